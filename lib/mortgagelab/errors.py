@@ -1,0 +1,66 @@
+"""The one family of errors for bad input, and the warnings that reach the report."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad data, settings or arguments. The message says how to mend it.
+
+    >>> issubclass(InputError, ValueError)
+    True
+    """
+
+
+class EstimationError(InputError):
+    """The data cannot support the model. `terms` names the terms at fault, if any are.
+
+    >>> EstimationError("q predicts y perfectly", ["q"]).terms
+    ['q']
+    """
+
+    def __init__(self, message: str, terms: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.terms = list(terms)
+
+
+class AssumptionWarning(UserWarning):
+    """A default stood in for something that the data lacks. The report lists each one.
+
+    >>> warnings.simplefilter("error", AssumptionWarning)  # doctest: +SKIP
+    """
+
+
+class ModelWarning(UserWarning):
+    """A result needs care: dropped rows, a second maximum, a target out of reach.
+
+    >>> warnings.simplefilter("error", ModelWarning)  # doctest: +SKIP
+    """
+
+
+def assume(text: str) -> None:
+    warnings.warn(text, AssumptionWarning, stacklevel=2)
+
+
+def caution(text: str) -> None:
+    warnings.warn(text, ModelWarning, stacklevel=2)
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """The sentence that ends a refusal of `name`: the nearest known name, or a list of them."""
+    names = {str(k).lower(): str(k) for k in known}
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.6)
+    if nearest:
+        return f"Did you mean '{names[nearest[0]]}'?"
+    return f"Choose from: {listing(names.values(), most=25)}."
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"

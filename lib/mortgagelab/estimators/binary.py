@@ -1,0 +1,52 @@
+"""Logit and probit."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mortgagelab.estimators.design import INTERCEPT, Design, split_formula
+from mortgagelab.estimators.fit import Fit
+from mortgagelab.estimators.identification import check_rank, check_separation, count_events
+from mortgagelab.estimators.likelihood import Likelihood
+from mortgagelab.estimators.newton import search
+from mortgagelab.estimators.results import announce, assemble
+from mortgagelab.estimators.sample import Sample, Specification
+from mortgagelab.kernels import families
+
+
+def fit_binary(model: str, formula: str, data: Any, weights: str | None, cluster: str | None) -> Fit:
+    response, terms = split_formula(formula)
+    sample = Sample.of(Specification([response], {"main": Design(terms)}, weights, cluster), data)
+    events = count_events(sample)
+    family, link = {"logit": (families.LOGIT, special.logit), "probit": (families.PROBIT, special.ndtri)}[model]
+    likelihood = Likelihood.of(family, sample, events)
+    check_rank(likelihood)
+    start = np.array([link(events / sample.nobs) * (term == INTERCEPT) for _, term in sample.spec.terms])
+    maxima = search(likelihood, [start])
+    check_separation(likelihood, maxima[0], "main")
+    return assemble(model, likelihood, maxima, data)
+
+
+def logit(formula: str, data: Any, weights: str | None = None, cluster: str | None = None) -> Fit:
+    """Logistic regression of a 0/1 or True/False response. Coefficients are in log odds.
+
+    `weights` and `cluster` name columns, and turn the errors into the sandwich and the cluster sandwich.
+
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"y": [0, 0, 1, 0, 1, 0, 1, 1], "x": range(1, 9)})
+    >>> logit("y ~ x", data).params.round(3).to_dict()
+    {'Intercept': -2.673, 'x': 0.594}
+    """
+    return announce(fit_binary("logit", formula, data, weights, cluster))
+
+
+def probit(formula: str, data: Any, weights: str | None = None, cluster: str | None = None) -> Fit:
+    """Probit regression of a 0/1 or True/False response. Coefficients are in standard deviations.
+
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"y": [0, 0, 1, 0, 1, 0, 1, 1], "x": range(1, 9)})
+    >>> probit("y ~ x", data).nobs
+    8
+    """
+    return announce(fit_binary("probit", formula, data, weights, cluster))

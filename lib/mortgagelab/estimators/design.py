@@ -1,0 +1,183 @@
+"""From a formula to the columns of a design matrix, with levels and scaling that survive JSON."""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, ModelSpec
+from formulaic.errors import DataMismatchWarning, FormulaicError
+from formulaic.parser.types import Factor, Term
+
+from mortgagelab.errors import InputError, listing, suggest
+from mortgagelab.estimators.expressions import CONTEXT, columns_in
+
+INTERCEPT = "Intercept"
+
+
+def split_formula(formula: str) -> tuple[str, str]:
+    response, tilde, terms = formula.partition("~")
+    if not (tilde and response.strip() and terms.strip()):
+        raise InputError(f"The formula '{formula}' needs a response and terms, as in 'y ~ x + z'.")
+    return response.strip(), terms.strip()
+
+
+def _factor_columns(factor: Factor) -> list[str]:
+    if factor.eval_method is Factor.EvalMethod.PYTHON:
+        return columns_in(factor.expr)
+    return [factor.expr] if factor.eval_method is Factor.EvalMethod.LOOKUP else []
+
+
+def term_columns(term: Term) -> list[str]:
+    return list(dict.fromkeys(name for factor in term.factors for name in _factor_columns(factor)))
+
+
+def parse_terms(terms: str) -> list[Term]:
+    try:
+        parsed: Any = Formula(terms)
+        found = list(parsed)
+    except (FormulaicError, SyntaxError) as error:
+        raise InputError(f"The formula '{terms}' cannot be read: {str(error).splitlines()[0]}") from None
+    if not all(isinstance(term, Term) for term in found):
+        raise InputError(f"The formula '{terms}' has more than one part. Remove the '~' or '|'.")
+    return found
+
+
+def require_columns(data: pd.DataFrame, names: list[str]) -> None:
+    for name in names:
+        if name not in data.columns:
+            raise InputError(f"The data has no column '{name}'. {suggest(name, data.columns)}")
+
+
+def as_floats(column: pd.Series) -> np.ndarray:
+    if column.dtype == np.float64:
+        return column.to_numpy()
+    return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def _to_json(state: Any) -> Any:
+    if isinstance(state, dict):
+        return {str(key): _to_json(value) for key, value in state.items()}
+    if isinstance(state, list | tuple | np.ndarray):
+        return [_to_json(value) for value in state] if np.ndim(state) else np.asarray(state).item()
+    return state.item() if isinstance(state, np.generic) else state
+
+
+def _from_json(state: Any) -> Any:
+    """poly() keys its state by degree, which JSON turned into text."""
+    if isinstance(state, dict):
+        return {int(key) if key.isdigit() else key: _from_json(value) for key, value in state.items()}
+    return state
+
+
+@dataclass
+class Design:
+    """One equation's right-hand side. The first call of `columns` learns its levels and scaling."""
+
+    formula: str
+    names: list[str] = field(default_factory=list)
+    levels: dict[str, list[Any]] = field(default_factory=dict)
+    transforms: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        return parse_terms(self.formula)
+
+    @cached_property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(name for term in self.terms for name in term_columns(term)))
+
+    def columns(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
+        require_columns(data, self.variables)
+        plain = [term for term in self.terms if self._is_plain(term, data)]
+        rest = [term for term in self.terms if term not in plain]
+        by_term = {term: {term.factors[0].expr: as_floats(data[term.factors[0].expr])} for term in plain}
+        if rest == ["1"]:
+            by_term[rest[0]] = {INTERCEPT: np.broadcast_to(1.0, len(data))}
+        elif rest:
+            by_term |= self._materialise(rest, data)
+        columns = {name: values for term in self.terms for name, values in by_term[term].items()}
+        if self.names and self.names != list(columns):
+            changed = listing(sorted(set(self.names) ^ set(columns)))
+            raise InputError(f"The terms {changed} differ from the fit's. Give columns of the same types.")
+        self.names = list(columns)
+        return columns
+
+    def _is_plain(self, term: Term, data: pd.DataFrame) -> bool:
+        """A numeric column on its own needs no encoding, and no copy."""
+        factor = term.factors[0]
+        return (
+            len(term.factors) == 1
+            and factor.eval_method is Factor.EvalMethod.LOOKUP
+            and factor.expr not in self.levels
+            and pd.api.types.is_numeric_dtype(data[factor.expr])
+            # In x + x:g, the x decides how g is coded.
+            and not any(factor in other.factors for other in self.terms if other != term)
+        )
+
+    def _materialise(self, terms: list[Term], data: pd.DataFrame) -> dict[Term, dict[str, np.ndarray]]:
+        used = dict.fromkeys(name for term in terms for name in term_columns(term))
+        frame = pd.DataFrame({name: _encodable(data[name]) for name in used}, index=pd.RangeIndex(len(data)))
+        matrix = self._evaluate(terms, frame)
+        spec = matrix.model_spec
+        if not self.names:
+            self.transforms = _to_json(spec.transform_state)
+            self.levels = {
+                factor: _to_json(list(state["categories"]))
+                for factor, (_, state) in spec.encoder_state.items()
+                if "categories" in state
+            }
+        return {part.term: {name: as_floats(matrix[name]) for name in part.columns} for part in spec.structure}
+
+    def _evaluate(self, terms: list[Term], frame: pd.DataFrame) -> Any:
+        encoders: Any = {
+            factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in self.levels.items()
+        }
+        spec = ModelSpec(
+            formula=Formula(terms),
+            na_action="ignore",
+            encoder_state=encoders,
+            transform_state={factor: _from_json(state) for factor, state in self.transforms.items()},
+        )
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)
+            try:
+                return spec.get_model_matrix(frame, context=CONTEXT)
+            except DataMismatchWarning as unseen:
+                levels = str(unseen).partition("{")[2].rpartition("}")[0]
+                raise InputError(
+                    f"The level {levels} was not seen in the fit, whose levels are {self.levels}. "
+                    "Recode it, or fit again with it."
+                ) from None
+            except (FormulaicError, ValueError, TypeError) as error:
+                raise InputError(f"The formula '{self.formula}' cannot be evaluated: {error}") from None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("formula", "names", "levels", "transforms")}
+
+
+def _encodable(column: pd.Series) -> Any:
+    """Levels that no row has would become empty dummies, and dates must survive JSON."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories().array
+    if pd.api.types.is_datetime64_any_dtype(column):
+        codes, dates = pd.factorize(column, sort=True)
+        return pd.Categorical.from_codes(codes, dates.strftime("%Y-%m-%d"))
+    if pd.api.types.is_numeric_dtype(column):
+        if column.hasnans:
+            return as_floats(column)
+        # Small integer types would overflow in a square.
+        return column.to_numpy(dtype={"b": bool, "f": float}.get(column.dtype.kind, np.int64))
+    return pd.Categorical(column)
+
+
+def response(expression: str, data: pd.DataFrame) -> np.ndarray:
+    """The left-hand side as numbers, with True as 1."""
+    design = Design(f"0 + {expression}")
+    require_columns(data, design.variables)
+    columns = design.columns(data.assign(**{name: data[name].infer_objects() for name in design.variables}))
+    if len(columns) != 1 or design.levels:
+        raise InputError(f"The response '{expression}' must be one column of numbers, or True and False.")
+    return next(iter(columns.values()))

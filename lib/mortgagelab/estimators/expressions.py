@@ -1,0 +1,48 @@
+"""What a formula may compute. Formulas are stored in parameter files, so they must not run code."""
+
+import ast
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from mortgagelab.errors import InputError, listing
+
+_NUMPY = "log log1p log2 log10 exp sqrt abs square minimum maximum clip where arcsinh sin cos floor".split()  # noqa: SIM905
+_MATHS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _NUMPY}
+_TRANSFORMS = ["C", "I", "center", "scale", "standardize", "poly", "bs", "cr", "Treatment", "contr.treatment"]
+_CALLS = {*_MATHS, *(f"np.{name}" for name in _MATHS), *_TRANSFORMS}
+_SYNTAX = (
+    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.Tuple, ast.keyword),
+    *(ast.operator, ast.unaryop, ast.cmpop, ast.Load),
+)
+
+CONTEXT: dict[str, Any] = {**_MATHS, "np": SimpleNamespace(**_MATHS)}
+
+
+def columns_in(expression: str) -> list[str]:
+    """The columns that a factor reads. Refuses all but arithmetic, comparisons and the listed functions."""
+    # `a name` in backticks is a column whose name is no identifier.
+    parts = expression.split("`")
+    quoted = {f"column_{i}_": name for i, name in enumerate(parts) if i % 2}
+    source = "".join(f"column_{i}_" if i % 2 else part for i, part in enumerate(parts))
+    try:
+        pending: list[ast.AST] = [ast.parse(source.strip(), mode="eval").body]
+    except (SyntaxError, ValueError):
+        raise InputError(f"The term '{expression}' cannot be read. Check its brackets and quotes.") from None
+    names = []
+    while pending:
+        node = pending.pop(0)
+        if isinstance(node, ast.Name):
+            names.append(quoted.get(node.id, node.id))
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) in _CALLS:
+            pending += [*node.args, *node.keywords]
+        elif isinstance(node, _SYNTAX) and not (isinstance(node, ast.Constant) and "column_" in str(node.value)):
+            pending += ast.iter_child_nodes(node)
+        else:
+            raise InputError(
+                f"The term '{expression}' is not allowed in a formula. Add it to the table as a column, or "
+                f"use arithmetic, comparisons and {listing([*_MATHS, *_TRANSFORMS], most=30)}."
+            )
+    return list(dict.fromkeys(names))

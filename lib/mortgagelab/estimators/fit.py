@@ -1,0 +1,228 @@
+"""The one result of every estimator."""
+
+import json
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mortgagelab.errors import InputError, suggest
+from mortgagelab.estimators.design import Design, require_columns
+from mortgagelab.estimators.margins import average_effects
+from mortgagelab.estimators.means import MEANS, Mean
+
+FORMAT = 1
+
+
+class Summary(str):
+    """Plain text, also in a notebook: level names come from users' files."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+@dataclass(repr=False, eq=False)
+class Fit:
+    """Estimates with their covariance, and all that is needed to predict from them.
+
+    `params`, `bse` and `pvalues` are Series by term, or by (equation, term) where there are several
+    equations. Coefficients are per unit of the data's own columns. `notes` holds every warning.
+
+    >>> import mortgagelab as ml
+    >>> fit = ml.logit("y ~ x", pd.DataFrame({"y": [0, 0, 1, 0, 1, 0, 1, 1], "x": range(1, 9)}))
+    >>> round(float(fit.params["x"]), 3), round(float(fit.bse["x"]), 3)
+    (0.594, 0.432)
+    """
+
+    model: str
+    response: str
+    params: pd.Series
+    llf: float
+    nobs: int
+    converged: bool
+    cov_type: str
+    _covariance: np.ndarray
+    _designs: dict[str, Design]
+    options: dict[str, Any] = field(default_factory=dict)
+    dropped: int = 0
+    notes: list[str] = field(default_factory=list)
+    df: pd.Series | None = None  # Rubin's degrees of freedom, after pooling
+    _data: tuple[pd.DataFrame, ...] = ()  # for marginal effects; never saved
+
+    @property
+    def bse(self) -> pd.Series:
+        return pd.Series(np.sqrt(np.diag(self._covariance)), index=self.params.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return self.params / self.bse
+
+    @property
+    def pvalues(self) -> pd.Series:
+        df = np.inf if self.df is None else self.df.to_numpy()
+        return pd.Series(2 * special.stdtr(df, -self.tvalues.abs().to_numpy()), index=self.params.index)
+
+    def cov_params(self) -> pd.DataFrame:
+        return pd.DataFrame(self._covariance, index=self.params.index, columns=self.params.index)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The lower (column 0) and upper (column 1) ends of the 1 − alpha intervals."""
+        reach = special.stdtrit(np.inf if self.df is None else self.df.to_numpy(), 1 - alpha / 2) * self.bse
+        return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
+
+    def table(self) -> pd.DataFrame:
+        """A row a term: estimate, standard error, p-value and 95% interval."""
+        interval = self.conf_int()
+        columns = {"estimate": self.params, "se": self.bse, "pvalue": self.pvalues}
+        return pd.DataFrame(columns | {"lower": interval[0], "upper": interval[1]}).reset_index()
+
+    def _equation(self, name: str) -> pd.Series:
+        return self.params if self.params.index.nlevels == 1 else self.params.xs(name, level="equation")
+
+    def _mean(self, which: str | None) -> Mean:
+        means = MEANS[self.model]
+        if which is not None and which not in means:
+            raise InputError(f"A {self.model} fit cannot predict '{which}'. {suggest(which, [*means, 'index'])}")
+        return means[which or next(iter(means))]
+
+    @property
+    def _error(self) -> dict[str, float]:
+        several = self.params.index.nlevels > 1
+        return {term: value for (name, term), value in self.params.items() if name == "error"} if several else {}
+
+    @property
+    def variables(self) -> list[str]:
+        """The columns that a prediction reads."""
+        return list(dict.fromkeys(name for design in self._designs.values() for name in design.variables))
+
+    def _indices(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
+        require_columns(data, self.variables)
+        complete = data[self.variables].notna().all(axis=1).to_numpy()
+        known = data if complete.all() else data.loc[complete, self.variables]
+        indices = {name: np.full(len(data), np.nan) for name in self._designs}
+        for name, design in self._designs.items() if len(known) else ():
+            pairs = zip(self._equation(name), design.columns(known).values(), strict=True)
+            indices[name][complete] = sum(coefficient * column for coefficient, column in pairs)
+        return indices
+
+    def predict(self, data: pd.DataFrame, which: str | None = None) -> Any:
+        """The expected response of each row as a Series; NaN where a term is missing.
+
+        `which` picks another of the model's predictions. "index" gives x'β: a Series, or a DataFrame
+        by equation where there are several.
+        """
+        if which == "index":
+            indices = pd.DataFrame(self._indices(data), index=data.index)
+            return indices.iloc[:, 0].rename(None) if len(self._designs) == 1 else indices
+        return pd.Series(self._mean(which)(self._indices(data), self._error, self.options), index=data.index)
+
+    def marginal_effects(self, data: pd.DataFrame | None = None, which: str | None = None) -> pd.DataFrame:
+        """Average effects on the prediction by variable, through squares and interactions.
+
+        A number gets a derivative; a 0/1 column or a level gets the change from its base. The average is
+        over `data`, or over the estimation sample with its weights. Errors are by the delta method.
+        """
+        if data is None and not self._data:
+            raise InputError("This fit keeps no rows. Pass some: fit.marginal_effects(data).")
+        rows = pd.concat(self._data, ignore_index=True) if data is None else data
+        require_columns(rows, self.variables)
+        return average_effects(self, rows, self._mean(which))
+
+    def summary(self) -> Summary:
+        from statsmodels.iolib.table import SimpleTable
+
+        table = self.table().set_index(self.params.index.names)
+        stubs = [" / ".join(term) if isinstance(term, tuple) else term for term in table.index]
+        cells = [[f"{e:.5g}", f"{s:.4g}", f"{p:.4f}", f"{lo:.4g}", f"{hi:.4g}"] for e, s, p, lo, hi in table.to_numpy()]
+        body = SimpleTable(cells, ["estimate", "std err", "p-value", "[0.025", "0.975]"], stubs)
+        head = f"{self.model} of {self.response}: {self.nobs:,} rows, log-likelihood {self.llf:,.3f}"
+        return Summary("\n".join([head, f"Errors: {self.cov_type}", body.as_text(), *self.notes]))
+
+    def __repr__(self) -> str:
+        return f"<Fit: {self.model} of {self.response}, {len(self.params)} parameters, {self.nobs:,} rows>"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            "response": self.response,
+            "nobs": self.nobs,
+            "dropped": self.dropped,
+            "llf": None if np.isnan(self.llf) else self.llf,
+            "converged": self.converged,
+            "cov_type": self.cov_type,
+            "options": self.options,
+            "notes": self.notes,
+            "params": {name: self._equation(name).to_dict() for name in self._equation_names},
+            "df": None if self.df is None else [None if np.isinf(df) else df for df in self.df],
+            "covariance": self._covariance.tolist(),
+            "designs": {name: design.to_dict() for name, design in self._designs.items()},
+        }
+
+    @property
+    def _equation_names(self) -> list[str]:
+        return list(self._designs if self.params.index.nlevels == 1 else self.params.index.unique("equation"))
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Fit":
+        try:
+            values = {(name, term): float(v) for name, terms in stored["params"].items() for term, v in terms.items()}
+            params = pd.Series(list(values.values()), index=term_index(list(values)))
+            df = stored["df"] and pd.Series(stored["df"], index=params.index, dtype=float).fillna(np.inf)
+            fit = cls(
+                **{key: stored[key] for key in ("model", "response", "nobs", "dropped", "converged", "cov_type")},
+                params=params,
+                llf=np.nan if stored["llf"] is None else float(stored["llf"]),
+                _covariance=np.array(stored["covariance"], float).reshape(len(params), len(params)),
+                _designs={name: Design(**design) for name, design in stored["designs"].items()},
+                options=dict(stored["options"]),
+                notes=list(stored["notes"]),
+                df=df,
+            )
+            whole = all(list(fit._equation(name).index) == d.names for name, d in fit._designs.items())
+            if not whole or fit.model not in MEANS or not np.isfinite(params).all():
+                raise ValueError("its model, terms and estimates do not agree")
+            fit.variables  # noqa: B018 - refuses a formula that holds code
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+            raise InputError(f"The stored fit is damaged: {cause}. Estimate it again.") from None
+        return fit
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write JSON with every digit and no data row."""
+        Path(path).write_text(json.dumps({"format": FORMAT, "fit": self.to_dict()}, indent=1), encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Fit":
+        """Read a file written by `save`, or a file in params/estimated/ that holds one fit."""
+        stored = read_stored(Path(path))
+        try:
+            if "fit" not in stored:
+                raise InputError("It holds no single fit. In a notebook, open it with Step.load.")
+            return cls.from_dict(stored["fit"])
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+def read_stored(path: Path) -> dict[str, Any]:
+    """A JSON parameter file, refused by name if it is damaged or from a newer release."""
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8-sig"))
+        version = stored["format"]
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path} is damaged. Restore it, or run `mortgagelab refresh` to write it again.") from None
+    if version != FORMAT:
+        raise InputError(f"{path} has format {version}, but this release reads {FORMAT}. Upgrade mortgagelab.")
+    return stored
+
+
+def term_index(terms: list[tuple[str, str]]) -> pd.Index:
+    equations = list(dict.fromkeys(equation for equation, _ in terms))
+    if len(equations) == 1:
+        return pd.Index([term for _, term in terms], name="term")
+    return pd.MultiIndex.from_tuples(terms, names=["equation", "term"])

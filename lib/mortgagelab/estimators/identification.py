@@ -1,0 +1,100 @@
+"""Refusals of models that the data cannot identify, naming the terms at fault."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mortgagelab.errors import EstimationError, InputError, counted, listing
+from mortgagelab.estimators.design import INTERCEPT
+from mortgagelab.estimators.likelihood import Likelihood
+from mortgagelab.estimators.newton import Maximum
+from mortgagelab.estimators.sample import Part, Sample
+from mortgagelab.kernels import families
+from mortgagelab.kernels import likelihood as kernels
+
+
+def count_events(sample: Sample) -> int:
+    """The rows with y = 1, after checking that y is 0 or 1 and takes both values."""
+    name = sample.spec.responses[0]
+    if other := sample.count(lambda rows: (rows.y[0] != 0) & (rows.y[0] != 1)):
+        raise InputError(f"'{name}' is neither 0 nor 1 in {counted(other, 'row')}. Recode it, as in I({name} > 0).")
+    events = sample.count(lambda rows: rows.y[0] == 1)
+    if events in (0, sample.nobs):
+        raise EstimationError(f"'{name}' is {int(events > 0)} in every row. A fit needs both outcomes.")
+    return events
+
+
+def _gram(likelihood: Likelihood) -> np.ndarray:
+    k = len(likelihood.scale)
+    at = replace(likelihood, family=families.LEAST_SQUARES).point(np.zeros(k))._replace(bounds=np.array([0, k]))
+    return -np.sum(likelihood.sample.map(lambda part: kernels.sums(part.rows, at)[2]), axis=0)
+
+
+def dependent_terms(gram: np.ndarray) -> dict[int, list[int]]:
+    """Each term that is a linear combination of earlier ones, with those it is made from."""
+    size = np.sqrt(np.diag(gram))
+    gram = gram / np.outer(np.where(size > 0, size, 1), np.where(size > 0, size, 1))
+    basis: list[int] = []
+    found = {}
+    for j in range(len(gram)):
+        weights = np.linalg.solve(gram[np.ix_(basis, basis)], gram[basis, j])
+        if gram[j, j] - gram[j, basis] @ weights < 1e-14 * max(100.0, np.abs(weights).sum() ** 2):
+            found[j] = [b for b, weight in zip(basis, weights, strict=True) if abs(weight) > 1e-5]
+        else:
+            basis.append(j)
+    return found
+
+
+def _collinear(likelihood: Likelihood) -> dict[str, list[str]]:
+    spec, gram = likelihood.sample.spec, _gram(likelihood)
+    return {
+        design.names[j]: [design.names[i] for i in others if design.names[i] != INTERCEPT]
+        for design, low, high in zip(spec.designs.values(), spec.bounds, spec.bounds[1:], strict=False)
+        for j, others in dependent_terms(gram[low:high, low:high]).items()
+    }
+
+
+def check_rank(likelihood: Likelihood) -> None:
+    sample, terms = likelihood.sample, len(likelihood.scale)
+    if sample.nobs <= terms:
+        raise EstimationError(f"{counted(sample.nobs, 'row')} cannot identify {terms} terms. Use fewer terms.")
+    # Full rank in the pilot proves full rank in the whole.
+    if found := _collinear(likelihood.on_pilot()) and _collinear(likelihood):
+        causes = [
+            f"{term} is collinear with {listing(others)}" if others else f"{term} does not vary"
+            for term, others in found.items()
+        ]
+        raise EstimationError(f"{'; '.join(causes)}. Remove {listing(found)} from the formula.", found)
+
+
+def perfect_predictors(sample: Sample, equation: str) -> list[str]:
+    """Terms whose values for y = 1 all lie on one side of those for y = 0."""
+    rows = [j for j, (name, term) in enumerate(sample.spec.terms) if name == equation and term != INTERCEPT]
+
+    def extremes(part: Part) -> list[list[float]]:
+        event = part.rows.y[0] == 1
+        return [
+            [np.max(sign * part.rows.x[j], where=side, initial=-np.inf) for side in (event, ~event) for sign in (-1, 1)]
+            for j in rows
+        ]
+
+    low_1, high_1, low_0, high_0 = np.max(sample.map(extremes), axis=0).reshape(-1, 4).T
+    apart = (-low_1 >= high_0) | (-low_0 >= high_1)
+    return [sample.spec.terms[j][1] for j, found in zip(rows, apart, strict=True) if found]
+
+
+def check_separation(likelihood: Likelihood, maximum: Maximum, equation: str) -> None:
+    """Refuse a binary equation whose coefficients run off to infinity."""
+    spec = likelihood.sample.spec
+    moving = [term for (name, term), drifts in zip(spec.terms, maximum.drifting, strict=True) if drifts and name == equation]
+    if not moving:
+        return
+    alone = perfect_predictors(likelihood.sample, equation)
+    terms = alone or [term for term in moving if term != INTERCEPT]
+    if alone or (terms and maximum.converged):
+        raise EstimationError(
+            f"{listing(terms)} {'is' if len(terms) == 1 else 'are' if alone else 'together are'} a perfect "
+            f"predictor of '{spec.responses[0]}', so the likelihood has no maximum. "
+            "Remove the term, merge its levels, or leave out the rows that it decides.",
+            terms,
+        )

@@ -1,0 +1,96 @@
+"""A model's likelihood on a sample, in standardised coordinates, and the covariance of its maximum."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.errors import EstimationError
+from mortgagelab.estimators.design import INTERCEPT
+from mortgagelab.estimators.sample import Part, Sample
+from mortgagelab.kernels import likelihood as kernels
+
+Evaluation = tuple[float, np.ndarray, np.ndarray]
+
+PILOT_ROWS = 60_000
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Coefficients θ apply to (x − centre) ÷ scale, so that raw years or squared incomes do no harm."""
+
+    family: int
+    sample: Sample
+    pilot: Sample  # the sample, or a thinned one on which starts are cheap
+    centre: np.ndarray
+    scale: np.ndarray
+
+    @classmethod
+    def of(cls, family: int, sample: Sample, events: int = 0) -> "Likelihood":
+        large = sample.nobs > 2 * PILOT_ROWS
+        pilot = sample.thinned(max(PILOT_ROWS // 2, min(sample.nobs // 16, 2 * PILOT_ROWS)), events) if large else sample
+        x = np.concatenate(pilot.map(lambda part: part.rows.x[:, :: 1 + pilot.nobs // 8192]), axis=1)
+        terms = sample.spec.terms
+        intercept = np.array([name == INTERCEPT for _, name in terms])
+        can_centre = np.array([(equation, INTERCEPT) in terms for equation, _ in terms]) & ~intercept
+        constant = (x == x[:, :1]).all(axis=1)
+        centre = np.where(can_centre, np.where(constant, x[:, 0], x.mean(axis=1)), 0.0)
+        spread = np.sqrt(((x - centre[:, None]) ** 2).mean(axis=1))
+        return cls(family, sample, pilot, centre, np.where(spread > 0, spread, 1.0))
+
+    def on_pilot(self) -> "Likelihood":
+        return replace(self, sample=self.pilot)
+
+    @property
+    def unit(self) -> float:
+        """The mean weight: what one row is worth in the log-likelihood."""
+        return self.sample.total_weight / self.sample.nobs
+
+    def point(self, theta: np.ndarray) -> kernels.Point:
+        return kernels.Point(self.family, self.sample.spec.bounds, self.centre, self.scale, np.array(theta, float))
+
+    def __call__(self, theta: np.ndarray, wanted: int = kernels.HESSIAN) -> Evaluation:
+        at = self.point(theta)
+        ll, gradient, matrix = zip(*self.sample.map(lambda part: kernels.sums(part.rows, at, wanted)), strict=True)
+        return sum(ll), np.sum(gradient, axis=0), np.sum(matrix, axis=0)
+
+    @property
+    def to_raw(self) -> np.ndarray:
+        """The matrix that turns θ into coefficients on the user's own columns."""
+        terms = self.sample.spec.terms
+        matrix = np.diag(1 / self.scale)
+        for j, (equation, _) in enumerate(terms):
+            if self.centre[j] != 0:
+                matrix[terms.index((equation, INTERCEPT)), j] = -self.centre[j] / self.scale[j]
+        return matrix
+
+    def standardise(self, coefficients: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(self.to_raw, coefficients)
+
+    def covariance(self, theta: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, str]:
+        """Of the raw coefficients, and the name of its kind."""
+        bread = self.to_raw @ np.linalg.inv(-hessian)
+        spec = self.sample.spec
+        if spec.cluster is not None:
+            scores = self._cluster_scores(theta)
+            meat = scores.T @ scores * len(scores) / (len(scores) - 1)
+            return bread @ meat @ bread.T, f"sandwich, {len(scores):,} clusters by {spec.cluster}"
+        if spec.weights is not None:
+            return bread @ self(theta, kernels.OUTER_SCORES)[2] @ bread.T, "sandwich"
+        return bread @ self.to_raw.T, "observed information"
+
+    def _cluster_scores(self, theta: np.ndarray) -> np.ndarray:
+        at = self.point(theta)
+
+        def by_cluster(part: Part) -> pd.DataFrame:
+            assert part.cluster is not None and part.cluster_ids is not None
+            scores = kernels.cluster_scores(part.rows, at, part.cluster, len(part.cluster_ids))
+            return pd.DataFrame(scores, index=part.cluster_ids)
+
+        parts = self.sample.map(by_cluster)
+        scores = parts[0] if len(parts) == 1 else pd.concat(parts).groupby(level=0, sort=False).sum()
+        if len(scores) < 2:
+            raise EstimationError(
+                f"All rows are in one cluster of '{self.sample.spec.cluster}'. Clustered errors need at least two."
+            )
+        return np.asarray(scores)

@@ -12,6 +12,9 @@ _HOMES = {
     "estimators.binary": ["logit", "probit"],
     "estimators.fit": ["Fit"],
     "estimators.pooling": ["pool"],
+    "studies.formulas": ["fit_supported"],
+    "studies.survey": ["Survey"],
+    "workbench.report": ["write_report"],
     "workbench.step": ["Step"],
 }
 _NAMESPACES = {"default_risk": "studies.default_risk", "plots": "plots"}

@@ -25,6 +25,10 @@ class EstimationError(InputError):
         self.terms = list(terms)
 
 
+class RunError(RuntimeError):
+    """A notebook failed for a reason other than bad input."""
+
+
 class AssumptionWarning(UserWarning):
     """A default stood in for something that the data lacks. The report lists each one.
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mortgagelab.kernels.jit import kernel
 
 
@@ -32,3 +34,11 @@ def annuity_term(balance: float, rate: float, payment: float) -> float:
 def whole_periods(periods: float) -> float:
     """Round up, but not for rounding noise. Infinity stays infinite."""
     return periods if math.isinf(periods) else float(math.ceil(periods - 1e-7))
+
+
+@kernel()
+def annuity_factors(rate: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    out = np.empty(len(rate))
+    for i in range(len(out)):
+        out[i] = annuity_factor(rate[i], periods[i])
+    return out

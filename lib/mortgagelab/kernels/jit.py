@@ -54,4 +54,9 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return compile_lazily
 
 
+def inner(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """For a hot kernel that allocates nothing. Threads would otherwise queue on the arrays' reference counts."""
+    return kernel(_nrt=False, **options)
+
+
 prange: Any = numba.prange

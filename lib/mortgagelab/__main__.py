@@ -1,0 +1,3 @@
+from mortgagelab.cli import main
+
+main()

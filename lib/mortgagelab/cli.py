@@ -1,0 +1,126 @@
+"""Arguments in, exit code out: 0 on success, 2 for bad input or settings, 1 for anything else.
+
+The heavy imports wait inside the commands, so that --help is quick.
+"""
+
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+from mortgagelab import __version__
+from mortgagelab.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+
+def _files(text: str) -> Any:
+    return typer.Option(metavar="FILE", help=f"{text} Repeatable.", show_default=False)
+
+
+Paths = list[Path] | None
+MapOption = Annotated[Path | None, typer.Option("--map", metavar="FILE", help="TOML: your columns, codes and units as ours.")]
+SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. Repeatable.")]
+
+
+def _console() -> "Console":
+    from rich.console import Console
+
+    return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def _flags(assignments: list[str] | None, mapping: Path | None, **files: Paths) -> dict[str, Any]:
+    from mortgagelab.workbench.settings import parse_assignments
+
+    flags = {f"inputs.{kind}": [str(path.expanduser().absolute()) for path in paths] for kind, paths in files.items() if paths}
+    return parse_assignments(assignments or []) | flags | ({"inputs.map": str(mapping.absolute())} if mapping else {})
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"mortgagelab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False) -> None:
+    """A workbench of reproducible notebooks for household mortgage risk."""
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Make a workspace: notebooks/, params/ and outputs/. No file is overwritten."""
+    from mortgagelab.workbench.workspace import initialise
+
+    added, kept = initialise(folder)
+    print(f"Added {added} files to {folder}" + (f", and left the {kept} that were there as they are." if kept else "."))
+    print(f'Next: mortgagelab refresh -w "{folder}"')
+
+
+@app.command()
+def refresh(
+    studies: Annotated[list[str] | None, typer.Argument(metavar="[STUDY]...", help="default-risk. Default: all that the data can feed.")] = None,
+    workspace: Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace.")] = Path(),
+    households: Annotated[Paths, _files("A household survey.")] = None,
+    members: Annotated[Paths, _files("The survey's people, if in a file of their own.")] = None,
+    macro: Annotated[Paths, _files("Macro history.")] = None,
+    scenario: Annotated[Paths, _files("A macro scenario.")] = None,
+    mapping: MapOption = None,
+    assignments: SetOption = None,
+) -> None:
+    """Run the notebooks and write the report. With no data, they run on synthetic data."""
+    from mortgagelab.workbench.refresh import refresh as run
+
+    flags = _flags(assignments, mapping, households=households, members=members, macro=macro, scenario=scenario)
+    run(workspace, studies or [], flags, _console())
+
+
+@app.command()
+def check(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="households, members or macro.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+    mapping: MapOption = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the clean table, as .csv or .parquet.")] = None,
+    assignments: SetOption = None,
+) -> None:
+    """Say what was understood of a file."""
+    from mortgagelab.workbench.check import check as run
+
+    run(kind, files, _flags(assignments, mapping), out, _console())
+
+
+class _Stopped(BaseException):
+    """Not KeyboardInterrupt, which papermill swallows."""
+
+
+def _stop(*_: object) -> NoReturn:
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.SIG_IGN)  # A second Ctrl-C must not cut the clean-up short.
+    raise _Stopped
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    print(message, file=sys.stderr)
+    sys.exit(code)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # A Windows console may lack a character of a file's name.
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, _stop)
+    kept = "\nparams/ and outputs/ are as they were." if sys.argv[1:2] == ["refresh"] else ""
+    try:
+        app(prog_name="mortgagelab")
+    except InputError as error:
+        _fail(f"Error: {error}", 2)
+    except _Stopped:
+        _fail(f"Stopped.{kept}", 1)
+    except (RunError, OSError) as error:
+        _fail(f"Error: {error}{kept}", 1)

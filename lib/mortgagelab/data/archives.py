@@ -1,0 +1,86 @@
+"""From what the user named (a file, folder, zip or gzip) to plain files on disk."""
+
+import gzip
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from mortgagelab.data import limits
+from mortgagelab.errors import InputError
+
+_NOT_DATA = {".pdf", ".md", ".doc", ".docx", ".html", ".htm", ".do", ".sas", ".sps", ".toml", ".xml", ".rtf", ".json"}
+
+
+def _is_data(name: str) -> bool:
+    path = PurePosixPath(name)
+    hidden = any(part.startswith((".", "__MACOSX", "~$", "_")) and part != ".." for part in path.parts)
+    return not hidden and path.suffix.lower() not in _NOT_DATA and not path.name.lower().startswith("readme")
+
+
+def data_files(folder: Path) -> list[Path]:
+    return sorted(p for p in folder.rglob("*") if p.is_file() and _is_data(p.relative_to(folder).as_posix()))
+
+
+def _check_size(unpacked: int, path: Path, name: str) -> None:
+    allowed = min(limits.UNPACKED_BYTES, max(limits.RATIO_FROM_BYTES, limits.PACKING_RATIO * path.stat().st_size))
+    if unpacked > allowed:
+        raise InputError(
+            f"{name} unpacks to more than {allowed / 2**20:,.0f} MB, the limit for an archive of its size. "
+            "If it is what you meant, unpack it yourself and give the files."
+        )
+
+
+def _copy_out(stream: IO[bytes] | gzip.GzipFile, path: Path, name: str, scratch: Path) -> Path:
+    # The archive's own file names never reach the disk.
+    with stream, tempfile.NamedTemporaryFile(dir=scratch, delete=False) as out:
+        while chunk := stream.read(2**22):
+            out.write(chunk)
+            _check_size(out.tell(), path, name)
+    return Path(out.name)
+
+
+def is_workbook(archive: zipfile.ZipFile) -> bool:
+    return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()))
+
+
+def _unzip(path: Path, name: str, scratch: Path, depth: int) -> Iterator[tuple[str, Path]]:
+    with zipfile.ZipFile(path) as archive:
+        _check_size(sum(member.file_size for member in archive.infolist()), path, name)
+        if is_workbook(archive):
+            yield name, path
+            return
+        members = [m for m in archive.infolist() if not m.is_dir() and _is_data(m.filename)]
+        if not 0 < len(members) <= limits.ARCHIVE_FILES:
+            raise InputError(f"{name} holds {len(members):,} data files. Give one with 1 to {limits.ARCHIVE_FILES:,}.")
+        for member in sorted(members, key=lambda m: m.filename):
+            plain = _copy_out(archive.open(member), path, name, scratch)
+            yield from unpack(plain, f"{name}/{member.filename}", scratch, depth + 1)
+
+
+def unpack(path: Path, name: str, scratch: Path, depth: int = 0) -> Iterator[tuple[str, Path]]:
+    """(name for messages, path) of each plain file, told apart by content and not by extension."""
+    if path.is_dir():
+        for file in data_files(path):
+            yield from unpack(file, f"{name}/{file.relative_to(path).as_posix()}", scratch, depth)
+        return
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(4)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    if not start:
+        raise InputError(f"{name} is empty. Export it again.")
+    if depth > 3:
+        raise InputError(f"{name} is packed more than three deep. Unpack it yourself and give the files.")
+    try:
+        if start == b"PK\x03\x04":
+            yield from _unzip(path, name, scratch, depth)
+        elif start[:2] == b"\x1f\x8b":
+            yield from unpack(_copy_out(gzip.open(path), path, name, scratch), name, scratch, depth + 1)  # noqa: SIM115
+        else:
+            yield name, path
+    except (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, RuntimeError) as error:
+        raise InputError(f"{name} cannot be unpacked ({error}). Unpack it yourself, or download it again.") from None

@@ -1,0 +1,7 @@
+"""One module a publisher's format. Each has NAME, KINDS, `recognises(source)` and `read(sources, request)`."""
+
+from types import ModuleType
+
+from mortgagelab.data.formats import fed_scenario, fred, scf
+
+FORMATS: list[ModuleType] = [scf, fed_scenario, fred]

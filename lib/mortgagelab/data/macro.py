@@ -1,0 +1,84 @@
+"""Macro series from several files and at any frequency."""
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.problems import FILE, ROW, Findings
+
+RATES = ["unemployment", "short_rate", "mortgage_rate", "delinquency"]
+LEVELS = ["house_prices", "wages", "stock_prices", "cpi"]
+
+
+def spacing(dates: pd.Index) -> int:
+    """The months that one observation stands for: 1 (or less), 3 or 12."""
+    days = np.diff(dates.sort_values()).astype("timedelta64[D]").astype(int)
+    usual = np.quantile(days, 0.25, method="lower") if len(days) else 0
+    return 1 if usual < 80 else 3 if usual < 360 else 12
+
+
+def by_period(series: pd.Series, frequency: str) -> pd.Series:
+    """A series by date as one by month ("M") or quarter ("Q").
+
+    Finer data is averaged. A coarser rate holds for its whole period, and a coarser level is reached at
+    its period's end along a geometric path. Gaps stay NaN.
+    """
+    series = series.dropna()
+    if series.empty:
+        return pd.Series(index=pd.PeriodIndex([], freq=frequency), dtype=float, name=series.name)
+    own = {1: "M", 3: "Q", 12: "Y"}[spacing(series.index)]
+    coarser = "MQY".index(own) > "MQY".index(frequency)
+    means = series.groupby(pd.DatetimeIndex(series.index).to_period(own if coarser else frequency)).mean()
+    periods = pd.period_range(means.index[0].asfreq(frequency, "start"), means.index[-1].asfreq(frequency, "end"))
+    if not coarser:
+        return means.reindex(periods)
+    held = pd.Series(means.reindex(periods.asfreq(own)).to_numpy(), index=periods, name=series.name)
+    if series.name not in LEVELS:
+        return held
+    ends = np.log(means.set_axis(means.index.asfreq(frequency, "end")).reindex(periods))
+    return np.exp(ends.interpolate().bfill()).where(held.notna())
+
+
+def resample(macro: pd.DataFrame, frequency: str) -> pd.DataFrame:
+    numbers = macro.set_index("date").select_dtypes("number")
+    columns = {name: by_period(numbers[name], frequency) for name in numbers if numbers[name].notna().any()}
+    if not columns:
+        return pd.DataFrame(index=pd.PeriodIndex([], freq=frequency))
+    table = pd.DataFrame(columns)
+    return table.reindex(pd.period_range(table.index.min(), table.index.max()))
+
+
+def _overlay(old: pd.Series, new: pd.Series, file: str, findings: Findings) -> pd.Series:
+    """The later file wins over its whole span. An index is rescaled so that it joins without a jump."""
+    frequency = {1: "M", 3: "Q", 12: "Y"}[max(spacing(old.index), spacing(new.index))]
+    old_periods, new_periods = (pd.DatetimeIndex(s.index).to_period(frequency) for s in (old, new))
+    before, after = old_periods < new_periods.min(), old_periods > new_periods.max()
+    if (before | after).all():
+        return pd.concat([old, new]).sort_index()
+    ratio = (new.groupby(new_periods).mean() / old.groupby(old_periods).mean()).dropna()
+    rescale = old.name in LEVELS and len(ratio) > 0 and (before | after).any()
+    first, last = (ratio.iloc[0], ratio.iloc[-1]) if rescale else (1.0, 1.0)
+    joined = "; the rest of the earlier index is rescaled to join it" if rescale else ""
+    findings.note(f"{old.name}: {file} overlaps an earlier file, and wins where it does{joined}.")
+    return pd.concat([old[before] * first, new, old[after] * last]).sort_index()
+
+
+def _one_frequency(pieces: list[pd.Series]) -> list[pd.Series]:
+    """A series has one frequency, so coarser pieces are spread over the finest's periods."""
+    months = [spacing(piece.index) for piece in pieces]
+    finest = {1: "M", 3: "Q", 12: "Y"}[min(months)]
+    return [p if m == min(months) else by_period(p, finest).dropna().to_timestamp() for p, m in zip(pieces, months, strict=True)]
+
+
+def merge_files(table: pd.DataFrame, files: list[str], findings: Findings) -> pd.DataFrame:
+    """One row a date from all the files, in the order in which they were given."""
+    parts = {file: table[table[FILE] == file].set_index("date").drop(columns=[FILE, ROW]) for file in files}
+    merged = {}
+    for name in table.columns.drop(["date", FILE, ROW]):
+        found = {file: part[name].dropna() for file, part in parts.items() if part[name].notna().any()}
+        if not found or not pd.api.types.is_float_dtype(table[name]):
+            continue
+        pieces = _one_frequency(list(found.values()))
+        merged[name] = pieces[0]
+        for file, piece in list(zip(found, pieces, strict=True))[1:]:
+            merged[name] = _overlay(merged[name], piece, file, findings)
+    return pd.DataFrame(merged).sort_index().rename_axis("date").reset_index().astype({"date": "datetime64[s]"})

@@ -1,0 +1,69 @@
+"""Numbers as people write them: either decimal mark, thousands marks, currency and percent signs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_CURRENCY = r"(?i)US\$|[€$£ƒ]|EUR|USD|GBP|CHF|NLG"
+_SPACES = " \u00a0\u202f\u2009"
+
+
+def _pattern(decimal: str, thousands: str) -> str:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+|[1-9]\d{{0,2}}(?:[{_SPACES}'’]\d{{3}})+)"
+    return rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """A column of non-blank texts, and which decimal mark each could have."""
+
+    texts: pd.Series
+    percent: np.ndarray
+    fits: dict[str, np.ndarray]
+
+    @classmethod
+    def of(cls, texts: pd.Series) -> "Spelling":
+        percent = texts.str.endswith("%").to_numpy(bool)
+        texts = texts.str.removesuffix("%").str.replace(_CURRENCY, "", regex=True).str.replace("[−–]", "-", regex=True)
+        texts = texts.str.strip(_SPACES).str.replace(r"[.,]-+$", "", regex=True)
+        texts = texts.str.replace(rf"^\([{_SPACES}]*(.*\d)[{_SPACES}]*\)$", r"-\1", regex=True)
+        texts = texts.str.replace(r"^(\d.*)-$", r"-\1", regex=True).str.replace(rf"^-[{_SPACES}]+", "-", regex=True)
+        return cls(texts, percent, {mark: texts.str.fullmatch(p).to_numpy(bool) for mark, p in _PATTERNS.items()})
+
+    @property
+    def votes(self) -> dict[str, int]:
+        """How many texts make sense with only this mark."""
+        point, comma = self.fits["."], self.fits[","]
+        return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
+
+    @property
+    def open(self) -> pd.Series:
+        """Texts such as 1.234, which mean one number with either mark."""
+        return self.texts[self.fits["."] & self.fits[","] & self.texts.str.contains("[.,]").to_numpy(bool)]
+
+    def values(self, decimal: str) -> np.ndarray:
+        """NaN where the text is no number with this mark. A percent sign is not applied."""
+        thousands = "," if decimal == "." else "."
+        plain = self.texts.where(self.fits[decimal]).str.replace(f"[{thousands}{_SPACES}'’+]", "", regex=True)
+        return to_floats(plain.str.replace(",", "."))
+
+
+def to_floats(texts: pd.Series) -> np.ndarray:
+    return np.asarray(pc.cast(pa.array(texts, from_pandas=True), pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def plain_values(texts: pd.Series) -> np.ndarray | None:
+    """The quick way, for a column that a program wrote with decimal points; None if in any doubt."""
+    try:
+        values = to_floats(texts)
+    except pa.ArrowInvalid:
+        return None
+    dotted = texts[texts.str.contains(".", regex=False)].head(1000)
+    doubtful = len(dotted) and dotted.str.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}").all()
+    return None if doubtful else values

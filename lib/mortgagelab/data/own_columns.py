@@ -1,0 +1,161 @@
+"""A file in our own columns, or in the user's through a mapping."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.mapping import Rule, TableMapping
+from mortgagelab.data.problems import Findings
+from mortgagelab.data.schema import Column, Table, bare, snake_case
+from mortgagelab.data.sheet import Sheet, as_text
+from mortgagelab.errors import InputError, counted, listing, suggest
+
+
+def source_columns(name: str, rule: Rule) -> list[str]:
+    origin = [rule.source, *(rule.join or []), *(rule.sum or []), rule.year]
+    if rule.value is None and not any(origin):
+        origin = [name]
+    return [part for part in [*origin, rule.month, rule.add_years, rule.add_months] if isinstance(part, str)]
+
+
+def expected_names(schema: Table, mapping: TableMapping) -> list[str]:
+    mapped = [part for name, rule in mapping.columns.items() for part in source_columns(name, rule)]
+    return [*(name for name in schema.columns if name not in mapping.columns), *mapping.where, *mapped]
+
+
+def _comparable(value: Any) -> str:
+    """1, 1.0 and '01' are one code, and so are 'Fixed' and 'fixed'."""
+    text = as_text(value).strip().lower()
+    try:
+        return as_text(float(text)) if len(text) < 16 else text
+    except ValueError:
+        return text
+
+
+def _comparables(texts: pd.Series) -> pd.Series:
+    return texts.map({text: _comparable(text) for text in texts.dropna().unique()})
+
+
+def pick_rows(sheet: Sheet, mapping: TableMapping) -> Sheet:
+    for name, wanted in mapping.where.items():
+        accepted = [_comparable(value) for value in (wanted if isinstance(wanted, list) else [wanted])]
+        keep = _comparables(sheet.text(name)).fillna("").isin(accepted)
+        left_out = counted(int((~keep).sum()), "row")
+        sheet.findings.note(f"{sheet.source.name}: the mapping leaves out {left_out} where {name} is not {wanted}.")
+        sheet = sheet.rows(keep)
+    return sheet
+
+
+def _prepared(sheet: Sheet, name: str, rule: Rule) -> tuple[Sheet, str]:
+    """The cells after constants, joins, codes and blanks, and their label."""
+    if rule.value is not None:
+        label, cells = name, pd.Series([rule.value] * len(sheet.cells), index=sheet.cells.index, dtype=object)
+    elif rule.join:
+        first, *others = (sheet.identifier(part) for part in rule.join)
+        label, cells = "+".join(rule.join), first.str.cat(others, sep="-") if others else first
+    elif rule.codes is not None or rule.blank is not None:
+        label = sheet.label(rule.source or name)
+        texts = sheet.text(label, missing=[""]) if rule.codes else sheet.text(label)
+        cells = sheet.cells[label].astype(object).mask(texts.isna())
+        if rule.codes:
+            codes = {_comparable(code): value for code, value in rule.codes.items()}
+            keys = _comparables(texts)
+            other = codes.pop("*", None)
+            cells = cells if other is None else cells.mask(sheet.text(label).notna(), other)
+            cells = cells.mask(keys.isin(list(codes)), keys.map(codes).astype(object))
+        if rule.blank is not None:
+            cells = cells.mask(texts.isna(), rule.blank)
+    else:
+        return sheet, rule.source or name
+    return replace(sheet, cells=sheet.cells.drop(columns=sheet._labels.get(bare(label), [])).assign(**{label: cells})), label
+
+
+def _months_later(sheet: Sheet, start: pd.Series, rule: Rule) -> pd.Series:
+    years, months = (sheet.number(x) if isinstance(x, str) else x for x in (rule.add_years, rule.add_months))
+    shift = pd.Series(12 * years + months, index=start.index).round()
+    month = start.to_numpy().astype("datetime64[M]") + shift.where(shift.abs() < 5000).to_numpy().astype("timedelta64[M]")
+    return pd.Series(month.astype("datetime64[s]"), index=start.index)
+
+
+def _date_from_parts(sheet: Sheet, rule: Rule) -> pd.Series:
+    year, month = (
+        sheet.number(x) if isinstance(x, str) else pd.Series(x, index=sheet.cells.index, dtype=float)
+        for x in (rule.year, rule.month)
+    )
+    for label, values, low, high in ((rule.year, year, 1800, 2199), (rule.month, month, 1, 12)):
+        bad = values.notna() & ~values.isin(range(low, high + 1))
+        if isinstance(label, str):
+            sheet.complain(label, f"is not a whole number from {low} to {high}", "Correct it.", values[bad].map(as_text))
+        values[bad] = np.nan
+    months = (12 * (year - 1970) + month - 1).to_numpy().astype("timedelta64[M]")
+    return pd.Series((np.datetime64("1970-01") + months).astype("datetime64[s]"), index=year.index)
+
+
+def _extra(sheet: Sheet, label: str) -> pd.Series:
+    """An unknown column is numbers, or yes and no, if every cell is; else it stays text."""
+    column = sheet.cells[sheet.label(label)]
+    if pd.api.types.is_datetime64_any_dtype(column):
+        return sheet.date(label)
+    texts = sheet.text(label)
+    if not texts.str.match(r"0\d|\d{16}").any():
+        for read in (lambda s: s.number(label, "extra"), lambda s: s.flag(label)):
+            # A short trial spares a long column of words the full parse.
+            trials = [replace(s, findings=Findings()) for s in (replace(sheet, cells=sheet.cells.head(50)), sheet)]
+            if any((values := read(trial)) is None or trial.findings.problems for trial in trials):
+                continue
+            return values
+    return texts
+
+
+def read_column(sheet: Sheet, name: str, column: Column | None, rule: Rule) -> pd.Series:
+    kind = column.kind if column else "date" if rule.year or rule.date_format else "rate" if rule.unit else None
+    if rule.sum:
+        amounts = [sheet.number(part) for part in rule.sum]
+        return pd.concat(amounts, axis=1).sum(axis=1, min_count=1).fillna(np.nan if rule.blank is None else rule.blank) * rule.scale
+    if rule.year is not None:
+        return _months_later(sheet, _date_from_parts(sheet, rule), rule)
+    cells, label = _prepared(sheet, name, rule)
+    if kind == "date":
+        found = cells.date(label, rule.date_format)
+        return _months_later(sheet, found, rule) if rule.add_years or rule.add_months else found
+    if kind == "rate" and (rule.unit or rule.scale == 1):
+        return cells.rate(label, column or Column("rate"), rule.unit) * rule.scale
+    if kind in ("number", "money", "integer", "rate") or rule.scale != 1:
+        return cells.number(label, kind or "number") * rule.scale
+    if column and kind == "code":
+        return cells.code(label, column.codes)
+    if kind is None:
+        return _extra(cells, label)
+    return {"id": cells.identifier, "text": cells.text, "flag": cells.flag}[kind](label)
+
+
+def _extra_names(sheet: Sheet, schema: Table, used: set[str]) -> Iterator[tuple[str, str]]:
+    for label in sheet.cells.columns:
+        name = snake_case(label)
+        unnamed = not name or (label.startswith(("column ", "Unnamed: ")) and name.split("_")[-1].isdigit())
+        if unnamed:
+            if sheet.text(label).notna().any():
+                sheet.findings.note(f"{sheet.source.name}: a column without a name is left out.")
+        elif bare(label) not in used:
+            if meant := schema.near_miss(name):
+                sheet.findings.note(f"{sheet.source.name}: '{label}' is kept as an extra column. Is it {meant}?")
+            yield name, label
+
+
+def read_own(sheet: Sheet, schema: Table, mapping: TableMapping, required: list[str]) -> pd.DataFrame:
+    rules = {name: Rule() for name in schema.columns if name in sheet} | mapping.columns
+    if lacking := [name for name in required if name not in rules]:
+        hint = suggest(lacking[0], sheet.cells.columns).replace("Choose from", "Its columns are")
+        raise InputError(
+            f"{sheet.source.name} lacks the column{'s' * (len(lacking) > 1)} {listing(lacking)}. {hint} "
+            "Rename the columns, or say where they are with a mapping (--map)."
+        )
+    sheet = pick_rows(sheet, mapping)
+    sources = {name: source_columns(name, rule) for name, rule in rules.items()}
+    sheet.findings.origins[sheet.source.name] = {n: "+".join(map(sheet.label, s)) or n for n, s in sources.items()}
+    columns = {name: read_column(sheet, name, schema.columns.get(name), rule) for name, rule in rules.items()}
+    used = {bare(part) for parts in [*sources.values(), rules] for part in parts}
+    return sheet.table(columns | {name: _extra(sheet, label) for name, label in _extra_names(sheet, schema, used)})

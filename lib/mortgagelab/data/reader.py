@@ -1,0 +1,182 @@
+"""The one reader: files in, a checked table out. `attrs` of the result says what was understood."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from mortgagelab.data import checks, macro
+from mortgagelab.data.archives import unpack
+from mortgagelab.data.formats import FORMATS
+from mortgagelab.data.formats.base import Request
+from mortgagelab.data.layout import header_names
+from mortgagelab.data.mapping import MappingLike, load_mapping
+from mortgagelab.data.own_columns import expected_names, read_own
+from mortgagelab.data.problems import FILE, ROW, Findings
+from mortgagelab.data.schema import TABLES, Table, bare
+from mortgagelab.data.sheet import sheets
+from mortgagelab.data.sources import Source, open_sources
+from mortgagelab.errors import InputError, caution, listing
+
+PathArg = str | PathLike[str]
+OWN_COLUMNS = "own columns"
+
+
+def _sources(paths: Iterable[PathArg], request: Request, scratch: Path) -> list[Source]:
+    files = list(dict.fromkeys(Path(path) for path in paths))
+    if not files:
+        raise InputError(f"No file was given for the {request.kind}.")
+    alike = len({path.name for path in files}) < len(files)
+    return [
+        source
+        for path in files
+        for name, plain in unpack(path, str(path) if alike else path.name, scratch)
+        for source in open_sources(name, plain, request.mapping.reading, scratch, request.findings)
+    ]
+
+
+def _choose_sheets(sources: list[Source], request: Request) -> list[Source]:
+    """Of a workbook's sheets, the one that holds this table."""
+    names = expected_names(TABLES[request.kind], request.table_mapping)
+    hits = {source: len(header_names(source, names) & set(map(bare, names))) for source in sources}
+    chosen = [source for source in sources if source.workbook is None]
+    for book in dict.fromkeys(source.workbook for source in sources if source.workbook):
+        own = [source for source in sources if source.workbook == book]
+        best = [source for source in own if hits[source] == max(hits[s] for s in own)]
+        if len(best) > 1:
+            raise InputError(f"{listing(s.name for s in best)} could each be the {request.kind}. Name one with the setting `sheet`.")
+        request.findings.note(f"{best[0].name} is read; the workbook's other sheets are not.")
+        chosen += best
+    return chosen
+
+
+def _pieces(sources: list[Source], request: Request, formats: list[str]) -> Iterator[pd.DataFrame]:
+    """Typed rows in our columns, from each publisher's format and then from the user's own."""
+    for module in FORMATS:
+        if found := [source for source in sources if source.head and module.recognises(source)]:
+            if request.kind not in module.KINDS:
+                raise InputError(f"{found[0].name} ({module.NAME}) holds {' and '.join(module.KINDS)}, not {request.kind}.")
+            formats.append(module.NAME)
+            yield from module.read(found, request)
+            # The other files of a publisher's folder, archive or workbook are its documentation.
+            bundles = {_bundle(source) for source in found} - {None}
+            if beside := [s for s in sources if s not in found and _bundle(s) in bundles and not _any_format(s)]:
+                request.findings.note(f"Not used: {listing(source.name for source in beside)}.")
+            sources = [source for source in sources if source not in found and source not in beside]
+    schema, mapping = TABLES[request.kind], request.table_mapping
+    for source in _choose_sheets(sources, request):
+        formats.append(OWN_COLUMNS)
+        if not any(cell.strip() for row in source.head for cell in row):
+            raise InputError(f"{source.name} is empty. Export it again.")
+        for sheet in sheets(source, expected_names(schema, mapping), request.mapping.reading, request.findings):
+            yield read_own(sheet, schema, mapping, schema.required)
+
+
+def _bundle(source: Source) -> str | None:
+    return source.workbook or (source.name.partition("/")[0] or None if "/" in source.name else None)
+
+
+def _any_format(source: Source) -> bool:
+    return bool(source.head) and any(module.recognises(source) for module in FORMATS)
+
+
+def conform(table: pd.DataFrame, schema: Table) -> pd.DataFrame:
+    """Our columns first, each with its one type."""
+    types: dict[str, object] = {}
+    for name, column in schema.columns.items():
+        if name in table and column.kind == "code":
+            types[name] = pd.CategoricalDtype(list(column.codes))
+        elif name in table:
+            types[name] = {"id": "str", "text": "str", "flag": "boolean", "date": "datetime64[s]"}.get(column.kind, float)
+    return table.astype(types)[[*types, *(name for name in table if name not in types)]]
+
+
+def tidy(table: pd.DataFrame, schema: Table) -> pd.DataFrame:
+    """Sorted by key, with plain types for the columns that have no gaps."""
+    table = conform(table.drop(columns=[FILE, ROW], errors="ignore"), schema)
+    plain = {"integer": "int64", "flag": bool}
+    whole = {n: plain[c.kind] for n, c in schema.columns.items() if n in table and c.kind in plain and not table[n].hasnans}
+    return table.astype(whole).sort_values([name for name in schema.key if name in table], ignore_index=True)
+
+
+def _finish(table: pd.DataFrame, request: Request, files: list[str], households: pd.DataFrame | None) -> pd.DataFrame:
+    schema, findings = TABLES[request.kind], request.findings
+    if request.kind == "macro" and len(files) > 1:
+        table = table.drop(columns="scenario", errors="ignore")
+    if "country" in table:
+        table["country"] = table["country"].str.upper()
+    checks.check_values(table, schema, findings)
+    if request.kind == "members":
+        table = checks.number_members(table)
+        if households is not None:
+            checks.check_homes(table, households, findings)
+    key = [name for name in schema.key if name in table]
+    table = checks.drop_duplicates(table, [FILE, *key] if request.kind == "macro" else key, findings)
+    table = findings.settle(table, request.mapping.reading.bad_rows)
+    if request.kind == "macro":
+        if not any(name in table for name in (*macro.RATES, *macro.LEVELS)):
+            raise InputError(
+                f"{listing(files)} has none of the series {listing([*macro.RATES, *macro.LEVELS])}. "
+                "Rename its columns, or say where they are with a mapping (--map)."
+            )
+        if len(files) > 1:
+            table = macro.merge_files(table, files, findings)
+    return table
+
+
+def read(
+    kind: str, paths: Iterable[PathArg], mapping: MappingLike = None, households: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    request, formats = Request(kind, load_mapping(mapping), Findings()), list[str]()
+    with tempfile.TemporaryDirectory(prefix="mortgagelab-") as scratch:
+        sources = _sources(paths, request, Path(scratch))
+        pieces = [conform(piece, TABLES[kind]) for piece in _pieces(sources, request, formats) if len(piece)]
+    request.findings.stop_if_unreadable()
+    files = [source.name for source in sources if any(piece[FILE].iloc[0] == source.name for piece in pieces)]
+    table = _finish(pd.concat(pieces, ignore_index=True), request, files, households) if pieces else pd.DataFrame()
+    if table.empty:
+        if request.findings.problems:
+            raise request.findings.error()
+        names = listing(source.name for source in sources) or "The input"
+        raise InputError(" ".join([f"{names} has no rows to use.", *request.findings.notes]))
+    table = tidy(table, TABLES[kind])
+    table.attrs = {"format": ", ".join(dict.fromkeys(formats)), "files": files, "notes": request.findings.notes}
+    return table
+
+
+def _read_aloud(kind: str, paths: Iterable[PathArg], mapping: MappingLike) -> pd.DataFrame:
+    table = read(kind, paths, mapping)
+    for note in table.attrs["notes"]:
+        if "dropped" in note.lower():
+            caution(note)
+    return table
+
+
+def read_households(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+    """A row a household and implicate. Weights add to the population over all implicates together.
+
+    `mapping` is a TOML file or a dict. `attrs["notes"]` lists what the reading skipped or converted.
+
+    >>> read_households("scfp2019s.zip")["weight"].sum()  # doctest: +SKIP
+    128642411.0
+    """
+    return _read_aloud("households", paths, mapping)
+
+
+def read_members(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+    """A row a person and implicate, with yearly gross income in the data's currency.
+
+    >>> read_members("scfp2019s.zip")["status"].value_counts()  # doctest: +SKIP
+    """
+    return _read_aloud("members", paths, mapping)
+
+
+def read_macro(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+    """A row a date, with rates as fractions and indices as levels. Where files overlap, the later one wins.
+
+    >>> read_macro("UNRATE.csv", "USSTHPI.csv").columns.tolist()  # doctest: +SKIP
+    ['date', 'unemployment', 'house_prices']
+    """
+    return _read_aloud("macro", paths, mapping)

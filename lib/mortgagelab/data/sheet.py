@@ -1,0 +1,303 @@
+"""A table's raw cells, and their reading as numbers, rates, dates, flags and codes."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data import dates, layout
+from mortgagelab.data.mapping import ReadingOptions
+from mortgagelab.data.numbers import Spelling, plain_values
+from mortgagelab.data.problems import FILE, ROW, Findings, Problem
+from mortgagelab.data.schema import Column, bare
+from mortgagelab.data.sources import Source
+from mortgagelab.errors import InputError, listing, suggest
+
+MISSING = [
+    *("", ".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null"),
+    *("none", "missing", "unknown", "\\n", "(blank)", "nvt", "n.v.t.", "n.v.t", "onbekend", "#n/b", "k.a.", "k. a.", "#nv"),
+]
+FLAGS: dict[Any, list[str]] = {
+    True: ["1", "1.0", "yes", "y", "t", "ja", "j", "waar", "wahr"],
+    False: ["0", "0.0", "no", "n", "f", "nee", "nein", "onwaar", "falsch"],
+}
+_NO_DATA = r"nd,?[1-7](?:[,-].*)?"  # the ECB's and ESMA's codes
+UNITS = {"fraction": 1.0, "percent": 100.0, "basis_points": 1e4}
+
+
+def as_text(cell: Any) -> str:
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return cell.isoformat()[:10] if isinstance(cell, dt.date) else str(cell)
+
+
+@dataclass
+class Sheet:
+    source: Source
+    cells: pd.DataFrame
+    options: ReadingOptions
+    findings: Findings
+    # Decimal marks, date orders and units once found hold for the file's later chunks too.
+    decided: dict[tuple[str, str], str] = field(default_factory=dict)
+
+    @cached_property
+    def _labels(self) -> dict[str, list[str]]:
+        labels: dict[str, list[str]] = {}
+        for label in self.cells.columns:
+            labels.setdefault(bare(label), []).append(label)
+        return labels
+
+    def __contains__(self, name: str) -> bool:
+        return bare(name) in self._labels
+
+    def label(self, name: str) -> str:
+        """The file's own spelling of a column."""
+        found = self._labels.get(bare(name), [])
+        if not found:
+            raise InputError(f"{self.source.name} has no column '{name}'. {suggest(name, self.cells.columns)}")
+        if len(found) > 1:
+            raise InputError(f"{self.source.name} has the columns {listing(found)}. Rename or remove all but one.")
+        return found[0]
+
+    def rows(self, keep: Any) -> "Sheet":
+        return replace(self, cells=self.cells[np.asarray(keep, bool)])
+
+    def table(self, columns: dict[str, Any]) -> pd.DataFrame:
+        """Our columns for these rows, with their origin."""
+        file = pd.Categorical.from_codes(np.zeros(len(self.cells), np.int8), [self.source.name])
+        return pd.DataFrame({**columns, FILE: file, ROW: self.cells.index}, index=self.cells.index)
+
+    def complain(self, name: str, text: str, remedy: str, bad: pd.Series | None = None) -> None:
+        """`bad` holds the cells at fault; without it the whole column is."""
+        if bad is None or len(bad):
+            shown = "" if bad is None else repr(str(bad.iloc[0])[:40]) + " "
+            rows = None if bad is None else bad.index.to_numpy()
+            self.findings.problems.append(Problem(self.source.name, self.label(name), shown + text, remedy, rows))
+
+    def text(self, name: str, missing: Iterable[str] = MISSING) -> pd.Series:
+        """Trimmed, with NaN for every word that means missing."""
+        column = self.cells[self.label(name)]
+        if not layout.is_text(column):
+            codes, values = pd.factorize(column)
+            column = pd.Series(pd.array([*map(as_text, values), None], dtype="str")[codes], index=column.index)
+        texts = column.str.strip()
+        if (guarded := texts.str.startswith(("'", '="'))).any():
+            # Spreadsheets keep text from turning into a number or a formula by '007 or ="007".
+            texts = texts.mask(guarded, texts.str.replace(r"""^'([-+=@\d].*)$|^="(.*)"$""", r"\1\2", regex=True))
+        lower = texts.str.lower()
+        absent = lower.isin([*missing, *(word.lower() for word in self.options.missing)])
+        if missing is MISSING and lower.str.startswith("nd").any():
+            absent |= lower.str.fullmatch(_NO_DATA)
+        return texts.mask(absent)
+
+    def identifier(self, name: str) -> pd.Series:
+        ids = self.text(name, missing=["", "n/a", "#n/a", "null", "nan", "."])
+        rounded = ids[ids.str.fullmatch(r"\d[.,]\d+E\+\d\d")]
+        self.complain(name, "is an id that a spreadsheet has rounded", "Export the column as text.", rounded)
+        return ids
+
+    @cached_property
+    def _sample(self) -> list[str]:
+        """Texts from all columns: evidence on the file's decimal mark and date order."""
+        cells = self.cells.head(max(20, 20_000 // max(1, self.cells.shape[1]))).to_numpy().ravel()
+        return list({cell.strip() for cell in cells if isinstance(cell, str)})
+
+    @cached_property
+    def _file_decimal(self) -> str | None:
+        texts = pd.Series(self._sample, dtype="str")
+        votes = Spelling.of(texts[~texts.str.fullmatch(r"\d\d?\.(?:19|20)\d\d|(?:19|20)\d\d\.\d\d")]).votes
+        marks = [mark for mark, count in votes.items() if count]
+        return marks[0] if len(marks) == 1 else "." if self.source.delimiter == "," and not marks else None
+
+    def _decimal(self, name: str, spelling: Spelling, kind: str) -> str:
+        if known := self.options.decimal or self.decided.get((name, "decimal")):
+            return known
+        votes, doubtful = spelling.votes, spelling.open
+        if any(votes.values()):
+            return self.decided.setdefault((name, "decimal"), max(votes, key=lambda mark: votes[mark]))
+        if doubtful.empty:
+            return "."
+        used = "." if "." in doubtful.iloc[0] else ","
+        if kind == "rate":  # No rate runs into the thousands.
+            return used
+        # Money with three decimals throughout is likelier to be thousands from another locale.
+        if self._file_decimal and not (kind == "money" and self._file_decimal == used):
+            return self._file_decimal
+        text = f"'{doubtful.iloc[0]}' in row {doubtful.index[0]} could have a decimal or a thousands mark"
+        self.complain(name, text, 'Say which mark is the decimal one, with the setting decimal="." or decimal=",".')
+        return "."
+
+    def _numbers(self, name: str, kind: str) -> tuple[pd.Series, np.ndarray]:
+        """The values as written, and which had a percent sign."""
+        column = self.cells[self.label(name)]
+        values, percent = np.full(len(column), np.nan), np.zeros(len(column), bool)
+        if pd.api.types.is_numeric_dtype(column):
+            # Stata's floats are single: 0.0415 must not become 0.04149999842.
+            values[:] = column.astype("str").astype(float) if column.dtype == np.float32 else column.astype(float)
+            if self.options.missing:
+                values[self.text(name).isna().to_numpy()] = np.nan
+        else:
+            texts = self.text(name)
+            written = texts.notna().to_numpy(copy=True)
+            if not layout.is_text(column):
+                typed = written & column.map(lambda cell: not isinstance(cell, str | dt.date)).to_numpy(bool)
+                values[typed] = pd.to_numeric(column[typed], errors="coerce")
+                written &= ~typed
+            texts = texts[written]
+            comma = "," in (self.options.decimal, self.decided.get((name, "decimal")))
+            plain = None if comma else plain_values(texts)
+            if plain is None:
+                spelling = Spelling.of(texts)
+                plain, percent[written] = spelling.values(self._decimal(name, spelling, kind)), spelling.percent
+            values[written] = plain
+            remedy = "Correct it, use one decimal mark throughout, or list it under the setting `missing`."
+            self.complain(name, "is not a number", remedy, texts[np.isnan(plain)])
+        self.complain(name, "is not a finite number", "Correct it.", column[np.isinf(values)])
+        return pd.Series(np.where(np.isinf(values), np.nan, values), index=column.index), percent
+
+    def number(self, name: str, kind: str = "number") -> pd.Series:
+        values, percent = self._numbers(name, kind)
+        if kind == "extra":
+            return values.mask(percent, values / 100)
+        self.complain(name, "is a percentage, not an amount", "Check the column.", self.cells[self.label(name)][percent])
+        return values
+
+    def total(self, *names: str) -> pd.Series:
+        """The sum of those of these amounts that the file has, with blank as nothing."""
+        amounts = [self.number(name).fillna(0.0) for name in names if name in self]
+        return sum(amounts, pd.Series(0.0, index=self.cells.index))
+
+    def rate(self, name: str, column: Column, unit: str | None = None) -> pd.Series:
+        """As a fraction, from 0.0415, 4.15 or '4,15%'."""
+        values, percent = self._numbers(name, "rate")
+        unit = unit or self.decided.get((name, "unit")) or self._unit(name, values[~percent].abs(), column)
+        # Rounding undoes the division's last-digit error, so that 4.15 and 0.0415 are one number.
+        divisor = np.where(percent, 100.0, UNITS[unit])
+        return values.mask(divisor != 1, (values / divisor).round(14))
+
+    def _unit(self, name: str, sizes: pd.Series, column: Column) -> str:
+        fraction_up_to, percent_above = column.units
+        sizes = sizes[sizes > 0]
+        if sizes.empty:
+            return "fraction"
+        small, large = sizes <= fraction_up_to, sizes > percent_above
+        # Policy rates do range from 0.05% to 5%; contract rates of 0.04 beside 4 are two units.
+        mixed = column.required and small.any() and large.any() and (small | large).mean() > 0.98 and small.mean() > 0.02
+        if "%" in self.label(name) and not (small.all() and self.source.delimiter == ""):
+            unit = "percent"
+        elif small.all() or (column.required and small.mean() > 0.98):  # The range check names the strays.
+            unit = "fraction"
+        elif large.any() and not mixed:
+            unit = "percent"
+        elif self.options.rate_unit:
+            unit = self.options.rate_unit
+        else:
+            text = f"values from {sizes.min():g} to {sizes.max():g} (row {sizes.idxmax()}) could be fractions or percent"
+            self.complain(name, text, "Say which, with the setting rate_unit=fraction or rate_unit=percent.")
+            return "percent"
+        if unit == "fraction" and self.options.rate_unit == "percent":
+            unit = "percent"
+        if unit == "percent":
+            self.findings.note(f"{self.source.name}: {self.label(name)} is read as percent.")
+        return self.decided.setdefault((name, "unit"), unit)
+
+    def _date_order(self, name: str, texts: list[str]) -> str:
+        if known := self.options.date_order or self.decided.get((name, "order")):
+            return known
+        votes = dates.order_votes(texts)
+        if votes["open"] and not votes["dmy"] + votes["mdy"]:
+            others = dates.order_votes([dates.tidy(text) for text in self._sample])
+            votes |= {order: others[order] for order in ("dmy", "mdy")}
+        decisive = [order for order in ("dmy", "mdy") if votes[order]]
+        if len(decisive) == 1:
+            return self.decided.setdefault((name, "order"), decisive[0])
+        if decisive or votes["open"]:
+            example = next(text for text in texts if dates.parse(text, "dmy") != dates.parse(text, "mdy"))
+            text = f"dates such as '{example}' {'come in both orders' if decisive else 'could have the day or the month first'}"
+            self.complain(name, text, "Say which, with the setting date_order=dmy or date_order=mdy.")
+        return "dmy"
+
+    def _check_serials(self, name: str, texts: list[str]) -> None:
+        if serials := [text for text in texts if dates.is_serial(text)]:
+            if not self.source.epoch_is_excel or all(map(dates.could_be_month_and_year, serials)):
+                remedy = 'Save it as dates, or give the column a date_format in the mapping: "excel", "sas" or "%m%Y".'
+                self.complain(name, f"the number {serials[0]} could be more than one date", remedy)
+            self.findings.note(f"{self.source.name}: numbers in {self.label(name)} are read as Excel dates.")
+        if any(map(dates.SHORT_YEAR.fullmatch, texts)):
+            self.findings.note(f"{self.source.name}: two-digit years in {self.label(name)} are read as 1970 to 2069.")
+
+    def date(self, name: str, date_format: str | None = None) -> pd.Series:
+        column = self.cells[self.label(name)]
+        if pd.api.types.is_datetime64_any_dtype(column):
+            return column.dt.tz_localize(None).dt.normalize().astype("datetime64[s]")
+        cells = self.text(name)
+        codes, values = pd.factorize(cells)
+        if date_format in ("excel", "sas"):
+            epoch = pd.Timestamp("1899-12-30" if date_format == "excel" else "1960-01-01")
+            days = pd.to_numeric(values, errors="coerce")
+            parsed = list(epoch + pd.to_timedelta(days.where(abs(days) < 1e5), unit="D").floor("D"))
+        elif date_format:
+            padded = values.str.removesuffix(".0").str.zfill(6) if date_format == "%m%Y" else values
+            parsed = list(pd.to_datetime(padded, format=date_format, errors="coerce"))
+        else:
+            texts = [dates.tidy(value) for value in values]
+            self._check_serials(name, texts)
+            order = self._date_order(name, texts)
+            parsed = [dates.parse(text, order) for text in texts]
+        found = pd.Series(pd.DatetimeIndex([*parsed, None]).as_unit("s")[codes], index=column.index)
+        self.complain(name, "is not a date", "Write it as YYYY-MM-DD.", cells[found.isna() & cells.notna()])
+        return found
+
+    def code(self, name: str, words: dict[Any, list[str]]) -> pd.Series:
+        """One of the keys of `words`, from itself or its other spellings in any case."""
+        ours = list(words)
+        lookup = {bare(word): i for i, key in enumerate(ours) for word in [as_text(key), *words[key]]}
+        cells = self.text(name)
+        labels = self.cells.attrs.get("labels", {}).get(self.label(name), {})
+        codes, values = pd.factorize(cells)
+        spelt = {as_text(code): label for code, label in labels.items()}
+        known = [lookup.get(bare(spelt.get(v, "?")), -1 if v[0] == "-" else lookup.get(bare(v), -1)) for v in values]
+        found = pd.Series(pd.Categorical.from_codes(np.array([*known, -1])[codes], ours), index=cells.index)
+        remedy = f"Use {listing(ours)}, or give the column `codes` in a mapping."
+        self.complain(name, "is not a known value", remedy, cells[found.isna() & cells.notna()])
+        return found
+
+    def flag(self, name: str) -> pd.Series:
+        return self.code(name, FLAGS).astype(object).astype("boolean")
+
+
+def sheets(
+    source: Source, known: Iterable[str], options: ReadingOptions, findings: Findings, only_known: bool = False
+) -> Iterator[Sheet]:
+    """The table under the header, in chunks."""
+    known = list(known)
+    top = layout.find_header(source, known)
+    header = [cell.strip() for cell in source.head[top]]
+    if any(cell.strip() for row in source.head[:top] for cell in row):
+        findings.note(f"{source.name}: the header is in row {top + 1}; the rows above it are skipped.")
+    wanted = {bare(name) for name in known}
+    labels = {i: name or f"column {i + 1}" for i, name in enumerate(header) if not only_known or bare(name) in wanted}
+    named = [bare(name) for name in labels.values()]
+    if twice := [name for name in dict.fromkeys(named) if name in wanted and named.count(name) > 1]:
+        raise InputError(f"{source.name} has more than one column '{twice[0]}'. Rename or remove all but one.")
+    labels = {i: f"{name} {i + 1}" if bare(name) in named[:n] else name for n, (i, name) in enumerate(labels.items())}
+    decided: dict[tuple[str, str], str] = {}
+    for number, chunk in enumerate(source.body(top + 1, len(header), list(labels), findings)):
+        value_labels = {labels[i]: words for i, words in chunk.attrs.pop("labels", {}).items() if i in labels}
+        cells = chunk.set_axis(list(labels.values()), axis=1)
+        layout.check_cells(source.name, cells)
+        cells = layout.data_rows(source.name, cells, findings, first_chunk=number == 0)
+        cells.attrs["labels"] = value_labels
+        yield Sheet(source, cells, options, findings, decided)
+
+
+def whole_sheet(source: Source, columns: Iterable[str], options: ReadingOptions, findings: Findings) -> Sheet:
+    """These columns of a file that is small enough to hold."""
+    chunks = [sheet.cells for sheet in sheets(source, columns, options, findings, only_known=True)]
+    if not chunks:
+        raise InputError(f"{source.name} has a header but no rows. Export it again.")
+    return Sheet(source, pd.concat(chunks), options, findings)

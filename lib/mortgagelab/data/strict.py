@@ -1,0 +1,58 @@
+"""Settings, mappings and scenario files: TOML checked by pydantic, with unknown keys refused."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from mortgagelab.data.encoding import decode
+from mortgagelab.errors import InputError, suggest
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in given if isinstance(given, dict) else ():
+            if key not in known:
+                raise ValueError(f"'{key}' is not a known key. {suggest(key, known)}")
+        return given
+
+    @classmethod
+    def checked(cls, given: Any, where: object) -> Self:
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise InputError("\n".join(f"{where}: {_explain(e)}" for e in error.errors()[:10])) from None
+
+    def changed(self, **changes: Any) -> Self:
+        """A checked copy with some values replaced."""
+        return self.checked(self.model_dump(by_alias=True, exclude_unset=True) | changes, type(self).__name__)
+
+
+def _explain(error: Any) -> str:
+    key = ".".join(str(part) for part in error["loc"])
+    if error["type"] == "value_error":
+        return f"{key + ': ' if key else ''}{error['ctx']['error']}"
+    if error["type"] == "missing":
+        return f"{key} is missing. Add it."
+    hint = " Rates and shares are fractions: 0.05 for 5%." if error.get("ctx", {}).get("le") == 1 else ""
+    return f"{key} = {error['input']!r}: {error['msg'].replace('Input should', 'it should')}.{hint}"
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        text = decode(path.read_bytes(), path.name)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = "Text needs straight quotes, numbers need a decimal point, and a Windows path needs 'single quotes'."
+        raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None

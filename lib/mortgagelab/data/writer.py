@@ -1,0 +1,34 @@
+"""Tables out, with users' text kept as text."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from mortgagelab.errors import InputError
+
+
+def _guarded(texts: pd.Series) -> pd.Series:
+    """A spreadsheet would run a cell that starts with = + - or @. The reader takes the apostrophe off again."""
+    texts = texts.astype("str")
+    return texts.mask(texts.str.match(r"[-+=@\t\r]"), "'" + texts)
+
+
+def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> None:
+    words = table.select_dtypes(["str", "object", "category"])
+    safe = table.assign(**{str(name): _guarded(words[name]) for name in words})
+    safe.columns = pd.Index(_guarded(pd.Series(safe.columns)))
+    safe.to_csv(path, index=False, float_format=digits and f"%.{digits}g", lineterminator="\n", encoding="utf-8")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """CSV or Parquet by the file's ending. A failed write leaves an earlier file whole."""
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{path} must end in .csv or .parquet.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it first.")
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        table.to_parquet(draft, index=False) if path.suffix.lower() == ".parquet" else write_csv(table, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

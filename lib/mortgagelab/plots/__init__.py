@@ -1,0 +1,9 @@
+"""Tables in, matplotlib figures out, in one style.
+
+Columns are given as {column: axis label}. A label that contains "%" shows fractions as percent. Where
+the table has `<column>_lower` and `<column>_upper`, they are drawn as a band or as whiskers.
+"""
+
+from mortgagelab.plots.charts import bars, dots, lines, stack, surface
+
+__all__ = ["bars", "dots", "lines", "stack", "surface"]

@@ -1,0 +1,1 @@
+"""One subpackage a study: tables and fits in, tables out."""

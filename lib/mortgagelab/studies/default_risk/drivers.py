@@ -1,0 +1,128 @@
+"""A scenario as the five quarterly paths that drive the model."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data import limits
+from mortgagelab.data.macro import resample
+from mortgagelab.errors import InputError, assume, listing
+
+RATES = ["unemployment", "short_rate"]
+# The largest first-quarter move, in logs, that is a shock rather than a change of the index's base.
+LEVELS = {"house_prices": 0.3, "wages": 0.2, "stock_prices": 0.9}
+FALLBACK = {"unemployment": 0.05, "short_rate": 0.02}
+UNEMPLOYMENT_RANGE = (1e-3, 0.6)
+
+
+@dataclass(frozen=True)
+class Drivers:
+    """Each path starts with the quarter before the scenario. Prices and wages are logs, 0 at that start."""
+
+    unemployment: np.ndarray
+    short_rate: np.ndarray
+    house_prices: np.ndarray
+    wages: np.ndarray
+    stock_prices: np.ndarray
+
+    @classmethod
+    def flat(cls, unemployment: float, short_rate: float, quarters: int) -> "Drivers":
+        return cls(*(np.full(quarters + 1, level) for level in (unemployment, short_rate, 0.0, 0.0, 0.0)))
+
+    @property
+    def quarters(self) -> int:
+        return len(self.unemployment) - 1
+
+    def calm(self) -> "Drivers":
+        """Rates and unemployment as before the scenario, and no growth."""
+        return self.flat(self.unemployment[0], self.short_rate[0], self.quarters)
+
+    def scaled(self, multiple: float) -> "Drivers":
+        """Every departure from the calm case, times `multiple`."""
+        paths = {name: path[0] + multiple * (path - path[0]) for name, path in vars(self).items()}
+        return Drivers(**paths | {"unemployment": np.clip(paths["unemployment"], *UNEMPLOYMENT_RANGE)})
+
+    def table(self) -> pd.DataFrame:
+        """By quarter, with prices and wages as their change since the start."""
+        paths = {name: np.expm1(path) if name in LEVELS else path for name, path in vars(self).items()}
+        return pd.DataFrame({"quarter": np.arange(self.quarters + 1), **paths})
+
+
+def _quarterly(name: str, scenario: pd.DataFrame) -> pd.DataFrame:
+    table = resample(scenario, "Q")
+    present = [column for column in [*RATES, *LEVELS] if column in table]
+    if not present:
+        raise InputError(f"The scenario '{name}' has none of {listing([*RATES, *LEVELS])}. Add at least one.")
+    for column in present:
+        if table[column].isna().any():
+            gaps = listing(table.index[table[column].isna()], most=4)
+            raise InputError(f"The scenario '{name}' has a gap: column {column} has no value for {gaps}. Fill it in.")
+    if not 4 <= len(table) <= 4 * limits.HORIZON_YEARS:
+        raise InputError(f"The scenario '{name}' has {len(table)} quarters. Give between 1 and {limits.HORIZON_YEARS} years.")
+    if absent := [column for column in [*RATES, *LEVELS] if column not in present]:
+        assume(f"The scenario '{name}' has no {listing(absent)}: held flat.")
+    return table
+
+
+def _level_path(name: str, table: pd.DataFrame, column: str, before: float) -> np.ndarray:
+    path = np.log(table[column].to_numpy())
+    if f"{column}_growth" in table:
+        return np.r_[0.0, path - path[0] + table[f"{column}_growth"].iloc[0]]
+    if np.isnan(before):
+        assume(f"No history gives {column} before the scenario '{name}', so its first quarter counts as no change.")
+        return np.r_[0.0, path - path[0]]
+    if abs(path[0] - np.log(before)) > LEVELS[column]:
+        raise InputError(
+            f"{column} jumps from {before:,.1f} in the history to {np.exp(path[0]):,.1f} in the first quarter of the "
+            f"scenario '{name}'. Put both on one base, or give the history that belongs to the scenario."
+        )
+    return np.r_[0.0, path - np.log(before)]
+
+
+def _as_levels(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey: dict[str, float]) -> Drivers:
+    table = _quarterly(name, scenario)
+    before = history.reindex([table.index[0] - 1], columns=[*RATES, *LEVELS]).iloc[0].astype(float)
+    paths = {c: _level_path(name, table, c, before[c]) if c in table else np.zeros(len(table) + 1) for c in LEVELS}
+    for column in RATES:
+        start = before[column]
+        if np.isnan(start):
+            origin = "the survey" if column in survey else "its first quarter" if column in table else "our default"
+            start = survey.get(column, table[column].iloc[0] if column in table else FALLBACK[column])
+            assume(f"No history gives {column} for {table.index[0] - 1}, so the scenario '{name}' starts from {start:.2%} ({origin}).")
+        paths[column] = np.r_[start, table[column] if column in table else np.full(len(table), start)]
+    if len(table) % 4:
+        assume(f"The scenario '{name}' has {len(table)} quarters. Its last part-year gets no PD or LGD of its own.")
+    return Drivers(**paths)
+
+
+def _as_changes(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey: dict[str, float]) -> Drivers:
+    table = _quarterly(name, scenario)
+    if len(table) < 5:
+        raise InputError(f"The scenario '{name}' needs a starting row and at least four quarters after it.")
+    paths = {c: np.log(table[c] / table[c].iloc[0]).to_numpy() if c in table else np.zeros(len(table)) for c in LEVELS}
+    for column in RATES:
+        own = table[column].to_numpy() if column in table else np.full(len(table), FALLBACK[column])
+        known = history[column].dropna() if column in history else []
+        start = known.iloc[-1] if len(known) else survey.get(column, own[0])  # type: ignore[union-attr]
+        origin = "the history's last quarter" if len(known) else "the survey" if column in survey else "their first row"
+        assume(f"The scenarios in params/scenarios/macro/ are changes from a {column} of {start:.2%} ({origin}).")
+        paths[column] = start + own - own[0]
+    return replace(Drivers(**paths), unemployment=np.clip(paths["unemployment"], *UNEMPLOYMENT_RANGE))
+
+
+def scenario_drivers(
+    scenarios: dict[str, pd.DataFrame], history: pd.DataFrame | None = None, survey_unemployment: float | None = None
+) -> dict[str, Drivers]:
+    """Each macro table as quarterly drivers, starting from the history's quarter before it.
+
+    A table with `attrs["relative"]`, as those in params/scenarios/macro/ have, gives changes from its first row.
+
+    >>> scenario_drivers({"adverse": ml.read_macro("adverse.csv")}, ml.read_macro("history.csv"))  # doctest: +SKIP
+    """
+    past = pd.DataFrame(index=pd.PeriodIndex([], freq="Q")) if history is None else resample(history, "Q")
+    survey = {} if survey_unemployment is None else {"unemployment": survey_unemployment}
+    return {
+        name: (_as_changes if table.attrs.get("relative") else _as_levels)(name, table, past, survey)
+        for name, table in scenarios.items()
+    }

@@ -1,0 +1,170 @@
+"""The microsimulation of one country's survey."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.errors import InputError
+from mortgagelab.estimators.fit import Fit
+from mortgagelab.kernels import balance_sheets as kernels
+from mortgagelab.kernels.employment import LabourMarket, Workers, count_unemployed
+from mortgagelab.kernels.stream import stream_key
+from mortgagelab.studies.default_risk.balance_sheets import GROUPS, mortgagors_of, workers_of
+from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.studies.default_risk.employment import LabourForce, employment_index, labour_force
+from mortgagelab.studies.default_risk.policy import Case
+from mortgagelab.studies.default_risk.settings import Rules
+from mortgagelab.studies.statistics import ratio
+from mortgagelab.studies.survey import Survey
+
+CURE_GRID = np.linspace(0.05, 0.40, 8)
+BATCHES = 20  # of draws, for the Monte Carlo error
+
+
+def expected_return(rate: float, pd_: float, lgd: float) -> float:
+    """Eq. 12."""
+    return rate - pd_ * lgd / (1 - pd_)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A survey, its employment model and its country's rules, ready to simulate.
+
+    `draws` is the number of employment histories for each household in each implicate.
+
+    >>> model = Model(survey.select("NL"), employment_fit, rules, seed=1, draws=100)  # doctest: +SKIP
+    >>> model.changed(lgd_mode="economic")  # doctest: +SKIP
+    """
+
+    survey: Survey
+    employment: Fit | None
+    rules: Rules
+    seed: int
+    draws: int
+
+    def __post_init__(self) -> None:
+        homes = self.survey.households
+        if not ((homes["mortgage_balance"] > 0) & (homes["weight"] > 0)).any():
+            raise InputError(f"No household in {self.survey.country} has a mortgage_balance and a weight above zero.")
+
+    def changed(self, **settings: Any) -> "Model":
+        """The same model and draws under other [default_risk] settings."""
+        checked = self.rules.settings.changed(**settings)
+        own = {name: value for name, value in settings.items() if hasattr(self.rules, name) and value != "fit"}
+        return replace(self, rules=replace(self.rules, settings=checked, **own))
+
+    @cached_property
+    def _people(self) -> pd.DataFrame:
+        return labour_force(self.survey)
+
+    @cached_property
+    def _labour(self) -> LabourForce:
+        people = self._people
+        index = employment_index(self.employment, people)
+        return LabourForce.of(index, ~people["employed"].to_numpy(), people["weight"].to_numpy())
+
+    @cached_property
+    def _workers(self) -> Workers:
+        return workers_of(self.survey, self._people, self._labour.risk_class)
+
+    @cached_property
+    def _arrays(self) -> tuple[kernels.Mortgagors, Workers, np.ndarray]:
+        return mortgagors_of(self.survey, self.rules, self._workers, self._people["home"].to_numpy())
+
+    def _market(self, cases: list[Case]) -> LabourMarket:
+        return self._labour.market([c.drivers.unemployment for c in cases], self.rules.spell_quarters, self.seed)
+
+    def _cases(self, cases: list[Case]) -> kernels.Cases:
+        settings = self.rules.settings
+        rate = np.array([case.drivers.short_rate for case in cases])
+        bond_return = 1 - settings.bond_duration / (1 + rate[:, :-1]) * np.diff(rate)  # eq. 3
+        reliefs = [case.relief for case in cases]
+        return kernels.Cases(
+            short_rate=rate,
+            deposit_rate=np.maximum(settings.deposit_pass_through * rate, 0.0),
+            **{n: np.exp([getattr(case.drivers, n) for case in cases]) for n in ("wages", "house_prices", "stock_prices")},
+            bond_prices=np.cumprod(np.c_[np.ones(len(cases)), np.maximum(bond_return, 0.0)], axis=1),
+            strategic=np.array([self.rules.strategic_default if c.strategic_default is None else c.strategic_default for c in cases], float),
+            benefits=np.array([r.benefits for r in reliefs]),
+            moratorium=np.array([r.moratorium_months for r in reliefs], np.int64),
+            state_interest=np.array([r.state_interest_share for r in reliefs], float),
+            savings_limit=np.array([np.inf if r.savings_limit is None else r.savings_limit for r in reliefs], float),
+            grant=np.array([r.grant for r in reliefs], float),
+        )
+
+    def defaults(self, cases: list[Case], period: int = 4) -> np.ndarray:
+        """Exposure as (implicate, group, batch of draws, [defaulted, performing], case, period).
+
+        The cases share their draws, and must share their length and starting unemployment.
+        """
+        homes, workers, blocks = self._arrays
+        rules = self.rules
+        terms = kernels.Terms(
+            stream_key(self.seed, "rate type"),
+            stream_key(self.seed, "strategic default"),
+            float(rules.tax_rate),
+            np.array(rules.replacement_rates, float),
+            3.0 * rules.benefit_ceiling_m,
+            period,
+        )
+        shape = (len(blocks) - 1, len(cases), min(self.draws, BATCHES), cases[0].drivers.quarters // period)
+        tally = kernels.Tally(np.zeros(shape), np.zeros(shape), self.draws)
+        kernels.simulate_defaults(homes, blocks, workers, self._market(cases), self._cases(cases), terms, tally)
+        both = np.stack([tally.defaulted, tally.performing], axis=1)
+        return both.reshape(-1, GROUPS, *both.shape[1:]).transpose(0, 1, 4, 2, 3, 5)
+
+    def raw_pd(self, cases: list[Case], period: int = 4) -> np.ndarray:
+        """(case, period), before anchoring."""
+        return np.asarray(ratio(*self.defaults(cases, period).sum(axis=(0, 1, 2))))
+
+    def _discount_rates(self, drivers: Drivers) -> list[float]:
+        """Eq. 13's mean expected return until the sale, for a default at each year's start."""
+        rules, years = self.rules, range(drivers.quarters // 4)
+        if rules.settings.lgd_mode == "accounting":
+            return [np.nan for _ in years]
+        start = expected_return(rules.mortgage_rate, rules.pd_anchor, rules.lgd_anchor)
+        ahead = np.arange(1, max(rules.settings.sale_quarters, 1) + 1)
+        shift = drivers.short_rate - drivers.short_rate[0]
+        return [start + shift[np.minimum(4 * year + ahead, drivers.quarters)].mean() for year in years]
+
+    def _uncured_losses(self, cases: list[Case]) -> np.ndarray:
+        homes, _, blocks = self._arrays
+        discount = np.array([self._discount_rates(case.drivers) for case in cases])
+        recovery = kernels.Recovery(float(self.rules.settings.sale_cost), self.rules.settings.sale_quarters, discount)
+        loss, exposure = (np.zeros((len(blocks) - 1, *discount.shape)) for _ in range(2))
+        kernels.sum_losses(homes, blocks, self._cases(cases), recovery, loss, exposure)
+        return np.stack([loss, exposure], axis=1).reshape(-1, GROUPS, 2, *discount.shape)
+
+    @cached_property
+    def cure_rate(self) -> float:
+        """As set or published; with cure_rate="fit", the grid point that brings the calm LGD nearest its anchor."""
+        if self.rules.settings.cure_rate != "fit":
+            return self.rules.cure_rate
+        calm = ratio(*self._uncured_losses([Case(Drivers.flat(0.05, 0.0, 4))]).sum(axis=(0, 1))).item()
+        return float(CURE_GRID[np.abs((1 - CURE_GRID) * calm - self.rules.lgd_anchor).argmin()])
+
+    def losses(self, cases: list[Case]) -> np.ndarray:
+        """Amounts as (implicate, group, [lost, exposed], case, year)."""
+        return self._uncured_losses(cases) * np.array([1 - self.cure_rate, 1])[:, None, None]
+
+    def raw_lgd(self, cases: list[Case]) -> np.ndarray:
+        """(case, year), before anchoring."""
+        return np.asarray(ratio(*self.losses(cases).sum(axis=(0, 1))))
+
+    def unemployment(self, drivers: Drivers) -> pd.DataFrame:
+        """By quarter: the scenario's rate, the simulated one with its Monte Carlo error, and the share who find work."""
+        weight = np.array(self._people["weight"], float)
+        counts = np.zeros((max(2, min(self.draws, BATCHES)), 2, drivers.quarters))
+        count_unemployed(self._workers, ratio(weight, weight.sum()), self._market([Case(drivers)]), counts)
+        rate, found_work = counts.mean(axis=0)
+        columns = {
+            "quarter": np.arange(1, drivers.quarters + 1),
+            "target": drivers.unemployment[1:],
+            "simulated": rate,
+            "simulated_mc_error": counts[:, 0].std(axis=0, ddof=1) / np.sqrt(len(counts)),
+            "exit_rate": ratio(found_work, np.r_[self._labour.unemployed.sum(), rate[:-1]]),
+        }
+        return pd.DataFrame(columns)

@@ -1,0 +1,58 @@
+"""Fitting a wish list of terms to data that may not support them all."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from mortgagelab.errors import EstimationError, assume, caution, listing
+from mortgagelab.estimators.design import parse_terms, split_formula, term_columns
+from mortgagelab.estimators.fit import Fit
+
+MOST_MISSING = 0.5
+
+
+def supported(formula: str, data: pd.DataFrame) -> str:
+    """The formula without the terms whose columns the data lacks, mostly lacks, or holds constant."""
+    response, right = split_formula(formula)
+    terms = parse_terms(right)
+    names = dict.fromkeys(name for term in terms for name in term_columns(term))
+    absent = [name for name in names if name not in data or data[name].isna().mean() > MOST_MISSING]
+    constant = [name for name in names if name not in absent and _constant(data[name].dropna())]
+    for left_out, reason in ((absent, "the data lacks it"), (constant, "it does not vary in this data")):
+        if left_out:
+            assume(f"Left out of the model of {response}, because {reason}: {listing(left_out, most=40)}.")
+    return join_terms(response, [str(t) for t in terms if not set(term_columns(t)) & {*absent, *constant}])
+
+
+def _constant(values: pd.Series) -> bool:
+    return values.empty or bool((values == values.iloc[0]).all())
+
+
+def join_terms(response: str, terms: list[str]) -> str:
+    others = [term for term in terms if term != "1"]
+    return f"{response} ~ {' + '.join(others if '1' in terms else ['0', *others]) or '1'}"
+
+
+def fit_supported(estimator: Callable[[str], Fit], formula: str, data: pd.DataFrame) -> Fit:
+    """Fit the terms that the data has and can identify. Each term left out is named in a warning.
+
+    >>> fit_supported(lambda f: ml.logit(f, people), "employed ~ age + domestic", people)  # doctest: +SKIP
+    """
+    formula = supported(formula, data)
+    while True:
+        try:
+            return estimator(formula)
+        except EstimationError as error:
+            response, right = split_formula(formula)
+            terms = [str(term) for term in parse_terms(right)]
+            blamed = [term for term in terms if term != "1" and any(_column_of(name, term) for name in error.terms)]
+            if not blamed:
+                raise
+            caution(f"Left out of the model of {response}: {blamed[-1]}. {str(error).split('. Remove')[0]}.")
+            formula = join_terms(response, [term for term in terms if term != blamed[-1]])
+
+
+def _column_of(name: str, term: str) -> bool:
+    """Whether a design column such as C(month)[T.3]:x comes from this term."""
+    factors, parts = term.split(":"), name.split(":")
+    return len(factors) == len(parts) and all(p == f or p.startswith(f + "[") for f, p in zip(factors, parts, strict=True))

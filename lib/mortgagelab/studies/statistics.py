@@ -1,0 +1,43 @@
+"""Weighted statistics and simulation errors that several studies use."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+Z_95 = 1.959964
+
+
+def weighted_quantile(values: Any, weights: Any, q: Any) -> Any:
+    values, weights = np.asarray(values, float), np.asarray(weights, float)
+    known = ~np.isnan(values) & (weights > 0)
+    if not known.any():
+        return np.full(np.shape(q), np.nan)[()]
+    return np.quantile(values[known], q, weights=weights[known], method="inverted_cdf")[()]
+
+
+def weighted_mean(values: Any, weights: Any) -> float:
+    values, weights = np.asarray(values, float), np.asarray(weights, float)
+    known = ~np.isnan(values) & (weights > 0)
+    return float(np.average(values[known], weights=weights[known])) if known.any() else np.nan
+
+
+def jackknife_variance(statistic: Callable[[np.ndarray], np.ndarray], groups: np.ndarray) -> np.ndarray:
+    """Of a function of the sum over the first axis, leaving out one group at a time."""
+    total = groups.sum(axis=0)
+    if len(groups) < 2:
+        return np.full(np.shape(statistic(total)), np.nan)
+    return np.asarray((len(groups) - 1) * np.var([statistic(total - group) for group in groups], axis=0))
+
+
+def ratio(top: Any, bottom: Any) -> Any:
+    """0 where there is nothing to divide by."""
+    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=np.asarray(bottom) > 0)
+
+
+def column(table: pd.DataFrame, name: str, default: float = 0.0) -> np.ndarray:
+    """An optional column as floats, with a default where it or a cell is missing."""
+    if name not in table:
+        return np.full(len(table), default)
+    return np.array(table[name].to_numpy(dtype=float, na_value=default))

@@ -1,0 +1,1 @@
+"""The workspace, settings, parameter store, chain runner and report."""

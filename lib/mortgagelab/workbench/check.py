@@ -1,0 +1,49 @@
+"""`mortgagelab check`: say what was understood."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from mortgagelab.data import reader
+from mortgagelab.data.schema import TABLES
+from mortgagelab.data.writer import write_table
+from mortgagelab.errors import InputError, counted, listing, suggest
+from mortgagelab.workbench.settings import load_settings
+
+
+def _range(values: pd.Series, kind: str) -> str:
+    known = values.dropna()
+    if known.empty:
+        return ""
+    if kind in ("code", "flag"):
+        return ", ".join(f"{value} {count:,}" for value, count in known.value_counts().items() if count)
+    if kind in ("id", "text"):
+        return f"{known.nunique():,} distinct"
+    form = {"date": "%Y-%m-%d", "rate": ".2%", "money": ",.0f", "integer": ".0f"}.get(kind, ",.6g")
+    return f"{known.min():{form}} to {known.max():{form}}" + (f", median {known.median():{form}}" if kind in ("rate", "money") else "")
+
+
+def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None, console: Console) -> None:
+    if kind not in TABLES:
+        raise InputError(f"'{kind}' is not a kind of table. {suggest(kind, TABLES)}")
+    if out and out.resolve() in (path.resolve() for path in paths):
+        raise InputError(f"--out {out} would overwrite the input. Name another file.")
+    table = reader.read(kind, paths, load_settings(None, flags).mapping(Path.cwd()))
+    schema = TABLES[kind].columns
+    console.print(f"{kind}: {counted(len(table), 'row')} from {listing(table.attrs['files'])} ({table.attrs['format']})")
+    summary = Table("column", "missing", "values", box=None, pad_edge=False)
+    for name in (name for name in schema if name in table):
+        summary.add_row(name, f"{table[name].isna().sum():,}", Text(_range(table[name], schema[name].kind)))
+    console.print(summary, soft_wrap=False)
+    for label, names in (("Extra columns, kept", set(table) - set(schema)), ("Optional columns not given", set(schema) - set(table))):
+        if names:
+            console.print(f"{label}: {listing(sorted(names), most=20)}")
+    for note in table.attrs["notes"]:
+        console.print(f"Note: {note}")
+    if out:
+        write_table(table, out)
+        console.print(f"Wrote {out}")

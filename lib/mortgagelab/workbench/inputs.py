@@ -1,0 +1,120 @@
+"""The user's tables for a run: read once, then kept as Parquet for the later notebooks."""
+
+import hashlib
+import json
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+
+from mortgagelab import data
+from mortgagelab.data import reader
+from mortgagelab.data.archives import data_files
+from mortgagelab.data.formats import FORMATS
+from mortgagelab.data.writer import write_table
+from mortgagelab.errors import InputError
+from mortgagelab.workbench.settings import Settings
+from mortgagelab.workbench.workspace import Workspace
+
+RECORDS = ["households", "members"]  # microdata: with any of it, no synthetic record is used
+
+
+def file_hash(path: Path) -> str:
+    digest = hashlib.sha256()
+    for file in data_files(path) if path.is_dir() else [path]:
+        with file.open("rb") as stream:
+            while chunk := stream.read(2**22):
+                digest.update(chunk)
+    return digest.hexdigest()
+
+
+def short_hash(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:16]
+
+
+@cache
+def _reader_version() -> str:
+    return short_hash([path.read_bytes() for path in sorted(Path(data.__file__).parent.rglob("*.py"))])
+
+
+def _stamp(path: Path) -> list[tuple[str, int, int, int]]:
+    stats = {file: file.stat() for file in (data_files(path) if path.is_dir() else [path])}
+    return [(str(file), stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for file, stat in stats.items()]
+
+
+class Inputs:
+    def __init__(self, workspace: Workspace, settings: Settings) -> None:
+        self.workspace, self.settings = workspace, settings
+        self.mapping = settings.mapping(workspace.root)
+        self._tables: dict[str, pd.DataFrame] = {}
+        for kind in self.given:
+            for path in self.paths(kind):
+                if not path.exists():
+                    raise InputError(f"The {kind} file {path} does not exist. Check the path.")
+
+    def paths(self, kind: str) -> list[Path]:
+        return [self.workspace.root / Path(name).expanduser() for name in getattr(self.settings.inputs, kind)]
+
+    @property
+    def given(self) -> list[str]:
+        return [kind for kind, files in self.settings.inputs if files and kind != "map"]
+
+    @property
+    def has_records(self) -> bool:
+        return bool(set(self.given) & set(RECORDS))
+
+    def _files(self, kind: str) -> list[Path]:
+        """A survey's one download holds its members too."""
+        if kind == "members" and not self.paths(kind) and self.paths("households"):
+            formats = self.table("households").attrs["format"].split(", ")
+            if set(formats) <= {module.NAME for module in FORMATS if "members" in module.KINDS}:
+                return self.paths("households")
+        return self.paths(kind)
+
+    def has(self, kind: str) -> bool:
+        return bool(self._files(kind))
+
+    def _read(self, kind: str, paths: list[Path]) -> pd.DataFrame:
+        homes = self.table("households") if kind == "members" and self.has("households") else None
+        table = reader.read(kind, paths, self.mapping, households=homes)
+        table.attrs["hashes"] = {path.name: file_hash(path) for path in paths}
+        table.attrs["hash"] = short_hash(list(table.attrs["hashes"].values()), self.mapping.model_dump(exclude_defaults=True))
+        return table
+
+    def table(self, kind: str) -> pd.DataFrame:
+        if kind not in self._tables:
+            paths, folder = self._files(kind), self.workspace.private / "tables"
+            stamps = [_stamp(path) for path in (*paths, *(self.paths("households") if kind == "members" else ()))]
+            kept = folder / f"{kind}-{short_hash(stamps, self.mapping.model_dump(), _reader_version())}.parquet"
+            if not kept.exists():
+                table = self._read(kind, paths)
+                folder.mkdir(exist_ok=True)
+                for old in folder.glob(f"{kind}-*"):
+                    old.unlink(missing_ok=True)
+                write_table(table, kept)
+            self._tables[kind] = pd.read_parquet(kept)
+        return self._tables[kind].copy(deep=False)
+
+    def scenarios(self) -> dict[str, pd.DataFrame]:
+        """The user's, or else those in params/scenarios/macro/, which are changes from their first row."""
+        own = self.paths("scenario")
+        found: dict[str, pd.DataFrame] = {}
+        for path in own or data_files(self.workspace.params / "scenarios" / "macro"):
+            table = self._read("macro", [path]) if own else reader.read("macro", [path])
+            stem = path.name.partition(".")[0]
+            for name, rows in table.groupby("scenario", sort=False) if "scenario" in table else [(stem, table)]:
+                name = str(name) if name not in found else f"{name} ({path.name})"
+                found[name if name not in found else f"{name} {len(found) + 1}"] = rows
+                rows.attrs = table.attrs | {"relative": not own}
+        if not found:
+            raise InputError("params/scenarios/macro/ holds no scenario. Give one with --scenario, or run `mortgagelab init` to restore them.")
+        return found
+
+    def features(self) -> set[str]:
+        """What the data offers, in the words of the notebooks' `needs`. Reading it all finds bad input early."""
+        kinds = {kind for kind, _ in self.settings.inputs if kind not in ("map", "scenario") and self.has(kind)}
+        tables = {kind: self.table(kind) for kind in sorted(kinds)}
+        found = kinds | {name for name in tables.get("macro", ()) if name != "date"}
+        if self.paths("scenario") and self.scenarios():
+            found.add("scenario")
+        return found | ({"country"} if self.settings.country else set())

@@ -1,0 +1,70 @@
+"""`mortgagelab refresh`: check the input, run the chain in a staging area, and commit it."""
+
+import datetime as dt
+import json
+import platform
+import time
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+
+from mortgagelab.workbench import chain, runner, sections
+from mortgagelab.workbench.inputs import Inputs, file_hash
+from mortgagelab.workbench.settings import load_settings
+from mortgagelab.workbench.transaction import transaction
+from mortgagelab.workbench.workspace import Workspace, remove, write_whole
+
+_PACKAGES = ["mortgagelab", "numpy", "pandas", "scipy", "numba", "formulaic", "statsmodels", "linearmodels", "papermill"]
+
+
+def _record(inputs: Inputs, plan: chain.Plan) -> dict[str, Any]:
+    settings, root = inputs.settings, inputs.workspace.root
+    paths = {kind: inputs.paths(kind) for kind in inputs.given} | ({"map": [root / m]} if (m := settings.inputs.map) else {})
+    return {
+        "format": 1,
+        "started": dt.datetime.now().astimezone().isoformat(timespec="seconds"),
+        "seed": settings.seed,
+        "inputs": {kind: [{"path": str(p), "sha256": file_hash(p)} for p in files] for kind, files in paths.items()},
+        "settings": settings.model_dump(mode="json"),
+        "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES},
+        "studies": [study for study in plan.studies if study in chain.STUDIES],
+        "skipped": plan.skipped,
+        "seconds": {},
+    }
+
+
+def _clear(workspace: Workspace, plan: chain.Plan) -> None:
+    """A study that runs again leaves nothing of its last run behind."""
+    for study in plan.studies:
+        remove(workspace.outputs / study)
+    for folder in (workspace.outputs / "notebooks", sections.folder(workspace)):
+        for path in folder.glob("*"):
+            if chain.study_of(path.stem) in plan.studies:
+                remove(path)
+
+
+def refresh(folder: Path, studies: list[str], flags: dict[str, Any], console: Console) -> None:
+    chain.check_names(studies)
+    live = Workspace.at(folder)
+    settings = load_settings(live.params / "settings.toml", flags)
+    with transaction(live) as workspace:
+        inputs = Inputs(workspace, settings)
+        with console.status("Reading the data"):
+            plan = chain.plan(live.notebooks, studies, inputs.features() if inputs.given else None)
+            record = _record(inputs, plan)
+        for name, lack in plan.skipped.items():
+            console.print(f"Skipping {name}: it needs {lack}.")
+        if not inputs.given:
+            console.print("No data was given, so the studies run on synthetic data.")
+        _clear(workspace, plan)
+        for number, notebook in enumerate(plan.notebooks, start=1):
+            write_whole(workspace.outputs / "run.json", json.dumps(record, indent=1))
+            label, started = f"{number:>2}/{len(plan.notebooks)} {notebook.path.stem:<28}", time.perf_counter()
+            with console.status(label):
+                runner.execute(notebook.path, workspace, flags)
+            record["seconds"][notebook.path.stem] = seconds = round(time.perf_counter() - started, 1)
+            console.print(f"{label} {seconds:6.1f} s")
+        write_whole(workspace.outputs / "run.json", json.dumps(record, indent=1))
+    console.print(f"Done. The report is {live.outputs / 'report.html'}")

@@ -1,0 +1,120 @@
+"""outputs/report.html and outputs/replication.csv, from the notebooks' sections."""
+
+import base64
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from mortgagelab import __version__
+from mortgagelab.data.writer import write_csv
+from mortgagelab.workbench import chain, sections
+from mortgagelab.workbench.inputs import RECORDS
+from mortgagelab.workbench.sections import DataUsed, Section
+from mortgagelab.workbench.transaction import recover
+from mortgagelab.workbench.workspace import Workspace, write_whole
+
+CLOSE = 0.10  # relative gap up to which a figure is shown as close to the paper's
+
+
+@dataclass
+class Chapter:
+    study: str
+    sections: list[Section]
+
+    @property
+    def title(self) -> str:
+        return chain.title_of(self.study)
+
+    def _all(self, name: str) -> list[Any]:
+        items = [item for section in self.sections for item in getattr(section, name)]
+        return [item for i, item in enumerate(items) if item not in items[:i]]
+
+    @property
+    def data(self) -> list[DataUsed]:
+        return self._all("data")
+
+    @property
+    def assumptions(self) -> list[str]:
+        return self._all("assumptions")
+
+    @property
+    def cautions(self) -> list[str]:
+        return self._all("cautions")
+
+    @property
+    def basis(self) -> str:
+        if any(section.synthetic for section in self.sections):
+            return "synthetic"
+        return "own" if any(used.kind in RECORDS for used in self.data) or self.study not in chain.STUDIES else "published"
+
+    @property
+    def headline(self) -> str:
+        return next(iter([*(s.headline for s in self.sections if s.headline), *self._all("findings")]), "")
+
+
+def _verdict(row: dict[str, Any]) -> str:
+    if row["calibrated_to"]:
+        return "calibrated"
+    if pd.isna(row["ours"]) or pd.isna(row["published"]):
+        return "not computed"
+    return "close" if abs(row["ours"] - row["published"]) <= CLOSE * abs(row["published"]) else "miss"
+
+
+def _replication(chapters: list[Chapter]) -> pd.DataFrame:
+    rows = [
+        {"study": chapter.study, **row, "data": chapter.basis, "verdict": _verdict(row)}
+        for chapter in chapters
+        for section in chapter.sections
+        for row in section.replication
+    ]
+    return pd.DataFrame(rows, columns=["study", "quantity", "published", "ours", "calibrated_to", "data", "verdict"])
+
+
+def _chapters(workspace: Workspace) -> tuple[list[Chapter], list[str]]:
+    """A report on the user's own data leaves out what earlier runs did on synthetic data, and names it."""
+    found = sections.read_all(workspace)
+    latest = max(found, key=lambda s: (sections.folder(workspace) / f"{s.notebook}.json").stat().st_mtime_ns, default=None)
+    chapters = [Chapter(study, [s for s in found if s.study == study]) for study in dict.fromkeys(s.study for s in found)]
+    stale = [c for c in chapters if c.basis == "synthetic" and latest and not any(k.basis == "synthetic" and latest in k.sections for k in chapters)]
+    return [chapter for chapter in chapters if chapter not in stale], [chapter.title for chapter in stale]
+
+
+def _number(value: Any) -> str:
+    return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def write_report(title: str = "Household mortgage risk") -> pd.DataFrame:
+    """Write outputs/report.html and outputs/replication.csv. Returns each study's headline and basis.
+
+    >>> write_report("Mortgage risk in the Netherlands")  # doctest: +SKIP
+    """
+    workspace = Workspace.of_notebook()
+    recover(workspace)
+    chapters, left_out = _chapters(workspace)
+    replication, record = _replication(chapters), workspace.outputs / "run.json"
+
+    def embed(image: str) -> str:
+        path = workspace.outputs / image
+        return base64.b64encode(path.read_bytes()).decode() if path.suffix == ".png" and path.exists() else ""
+
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {"embed": embed, "number": _number}
+    studies = [chapter for chapter in chapters if chapter.study != chain.DATA]
+    page = environment.get_template("report.html.j2").render(
+        title=title,
+        version=__version__,
+        written=max((section.written for chapter in chapters for section in chapter.sections), default=""),
+        studies=studies,
+        data=next((chapter for chapter in chapters if chapter.study == chain.DATA), None),
+        left_out=left_out,
+        skipped=json.loads(record.read_text(encoding="utf-8"))["skipped"] if record.exists() else {},
+        replication=replication.to_dict("records"),
+        close=CLOSE,
+    )
+    write_whole(workspace.outputs / "report.html", page)
+    write_csv(replication, workspace.outputs / "replication.csv", digits=6)
+    return pd.DataFrame([(c.study, c.basis, c.headline) for c in studies], columns=["study", "data", "headline"])

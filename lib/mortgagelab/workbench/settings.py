@@ -1,0 +1,114 @@
+"""params/settings.toml, and the flags that override it."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from mortgagelab.data import limits
+from mortgagelab.data.mapping import Mapping, ReadingOptions, load_mapping
+from mortgagelab.data.strict import Strict, read_toml
+from mortgagelab.errors import InputError, listing, suggest
+from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
+
+Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
+
+
+class InputFiles(Strict):
+    """Paths are relative to the workspace."""
+
+    households: Files = []
+    members: Files = []
+    macro: Files = []
+    scenario: Files = []
+    map: str | None = None
+
+
+class Settings(Strict):
+    format: Literal[1] = 1
+    seed: Annotated[int, Field(ge=0)] = 1
+    """Every random draw follows from it."""
+    draws: Annotated[int, Field(ge=1, le=limits.DRAWS)] | None = None
+    """Replications of each simulation. Default: each study's own."""
+    country: str | None = None
+    """A two-letter code. Default: the data's, or NL for synthetic data."""
+    inputs: InputFiles = InputFiles()
+    reading: ReadingOptions = ReadingOptions()
+    default_risk: DefaultRiskSettings = DefaultRiskSettings()
+
+    @field_validator("country")
+    @classmethod
+    def _two_letters(cls, country: str | None) -> str | None:
+        if country is not None and not (len(country) == 2 and country.isalpha()):
+            raise ValueError(f"'{country}' is not a two-letter code such as NL or US.")
+        return country and country.upper()
+
+    def mapping(self, root: Path) -> Mapping:
+        """The mapping file, with the [reading] settings laid over its own."""
+        mapping = load_mapping(self.inputs.map and root / self.inputs.map)
+        return mapping.model_copy(update={"reading": mapping.reading.changed(**self.reading.model_dump(exclude_unset=True))})
+
+
+def _keys() -> list[str]:
+    sections = {name: type(field.default) for name, field in Settings.model_fields.items()}
+    return [
+        key
+        for name, kind in sections.items()
+        for key in ([f"{name}.{inner}" for inner in kind.model_fields] if issubclass(kind, Strict) else [name])
+    ]
+
+
+def full_key(key: str) -> str:
+    """A key needs its section only where two sections share the name."""
+    keys, key = _keys(), key.strip().replace("-", "_")
+    matches = [key] if key in keys else [k for k in keys if k.partition(".")[2] == key]
+    if len(matches) > 1:
+        raise InputError(f"Several studies have a setting '{key}'. Write one of {listing(matches)}.")
+    if not matches:
+        known = keys if "." in key else [k.rpartition(".")[2] for k in keys]
+        hint = suggest(key, known)
+        raise InputError(f"'{key}' is not a setting. {hint if 'Did you' in hint else 'params/settings.toml lists them all.'}")
+    return matches[0]
+
+
+def _is_list(key: str) -> bool:
+    section, _, name = key.partition(".")
+    return bool(name) and "list[" in str(type(Settings.model_fields[section].default).model_fields[name].annotation)
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    """--set KEY=VALUE. A list needs no brackets or quotes: countries=DE,NL."""
+    flags = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment} needs a value, as in --set draws=200.")
+        key, value = full_key(name), _value(text)
+        if _is_list(key) and not isinstance(value, list) and value != "all":
+            value = [part.strip() if key == "reading.missing" else _value(part) for part in text.strip("[]").split(",")]
+        flags[key] = text if key == "reading.sheet" else value
+    return flags
+
+
+def load_settings(path: Path | None, flags: dict[str, Any]) -> Settings:
+    given = read_toml(path) if path and path.exists() else {}
+    if given.get("format", 1) != 1:
+        raise InputError(f"{path} has format {given['format']}, but this release reads 1. Upgrade mortgagelab.")
+    for section, table in [("", given), *((name + ".", t) for name, t in given.items() if isinstance(t, dict))]:
+        for key in (k for k, value in table.items() if not isinstance(value, dict) and section + k not in _keys()):
+            if homes := [k.rpartition(".")[0] for k in _keys() if k.rpartition(".")[2] == key]:
+                place = f"under [{homes[0]}]" if homes[0] else "above the first [section]"
+                raise InputError(f"{path}: '{key}' belongs {place}. Move it there.")
+    Settings.checked(given, path)
+    for key, value in flags.items():
+        section, _, name = full_key(key).rpartition(".")
+        (given.setdefault(section, {}) if section else given)[name] = value
+    return Settings.checked(given, "--set")

@@ -1,0 +1,42 @@
+"""The synthetic tables that each study runs on when the user brings no records."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from mortgagelab.data.published import Published
+from mortgagelab.data.synthetic.survey import synthetic_survey
+from mortgagelab.studies.default_risk.settings import default_variable_share
+from mortgagelab.workbench.inputs import short_hash
+from mortgagelab.workbench.settings import Settings
+
+DEFAULT_COUNTRY = "NL"
+HANDFUL = ["DE", "IE", "NL", "PL", "US"]
+
+Papers = Callable[[str], Published]
+
+
+def labelled(tables: dict[str, pd.DataFrame], description: str, *recipe: object) -> dict[str, pd.DataFrame]:
+    """The hash is of the recipe, not of the digits, so that it is the same on every machine."""
+    for table in tables.values():
+        table.attrs |= {"synthetic": True, "format": "synthetic", "files": [], "notes": [description], "hash": short_hash(*recipe)}
+    return tables
+
+
+def _surveys(settings: Settings, papers: Papers) -> dict[str, pd.DataFrame]:
+    published, asked = papers("default-risk"), settings.default_risk.countries
+    listed = list(published["households"].index) if asked == "all" else asked or HANDFUL
+    rows = [published.row(country) for country in sorted({*listed, settings.country or DEFAULT_COUNTRY})]
+    surveys = [synthetic_survey(row, default_variable_share(str(row.name)), settings.seed) for row in rows]
+    households, members = (pd.concat(tables, ignore_index=True) for tables in zip(*surveys, strict=True))
+    description = (
+        "Synthetic survey, calibrated to Tables 2 and A5 of Gross et al. (2022). Incomes and assets have one shape in "
+        "all countries, so comparisons between countries only illustrate."
+    )
+    return labelled({"households": households, "members": members}, description, "survey", settings.seed, [r.to_dict() for r in rows])
+
+
+GENERATORS: dict[str, Callable[[Settings, Papers], dict[str, pd.DataFrame]]] = {
+    "data": _surveys,
+    "default-risk": _surveys,
+}

@@ -3,6 +3,8 @@
 import os
 import shutil
 import tempfile
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
@@ -22,6 +24,18 @@ def pytest_configure(config: pytest.Config) -> None:
     shutil.copytree(ROOT / "params", scratch / "params")
     os.environ["MORTGAGELAB_WORKSPACE"] = str(scratch)
     config.add_cleanup(lambda: shutil.rmtree(scratch, ignore_errors=True))
+
+
+@pytest.fixture
+def workspace(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Path]:
+    """A new workspace, which a Step made in the test also uses."""
+    from mortgagelab.workbench.workspace import initialise
+
+    folder = tmp_path / "my wörk {space}"
+    initialise(folder)
+    monkeypatch.setenv("MORTGAGELAB_WORKSPACE", str(folder))
+    monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
+    yield folder
 
 
 def pytest_runtest_setup(item: pytest.Item) -> None:

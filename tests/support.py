@@ -1,10 +1,18 @@
 """Helpers that several test files use."""
 
 import json
+import subprocess
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
+import nbformat
+import numba
 import numpy as np
 import pandas as pd
+from nbformat.v4 import new_code_cell, new_notebook
+
+from mortgagelab.data.published import Published
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -28,3 +36,44 @@ def write(folder, name, text):
     path = folder / name
     path.write_text(text, encoding="utf-8")
     return path
+
+
+def published(study):
+    return Published(ROOT / "params" / "published" / f"{study}.toml")
+
+
+def cli(*arguments, **options):
+    command = [sys.executable, "-m", "mortgagelab", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, encoding="utf-8", check=False, **options)
+
+
+def refresh(workspace, *arguments):
+    done = cli("refresh", "-w", workspace, *arguments)
+    assert done.returncode == 0, done.stderr
+    return workspace / "outputs"
+
+
+def keep_notebooks(workspace, *numbers):
+    for path in (workspace / "notebooks").glob("*.ipynb"):
+        if int(path.name[:2]) not in numbers:
+            path.unlink()
+
+
+def add_notebook(workspace, name, *cells):
+    nbformat.write(
+        new_notebook(cells=[new_code_cell(cell) for cell in cells]), workspace / "notebooks" / f"{name}.ipynb"
+    )
+
+
+def snapshot(workspace):
+    files = [path for part in ("params", "outputs") for path in (workspace / part).rglob("*") if path.is_file()]
+    return {path.relative_to(workspace): path.read_bytes() for path in files}
+
+
+@contextmanager
+def one_thread():
+    numba.set_num_threads(1)
+    try:
+        yield
+    finally:
+        numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)

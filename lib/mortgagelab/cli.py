@@ -24,8 +24,12 @@ def _files(text: str) -> Any:
 
 
 Paths = list[Path] | None
-MapOption = Annotated[Path | None, typer.Option("--map", metavar="FILE", help="TOML: your columns, codes and units as ours.")]
-SetOption = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. Repeatable.")]
+MapOption = Annotated[
+    Path | None, typer.Option("--map", metavar="FILE", help="TOML: your columns, codes and units as ours.")
+]
+SetOption = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a setting. Repeatable.")
+]
 
 
 def _console() -> "Console":
@@ -37,7 +41,11 @@ def _console() -> "Console":
 def _flags(assignments: list[str] | None, mapping: Path | None, **files: Paths) -> dict[str, Any]:
     from mortgagelab.workbench.settings import parse_assignments
 
-    flags = {f"inputs.{kind}": [str(path.expanduser().absolute()) for path in paths] for kind, paths in files.items() if paths}
+    flags = {
+        f"inputs.{kind}": [str(path.expanduser().absolute()) for path in paths]
+        for kind, paths in files.items()
+        if paths
+    }
     return parse_assignments(assignments or []) | flags | ({"inputs.map": str(mapping.absolute())} if mapping else {})
 
 
@@ -48,7 +56,9 @@ def _print_version(asked: bool) -> None:
 
 
 @app.callback()
-def _root(version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False) -> None:
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
     """A workbench of reproducible notebooks for household mortgage risk."""
 
 
@@ -64,7 +74,10 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 @app.command()
 def refresh(
-    studies: Annotated[list[str] | None, typer.Argument(metavar="[STUDY]...", help="default-risk. Default: all that the data can feed.")] = None,
+    studies: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[STUDY]...", help="default-risk. Default: all that the data can feed."),
+    ] = None,
     workspace: Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace.")] = Path(),
     households: Annotated[Paths, _files("A household survey.")] = None,
     members: Annotated[Paths, _files("The survey's people, if in a file of their own.")] = None,
@@ -85,7 +98,9 @@ def check(
     kind: Annotated[str, typer.Argument(metavar="KIND", help="households, members or macro.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     mapping: MapOption = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the clean table, as .csv or .parquet.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the clean table, as .csv or .parquet.")
+    ] = None,
     assignments: SetOption = None,
 ) -> None:
     """Say what was understood of a file."""

@@ -1,6 +1,5 @@
 import json
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,7 +14,7 @@ from mortgagelab.estimators.design import Design
 from mortgagelab.estimators.likelihood import Likelihood
 from mortgagelab.estimators.sample import Sample, Specification, build_part
 from mortgagelab.kernels import families, likelihood
-from support import assert_matches, reference
+from support import assert_matches, one_thread, reference
 
 SMALL = pd.DataFrame({"y": [0, 0, 1, 0, 1, 0, 1, 1], "x": np.arange(1.0, 9)})
 
@@ -200,11 +199,8 @@ def test_sums_over_parts_equal_the_whole(cut):
 def test_threads_change_no_digit():
     data = planted(40_000)
     both = ml.probit("y ~ x + z + g", data, weights="w")
-    numba.set_num_threads(1)
-    try:
+    with one_thread():
         assert ml.probit("y ~ x + z + g", data, weights="w").to_dict() == both.to_dict()
-    finally:
-        numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
 
 
 def test_pooling_refuses_fits_scaled_differently():

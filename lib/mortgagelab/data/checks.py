@@ -40,7 +40,9 @@ def drop_duplicates(table: pd.DataFrame, key: list[str], findings: Findings) -> 
         findings.note(f"Dropped {counted(int(copies.sum()), 'exact duplicate row')}.")
     distinct = table[shared & ~copies]
     remedy = "Keep one of them, or make the id unique."
-    findings.flag(distinct, distinct.duplicated(key, keep=False), key[-1], f"rows differ but share their {listing(key)}", remedy)
+    findings.flag(
+        distinct, distinct.duplicated(key, keep=False), key[-1], f"rows differ but share their {listing(key)}", remedy
+    )
     return table[~copies]
 
 

@@ -67,11 +67,15 @@ def data_rows(name: str, cells: pd.DataFrame, findings: Findings, first_chunk: b
     last = np.arange(len(cells)) >= np.flatnonzero(filled > 1).max(initial=0)
     total &= (filled < np.median(filled[~total]) if (~total).any() else False) | (last & (total.sum() == 1))
     wordy = np.zeros(len(cells), bool)
-    lone = np.flatnonzero(filled == 1) if width > 1 else []
+    lone = np.flatnonzero((filled == 1) & (width > 1))
     for i in [*lone[:1000], *(range(min(3, len(cells) - 1)) if first_chunk else ())]:
         above_is_data = filled[i] > 1 and (~wordy[:i] & (filled[:i] > 0)).any()
-        words = _values(cells.iloc[i]) == 0 and (filled[i] > 1 or " " in "".join(cells.iloc[i].dropna().map(str)).strip())
-        wordy[i] = words and not above_is_data and (filled[i] == 1 or any(map(_values, cells.iloc[i + 1 : i + 5].to_numpy())))
+        words = _values(cells.iloc[i]) == 0 and (
+            filled[i] > 1 or " " in "".join(cells.iloc[i].dropna().map(str)).strip()
+        )
+        wordy[i] = (
+            words and not above_is_data and (filled[i] == 1 or any(map(_values, cells.iloc[i + 1 : i + 5].to_numpy())))
+        )
     skipped = filled == 0
     for kind, rows in {"repeated header": header, "total row": total, "row of description": wordy}.items():
         if (rows := rows & ~skipped).any():

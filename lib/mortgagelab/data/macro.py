@@ -66,7 +66,10 @@ def _one_frequency(pieces: list[pd.Series]) -> list[pd.Series]:
     """A series has one frequency, so coarser pieces are spread over the finest's periods."""
     months = [spacing(piece.index) for piece in pieces]
     finest = {1: "M", 3: "Q", 12: "Y"}[min(months)]
-    return [p if m == min(months) else by_period(p, finest).dropna().to_timestamp() for p, m in zip(pieces, months, strict=True)]
+    return [
+        p if m == min(months) else by_period(p, finest).dropna().to_timestamp()
+        for p, m in zip(pieces, months, strict=True)
+    ]
 
 
 def merge_files(table: pd.DataFrame, files: list[str], findings: Findings) -> pd.DataFrame:

@@ -35,7 +35,7 @@ class ReadingOptions(Strict):
 class Rule(Strict):
     """Where one of our columns comes from."""
 
-    source: str | None = Field(None, alias="from")
+    source: str | None = Field(default=None, alias="from")
     value: Any = None
     join: list[str] | None = None
     sum: list[str] | None = None

@@ -70,13 +70,17 @@ def _prepared(sheet: Sheet, name: str, rule: Rule) -> tuple[Sheet, str]:
             cells = cells.mask(texts.isna(), rule.blank)
     else:
         return sheet, rule.source or name
-    return replace(sheet, cells=sheet.cells.drop(columns=sheet._labels.get(bare(label), [])).assign(**{label: cells})), label
+    return replace(
+        sheet, cells=sheet.cells.drop(columns=sheet._labels.get(bare(label), [])).assign(**{label: cells})
+    ), label
 
 
 def _months_later(sheet: Sheet, start: pd.Series, rule: Rule) -> pd.Series:
     years, months = (sheet.number(x) if isinstance(x, str) else x for x in (rule.add_years, rule.add_months))
     shift = pd.Series(12 * years + months, index=start.index).round()
-    month = start.to_numpy().astype("datetime64[M]") + shift.where(shift.abs() < 5000).to_numpy().astype("timedelta64[M]")
+    month = start.to_numpy().astype("datetime64[M]") + shift.where(shift.abs() < 5000).to_numpy().astype(
+        "timedelta64[M]"
+    )
     return pd.Series(month.astype("datetime64[s]"), index=start.index)
 
 
@@ -88,7 +92,9 @@ def _date_from_parts(sheet: Sheet, rule: Rule) -> pd.Series:
     for label, values, low, high in ((rule.year, year, 1800, 2199), (rule.month, month, 1, 12)):
         bad = values.notna() & ~values.isin(range(low, high + 1))
         if isinstance(label, str):
-            sheet.complain(label, f"is not a whole number from {low} to {high}", "Correct it.", values[bad].map(as_text))
+            sheet.complain(
+                label, f"is not a whole number from {low} to {high}", "Correct it.", values[bad].map(as_text)
+            )
         values[bad] = np.nan
     months = (12 * (year - 1970) + month - 1).to_numpy().astype("timedelta64[M]")
     return pd.Series((np.datetime64("1970-01") + months).astype("datetime64[s]"), index=year.index)
@@ -114,7 +120,10 @@ def read_column(sheet: Sheet, name: str, column: Column | None, rule: Rule) -> p
     kind = column.kind if column else "date" if rule.year or rule.date_format else "rate" if rule.unit else None
     if rule.sum:
         amounts = [sheet.number(part) for part in rule.sum]
-        return pd.concat(amounts, axis=1).sum(axis=1, min_count=1).fillna(np.nan if rule.blank is None else rule.blank) * rule.scale
+        return (
+            pd.concat(amounts, axis=1).sum(axis=1, min_count=1).fillna(np.nan if rule.blank is None else rule.blank)
+            * rule.scale
+        )
     if rule.year is not None:
         return _months_later(sheet, _date_from_parts(sheet, rule), rule)
     cells, label = _prepared(sheet, name, rule)

@@ -46,7 +46,9 @@ def _choose_sheets(sources: list[Source], request: Request) -> list[Source]:
         own = [source for source in sources if source.workbook == book]
         best = [source for source in own if hits[source] == max(hits[s] for s in own)]
         if len(best) > 1:
-            raise InputError(f"{listing(s.name for s in best)} could each be the {request.kind}. Name one with the setting `sheet`.")
+            raise InputError(
+                f"{listing(s.name for s in best)} could each be the {request.kind}. Name one with the setting `sheet`."
+            )
         request.findings.note(f"{best[0].name} is read; the workbook's other sheets are not.")
         chosen += best
     return chosen
@@ -57,7 +59,9 @@ def _pieces(sources: list[Source], request: Request, formats: list[str]) -> Iter
     for module in FORMATS:
         if found := [source for source in sources if source.head and module.recognises(source)]:
             if request.kind not in module.KINDS:
-                raise InputError(f"{found[0].name} ({module.NAME}) holds {' and '.join(module.KINDS)}, not {request.kind}.")
+                raise InputError(
+                    f"{found[0].name} ({module.NAME}) holds {' and '.join(module.KINDS)}, not {request.kind}."
+                )
             formats.append(module.NAME)
             yield from module.read(found, request)
             # The other files of a publisher's folder, archive or workbook are its documentation.
@@ -89,7 +93,9 @@ def conform(table: pd.DataFrame, schema: Table) -> pd.DataFrame:
         if name in table and column.kind == "code":
             types[name] = pd.CategoricalDtype(list(column.codes))
         elif name in table:
-            types[name] = {"id": "str", "text": "str", "flag": "boolean", "date": "datetime64[s]"}.get(column.kind, float)
+            types[name] = {"id": "str", "text": "str", "flag": "boolean", "date": "datetime64[s]"}.get(
+                column.kind, float
+            )
     return table.astype(types)[[*types, *(name for name in table if name not in types)]]
 
 
@@ -97,7 +103,9 @@ def tidy(table: pd.DataFrame, schema: Table) -> pd.DataFrame:
     """Sorted by key, with plain types for the columns that have no gaps."""
     table = conform(table.drop(columns=[FILE, ROW], errors="ignore"), schema)
     plain = {"integer": "int64", "flag": bool}
-    whole = {n: plain[c.kind] for n, c in schema.columns.items() if n in table and c.kind in plain and not table[n].hasnans}
+    whole = {
+        n: plain[c.kind] for n, c in schema.columns.items() if n in table and c.kind in plain and not table[n].hasnans
+    }
     return table.astype(whole).sort_values([name for name in schema.key if name in table], ignore_index=True)
 
 

@@ -50,7 +50,11 @@ _NEEDED_AMOUNT = Column("money", required=True, low=0)
 _INTEREST = Column("rate", low=-0.05, high=0.5)
 _LEVEL = Column("number", low=1e-9)
 _FLAG = Column("flag")
-_WAVE = {"survey_year": Column("integer", low=1900, high=2200), "country": Column("text"), "implicate": Column("integer")}
+_WAVE = {
+    "survey_year": Column("integer", low=1900, high=2200),
+    "country": Column("text"),
+    "implicate": Column("integer"),
+}
 
 STATUSES = {
     "employed": ["working", "self-employed", "werkend", "erwerbstätig"],

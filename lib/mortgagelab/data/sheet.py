@@ -19,7 +19,21 @@ from mortgagelab.errors import InputError, listing, suggest
 
 MISSING = [
     *("", ".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null"),
-    *("none", "missing", "unknown", "\\n", "(blank)", "nvt", "n.v.t.", "n.v.t", "onbekend", "#n/b", "k.a.", "k. a.", "#nv"),
+    *(
+        "none",
+        "missing",
+        "unknown",
+        "\\n",
+        "(blank)",
+        "nvt",
+        "n.v.t.",
+        "n.v.t",
+        "onbekend",
+        "#n/b",
+        "k.a.",
+        "k. a.",
+        "#nv",
+    ),
 ]
 FLAGS: dict[Any, list[str]] = {
     True: ["1", "1.0", "yes", "y", "t", "ja", "j", "waar", "wahr"],
@@ -163,7 +177,9 @@ class Sheet:
         values, percent = self._numbers(name, kind)
         if kind == "extra":
             return values.mask(percent, values / 100)
-        self.complain(name, "is a percentage, not an amount", "Check the column.", self.cells[self.label(name)][percent])
+        self.complain(
+            name, "is a percentage, not an amount", "Check the column.", self.cells[self.label(name)][percent]
+        )
         return values
 
     def total(self, *names: str) -> pd.Series:
@@ -186,7 +202,9 @@ class Sheet:
             return "fraction"
         small, large = sizes <= fraction_up_to, sizes > percent_above
         # Policy rates do range from 0.05% to 5%; contract rates of 0.04 beside 4 are two units.
-        mixed = column.required and small.any() and large.any() and (small | large).mean() > 0.98 and small.mean() > 0.02
+        mixed = (
+            column.required and small.any() and large.any() and (small | large).mean() > 0.98 and small.mean() > 0.02
+        )
         if "%" in self.label(name) and not (small.all() and self.source.delimiter == ""):
             unit = "percent"
         elif small.all() or (column.required and small.mean() > 0.98):  # The range check names the strays.
@@ -196,7 +214,9 @@ class Sheet:
         elif self.options.rate_unit:
             unit = self.options.rate_unit
         else:
-            text = f"values from {sizes.min():g} to {sizes.max():g} (row {sizes.idxmax()}) could be fractions or percent"
+            text = (
+                f"values from {sizes.min():g} to {sizes.max():g} (row {sizes.idxmax()}) could be fractions or percent"
+            )
             self.complain(name, text, "Say which, with the setting rate_unit=fraction or rate_unit=percent.")
             return "percent"
         if unit == "fraction" and self.options.rate_unit == "percent":

@@ -121,7 +121,9 @@ class TextSource(Source):
             findings.problems.append(Problem(self.name, "", text, remedy, np.array(uneven)))
 
 
-TOTAL = r"(?i)\s*(?:(?:grand|sub|eind)[ -]?)?(?:totals?|totaal|totalen|sum|som|summe|gesamt|gesamtsumme|insgesamt)\b.{0,30}"
+TOTAL = (
+    r"(?i)\s*(?:(?:grand|sub|eind)[ -]?)?(?:totals?|totaal|totalen|sum|som|summe|gesamt|gesamtsumme|insgesamt)\b.{0,30}"
+)
 
 
 def is_total(cell: str) -> bool:
@@ -178,7 +180,9 @@ def _read_stata(path: Path) -> pd.DataFrame:
 def _read_sas(path: Path, container: Any) -> pd.DataFrame:
     frame = pd.read_sas(path, format=container, encoding=None)
     for name in frame.select_dtypes(object, exclude="str"):
-        frame[name] = frame[name].map(lambda cell: encoding.decode(cell, path.name) if isinstance(cell, bytes) else cell)
+        frame[name] = frame[name].map(
+            lambda cell: encoding.decode(cell, path.name) if isinstance(cell, bytes) else cell
+        )
     # pandas reads a transport file's zero as 5.4e-79.
     return frame.replace(2.0**-260, 0.0)
 

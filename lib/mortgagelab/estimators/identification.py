@@ -86,7 +86,9 @@ def perfect_predictors(sample: Sample, equation: str) -> list[str]:
 def check_separation(likelihood: Likelihood, maximum: Maximum, equation: str) -> None:
     """Refuse a binary equation whose coefficients run off to infinity."""
     spec = likelihood.sample.spec
-    moving = [term for (name, term), drifts in zip(spec.terms, maximum.drifting, strict=True) if drifts and name == equation]
+    moving = [
+        term for (name, term), drifts in zip(spec.terms, maximum.drifting, strict=True) if drifts and name == equation
+    ]
     if not moving:
         return
     alone = perfect_predictors(likelihood.sample, equation)

@@ -28,7 +28,9 @@ class Likelihood:
     @classmethod
     def of(cls, family: int, sample: Sample, events: int = 0) -> "Likelihood":
         large = sample.nobs > 2 * PILOT_ROWS
-        pilot = sample.thinned(max(PILOT_ROWS // 2, min(sample.nobs // 16, 2 * PILOT_ROWS)), events) if large else sample
+        pilot = (
+            sample.thinned(max(PILOT_ROWS // 2, min(sample.nobs // 16, 2 * PILOT_ROWS)), events) if large else sample
+        )
         x = np.concatenate(pilot.map(lambda part: part.rows.x[:, :: 1 + pilot.nobs // 8192]), axis=1)
         terms = sample.spec.terms
         intercept = np.array([name == INTERCEPT for _, name in terms])

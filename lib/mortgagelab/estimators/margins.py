@@ -30,7 +30,7 @@ def _mean_and_gradient(fit: "Fit", rows: pd.DataFrame, weight: np.ndarray, mean:
     return np.array(out)
 
 
-def _contrasts(fit: "Fit", rows: pd.DataFrame) -> Iterator[tuple[str, str, object, object, float]]:
+def _contrasts(fit: "Fit", rows: pd.DataFrame) -> Iterator[tuple[str, str, object, object, float | np.ndarray]]:
     """(label, variable, high value, low value, distance) for each effect."""
     factors = {factor: levels for design in fit._designs.values() for factor, levels in design.levels.items()}
     categorical = {name: f for f in factors for name in ([f] if f in rows else Design(f).variables)}

@@ -87,7 +87,7 @@ def debt_path(homes: Mortgagors, h: int, cases: Cases, c: int, variable: bool, o
     for q in range(1, out.shape[1]):
         if variable:
             rate = max(0.0, rate + cases.short_rate[c, q] - cases.short_rate[c, q - 1])
-        service = 0.0
+        service, stale = 0.0, q == 1 or cases.short_rate[c, q] != cases.short_rate[c, q - 1] or paused > 0
         for month in range(3 * q - 3, 3 * q):
             interest = balance * rate / 12
             if month < paused:
@@ -96,7 +96,9 @@ def debt_path(homes: Mortgagors, h: int, cases: Cases, c: int, variable: bool, o
             if math.isinf(months):
                 due = interest
             elif variable:
-                due = annuity_payment(balance, rate / 12, max(months, 1.0))
+                if stale:  # Eq. 10 gives the same payment until the rate moves.
+                    payment, stale = annuity_payment(balance, rate / 12, max(months, 1.0)), False
+                due = min(payment, balance + interest)
             else:
                 due = min(max(payment, interest), balance + interest)
             balance = max(0.0, balance + interest - due)
@@ -113,7 +115,12 @@ def _simulate_block(
     n_cases, batches, periods = defaulted.shape
     quarters = periods * terms.period
     debt, securities, errors, spell, first_spell = scratch
-    threshold, wages, deposit_rate, last_year = market.threshold, cases.wages, cases.deposit_rate, len(terms.replacement) - 1
+    threshold, wages, deposit_rate, last_year = (
+        market.threshold,
+        cases.wages,
+        cases.deposit_rate,
+        len(terms.replacement) - 1,
+    )
     for h in range(start, stop):
         first, count = homes.first_worker[h], homes.first_worker[h + 1] - homes.first_worker[h]
         for c in range(n_cases):
@@ -131,7 +138,9 @@ def _simulate_block(
             for c in range(n_cases):
                 cash, exposure, period, left = homes.deposits[h] + cases.grant[c], 0.0, -1, 0
                 # Nobody walks away from a loan while it asks for no payment.
-                walks_from = moratorium_months(homes, h, cases, c) // 3 + 1 if scruple < cases.strategic[c] else quarters + 1
+                walks_from = (
+                    moratorium_months(homes, h, cases, c) // 3 + 1 if scruple < cases.strategic[c] else quarters + 1
+                )
                 for i in range(count):
                     spell[i], first_spell[i] = 0, workers.unemployed[first + i]
                 for q in range(1, quarters + 1):
@@ -150,13 +159,17 @@ def _simulate_block(
                             transfers += workers.benefit[m]
                         elif first_spell[i] or cases.benefits[c]:
                             last_wage = workers.wage[m] * wages[c, q - 1 - spell[i]]
-                            transfers += min(terms.replacement[min(spell[i] // 4, last_year)] * last_wage, terms.ceiling)
+                            transfers += min(
+                                terms.replacement[min(spell[i] // 4, last_year)] * last_wage, terms.ceiling
+                            )
                         spell[i] += 1
                     spending = homes.fixed_costs[h] + homes.spending_share[h] * max(earned + transfers, 0.0)  # eq. 2
                     income = earned * (1.0 - terms.tax_rate) + transfers + max(cash, 0.0) * deposit_rate[c, q] / 4
                     cash += income - spending - debt[c, kind, 0, q]  # eq. 1
                     illiquid = cash + securities[c, q] < 0.0 and debt[c, kind, 1, q - 1] > 0.0  # eq. 4
-                    underwater = q >= walks_from and homes.house[h] * cases.house_prices[c, q] < debt[c, kind, 1, q]  # eq. 5
+                    underwater = (
+                        q >= walks_from and homes.house[h] * cases.house_prices[c, q] < debt[c, kind, 1, q]
+                    )  # eq. 5
                     if illiquid or underwater:
                         defaulted[c, batch, period] += exposure
                         break
@@ -173,21 +186,43 @@ def _scratch(homes: Mortgagors, out: Tally, terms: Terms) -> tuple:
 
 @kernel(parallel=True)
 def simulate_defaults(
-    homes: Mortgagors, blocks: np.ndarray, workers: Workers, market: LabourMarket, cases: Cases, terms: Terms, out: Tally
+    homes: Mortgagors,
+    blocks: np.ndarray,
+    workers: Workers,
+    market: LabourMarket,
+    cases: Cases,
+    terms: Terms,
+    out: Tally,
 ) -> None:
     for b in prange(len(blocks) - 1):
-        _simulate_block(homes, blocks[b], blocks[b + 1], workers, market, cases, terms, out.draws, out.defaulted[b], out.performing[b], _scratch(homes, out, terms))
+        _simulate_block(
+            homes,
+            blocks[b],
+            blocks[b + 1],
+            workers,
+            market,
+            cases,
+            terms,
+            out.draws,
+            out.defaulted[b],
+            out.performing[b],
+            _scratch(homes, out, terms),
+        )
 
 
 @kernel()
-def loss_without_cure(sale_price: float, debt: float, rate: float, discount_rate: float, cost: float, quarters: int) -> float:
+def loss_without_cure(
+    sale_price: float, debt: float, rate: float, discount_rate: float, cost: float, quarters: int
+) -> float:
     """Eqs. 11, 13 and 14, before the factor (1 − cure rate)."""
     claim = (1.0 + cost + 0.25 * rate) * debt
     return max(0.0, 1.0 - (1.0 + discount_rate / 12) ** (-3.0 * quarters) * min(sale_price, claim) / claim)
 
 
 @kernel()
-def sum_losses(homes: Mortgagors, blocks: np.ndarray, cases: Cases, recovery: Recovery, loss: np.ndarray, exposure: np.ndarray) -> None:
+def sum_losses(
+    homes: Mortgagors, blocks: np.ndarray, cases: Cases, recovery: Recovery, loss: np.ndarray, exposure: np.ndarray
+) -> None:
     """Fill (block, case, year), for a default at each year's start. Prices stay flat after the scenario."""
     last = cases.house_prices.shape[1] - 1
     debt = np.empty((2, 4 * loss.shape[2] - 3))
@@ -203,6 +238,8 @@ def sum_losses(homes: Mortgagors, blocks: np.ndarray, cases: Cases, recovery: Re
                         if owed > 0.0:
                             price = homes.house[h] * cases.house_prices[c, min(4 * year + recovery.sale_quarters, last)]
                             discount = rate if math.isnan(discount) else discount
-                            share = loss_without_cure(price, owed, rate, discount, recovery.cost, recovery.sale_quarters)
+                            share = loss_without_cure(
+                                price, owed, rate, discount, recovery.cost, recovery.sale_quarters
+                            )
                             loss[b, c, year] += weight * owed * share
                             exposure[b, c, year] += weight * owed

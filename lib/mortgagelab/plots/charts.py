@@ -74,7 +74,11 @@ def lines(
         for trace in traces:
             trace = trace._replace(rows=trace.rows[trace.rows[trace.column].notna()])
             at, i = shown(trace.rows[x_name], x_label), trace.position
-            look = {"color": COLOURS[i % 8], "linestyle": PATTERNS[i % 5], "marker": MARKERS[i % 8] if len(at) < 11 else ""}
+            look = {
+                "color": COLOURS[i % 8],
+                "linestyle": PATTERNS[i % 5],
+                "marker": MARKERS[i % 8] if len(at) < 11 else "",
+            }
             (handles[trace.name],) = axes.plot(at, shown(trace.rows[trace.column], label), markersize=4, **look)
             if band := _band(trace, label):
                 axes.fill_between(at, *band, color=look["color"], alpha=0.17, linewidth=0)
@@ -134,7 +138,9 @@ def dots(
     for axes, (heading, label, traces) in zip(all_axes, panels, strict=True):
         for trace in traces:
             at, values, i = shown(trace.rows[x_name], x_label), shown(trace.rows[trace.column], label), trace.position
-            handles[trace.name] = axes.scatter(at, values, 22, COLOURS[i % 8], marker=MARKERS[i % 8], alpha=0.85, linewidths=0)
+            handles[trace.name] = axes.scatter(
+                at, values, 22, COLOURS[i % 8], marker=MARKERS[i % 8], alpha=0.85, linewidths=0
+            )
         if diagonal:
             corner = float(np.mean(axes.get_xlim()))
             axes.axline((corner, corner), slope=1, color="#8A8A8A", linewidth=0.9, zorder=0)
@@ -171,7 +177,9 @@ def stack(table: pd.DataFrame, x: Labels, y: Labels, *, title: str, unit: str, p
     figure, all_axes = canvas(title, len(parts), sharey=True)
     for axes, (heading, rows) in zip(all_axes, parts, strict=True):
         at = shown(rows[x_name], x_label)
-        areas: Any = axes.stackplot(at, [shown(rows[name], unit) for name in y], colors=COLOURS, edgecolor="white", linewidth=0.4)
+        areas: Any = axes.stackplot(
+            at, [shown(rows[name], unit) for name in y], colors=COLOURS, edgecolor="white", linewidth=0.4
+        )
         axes.margins(x=0)
         axes.set_title(heading)
         label_axis(axes.xaxis, x_label, at)
@@ -192,7 +200,9 @@ def surface(table: pd.DataFrame, x: Labels, y: Labels, z: Labels, *, title: str,
     figure, all_axes = canvas(title, len(parts), 3.0 if len(parts) < 4 else 2.3)
     for axes, (heading, rows) in zip(all_axes, parts, strict=True):
         grid = rows.assign(z=shown(rows[z_name], z_label)).pivot_table("z", y_name, x_name)
-        filled = axes.contourf(shown(grid.columns, x_label), shown(grid.index, y_label), grid, levels=10, cmap="cividis")
+        filled = axes.contourf(
+            shown(grid.columns, x_label), shown(grid.index, y_label), grid, levels=10, cmap="cividis"
+        )
         figure.colorbar(filled, ax=axes, label=z_label)
         axes.grid(visible=False)
         axes.set_title(heading)

@@ -77,7 +77,9 @@ def label_axis(axis: Any, label: str, values: np.ndarray | None = None, width: i
     elif values is not None and values.dtype.kind in "iu":
         axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     elif values is None or values.dtype.kind == "f":
-        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{round(value, 10) + 0:,.10g}".replace("-", "−")))
+        axis.set_major_formatter(
+            ticker.FuncFormatter(lambda value, _: f"{round(value, 10) + 0:,.10g}".replace("-", "−"))
+        )
 
 
 def legend(figure: Figure, handles: dict[str, Any]) -> None:

@@ -55,4 +55,6 @@ def fit_supported(estimator: Callable[[str], Fit], formula: str, data: pd.DataFr
 def _column_of(name: str, term: str) -> bool:
     """Whether a design column such as C(month)[T.3]:x comes from this term."""
     factors, parts = term.split(":"), name.split(":")
-    return len(factors) == len(parts) and all(p == f or p.startswith(f + "[") for f, p in zip(factors, parts, strict=True))
+    return len(factors) == len(parts) and all(
+        p == f or p.startswith(f + "[") for f, p in zip(factors, parts, strict=True)
+    )

@@ -55,19 +55,25 @@ class Survey:
         """These households, with their members."""
         keep = np.asarray(keep, bool)
         members = self.members[keep[self.members["home"]]].reset_index(drop=True)
-        return Survey(self.households[keep].reset_index(drop=True), members.assign(home=(np.cumsum(keep) - 1)[members["home"]]))
+        return Survey(
+            self.households[keep].reset_index(drop=True), members.assign(home=(np.cumsum(keep) - 1)[members["home"]])
+        )
 
     def select(self, country: str | None = None, year: int | None = None) -> "Survey":
         """One country's wave: by default the country with the most rows, and its latest wave."""
         if country is None:
             country = str(self.households["country"].value_counts().idxmax())
             if len(self.countries) > 1:
-                assume(f"The survey covers {len(self.countries)} countries. {country} has the most rows and is shown; set `country` for another.")
+                assume(
+                    f"The survey covers {len(self.countries)} countries. {country} has the most rows and is shown; set `country` for another."
+                )
         if country not in self.countries:
             raise InputError(f"The survey has no households in '{country}'. {suggest(country, self.countries)}")
         here, years = self.households["country"] == country, self.households["survey_year"]
         if year is not None and not (here & (years == year)).any():
-            raise InputError(f"The survey has no {year} wave for {country}. {suggest(year, sorted(years[here].unique()))}")
+            raise InputError(
+                f"The survey has no {year} wave for {country}. {suggest(year, sorted(years[here].unique()))}"
+            )
         return self.where(here & (years == (years[here].max() if year is None else year)))
 
     @cached_property

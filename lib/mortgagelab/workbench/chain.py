@@ -50,7 +50,9 @@ class Notebook:
             metadata = json.loads(path.read_text(encoding="utf-8-sig"))["metadata"]
             return cls(path, [list(option) for option in metadata.get("mortgagelab", {}).get("needs", [])])
         except (ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(f"{path} is not a valid notebook. Restore it, or take its number off to leave it out.") from None
+            raise InputError(
+                f"{path} is not a valid notebook. Restore it, or take its number off to leave it out."
+            ) from None
 
     @property
     def study(self) -> str:
@@ -83,7 +85,9 @@ def plan(folder: Path, names: list[str], features: set[str] | None) -> Plan:
     notebooks = [Notebook.at(path) for path in sorted(folder.glob("*.ipynb")) if re.match(r"\d\d[a-z]?_", path.name)]
     wanted = {study for name in names or STUDIES for study in (name, *STUDIES[name].after)}
     lacking = {n.path.stem: n.lacks(features) for n in notebooks if features is not None and n.lacks(features)}
-    chosen = Plan([n for n in notebooks if (n.study in wanted or n.study not in STUDIES) and n.path.stem not in lacking])
+    chosen = Plan(
+        [n for n in notebooks if (n.study in wanted or n.study not in STUDIES) and n.path.stem not in lacking]
+    )
     for study in (s for s in STUDIES if s in wanted):
         own = {stem: lack for stem, lack in lacking.items() if study_of(stem) == study}
         if study in chosen.studies:
@@ -92,5 +96,7 @@ def plan(folder: Path, names: list[str], features: set[str] | None) -> Plan:
             chosen.skipped[study] = max(own.values(), key=lambda lack: lack.count(", or ")) if own else "its notebooks"
     unfed = [name for name in names or STUDIES if name in chosen.skipped]
     if unfed and (names or not set(chosen.studies) & set(STUDIES)):
-        raise InputError("\n".join(f"{name} cannot run on this data: it needs {chosen.skipped[name]}." for name in unfed))
+        raise InputError(
+            "\n".join(f"{name} cannot run on this data: it needs {chosen.skipped[name]}." for name in unfed)
+        )
     return chosen

@@ -24,7 +24,9 @@ def _range(values: pd.Series, kind: str) -> str:
     if kind in ("id", "text"):
         return f"{known.nunique():,} distinct"
     form = {"date": "%Y-%m-%d", "rate": ".2%", "money": ",.0f", "integer": ".0f"}.get(kind, ",.6g")
-    return f"{known.min():{form}} to {known.max():{form}}" + (f", median {known.median():{form}}" if kind in ("rate", "money") else "")
+    return f"{known.min():{form}} to {known.max():{form}}" + (
+        f", median {known.median():{form}}" if kind in ("rate", "money") else ""
+    )
 
 
 def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None, console: Console) -> None:
@@ -34,12 +36,17 @@ def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None,
         raise InputError(f"--out {out} would overwrite the input. Name another file.")
     table = reader.read(kind, paths, load_settings(None, flags).mapping(Path.cwd()))
     schema = TABLES[kind].columns
-    console.print(f"{kind}: {counted(len(table), 'row')} from {listing(table.attrs['files'])} ({table.attrs['format']})")
+    console.print(
+        f"{kind}: {counted(len(table), 'row')} from {listing(table.attrs['files'])} ({table.attrs['format']})"
+    )
     summary = Table("column", "missing", "values", box=None, pad_edge=False)
     for name in (name for name in schema if name in table):
         summary.add_row(name, f"{table[name].isna().sum():,}", Text(_range(table[name], schema[name].kind)))
     console.print(summary, soft_wrap=False)
-    for label, names in (("Extra columns, kept", set(table) - set(schema)), ("Optional columns not given", set(schema) - set(table))):
+    for label, names in (
+        ("Extra columns, kept", set(table) - set(schema)),
+        ("Optional columns not given", set(schema) - set(table)),
+    ):
         if names:
             console.print(f"{label}: {listing(sorted(names), most=20)}")
     for note in table.attrs["notes"]:

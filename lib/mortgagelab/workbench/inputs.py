@@ -78,7 +78,9 @@ class Inputs:
         homes = self.table("households") if kind == "members" and self.has("households") else None
         table = reader.read(kind, paths, self.mapping, households=homes)
         table.attrs["hashes"] = {path.name: file_hash(path) for path in paths}
-        table.attrs["hash"] = short_hash(list(table.attrs["hashes"].values()), self.mapping.model_dump(exclude_defaults=True))
+        table.attrs["hash"] = short_hash(
+            list(table.attrs["hashes"].values()), self.mapping.model_dump(exclude_defaults=True)
+        )
         return table
 
     def table(self, kind: str) -> pd.DataFrame:
@@ -107,7 +109,9 @@ class Inputs:
                 found[name if name not in found else f"{name} {len(found) + 1}"] = rows
                 rows.attrs = table.attrs | {"relative": not own}
         if not found:
-            raise InputError("params/scenarios/macro/ holds no scenario. Give one with --scenario, or run `mortgagelab init` to restore them.")
+            raise InputError(
+                "params/scenarios/macro/ holds no scenario. Give one with --scenario, or run `mortgagelab init` to restore them."
+            )
         return found
 
     def features(self) -> set[str]:

@@ -16,12 +16,24 @@ from mortgagelab.workbench.settings import load_settings
 from mortgagelab.workbench.transaction import transaction
 from mortgagelab.workbench.workspace import Workspace, remove, write_whole
 
-_PACKAGES = ["mortgagelab", "numpy", "pandas", "scipy", "numba", "formulaic", "statsmodels", "linearmodels", "papermill"]
+_PACKAGES = [
+    "mortgagelab",
+    "numpy",
+    "pandas",
+    "scipy",
+    "numba",
+    "formulaic",
+    "statsmodels",
+    "linearmodels",
+    "papermill",
+]
 
 
 def _record(inputs: Inputs, plan: chain.Plan) -> dict[str, Any]:
     settings, root = inputs.settings, inputs.workspace.root
-    paths = {kind: inputs.paths(kind) for kind in inputs.given} | ({"map": [root / m]} if (m := settings.inputs.map) else {})
+    paths = {kind: inputs.paths(kind) for kind in inputs.given} | (
+        {"map": [root / m]} if (m := settings.inputs.map) else {}
+    )
     return {
         "format": 1,
         "started": dt.datetime.now().astimezone().isoformat(timespec="seconds"),

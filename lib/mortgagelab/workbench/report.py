@@ -38,6 +38,10 @@ class Chapter:
         return self._all("data")
 
     @property
+    def findings(self) -> list[str]:
+        return sorted(self._all("findings"), key=lambda finding: finding != self.headline)
+
+    @property
     def assumptions(self) -> list[str]:
         return self._all("assumptions")
 
@@ -49,7 +53,9 @@ class Chapter:
     def basis(self) -> str:
         if any(section.synthetic for section in self.sections):
             return "synthetic"
-        return "own" if any(used.kind in RECORDS for used in self.data) or self.study not in chain.STUDIES else "published"
+        return (
+            "own" if any(used.kind in RECORDS for used in self.data) or self.study not in chain.STUDIES else "published"
+        )
 
     @property
     def headline(self) -> str:
@@ -77,9 +83,19 @@ def _replication(chapters: list[Chapter]) -> pd.DataFrame:
 def _chapters(workspace: Workspace) -> tuple[list[Chapter], list[str]]:
     """A report on the user's own data leaves out what earlier runs did on synthetic data, and names it."""
     found = sections.read_all(workspace)
-    latest = max(found, key=lambda s: (sections.folder(workspace) / f"{s.notebook}.json").stat().st_mtime_ns, default=None)
-    chapters = [Chapter(study, [s for s in found if s.study == study]) for study in dict.fromkeys(s.study for s in found)]
-    stale = [c for c in chapters if c.basis == "synthetic" and latest and not any(k.basis == "synthetic" and latest in k.sections for k in chapters)]
+    latest = max(
+        found, key=lambda s: (sections.folder(workspace) / f"{s.notebook}.json").stat().st_mtime_ns, default=None
+    )
+    chapters = [
+        Chapter(study, [s for s in found if s.study == study]) for study in dict.fromkeys(s.study for s in found)
+    ]
+    stale = [
+        c
+        for c in chapters
+        if c.basis == "synthetic"
+        and latest
+        and not any(k.basis == "synthetic" and latest in k.sections for k in chapters)
+    ]
     return [chapter for chapter in chapters if chapter not in stale], [chapter.title for chapter in stale]
 
 
@@ -101,7 +117,9 @@ def write_report(title: str = "Household mortgage risk") -> pd.DataFrame:
         path = workspace.outputs / image
         return base64.b64encode(path.read_bytes()).decode() if path.suffix == ".png" and path.exists() else ""
 
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
+    )
     environment.filters |= {"embed": embed, "number": _number}
     studies = [chapter for chapter in chapters if chapter.study != chain.DATA]
     page = environment.get_template("report.html.j2").render(

@@ -40,7 +40,9 @@ def _failure(notebook: Path, error: papermill.PapermillExecutionError, kept: Pat
     if error.ename in _BAD_INPUT:
         return errors.InputError(f"{error.evalue}\n(in {where})")
     first_line = next(iter(error.source.strip().splitlines()), "")
-    return errors.RunError(f"{where} failed: {error.ename}: {error.evalue}\nThe cell begins: {first_line}\nThe traceback is in {kept}")
+    return errors.RunError(
+        f"{where} failed: {error.ename}: {error.evalue}\nThe cell begins: {first_line}\nThe traceback is in {kept}"
+    )
 
 
 def execute(notebook: Path, workspace: Workspace, flags: dict[str, Any]) -> None:
@@ -52,7 +54,9 @@ def execute(notebook: Path, workspace: Workspace, flags: dict[str, Any]) -> None
     with tempfile.TemporaryDirectory(prefix="mortgagelab-") as folder:
         manager = _manager(Path(folder))
         try:
-            manager.start_kernel(env=environment, cwd=str(notebook.parent), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            manager.start_kernel(
+                env=environment, cwd=str(notebook.parent), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+            )
             papermill.execute_notebook(
                 # papermill fills {names} in a path from the parameters.
                 *(str(path).replace("{", "{{").replace("}", "}}") for path in (notebook, executed)),
@@ -69,7 +73,9 @@ def execute(notebook: Path, workspace: Workspace, flags: dict[str, Any]) -> None
             executed.replace(failed)
             raise _failure(notebook, error, failed) from None
         except DeadKernelError:
-            raise errors.RunError(f"{notebook.name}: the kernel died, most often for lack of memory. Use fewer draws or rows.") from None
+            raise errors.RunError(
+                f"{notebook.name}: the kernel died, most often for lack of memory. Use fewer draws or rows."
+            ) from None
         finally:
             if manager.has_kernel:
                 manager.shutdown_kernel(now=True)

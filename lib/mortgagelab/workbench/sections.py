@@ -65,5 +65,7 @@ def read_all(workspace: Workspace) -> list[Section]:
         try:
             found.append(Section.model_validate_json(path.read_bytes()))
         except ValidationError:
-            raise InputError(f"outputs/sections/{path.name} is damaged. Delete it, and run its notebook again.") from None
+            raise InputError(
+                f"outputs/sections/{path.name} is damaged. Delete it, and run its notebook again."
+            ) from None
     return found

@@ -47,7 +47,9 @@ class Settings(Strict):
     def mapping(self, root: Path) -> Mapping:
         """The mapping file, with the [reading] settings laid over its own."""
         mapping = load_mapping(self.inputs.map and root / self.inputs.map)
-        return mapping.model_copy(update={"reading": mapping.reading.changed(**self.reading.model_dump(exclude_unset=True))})
+        return mapping.model_copy(
+            update={"reading": mapping.reading.changed(**self.reading.model_dump(exclude_unset=True))}
+        )
 
 
 def _keys() -> list[str]:
@@ -68,7 +70,9 @@ def full_key(key: str) -> str:
     if not matches:
         known = keys if "." in key else [k.rpartition(".")[2] for k in keys]
         hint = suggest(key, known)
-        raise InputError(f"'{key}' is not a setting. {hint if 'Did you' in hint else 'params/settings.toml lists them all.'}")
+        raise InputError(
+            f"'{key}' is not a setting. {hint if 'Did you' in hint else 'params/settings.toml lists them all.'}"
+        )
     return matches[0]
 
 

@@ -85,7 +85,9 @@ class Step:
 
     @cached_property
     def _synthetic(self) -> dict[str, pd.DataFrame]:
-        return synthetic.GENERATORS.get(self._section.study, synthetic.GENERATORS[chain.DATA])(self.settings, self.published)
+        return synthetic.GENERATORS.get(self._section.study, synthetic.GENERATORS[chain.DATA])(
+            self.settings, self.published
+        )
 
     def _used(self, kind: str, table: pd.DataFrame) -> pd.DataFrame:
         used = sections.DataUsed.of(kind, table)
@@ -105,7 +107,9 @@ class Step:
         if not self._inputs.has_records and (kind in RECORDS or self.synthetic) and kind in self._synthetic:
             return self._used(kind, self._synthetic[kind])
         if kind in RECORDS:
-            raise InputError(f"This notebook needs the {kind}. Give them with --{kind}, or under [inputs] in params/settings.toml.")
+            raise InputError(
+                f"This notebook needs the {kind}. Give them with --{kind}, or under [inputs] in params/settings.toml."
+            )
         return None
 
     def survey(self) -> Survey:
@@ -116,7 +120,9 @@ class Step:
         """Macro scenarios by name: those given, or else those in params/scenarios/macro/."""
         found = self._inputs.scenarios()
         if not self.given("scenario"):
-            assume("The scenarios are those in params/scenarios/macro/. As shipped they are illustrations, not forecasts.")
+            assume(
+                "The scenarios are those in params/scenarios/macro/. As shipped they are illustrations, not forecasts."
+            )
             return found
         return {name: self._used("scenario", table) for name, table in found.items()}
 
@@ -146,7 +152,9 @@ class Step:
         if not path.exists():
             if optional:
                 return None
-            raise InputError(f"params/estimated/{path.name} does not exist. Run the notebook that writes it, or `mortgagelab refresh`.")
+            raise InputError(
+                f"params/estimated/{path.name} does not exist. Run the notebook that writes it, or `mortgagelab refresh`."
+            )
         estimates, origin = store.load(path)
         if optional and origin["synthetic"] and not self.synthetic:
             return None
@@ -163,7 +171,13 @@ class Step:
 
     @property
     def _label(self) -> str:
-        return "synthetic" if self.synthetic else "own" if any(u.kind in RECORDS for u in self._section.data) else "published"
+        return (
+            "synthetic"
+            if self.synthetic
+            else "own"
+            if any(u.kind in RECORDS for u in self._section.data)
+            else "published"
+        )
 
     def write(self, name: str, table: pd.DataFrame) -> None:
         """Write outputs/<study>/<name>.csv, with a column `data` that says synthetic, own or published."""
@@ -190,10 +204,17 @@ class Step:
         """Show a small table of aggregates and put it in the report. `columns` is {column: (heading, format)}."""
         present = {name: spec for name, spec in columns.items() if name in table}
         cells = pd.DataFrame(
-            {head: ["" if pd.isna(value) else format(value, form) for value in table[name]] for name, (head, form) in present.items()}
+            {
+                head: ["" if pd.isna(value) else format(value, form) for value in table[name]]
+                for name, (head, form) in present.items()
+            }
         )
         numeric = [bool(form) for _, form in present.values()]
-        self._exhibit(sections.Exhibit(title=title, caption=caption, header=list(cells), rows=cells.to_numpy().tolist(), numeric=numeric))
+        self._exhibit(
+            sections.Exhibit(
+                title=title, caption=caption, header=list(cells), rows=cells.to_numpy().tolist(), numeric=numeric
+            )
+        )
         display(cells)
 
     def finding(self, text: str, headline: bool = False) -> None:
@@ -211,5 +232,7 @@ class Step:
     def finish(self) -> None:
         """Hand this notebook's section to the report, and print its findings."""
         self._section.written, self._section.seed = dt.datetime.now().strftime("%Y-%m-%d %H:%M"), self.settings.seed
-        write_whole(sections.folder(self._workspace) / f"{self._section.notebook}.json", self._section.model_dump_json(indent=1))
+        write_whole(
+            sections.folder(self._workspace) / f"{self._section.notebook}.json", self._section.model_dump_json(indent=1)
+        )
         print("\n".join([*(["Synthetic data."] if self.synthetic else []), *self._section.findings]))

@@ -67,4 +67,6 @@ def load(path: Path) -> tuple[Any, dict[str, Any]]:
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     except (KeyError, TypeError, ValueError):
-        raise InputError(f"{path.name} is damaged. Restore it, or run `mortgagelab refresh` to write it again.") from None
+        raise InputError(
+            f"{path.name} is damaged. Restore it, or run `mortgagelab refresh` to write it again."
+        ) from None

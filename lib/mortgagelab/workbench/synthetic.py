@@ -19,7 +19,13 @@ Papers = Callable[[str], Published]
 def labelled(tables: dict[str, pd.DataFrame], description: str, *recipe: object) -> dict[str, pd.DataFrame]:
     """The hash is of the recipe, not of the digits, so that it is the same on every machine."""
     for table in tables.values():
-        table.attrs |= {"synthetic": True, "format": "synthetic", "files": [], "notes": [description], "hash": short_hash(*recipe)}
+        table.attrs |= {
+            "synthetic": True,
+            "format": "synthetic",
+            "files": [],
+            "notes": [description],
+            "hash": short_hash(*recipe),
+        }
     return tables
 
 
@@ -33,7 +39,13 @@ def _surveys(settings: Settings, papers: Papers) -> dict[str, pd.DataFrame]:
         "Synthetic survey, calibrated to Tables 2 and A5 of Gross et al. (2022). Incomes and assets have one shape in "
         "all countries, so comparisons between countries only illustrate."
     )
-    return labelled({"households": households, "members": members}, description, "survey", settings.seed, [r.to_dict() for r in rows])
+    return labelled(
+        {"households": households, "members": members},
+        description,
+        "survey",
+        settings.seed,
+        [r.to_dict() for r in rows],
+    )
 
 
 GENERATORS: dict[str, Callable[[Settings, Papers], dict[str, pd.DataFrame]]] = {

@@ -45,7 +45,11 @@ def _swap_in(workspace: Workspace) -> None:
         for new, live in _pairs(workspace, ready):
             if new.exists():
                 live = live.resolve()  # Either may be a link to another folder.
-                old = live.with_name(f".{live.name}.old") if live.parent not in (workspace.root, workspace.params) else ready / f"old-{new.name}"
+                old = (
+                    live.with_name(f".{live.name}.old")
+                    if live.parent not in (workspace.root, workspace.params)
+                    else ready / f"old-{new.name}"
+                )
                 if live.exists():
                     remove(old)
                     live.rename(old)
@@ -81,7 +85,9 @@ def transaction(workspace: Workspace) -> Iterator[Workspace]:
     try:
         lock.acquire()
     except Timeout:
-        raise InputError(f"Another refresh is running in {workspace.root}. Wait for it, or use another workspace.") from None
+        raise InputError(
+            f"Another refresh is running in {workspace.root}. Wait for it, or use another workspace."
+        ) from None
     try:
         _swap_in(workspace)
         remove(staging)

@@ -20,7 +20,9 @@ class Workspace:
     @classmethod
     def at(cls, folder: Path) -> "Workspace":
         if not ((folder / "params").is_dir() and (folder / "notebooks").is_dir()):
-            raise InputError(f"{folder} is not a workspace. Make one with `mortgagelab init DIR`, and name it with -w DIR.")
+            raise InputError(
+                f"{folder} is not a workspace. Make one with `mortgagelab init DIR`, and name it with -w DIR."
+            )
         return cls(folder.resolve())
 
     @classmethod

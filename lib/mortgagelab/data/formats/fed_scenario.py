@@ -30,7 +30,9 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
         name = sheet.text("Scenario Name") if "Scenario Name" in sheet else None
         columns = {"date": date} if name is None else {"scenario": name, "date": date}
         schema = TABLES["macro"].columns
-        columns |= {ours: sheet.rate(label, schema[ours], "percent") for ours, label in _RATES.items() if label in sheet}
+        columns |= {
+            ours: sheet.rate(label, schema[ours], "percent") for ours, label in _RATES.items() if label in sheet
+        }
         columns |= {ours: sheet.number(label) for ours, label in _LEVELS.items() if label in sheet}
         for ours, label in _GROWTH.items():
             if label in sheet:

@@ -72,7 +72,12 @@ def _households(sheet: Sheet) -> dict[str, object]:
 
 
 def _members(sheet: Sheet, keys: dict[str, object]) -> Iterator[pd.DataFrame]:
-    age, couple, earnings, pension = sheet.number("age"), sheet.number("married") == 1, _earnings(sheet), sheet.total("ssretinc")
+    age, couple, earnings, pension = (
+        sheet.number("age"),
+        sheet.number("married") == 1,
+        _earnings(sheet),
+        sheet.total("ssretinc"),
+    )
     works = sheet.number("occat1") <= 2
     seeks = ~works & (sheet.number("lf") == 1)
     idle = np.where((age >= PENSION_AGE) | (pension > 0), "retired", "inactive")

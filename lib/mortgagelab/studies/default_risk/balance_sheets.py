@@ -61,7 +61,12 @@ def _spending(survey: Survey, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
     if settings.spending_mode == 2:
         assume(f"Living costs are {share:.0%} of current gross income (mode 2).")
         return np.zeros(len(homes)), np.full(len(homes), share)
-    _filled(homes, "living_costs_y", 0.0, f"Theirs are {share:.0%} of current gross income (mode 2; setting living_cost_share).")
+    _filled(
+        homes,
+        "living_costs_y",
+        0.0,
+        f"Theirs are {share:.0%} of current gross income (mode 2; setting living_cost_share).",
+    )
     own_share = known & (income > 0) & (settings.spending_mode == 1)
     shares = np.where(own_share, costs / np.where(own_share, income, 1.0), np.where(known, 0.0, share))
     return np.where(known & ~own_share, costs / 4, 0.0), shares
@@ -69,7 +74,9 @@ def _spending(survey: Survey, rules: Rules) -> tuple[np.ndarray, np.ndarray]:
 
 def _all_households(survey: Survey, rules: Rules) -> dict[str, np.ndarray]:
     homes, members = survey.households, survey.members
-    rate = _filled(homes, "mortgage_rate", rules.mortgage_rate, f"They pay {rules.mortgage_rate:.1%} (setting mortgage_rate).")
+    rate = _filled(
+        homes, "mortgage_rate", rules.mortgage_rate, f"They pay {rules.mortgage_rate:.1%} (setting mortgage_rate)."
+    )
     drawn = f"Each has a chance of {rules.variable_share:.0%} of a variable rate (setting variable_share)."
     debt_rate = column(homes, "debt_rate", np.nan)
     outside = ~members["status"].isin(["employed", "unemployed"]).to_numpy()
@@ -98,18 +105,34 @@ def _all_households(survey: Survey, rules: Rules) -> dict[str, np.ndarray]:
 
 def _state_gaps(survey: Survey, arrays: dict[str, np.ndarray]) -> None:
     homes, mortgagor = survey.households, arrays["mortgage"] > 0
-    optional = ["other_debt", "other_debt_payment_m", "bonds", "stocks", "other_financial_assets", "other_income_y", "rent_m"]
+    optional = [
+        "other_debt",
+        "other_debt_payment_m",
+        "bonds",
+        "stocks",
+        "other_financial_assets",
+        "other_income_y",
+        "rent_m",
+    ]
     if gaps := [name for name in optional if np.isnan(column(homes, name, np.nan)[mortgagor]).any()]:
         assume(f"Taken as zero where missing: {', '.join(gaps)}.")
     if (short := mortgagor & (arrays["payment"] <= arrays["debt"] * arrays["debt_rate"] / 12)).any():
-        assume(f"For {_share_of(homes, short)} the reported payment does not exceed the interest. They pay the interest only.")
+        assume(
+            f"For {_share_of(homes, short)} the reported payment does not exceed the interest. They pay the interest only."
+        )
     if (bare := mortgagor & (arrays["house"] == 0)).any():
-        caution(f"{survey.country}: {_share_of(homes, bare)} have no house value, so nothing is recovered from their loans.")
+        caution(
+            f"{survey.country}: {_share_of(homes, bare)} have no house value, so nothing is recovered from their loans."
+        )
     if (empty := mortgagor & (survey.by_household(np.ones(len(survey.members))) == 0)).any():
-        caution(f"{survey.country}: {_share_of(homes, empty)} have no member record, so no wage or pension. Check the members file.")
+        caution(
+            f"{survey.country}: {_share_of(homes, empty)} have no member record, so no wage or pension. Check the members file."
+        )
 
 
-def mortgagors_of(survey: Survey, rules: Rules, workers: Workers, homes: np.ndarray) -> tuple[Mortgagors, Workers, np.ndarray]:
+def mortgagors_of(
+    survey: Survey, rules: Rules, workers: Workers, homes: np.ndarray
+) -> tuple[Mortgagors, Workers, np.ndarray]:
     """The mortgagors, their workers, and the bounds of the blocks: one for each implicate and random group."""
     arrays = _all_households(survey, rules)
     implicates, implicate = np.unique(arrays["implicate"], return_inverse=True)

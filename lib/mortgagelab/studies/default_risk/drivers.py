@@ -59,7 +59,9 @@ def _quarterly(name: str, scenario: pd.DataFrame) -> pd.DataFrame:
             gaps = listing(table.index[table[column].isna()], most=4)
             raise InputError(f"The scenario '{name}' has a gap: column {column} has no value for {gaps}. Fill it in.")
     if not 4 <= len(table) <= 4 * limits.HORIZON_YEARS:
-        raise InputError(f"The scenario '{name}' has {len(table)} quarters. Give between 1 and {limits.HORIZON_YEARS} years.")
+        raise InputError(
+            f"The scenario '{name}' has {len(table)} quarters. Give between 1 and {limits.HORIZON_YEARS} years."
+        )
     if absent := [column for column in [*RATES, *LEVELS] if column not in present]:
         assume(f"The scenario '{name}' has no {listing(absent)}: held flat.")
     return table
@@ -89,7 +91,9 @@ def _as_levels(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey:
         if np.isnan(start):
             origin = "the survey" if column in survey else "its first quarter" if column in table else "our default"
             start = survey.get(column, table[column].iloc[0] if column in table else FALLBACK[column])
-            assume(f"No history gives {column} for {table.index[0] - 1}, so the scenario '{name}' starts from {start:.2%} ({origin}).")
+            assume(
+                f"No history gives {column} for {table.index[0] - 1}, so the scenario '{name}' starts from {start:.2%} ({origin})."
+            )
         paths[column] = np.r_[start, table[column] if column in table else np.full(len(table), start)]
     if len(table) % 4:
         assume(f"The scenario '{name}' has {len(table)} quarters. Its last part-year gets no PD or LGD of its own.")

@@ -70,7 +70,9 @@ def employment_index(fit: Fit | None, people: pd.DataFrame) -> np.ndarray:
         return np.zeros(len(people))
     index = fit.predict(people, "index")
     if index.isna().any():
-        assume(f"{counted(int(index.isna().sum()), 'member row')} lack a term of the employment model, and get its mean risk.")
+        assume(
+            f"{counted(int(index.isna().sum()), 'member row')} lack a term of the employment model, and get its mean risk."
+        )
     return np.asarray(index.fillna(weighted_mean(index, people["weight"])))
 
 

@@ -85,9 +85,15 @@ class Model:
         return kernels.Cases(
             short_rate=rate,
             deposit_rate=np.maximum(settings.deposit_pass_through * rate, 0.0),
-            **{n: np.exp([getattr(case.drivers, n) for case in cases]) for n in ("wages", "house_prices", "stock_prices")},
+            **{
+                n: np.exp([getattr(case.drivers, n) for case in cases])
+                for n in ("wages", "house_prices", "stock_prices")
+            },
             bond_prices=np.cumprod(np.c_[np.ones(len(cases)), np.maximum(bond_return, 0.0)], axis=1),
-            strategic=np.array([self.rules.strategic_default if c.strategic_default is None else c.strategic_default for c in cases], float),
+            strategic=np.array(
+                [self.rules.strategic_default if c.strategic_default is None else c.strategic_default for c in cases],
+                float,
+            ),
             benefits=np.array([r.benefits for r in reliefs]),
             moratorium=np.array([r.moratorium_months for r in reliefs], np.int64),
             state_interest=np.array([r.state_interest_share for r in reliefs], float),

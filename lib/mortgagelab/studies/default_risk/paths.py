@@ -40,7 +40,9 @@ def _parameter_variance(model: Model, cases: list[Case]) -> np.ndarray | float:
     fit = model.employment
     if fit is None or len(fit.params) == 1:
         return 0.0
-    coefficients = parameter_draws(fit.params.to_numpy(), fit.cov_params().to_numpy(), PARAMETER_DRAWS, model.seed, "employment")
+    coefficients = parameter_draws(
+        fit.params.to_numpy(), fit.cov_params().to_numpy(), PARAMETER_DRAWS, model.seed, "employment"
+    )
     fits = [replace(fit, params=pd.Series(drawn, index=fit.params.index)) for drawn in coefficients]
     raws = [replace(model, employment=f, draws=max(1, model.draws // 5)).raw_pd(cases) for f in fits]
     return np.asarray(np.var([anchored(raw[1:], raw[0], model.rules.pd_anchor) for raw in raws], axis=0, ddof=1))
@@ -75,14 +77,18 @@ def compare(model: Model, cases: list[Case], uncertainty: bool = False) -> list[
             columns[f"{name}_lower"] = np.maximum(columns[name] - Z_95 * error, 0.0)
             columns[f"{name}_upper"] = np.minimum(columns[name] + Z_95 * error, 1.0)
     year = np.arange(1, raw_pd.shape[1] + 1)
-    return [pd.DataFrame({"year": year} | {name: values[c] for name, values in columns.items()}) for c in range(len(borne))]
+    return [
+        pd.DataFrame({"year": year} | {name: values[c] for name, values in columns.items()}) for c in range(len(borne))
+    ]
 
 
 def stack(tables: dict[str, pd.DataFrame], name: str) -> pd.DataFrame:
     return pd.concat(tables, names=[name]).reset_index(level=0).reset_index(drop=True)
 
 
-def simulate(model: Model, scenarios: dict[str, Drivers], relief: Relief | None = None, uncertainty: bool = True) -> pd.DataFrame:
+def simulate(
+    model: Model, scenarios: dict[str, Drivers], relief: Relief | None = None, uncertainty: bool = True
+) -> pd.DataFrame:
     """PD (a year) and LGD by scenario and year, as fractions of mortgage debt.
 
     The 95% bands cover the sampling of households, the implicates and the employment coefficients, but not

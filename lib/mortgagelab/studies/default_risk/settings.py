@@ -101,7 +101,8 @@ def country_rules(country: str, published: Published, settings: DefaultRiskSetti
             "ceiling, stand in for every anchor, tax and benefit that is not set. Set `country`, or set each of them."
         )
     values: dict = defaults | given
-    return Rules(country, settings, **values | {"replacement_rates": tuple(values["replacement_rates"])})
+    values["replacement_rates"] = tuple(values["replacement_rates"])
+    return Rules(country, settings, **values)
 
 
 def state_rules(rules: Rules) -> None:

@@ -60,6 +60,18 @@ def test_an_scf_file_without_a_year_asks_for_it(tmp_path):
     assert set(ml.read_members(tmp_path / "scf.csv", mapping=mapping).survey_year) == {2010}
 
 
+def test_a_mapping_is_laid_over_a_recognised_format(tmp_path):
+    made_up_scf().to_csv(path := tmp_path / "2025-03_scfp2007s.csv", index=False)
+    mapping = {
+        "households": {"where": {"married": 1}, "columns": {"mortgage_rate": {"value": 0.06}, "head_age": "age"}}
+    }
+    homes = ml.read_households(path, mapping=mapping)
+    assert homes[["survey_year", "mortgage_rate", "head_age"]].to_numpy().tolist() == [[2007, 0.06, 40]] * 5
+    assert set(ml.read_members(path, mapping=mapping).household_id) == {"7"}
+    with pytest.raises(ml.InputError, match="no column 'agee', which the mapping names"):
+        ml.read_households(path, mapping={"households": {"columns": {"head_age": "agee"}}})
+
+
 @pytest.mark.shared
 @pytest.mark.parametrize(
     ("year", "expected"), [(2019, (5777, 128.64, 64.9, 9.773)), (2007, (4417, 116.11, 68.6, 10.385))]

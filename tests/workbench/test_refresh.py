@@ -102,3 +102,15 @@ def test_the_scf_under_the_feds_scenarios(workspace):
     stored = json.loads((workspace / "params" / "estimated" / "employment.json").read_text())
     assert (stored["synthetic"], stored["sample_size"]["households"]) == (False, 28_885)
     assert "ynthetic" not in (outputs / "report.html").read_text(encoding="utf-8").partition("</style>")[2]
+
+
+def test_the_published_bridges_need_no_microdata(workspace, tmp_path):
+    history = write(tmp_path, "past.csv", "date,unemployment\n2024Q4,4%\n")
+    scenario = write(tmp_path, "slump.csv", "date,unemployment\n" + "".join(f"2025Q{q},10%\n" for q in range(1, 5)))
+    outputs = refresh(workspace, "default-risk", "--scenario", scenario, "--macro", history, "--set", "country=us")
+    assert pd.read_csv(outputs / "default-risk" / "paths.csv").pd.item() == pytest.approx(0.0244, abs=5e-5)
+    assert "published equations of Gross et al. (2022, Table 5), with no microdata" in (
+        outputs / "report.html"
+    ).read_text(encoding="utf-8")
+    # By hand, a notebook goes on with the same data.
+    assert list(ml.Step("14_published_bridges", "?").scenarios()) == ["slump"]

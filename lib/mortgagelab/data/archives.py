@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from mortgagelab.data import limits
+from mortgagelab.data.fixed_width import as_delimited
 from mortgagelab.errors import InputError
 
 _NOT_DATA = {".pdf", ".md", ".doc", ".docx", ".html", ".htm", ".do", ".sas", ".sps", ".toml", ".xml", ".rtf", ".json"}
@@ -57,7 +58,10 @@ def _unzip(path: Path, name: str, scratch: Path, depth: int) -> Iterator[tuple[s
             raise InputError(f"{name} holds {len(members):,} data files. Give one with 1 to {limits.ARCHIVE_FILES:,}.")
         for member in sorted(members, key=lambda m: m.filename):
             plain = _copy_out(archive.open(member), path, name, scratch)
-            yield from unpack(plain, f"{name}/{member.filename}", scratch, depth + 1)
+            inside, setup = f"{name}/{member.filename}", member.filename.removesuffix(".txt") + ".do"
+            if setup in archive.namelist():
+                plain = as_delimited(plain, archive.read(setup), inside, scratch)
+            yield from unpack(plain, inside, scratch, depth + 1)
 
 
 def unpack(path: Path, name: str, scratch: Path, depth: int = 0) -> Iterator[tuple[str, Path]]:
@@ -80,6 +84,8 @@ def unpack(path: Path, name: str, scratch: Path, depth: int = 0) -> Iterator[tup
             yield from _unzip(path, name, scratch, depth)
         elif start[:2] == b"\x1f\x8b":
             yield from unpack(_copy_out(gzip.open(path), path, name, scratch), name, scratch, depth + 1)  # noqa: SIM115
+        elif path.suffix == ".txt" and path.with_suffix(".do").is_file():
+            yield name, as_delimited(path, path.with_suffix(".do").read_bytes(), name, scratch)
         else:
             yield name, path
     except (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, RuntimeError) as error:

@@ -41,8 +41,8 @@ class Rule(Strict):
     sum: list[str] | None = None
     year: str | int | None = None
     month: str | int = 1
-    add_years: str | float = 0
-    add_months: str | float = 0
+    add_years: str | float = 0.0
+    add_months: str | float = 0.0
     codes: dict[str, Scalar] | None = None
     blank: Scalar | None = None
     unit: Literal["fraction", "percent", "basis_points"] | None = None

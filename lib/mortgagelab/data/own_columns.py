@@ -23,7 +23,7 @@ def source_columns(name: str, rule: Rule) -> list[str]:
 
 def expected_names(schema: Table, mapping: TableMapping) -> list[str]:
     mapped = [part for name, rule in mapping.columns.items() for part in source_columns(name, rule)]
-    return [*(name for name in schema.columns if name not in mapping.columns), *mapping.where, *mapped]
+    return [*schema.columns, *mapping.where, *mapped]
 
 
 def _comparable(value: Any) -> str:
@@ -155,7 +155,13 @@ def _extra_names(sheet: Sheet, schema: Table, used: set[str]) -> Iterator[tuple[
 
 
 def read_own(sheet: Sheet, schema: Table, mapping: TableMapping, required: list[str]) -> pd.DataFrame:
-    rules = {name: Rule() for name in schema.columns if name in sheet} | mapping.columns
+    sheet.findings.seen |= {bare(name) for name in sheet.cells}
+    # One mapping serves several files, so a rule gives way where a file lacks its columns and can do without.
+    rules = {name: Rule() for name in schema.columns if name in sheet} | {
+        name: rule
+        for name, rule in mapping.columns.items()
+        if all(part in sheet for part in source_columns(name, rule)) or (name in required and name not in sheet)
+    }
     if lacking := [name for name in required if name not in rules]:
         hint = suggest(lacking[0], sheet.cells.columns).replace("Choose from", "Its columns are")
         raise InputError(

@@ -33,6 +33,7 @@ class Findings:
     problems: list[Problem] = field(default_factory=list)
     # For each file, the user's name of each of our columns.
     origins: dict[str, dict[str, str]] = field(default_factory=dict)
+    seen: set[str] = field(default_factory=set)  # the bare names of the columns met in any file
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -13,12 +13,12 @@ from mortgagelab.data.formats import FORMATS
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.layout import header_names
 from mortgagelab.data.mapping import MappingLike, load_mapping
-from mortgagelab.data.own_columns import expected_names, read_own
+from mortgagelab.data.own_columns import expected_names, read_own, source_columns
 from mortgagelab.data.problems import FILE, ROW, Findings
 from mortgagelab.data.schema import TABLES, Table, bare
 from mortgagelab.data.sheet import sheets
 from mortgagelab.data.sources import Source, open_sources
-from mortgagelab.errors import InputError, caution, listing
+from mortgagelab.errors import InputError, caution, listing, suggest
 
 PathArg = str | PathLike[str]
 OWN_COLUMNS = "own columns"
@@ -134,6 +134,17 @@ def _finish(table: pd.DataFrame, request: Request, files: list[str], households:
     return table
 
 
+def _check_mapping_was_used(request: Request, sources: list[Source]) -> None:
+    mapping, seen = request.table_mapping, request.findings.seen
+    wanted = [(name, part) for name, rule in mapping.columns.items() for part in source_columns(name, rule)]
+    for ours, theirs in [*wanted, *((name, name) for name in mapping.where)]:
+        if seen and bare(theirs) not in seen and bare(ours) not in seen:
+            text = f"{listing(s.name for s in sources)} has no column '{theirs}', which the mapping names."
+            if request.kind != "macro":  # A scenario may lack a series that the history has.
+                raise InputError(f"{text} {suggest(theirs, seen)}")
+            request.findings.note(text)
+
+
 def read(
     kind: str, paths: Iterable[PathArg], mapping: MappingLike = None, households: pd.DataFrame | None = None
 ) -> pd.DataFrame:
@@ -142,6 +153,7 @@ def read(
         sources = _sources(paths, request, Path(scratch))
         pieces = [conform(piece, TABLES[kind]) for piece in _pieces(sources, request, formats) if len(piece)]
     request.findings.stop_if_unreadable()
+    _check_mapping_was_used(request, sources)
     files = [source.name for source in sources if any(piece[FILE].iloc[0] == source.name for piece in pieces)]
     table = _finish(pd.concat(pieces, ignore_index=True), request, files, households) if pieces else pd.DataFrame()
     if table.empty:

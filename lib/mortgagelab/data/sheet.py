@@ -57,6 +57,7 @@ class Sheet:
     findings: Findings
     # Decimal marks, date orders and units once found hold for the file's later chunks too.
     decided: dict[tuple[str, str], str] = field(default_factory=dict)
+    mapped: dict[str, pd.Series] = field(default_factory=dict)  # a mapping's columns, laid over a format's
 
     @cached_property
     def _labels(self) -> dict[str, list[str]]:
@@ -83,7 +84,7 @@ class Sheet:
     def table(self, columns: dict[str, Any]) -> pd.DataFrame:
         """Our columns for these rows, with their origin."""
         file = pd.Categorical.from_codes(np.zeros(len(self.cells), np.int8), [self.source.name])
-        return pd.DataFrame({**columns, FILE: file, ROW: self.cells.index}, index=self.cells.index)
+        return pd.DataFrame({**columns, **self.mapped, FILE: file, ROW: self.cells.index}, index=self.cells.index)
 
     def complain(self, name: str, text: str, remedy: str, bad: pd.Series | None = None) -> None:
         """`bad` holds the cells at fault; without it the whole column is."""

@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import struct
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -149,14 +150,18 @@ class TypedSource(Source):
         self.path, self.container, self.frame = path, container, pd.DataFrame()
         if container == "parquet":
             names = [n for n in pyarrow.parquet.read_schema(path).names if not n.startswith("__index_level_")]
+        elif container == "stata":
+            with pd.read_stata(path, iterator=True) as reader:
+                names = list(reader.variable_labels())
         else:
-            self.frame = _read_stata(path) if container == "stata" else _read_sas(path, container)
+            self.frame = _read_sas(path, container)
             names = [str(name) for name in self.frame.columns]
         super().__init__(name, [names])
 
     def body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Iterator[pd.DataFrame]:
         if self.container != "parquet":
-            yield self.frame.iloc[:, positions].set_axis(positions, axis=1).set_axis(self.frame.index + 1)
+            frame = _read_stata(self.path, self.name) if self.container == "stata" else self.frame
+            yield frame.iloc[:, positions].set_axis(positions, axis=1).set_axis(frame.index + 1)
             return
         first = 1
         with pyarrow.parquet.ParquetFile(self.path) as file:
@@ -166,10 +171,13 @@ class TypedSource(Source):
                 first += len(chunk)
 
 
-def _read_stata(path: Path) -> pd.DataFrame:
+def _read_stata(path: Path, name: str) -> pd.DataFrame:
     with pd.read_stata(path, iterator=True, convert_categoricals=False) as reader, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        frame = reader.read()
+        try:
+            frame = reader.read()
+        except (ValueError, struct.error) as error:
+            raise InputError(f"{name} is cut short or damaged ({error}). Export it again.") from None
         labels = reader.value_labels()
         # A column's codes stay numbers; its labels ride along for the columns that hold words.
         used = dict(zip(frame.columns, getattr(reader, "_lbllist", []), strict=False))

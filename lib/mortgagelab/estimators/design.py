@@ -46,6 +46,8 @@ def parse_terms(terms: str) -> list[Term]:
 
 
 def require_columns(data: pd.DataFrame, names: list[str]) -> None:
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"The data must be a DataFrame, not {type(data).__name__}.")
     for name in names:
         if name not in data.columns:
             raise InputError(f"The data has no column '{name}'. {suggest(name, data.columns)}")

@@ -95,6 +95,13 @@ class Fit:
         return {term: value for (name, term), value in self.params.items() if name == "error"} if several else {}
 
     @property
+    def formula(self) -> str:
+        """The response and the terms of the equation that predicts it."""
+        designs = self._designs
+        main = next((designs[name] for name in ("factor", "outcome") if name in designs), next(iter(designs.values())))
+        return f"{self.response} ~ {main.formula}"
+
+    @property
     def variables(self) -> list[str]:
         """The columns that a prediction reads."""
         return list(dict.fromkeys(name for design in self._designs.values() for name in design.variables))

@@ -41,7 +41,7 @@ def _panels(table: pd.DataFrame, y: Labels, by: str | None, panel: str | None, u
                 for column, label in columns.items():
                     name = ", ".join(filter(None, [group, label if unit and len(y) > 1 else ""]))
                     traces.append(Trace(name, names.setdefault(name, len(names)), rows, column))
-            yield Panel(textwrap.fill(title, 34), unit or next(iter(columns.values())), traces)
+            yield Panel(textwrap.fill(title, 28), unit or next(iter(columns.values())), traces)
 
 
 def _band(trace: Trace, label: str) -> tuple[np.ndarray, np.ndarray] | None:

@@ -11,7 +11,7 @@ from mortgagelab.data.draws import unit_keys
 from mortgagelab.errors import InputError, assume, listing, suggest
 from mortgagelab.studies.statistics import column, weighted_mean, weighted_quantile
 
-UNKNOWN_COUNTRY = "unknown"
+UNKNOWN_COUNTRY = "the surveyed country"
 
 
 @dataclass(frozen=True)

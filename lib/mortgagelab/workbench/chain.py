@@ -24,6 +24,7 @@ DATA, OWN, REPORT = "data", "own", "report"
 _LACKS = {
     "country": "a country (--set country=…)",
     "delinquency": "delinquency in --macro",
+    "unemployment": "unemployment in --macro",
     "mortgage_rate": "mortgage_rate in --macro",
 }
 

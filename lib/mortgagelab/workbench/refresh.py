@@ -29,7 +29,7 @@ _PACKAGES = [
 ]
 
 
-def _record(inputs: Inputs, plan: chain.Plan) -> dict[str, Any]:
+def _record(inputs: Inputs, plan: chain.Plan, flags: dict[str, Any]) -> dict[str, Any]:
     settings, root = inputs.settings, inputs.workspace.root
     paths = {kind: inputs.paths(kind) for kind in inputs.given} | (
         {"map": [root / m]} if (m := settings.inputs.map) else {}
@@ -39,6 +39,7 @@ def _record(inputs: Inputs, plan: chain.Plan) -> dict[str, Any]:
         "started": dt.datetime.now().astimezone().isoformat(timespec="seconds"),
         "seed": settings.seed,
         "inputs": {kind: [{"path": str(p), "sha256": file_hash(p)} for p in files] for kind, files in paths.items()},
+        "flags": flags,
         "settings": settings.model_dump(mode="json"),
         "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES},
         "studies": [study for study in plan.studies if study in chain.STUDIES],
@@ -65,7 +66,7 @@ def refresh(folder: Path, studies: list[str], flags: dict[str, Any], console: Co
         inputs = Inputs(workspace, settings)
         with console.status("Reading the data"):
             plan = chain.plan(live.notebooks, studies, inputs.features() if inputs.given else None)
-            record = _record(inputs, plan)
+            record = _record(inputs, plan, flags)
         for name, lack in plan.skipped.items():
             console.print(f"Skipping {name}: it needs {lack}.")
         if not inputs.given:

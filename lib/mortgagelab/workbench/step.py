@@ -16,10 +16,11 @@ from IPython.display import Image, display
 from mortgagelab.data.published import Published
 from mortgagelab.data.writer import write_csv
 from mortgagelab.errors import AssumptionWarning, InputError, ModelWarning, assume, caution, suggest
+from mortgagelab.estimators.fit import read_stored
 from mortgagelab.studies.survey import Survey
 from mortgagelab.workbench import chain, sections, store, synthetic
 from mortgagelab.workbench.inputs import RECORDS, Inputs, short_hash
-from mortgagelab.workbench.settings import load_settings
+from mortgagelab.workbench.settings import Settings, load_settings
 from mortgagelab.workbench.transaction import recover
 from mortgagelab.workbench.workspace import Workspace, write_whole
 
@@ -36,6 +37,26 @@ def _checked_name(name: str) -> str:
     return name
 
 
+def _settings(workspace: Workspace, flags: dict[str, Any]) -> Settings:
+    """A notebook that is run by hand and names no data goes on with the last refresh's, and not with synthetic data."""
+    path, record = workspace.params / "settings.toml", workspace.outputs / "run.json"
+    settings = load_settings(path, flags)
+    if workspace.staging or settings.inputs.model_fields_set or not record.exists():
+        return settings
+    last = read_stored(record).get("flags", {})
+    kept = {
+        key: value
+        for key, value in last.items()
+        if key.startswith(("inputs.", "reading.")) or (key == "country" and not settings.country)
+    }
+    if kept:
+        print(
+            f"Using the last refresh's {', '.join(kept)}. Settings under [inputs] would take their place.",
+            file=sys.stderr,
+        )
+    return load_settings(path, kept | flags)
+
+
 class Step:
     """One notebook in the chain. `name` is its file's name, whose number says which study it belongs to.
 
@@ -50,7 +71,7 @@ class Step:
     def __init__(self, name: str, question: str, flags: dict[str, Any] | None = None) -> None:
         self._workspace = Workspace.of_notebook()
         recover(self._workspace)
-        self.settings = load_settings(self._workspace.params / "settings.toml", flags or {})
+        self.settings = _settings(self._workspace, flags or {})
         self._inputs = Inputs(self._workspace, self.settings)
         self._section = sections.Section(notebook=_checked_name(name), study=chain.study_of(name), question=question)
         warnings.showwarning = self._record_warning
@@ -85,9 +106,8 @@ class Step:
 
     @cached_property
     def _synthetic(self) -> dict[str, pd.DataFrame]:
-        return synthetic.GENERATORS.get(self._section.study, synthetic.GENERATORS[chain.DATA])(
-            self.settings, self.published
-        )
+        name = next(n for n in (self._section.notebook, self._section.study, chain.DATA) if n in synthetic.GENERATORS)
+        return synthetic.GENERATORS[name](self.settings, self.published)
 
     def _used(self, kind: str, table: pd.DataFrame) -> pd.DataFrame:
         used = sections.DataUsed.of(kind, table)

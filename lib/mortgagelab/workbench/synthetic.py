@@ -5,6 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from mortgagelab.data.published import Published
+from mortgagelab.data.synthetic.cycle import synthetic_cycle
 from mortgagelab.data.synthetic.survey import synthetic_survey
 from mortgagelab.studies.default_risk.settings import default_variable_share
 from mortgagelab.workbench.inputs import short_hash
@@ -48,7 +49,16 @@ def _surveys(settings: Settings, papers: Papers) -> dict[str, pd.DataFrame]:
     )
 
 
+def _survey_with_cycle(settings: Settings, papers: Papers) -> dict[str, pd.DataFrame]:
+    description = "Synthetic history. Its delinquency is made up, so the back-test only shows the method."
+    return _surveys(settings, papers) | labelled(
+        {"macro": synthetic_cycle(settings.seed)}, description, "cycle", settings.seed
+    )
+
+
+# By study, or by notebook where that needs more.
 GENERATORS: dict[str, Callable[[Settings, Papers], dict[str, pd.DataFrame]]] = {
     "data": _surveys,
     "default-risk": _surveys,
+    "15_backtest": _survey_with_cycle,
 }

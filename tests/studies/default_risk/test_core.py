@@ -112,10 +112,20 @@ def test_history_gives_the_starting_levels():
         drivers = default_risk.scenario_drivers({"s": scenario}, history, 0.07)["s"]
     assert drivers.unemployment[:2].tolist() == [0.04, 0.09]
     assert drivers.house_prices[1] == pytest.approx(np.log(0.9))
-    with pytest.warns(ml.AssumptionWarning, match=r"starts from 7.00% \(the survey\)"):
+    with (
+        pytest.warns(ml.AssumptionWarning, match=r"starts from 7.00% \(the survey\)"),
+        pytest.warns(ml.ModelWarning, match="shock in it is missed"),
+    ):
         assert default_risk.scenario_drivers({"s": scenario}, None, 0.07)["s"].house_prices[1] == 0
     with pytest.raises(ml.InputError, match="Put both on one base"):
         default_risk.scenario_drivers({"s": scenario}, history.assign(house_prices=690.0))
+
+
+def test_a_yearly_scenario_reaches_each_level_at_the_years_end():
+    yearly = pd.DataFrame({"date": pd.date_range("2026", periods=3, freq="YS"), "house_prices": [70.0, 60, 60]})
+    with pytest.warns(ml.AssumptionWarning, match="ends in 2025Q3. That value stands in for 2025Q4"):
+        drivers = default_risk.scenario_drivers({"s": yearly}, quarters(n=3, house_prices=100.0))["s"]
+    np.testing.assert_allclose(np.exp(drivers.house_prices[[2, 4, 8]]), [np.sqrt(0.7), 0.7, 0.6])
 
 
 def test_a_scenario_with_a_gap_is_refused():

@@ -2,6 +2,6 @@
 
 from types import ModuleType
 
-from mortgagelab.data.formats import fed_scenario, fred, scf
+from mortgagelab.data.formats import fed_scenario, fred, hfcs, psid, scf
 
-FORMATS: list[ModuleType] = [scf, fed_scenario, fred]
+FORMATS: list[ModuleType] = [scf, hfcs, psid, fed_scenario, fred]

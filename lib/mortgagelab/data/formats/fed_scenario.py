@@ -39,7 +39,7 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
                 # Growth is annualised. It is kept beside the index, whose base differs from file to file.
                 growth = np.log1p(sheet.rate(label, schema["short_rate"], "percent")) / 4
                 in_order = growth[date.sort_values().index].groupby(name if name is not None else lambda _: 0)
-                columns |= {ours: 100 * np.exp(in_order.cumsum()), f"{ours}_growth": growth}
+                columns |= {ours: 100 * np.exp(in_order.cumsum()), f"fed_{ours}_growth": growth}
         request.findings.origins[source.name] = _RATES | _LEVELS | _GROWTH | {"date": "Date"}
         request.findings.note("In the Federal Reserve's tables, nominal disposable income stands in for wages.")
         yield sheet.table(columns)

@@ -32,8 +32,9 @@ def recognises(source: Source) -> bool:
 
 def _keys(sheet: Sheet, request: Request) -> dict[str, object]:
     case, record = ("yy1", "y1") if "yy1" in sheet else ("xx1", "x1")
-    named = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", sheet.source.name)
-    year = request.constant("survey_year") or (named[0] if named else None)
+    name = sheet.source.name
+    named = re.findall(r"(?i)scf[p_ -]*(\d{4})", name)[-1:] or set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", name))
+    year = request.constant("survey_year") or (min(named) if len(named) == 1 else None)
     if year is None and "year" not in sheet:
         raise InputError(
             f"{sheet.source.name} does not say which wave it is. Put the year in the file's name, or give "

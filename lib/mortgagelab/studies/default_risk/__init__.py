@@ -1,20 +1,34 @@
 """Mortgage PD and LGD from household balance sheets, after Gross, Tressel, Ding and Tereanu (2022)."""
 
+from mortgagelab.studies.default_risk.backtest import backtest
+from mortgagelab.studies.default_risk.bridge import Bridge
+from mortgagelab.studies.default_risk.capital import capital_effect, irb_risk_weight
 from mortgagelab.studies.default_risk.drivers import scenario_drivers
 from mortgagelab.studies.default_risk.employment import fit_employment, labour_force, unemployment_rate
+from mortgagelab.studies.default_risk.grids import Grids, pooled_bridge
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.paths import cumulative_loss, simulate
 from mortgagelab.studies.default_risk.policy import Relief
+from mortgagelab.studies.default_risk.relief import breaking_multiple, compare_policies, smallest_grant
 from mortgagelab.studies.default_risk.settings import country_rules
 
 __all__ = [
+    "Bridge",
+    "Grids",
     "Model",
     "Relief",
+    "backtest",
+    "breaking_multiple",
+    "capital_effect",
+    "compare_policies",
     "country_rules",
     "cumulative_loss",
     "fit_employment",
+    "irb_risk_weight",
     "labour_force",
+    "pooled_bridge",
     "scenario_drivers",
     "simulate",
+    "smallest_grant",
     "unemployment_rate",
 ]

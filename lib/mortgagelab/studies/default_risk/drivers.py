@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data import limits
-from mortgagelab.data.macro import resample
-from mortgagelab.errors import InputError, assume, listing
+from mortgagelab.data.macro import resample, spacing
+from mortgagelab.errors import InputError, assume, caution, listing
 
 RATES = ["unemployment", "short_rate"]
 # The largest first-quarter move, in logs, that is a shock rather than a change of the index's base.
@@ -60,32 +60,51 @@ def _quarterly(name: str, scenario: pd.DataFrame) -> pd.DataFrame:
             raise InputError(f"The scenario '{name}' has a gap: column {column} has no value for {gaps}. Fill it in.")
     if not 4 <= len(table) <= 4 * limits.HORIZON_YEARS:
         raise InputError(
-            f"The scenario '{name}' has {len(table)} quarters. Give between 1 and {limits.HORIZON_YEARS} years."
+            f"The scenario '{name}' spans {len(table)} quarters. Give 4 to {4 * limits.HORIZON_YEARS}, in two rows or more."
         )
     if absent := [column for column in [*RATES, *LEVELS] if column not in present]:
         assume(f"The scenario '{name}' has no {listing(absent)}: held flat.")
     return table
 
 
-def _level_path(name: str, table: pd.DataFrame, column: str, before: float) -> np.ndarray:
+def _row_quarters(scenario: pd.DataFrame) -> int:
+    return 4 if spacing(pd.Index(scenario["date"])) == 12 else 1
+
+
+def _level_path(name: str, table: pd.DataFrame, column: str, before: float, lead: int) -> np.ndarray:
+    """`lead` is the number of quarters in which the scenario's first row is reached."""
     path = np.log(table[column].to_numpy())
-    if f"{column}_growth" in table:
-        return np.r_[0.0, path - path[0] + table[f"{column}_growth"].iloc[0]]
+    if f"fed_{column}_growth" in table:
+        return np.r_[0.0, path - path[0] + table[f"fed_{column}_growth"].iloc[0]]
     if np.isnan(before):
-        assume(f"No history gives {column} before the scenario '{name}', so its first quarter counts as no change.")
+        caution(
+            f"No history gives {column} before the scenario '{name}', so its first {'year' if lead > 1 else 'quarter'} is "
+            "assumed to bring no change. A shock in it is missed: give the history that belongs to the scenario with --macro."
+        )
         return np.r_[0.0, path - path[0]]
-    if abs(path[0] - np.log(before)) > LEVELS[column]:
+    if abs(path[0] - np.log(before)) > LEVELS[column] * np.sqrt(lead):
         raise InputError(
-            f"{column} jumps from {before:,.1f} in the history to {np.exp(path[0]):,.1f} in the first quarter of the "
+            f"{column} jumps from {before:,.1f} in the history to {np.exp(path[0]):,.1f} in the first row of the "
             f"scenario '{name}'. Put both on one base, or give the history that belongs to the scenario."
         )
-    return np.r_[0.0, path - np.log(before)]
+    return np.r_[0.0, (path - np.log(before)) * np.minimum(np.arange(1, len(path) + 1) / lead, 1.0)]
+
+
+def _last_known(history: pd.DataFrame, quarter: pd.Period) -> pd.Series:
+    """Each driver in that quarter or, failing that, in the three before it."""
+    recent = history.reindex(pd.period_range(quarter - 3, quarter), columns=[*RATES, *LEVELS]).astype(float)
+    for column, values in recent.items():
+        if (last := values.last_valid_index()) not in (None, quarter):
+            assume(f"The history of {column} ends in {last}. That value stands in for {quarter}.")
+    return recent.ffill().iloc[-1]
 
 
 def _as_levels(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey: dict[str, float]) -> Drivers:
-    table = _quarterly(name, scenario)
-    before = history.reindex([table.index[0] - 1], columns=[*RATES, *LEVELS]).iloc[0].astype(float)
-    paths = {c: _level_path(name, table, c, before[c]) if c in table else np.zeros(len(table) + 1) for c in LEVELS}
+    table, lead = _quarterly(name, scenario), _row_quarters(scenario)
+    before = _last_known(history, table.index[0] - 1)
+    paths = {
+        c: _level_path(name, table, c, before[c], lead) if c in table else np.zeros(len(table) + 1) for c in LEVELS
+    }
     for column in RATES:
         start = before[column]
         if np.isnan(start):
@@ -101,7 +120,7 @@ def _as_levels(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey:
 
 
 def _as_changes(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey: dict[str, float]) -> Drivers:
-    table = _quarterly(name, scenario)
+    table = _quarterly(name, scenario).iloc[_row_quarters(scenario) - 1 :]
     if len(table) < 5:
         raise InputError(f"The scenario '{name}' needs a starting row and at least four quarters after it.")
     paths = {c: np.log(table[c] / table[c].iloc[0]).to_numpy() if c in table else np.zeros(len(table)) for c in LEVELS}

@@ -17,15 +17,28 @@ from mortgagelab.studies.statistics import Z_95, jackknife_variance, ratio
 PARAMETER_DRAWS = 12
 
 
-def anchored(raw: np.ndarray, calm: np.ndarray, anchor: float) -> np.ndarray:
+def anchored(raw: np.ndarray, calm: np.ndarray, anchor: float | np.ndarray) -> np.ndarray:
     """Above the calm case the gap is added, as in the paper. Below it the anchor shrinks, so it stays positive."""
     return np.minimum(np.where(raw >= calm, anchor + (raw - calm), anchor * ratio(raw, calm)), 1.0)
 
 
-def _anchored_sums(anchor: float, sums: np.ndarray) -> np.ndarray:
-    """From ([numerator, denominator], case, year), whose first case is the calm one."""
+def _anchored_sums(anchor: float, calm_of: list[int], sums: np.ndarray) -> np.ndarray:
+    """From ([numerator, denominator], case, year), with the cases of `_with_calm`.
+
+    Relief also puts off the raw defaults of calm times, which the anchor stands in for. Counted in full a year
+    later, they would make relief look harmful. So they move the anchor in proportion, and the scenario is set
+    against the calm case under the same relief.
+    """
     raw = ratio(*sums)
-    return anchored(raw[1:], raw[0], anchor)
+    calm, relieved = raw[0], raw[calm_of]
+    in_proportion = np.where(calm > 0, anchor * ratio(relieved, calm), np.inf)
+    return anchored(raw[-len(calm_of) :], relieved, np.minimum(in_proportion, anchored(relieved, calm, anchor)))
+
+
+def _with_calm(cases: list[Case]) -> tuple[list[Case], list[int]]:
+    """The calm case without relief, then under each relief, then the cases; and where each one's calm case is."""
+    reliefs = list(dict.fromkeys([Relief(), *(case.relief for case in cases)]))
+    return [*(Case(cases[0].drivers.calm(), r) for r in reliefs), *cases], [reliefs.index(c.relief) for c in cases]
 
 
 def _survey_variance(statistic: Callable[[np.ndarray], np.ndarray], sums: np.ndarray) -> np.ndarray:
@@ -35,7 +48,9 @@ def _survey_variance(statistic: Callable[[np.ndarray], np.ndarray], sums: np.nda
     return np.asarray(jackknife_variance(statistic, sums.sum(axis=0)) + between)
 
 
-def _parameter_variance(model: Model, cases: list[Case]) -> np.ndarray | float:
+def _parameter_variance(
+    model: Model, cases: list[Case], pd_of: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray | float:
     """Of PD, over draws of the employment coefficients. All use the same employment draws."""
     fit = model.employment
     if fit is None or len(fit.params) == 1:
@@ -44,30 +59,32 @@ def _parameter_variance(model: Model, cases: list[Case]) -> np.ndarray | float:
         fit.params.to_numpy(), fit.cov_params().to_numpy(), PARAMETER_DRAWS, model.seed, "employment"
     )
     fits = [replace(fit, params=pd.Series(drawn, index=fit.params.index)) for drawn in coefficients]
-    raws = [replace(model, employment=f, draws=max(1, model.draws // 5)).raw_pd(cases) for f in fits]
-    return np.asarray(np.var([anchored(raw[1:], raw[0], model.rules.pd_anchor) for raw in raws], axis=0, ddof=1))
+    tallies = [replace(model, employment=f, draws=max(1, model.draws // 5)).defaults(cases) for f in fits]
+    return np.asarray(np.var([pd_of(tally.sum(axis=(0, 1, 2))) for tally in tallies], axis=0, ddof=1))
 
 
 def compare(model: Model, cases: list[Case], uncertainty: bool = False) -> list[pd.DataFrame]:
-    """A table by year for each case. They share their start, and so one calm case without relief."""
-    cases = [Case(cases[0].drivers.calm()), *cases]
+    """A table by year for each case. They must share their start."""
+    borne = 1 - np.array([[case.relief.guarantee_share] for case in cases])
+    cases, calm_of = _with_calm(cases)
     defaults, losses = model.defaults(cases), model.losses(cases)
-    pd_of, lgd_of = (partial(_anchored_sums, anchor) for anchor in (model.rules.pd_anchor, model.rules.lgd_anchor))
+    pd_of, lgd_of = (
+        partial(_anchored_sums, anchor, calm_of) for anchor in (model.rules.pd_anchor, model.rules.lgd_anchor)
+    )
     defaulted, lost = defaults.sum(axis=(0, 1, 2)), losses.sum(axis=(0, 1))
-    borne = 1 - np.array([[case.relief.guarantee_share] for case in cases[1:]])
     raw_pd, raw_lgd = ratio(*defaulted), ratio(*lost)
     columns = {
-        "raw_pd": raw_pd[1:],
+        "raw_pd": raw_pd[-len(borne) :],
         "pd": pd_of(defaulted),
-        "raw_lgd": raw_lgd[1:] * borne,
+        "raw_lgd": raw_lgd[-len(borne) :] * borne,
         "lgd": lgd_of(lost) * borne,
-        "calm_pd": np.tile(raw_pd[0], (len(borne), 1)),
-        "calm_lgd": np.tile(raw_lgd[0], (len(borne), 1)),
+        "calm_pd": raw_pd[calm_of],
+        "calm_lgd": raw_lgd[calm_of] * borne,
         "pd_mc_error": np.sqrt(jackknife_variance(pd_of, defaults.sum(axis=(0, 1)))),
     }
     columns["loss_rate"] = columns["pd"] * columns["lgd"]
     if uncertainty:
-        parameters = _parameter_variance(model, cases) + np.zeros_like(columns["pd"])
+        parameters = _parameter_variance(model, cases, pd_of) + np.zeros_like(columns["pd"])
         columns["pd_parameter_error"] = np.sqrt(parameters)
         errors = {
             "pd": np.sqrt(_survey_variance(pd_of, defaults.sum(axis=2)) + parameters),

@@ -50,6 +50,22 @@ class DefaultRiskSettings(Strict):
     """From default to the sale of the house."""
     cure_rate: Share | Literal["fit"] | None = None
     """The share of defaults that cure; "fit" picks it from the 5-40% grid. Default: Table 4."""
+    target_pd: Anchor | None = None
+    """The yearly PD that a cash grant should hold. Default: twice the anchor."""
+    loss_limit: Anchor = 0.02
+    """For the reverse stress test: total losses as a share of the book."""
+    capital_ratio: Share = 0.16
+    """The bank's capital over its risk-weighted assets."""
+    mortgages_to_rwa: Annotated[float, Field(gt=0, le=20)] = 0.8
+    """Its mortgage exposure over all its risk-weighted assets."""
+    irb_share: Share = 0.8
+    """The share of those mortgages whose risk weights come from internal ratings."""
+    irb_pass_through: Share = 1.0
+    """How much of a change in PD and LGD reaches the ratings; 0 is through the cycle."""
+    backtest_fit_until: int = 2009
+    """The last year on which the back-test fits its two settings."""
+    backtest_last_year: int = 2019
+    """The last year of the back-test."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +73,7 @@ class Rules:
     """One country's taxes, benefits, anchors and defaults. See `country_rules`."""
 
     country: str
+    in_paper: bool
     settings: DefaultRiskSettings
     pd_anchor: float
     lgd_anchor: float
@@ -97,12 +114,12 @@ def country_rules(country: str, published: Published, settings: DefaultRiskSetti
     given = {name: value for name in defaults if (value := getattr(settings, name)) not in (None, "fit")}
     if not covered:
         assume(
-            f"The paper has no figures for the country '{country}'. The medians of its 22 countries, with no benefit "
+            f"The paper has no figures for {country}. The medians of its 22 countries, with no benefit "
             "ceiling, stand in for every anchor, tax and benefit that is not set. Set `country`, or set each of them."
         )
     values: dict = defaults | given
     values["replacement_rates"] = tuple(values["replacement_rates"])
-    return Rules(country, settings, **values)
+    return Rules(country, covered, settings, **values)
 
 
 def state_rules(rules: Rules) -> None:
@@ -111,14 +128,16 @@ def state_rules(rules: Rules) -> None:
     def origin(name: str, otherwise: str) -> str:
         return "set by you" if getattr(rules.settings, name) is not None else otherwise
 
-    table_3, table_4, ours = "Gross et al., 2022, Table 3", "Gross et al., 2022, Table 4", "our assumption"
+    paper = "Gross et al., 2022" if rules.in_paper else "the median country of Gross et al., 2022"
+    table_3, table_4, ours = f"{paper}, Table 3", f"{paper}, Table 4", "our assumption"
+    ceiling = f"up to {rules.benefit_ceiling_m:,.0f} a month ({origin('benefit_ceiling_m', table_3)})"
     s, rates = rules.settings, ", ".join(f"{rate:.0%}" for rate in rules.replacement_rates)
     for text in (
         f"In calm times PD is {rules.pd_anchor:.2%} a year ({origin('pd_anchor', table_4)}) and LGD is "
         f"{rules.lgd_anchor:.0%} ({origin('lgd_anchor', table_4)}). The model gives the change from these anchors.",
         f"Wages are taxed at {rules.tax_rate:.0%} ({origin('tax_rate', table_3)}). Benefits replace {rates} of the last "
-        f"wage by year of the spell ({origin('replacement_rates', table_3)}), up to {rules.benefit_ceiling_m:,.0f} a "
-        f"month ({origin('benefit_ceiling_m', table_3)}).",
+        f"wage by year of the spell ({origin('replacement_rates', table_3)}), "
+        f"{ceiling if np.isfinite(rules.benefit_ceiling_m) else 'with no ceiling'}.",
         f"An unemployment spell lasts {rules.spell_quarters:g} quarters on average ({origin('spell_quarters', ours)}).",
         f"A household in negative equity defaults with a chance of {rules.strategic_default:.0%} "
         f"({origin('strategic_default', 'Gross et al., 2022, section IV')}).",

@@ -1,0 +1,33 @@
+"""A synthetic macro history with one housing bust, so that the back-test can be shown without data."""
+
+import numpy as np
+import pandas as pd
+from scipy import signal, special
+
+from mortgagelab.data.draws import Draws
+
+
+def synthetic_cycle(seed: int) -> pd.DataFrame:
+    """Delinquency follows a made-up reduced form, not the model under test."""
+    dates = pd.date_range("1997-10-01", "2019-10-01", freq="QS")
+    year, draws = dates.year + dates.month / 12, Draws(seed, "cycle", len(dates))
+
+    def wobble(purpose: str, size: float) -> np.ndarray:
+        return np.asarray(signal.lfilter([size], [1, -0.8], draws.normal(purpose)))
+
+    unemployment = np.interp(
+        year, [1998, 2001, 2003, 2007, 2010, 2020], [0.05, 0.045, 0.065, 0.045, 0.095, 0.045]
+    ) + wobble("jobs", 0.001)
+    houses = np.interp(year, [1998, 2006.5, 2011, 2020], [0, 0.45, 0.2, 0.55]) + wobble("houses", 0.004)
+    strain = 15 * (unemployment - 0.05) + 3 * (np.maximum.accumulate(houses) - houses)
+    columns = {
+        "date": dates,
+        "unemployment": unemployment,
+        "short_rate": np.clip(0.07 - 0.7 * unemployment, 0, None),
+        "delinquency": special.expit(
+            special.logit(0.02) + signal.lfilter([0.3], [1, -0.7], strain) + wobble("arrears", 0.03)
+        ),
+        "house_prices": 100 * np.exp(houses),
+        "wages": 100 * np.exp(0.025 * (year - year[0])),
+    }
+    return pd.DataFrame(columns)

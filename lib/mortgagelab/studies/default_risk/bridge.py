@@ -1,0 +1,130 @@
+"""Bridge equations: PD and LGD from a scenario alone, as polynomials in logits (Gross et al., 2022, Table 5)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mortgagelab.data.published import Published
+from mortgagelab.errors import assume, caution
+from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.studies.default_risk.paths import stack
+from mortgagelab.studies.default_risk.settings import Rules
+
+DRIVERS = {
+    "pd": ["unemployment", "short_rate", "wage_growth", "stock_growth", "house_growth"],
+    "lgd": ["house_growth", "cure_rate", "short_rate"],
+}
+TERMS = [f"{outcome}_{driver}{power}" for outcome, names in DRIVERS.items() for driver in names for power in ("", "_2")]
+_RANGES = {
+    "unemployment": (0.03, 0.15),
+    "short_rate": (0.0, 0.10),
+    "wage_growth": (-0.10, 0.20),
+    "stock_growth": (-0.50, 0.25),
+    "house_growth": (-0.50, 0.25),
+    "cure_rate": (0.05, 0.40),
+}
+
+
+def grid_range(driver: str, country: str) -> tuple[float, float]:
+    """Section IV of the paper, and its footnote 15 for Greece."""
+    return (0.10, 0.25) if (driver, country) == ("unemployment", "GR") else _RANGES[driver]
+
+
+def yearly_drivers(drivers: Drivers, rules: Rules) -> dict[str, pd.DataFrame]:
+    """For PD, each year's mean levels and log growth. For LGD, prices and rates until the sale."""
+    starts = 4 * np.arange(drivers.quarters // 4)
+    sale = rules.settings.sale_quarters
+
+    def mean(path: np.ndarray, quarters: int) -> np.ndarray:
+        return np.asarray(
+            path[np.minimum(np.add.outer(starts, np.arange(1, quarters + 1)), drivers.quarters)].mean(axis=1)
+        )
+
+    growth = {"wage_growth": drivers.wages, "stock_growth": drivers.stock_prices, "house_growth": drivers.house_prices}
+    levels = {"unemployment": mean(drivers.unemployment, 4), "short_rate": mean(drivers.short_rate, 4)}
+    for_lgd = {
+        "house_growth": drivers.house_prices[np.minimum(starts + sale, drivers.quarters)],
+        "cure_rate": rules.cure_rate,
+        "short_rate": mean(drivers.short_rate, max(sale, 1)),
+    }
+    return {
+        "pd": pd.DataFrame(levels | {name: path[starts + 4] - path[starts] for name, path in growth.items()}),
+        "lgd": pd.DataFrame(for_lgd),
+    }
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """One country's coefficients, named as `pd_unemployment` and `pd_unemployment_2`. Drivers are fractions.
+
+    There is no intercept: it is solved so that the calm case gives the anchor. LGD is in economic mode.
+
+    >>> Bridge.published(step.published("default-risk"), rules).paths(scenarios)  # doctest: +SKIP
+    """
+
+    coefficients: pd.Series
+    rules: Rules
+
+    @classmethod
+    def published(cls, published: Published, rules: Rules) -> "Bridge":
+        """Table 5 for the rules' country."""
+        return cls(published.row(rules.country).reindex(TERMS, fill_value=0.0), rules)
+
+    def _index(self, outcome: str, values: pd.DataFrame) -> np.ndarray:
+        index = np.zeros(len(values))
+        for driver in self.drivers(outcome):
+            x = np.clip(values[driver].to_numpy(), *grid_range(driver, self.rules.country))
+            index += self.coefficients[f"{outcome}_{driver}"] * x + self.coefficients[f"{outcome}_{driver}_2"] * x**2
+        return index
+
+    def drivers(self, outcome: str) -> list[str]:
+        """House prices move PD only where there is strategic default."""
+        hypothetical = outcome == "pd" and self.rules.strategic_default == 0
+        return [driver for driver in DRIVERS[outcome] if not (hypothetical and driver == "house_growth")]
+
+    def predict(self, outcome: str, values: pd.DataFrame, calm: pd.DataFrame) -> np.ndarray:
+        """ "pd" or "lgd" at these values of the drivers, which are held to the grid."""
+        anchor = self.rules.pd_anchor if outcome == "pd" else self.rules.lgd_anchor
+        return np.asarray(
+            special.expit(special.logit(anchor) + self._index(outcome, values) - self._index(outcome, calm))
+        )
+
+    def _warn_outside(self, name: str, outcome: str, values: pd.DataFrame) -> None:
+        for driver in self.drivers(outcome):
+            low, high = grid_range(driver, self.rules.country)
+            outside = values[driver][(values[driver] < low - 1e-9) | (values[driver] > high + 1e-9)]
+            if len(outside):
+                furthest = outside.iloc[(outside - (low + high) / 2).abs().argmax()]
+                caution(
+                    f"In the scenario '{name}', {driver} reaches {furthest:.1%}. The bridge equations hold it to their "
+                    f"grid of {low:.0%} to {high:.0%}, because a quadratic can turn outside it."
+                )
+
+    def paths(self, scenarios: dict[str, Drivers]) -> pd.DataFrame:
+        """PD and LGD by scenario and year. The equations are anchored already, so raw and anchored are equal."""
+        rules, tables = self.rules, {}
+        assume(
+            f"The bridge equations give PD {rules.pd_anchor:.2%} and LGD {rules.lgd_anchor:.0%} in calm times (settings "
+            f"pd_anchor and lgd_anchor; by default Gross et al., 2022, Table 4). Their LGD is in economic mode, and house "
+            f"prices {'move' if rules.strategic_default else 'do not move'} their PD (setting strategic_default)."
+        )
+        for name, drivers in scenarios.items():
+            values, calm = yearly_drivers(drivers, rules), yearly_drivers(drivers.calm(), rules)
+            columns: dict[str, np.ndarray] = {"year": np.arange(1, drivers.quarters // 4 + 1)}
+            for outcome in DRIVERS:
+                self._warn_outside(name, outcome, pd.concat([values[outcome], calm[outcome]]))
+                columns[f"raw_{outcome}"] = columns[outcome] = self.predict(outcome, values[outcome], calm[outcome])
+            tables[name] = pd.DataFrame(columns)
+        return stack(tables, "scenario")
+
+    def slopes(self) -> pd.Series:
+        """The mean slope of each logit across its driver's grid, by (outcome, driver)."""
+        slopes = {
+            (outcome, driver): self.coefficients[f"{outcome}_{driver}"]
+            + self.coefficients[f"{outcome}_{driver}_2"] * sum(grid_range(driver, self.rules.country))
+            for outcome, names in DRIVERS.items()
+            for driver in names
+        }
+        return pd.Series(slopes).rename_axis(["outcome", "driver"])

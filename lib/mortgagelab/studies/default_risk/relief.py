@@ -1,0 +1,74 @@
+"""Relief policies compared, and the two inverse questions: what grant is enough, and what shock is too much."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.errors import caution
+from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.studies.default_risk.model import Model
+from mortgagelab.studies.default_risk.paths import compare, cumulative_loss, stack
+from mortgagelab.studies.default_risk.policy import Case, Relief
+
+SCAN = 9
+RESOLUTION = 0.01
+
+
+def compare_policies(model: Model, scenario: Drivers, policies: dict[str, Relief]) -> pd.DataFrame:
+    """PD and LGD by policy and year. All policies share their draws.
+
+    >>> compare_policies(model, scenarios["adverse"], {"none": Relief(), "pause": Relief(moratorium_months=6)})  # doctest: +SKIP
+    """
+    tables = compare(model, [Case(scenario, relief) for relief in policies.values()])
+    return stack(dict(zip(policies, tables, strict=True)), "policy")
+
+
+def _first(holds: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> float:
+    """The smallest value at which a condition holds, to 1%. Scans first, because it need not stay true."""
+    low = high = np.nan
+    for _ in range(6):
+        passing = np.flatnonzero(holds(values))
+        if len(passing):
+            low, high = values[passing[0] - 1] if passing[0] else low, values[passing[0]]
+        else:
+            low = values[-1]
+        if not high - low > RESOLUTION * high:  # Also where the first value holds, or none does.
+            break
+        values = np.linspace(low, high, SCAN)[1:-1]
+    return float(high)
+
+
+def smallest_grant(model: Model, scenario: Drivers, target_pd: float, relief: Relief | None = None) -> float:
+    """The least cash a mortgagor, given once, that holds every year's PD at or under the target. NaN if none does.
+
+    >>> smallest_grant(model, scenarios["adverse"], target_pd=0.01)  # doctest: +SKIP
+    """
+    homes, base = model._arrays[0], relief or Relief()
+
+    def enough(grants: np.ndarray) -> np.ndarray:
+        tables = compare(model, [Case(scenario, base.changed(grant=float(grant))) for grant in grants])
+        return np.array([table["pd"].max() <= target_pd for table in tables])
+
+    grant = _first(enough, np.r_[0, np.geomspace(1e-3, 10, SCAN)] * np.median(homes.debt))
+    if np.isnan(grant):
+        caution(
+            f"No cash grant holds PD under {target_pd:.2%}. Cash does not stop a household that defaults by choice."
+        )
+    return grant
+
+
+def breaking_multiple(model: Model, scenario: Drivers, loss_limit: float, most: float = 6.0) -> float:
+    """The least multiple of a scenario whose total loss, a fraction of the book, passes the limit. NaN if none up to `most`.
+
+    >>> breaking_multiple(model, scenarios["adverse"], loss_limit=0.02)  # doctest: +SKIP
+    """
+
+    def breaks(multiples: np.ndarray) -> np.ndarray:
+        tables = compare(model, [Case(scenario.scaled(multiple)) for multiple in multiples])
+        return np.array([cumulative_loss(table) > loss_limit for table in tables])
+
+    multiple = _first(breaks, np.linspace(0, most, SCAN + 4))
+    if np.isnan(multiple):
+        caution(f"Even {most:g} times the scenario keeps losses under {loss_limit:.2%}.")
+    return multiple

@@ -8,16 +8,18 @@ __version__ = "0.1.0"
 # Imported on first use, so that `mortgagelab --help` does not wait for pandas and numba.
 _HOMES = {
     "errors": ["InputError", "EstimationError", "AssumptionWarning", "ModelWarning"],
-    "data.reader": ["read_households", "read_members", "read_macro"],
+    "data.reader": ["read_loans", "read_history", "read_households", "read_members", "read_macro"],
     "estimators.binary": ["logit", "probit"],
+    "estimators.hazard": ["prepayment_hazard"],
     "estimators.fit": ["Fit"],
     "estimators.pooling": ["pool"],
+    "studies.schedule": ["schedule"],
     "studies.formulas": ["fit_supported"],
     "studies.survey": ["Survey"],
     "workbench.report": ["write_report"],
     "workbench.step": ["Step"],
 }
-_NAMESPACES = {"default_risk": "studies.default_risk", "plots": "plots"}
+_NAMESPACES = {"default_risk": "studies.default_risk", "prepayment": "studies.prepayment", "plots": "plots"}
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}
 
 __all__ = [*_MODULE_OF, *_NAMESPACES]

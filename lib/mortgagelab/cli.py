@@ -76,9 +76,11 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 def refresh(
     studies: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[STUDY]...", help="default-risk. Default: all that the data can feed."),
+        typer.Argument(metavar="[STUDY]...", help="default-risk, prepayment. Default: all that the data can feed."),
     ] = None,
     workspace: Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace.")] = Path(),
+    loans: Annotated[Paths, _files("A loan tape.")] = None,
+    history: Annotated[Paths, _files("Monthly loan histories.")] = None,
     households: Annotated[Paths, _files("A household survey.")] = None,
     members: Annotated[Paths, _files("The survey's people, if in a file of their own.")] = None,
     macro: Annotated[Paths, _files("Macro history.")] = None,
@@ -89,13 +91,22 @@ def refresh(
     """Run the notebooks and write the report. With no data, they run on synthetic data."""
     from mortgagelab.workbench.refresh import refresh as run
 
-    flags = _flags(assignments, mapping, households=households, members=members, macro=macro, scenario=scenario)
+    flags = _flags(
+        assignments,
+        mapping,
+        loans=loans,
+        history=history,
+        households=households,
+        members=members,
+        macro=macro,
+        scenario=scenario,
+    )
     run(workspace, studies or [], flags, _console())
 
 
 @app.command()
 def check(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="households, members or macro.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="loans, history, households, members or macro.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     mapping: MapOption = None,
     out: Annotated[

@@ -44,7 +44,7 @@ class Draws:
 
 def parameter_draws(mean: np.ndarray, covariance: np.ndarray, count: int, seed: int, purpose: str) -> np.ndarray:
     """(draw, parameter) from the estimates' normal approximation."""
-    scale = np.sqrt(np.diag(covariance)) + 1e-300
+    scale = np.sqrt(np.diag(covariance)) + 1e-100
     # Cholesky, unlike an eigendecomposition, has no sign that could differ between machines.
     root = np.linalg.cholesky(covariance / np.outer(scale, scale) + 1e-8 * np.eye(len(mean))) * scale[:, None]
     draws = Draws(seed, purpose, len(mean))

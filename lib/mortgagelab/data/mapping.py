@@ -69,6 +69,8 @@ class TableMapping(Strict):
 class Mapping(Strict):
     format: Literal[1] = 1
     reading: ReadingOptions = ReadingOptions()
+    loans: TableMapping = TableMapping()
+    history: TableMapping = TableMapping()
     households: TableMapping = TableMapping()
     members: TableMapping = TableMapping()
     macro: TableMapping = TableMapping()

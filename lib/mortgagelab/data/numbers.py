@@ -64,6 +64,8 @@ def plain_values(texts: pd.Series) -> np.ndarray | None:
         values = to_floats(texts)
     except pa.ArrowInvalid:
         return None
-    dotted = texts[texts.str.contains(".", regex=False)].head(1000)
-    doubtful = len(dotted) and dotted.str.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}").all()
-    return None if doubtful else values
+    for sample in (texts.head(1000), texts):
+        dotted = sample[sample.str.contains(".", regex=False)]
+        if not dotted.str.fullmatch(r"[+-]?[1-9]\d{0,2}\.\d{3}").all():
+            return values
+    return values if dotted.empty else None

@@ -2,21 +2,22 @@
 
 import tempfile
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
-from mortgagelab.data import checks, macro
+from mortgagelab.data import checks, loans, macro
 from mortgagelab.data.archives import unpack
 from mortgagelab.data.formats import FORMATS
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.layout import header_names
-from mortgagelab.data.mapping import MappingLike, load_mapping
+from mortgagelab.data.mapping import MappingLike, Rule, load_mapping
 from mortgagelab.data.own_columns import expected_names, read_own, source_columns
 from mortgagelab.data.problems import FILE, ROW, Findings
 from mortgagelab.data.schema import TABLES, Table, bare
-from mortgagelab.data.sheet import sheets
+from mortgagelab.data.sheet import Sheet, sheets
 from mortgagelab.data.sources import Source, open_sources
 from mortgagelab.errors import InputError, caution, listing, suggest
 
@@ -75,7 +76,22 @@ def _pieces(sources: list[Source], request: Request, formats: list[str]) -> Iter
         if not any(cell.strip() for row in source.head for cell in row):
             raise InputError(f"{source.name} is empty. Export it again.")
         for sheet in sheets(source, expected_names(schema, mapping), request.mapping.reading, request.findings):
-            yield read_own(sheet, schema, mapping, schema.required)
+            if request.kind == "history" and "month" not in sheet and "month" not in mapping.columns:
+                yield _tape_as_history(sheet, request)
+            else:
+                yield read_own(sheet, schema, mapping, schema.required)
+
+
+def _tape_as_history(sheet: Sheet, request: Request) -> pd.DataFrame:
+    """Stacked tapes are a history whose month is `as_of`."""
+    mapping = request.table_mapping if request.table_mapping.columns else request.mapping.loans
+    if "as_of" not in sheet and "as_of" not in mapping.columns:
+        return read_own(sheet, TABLES["history"], mapping, TABLES["history"].required)  # It says what is lacking.
+    rules = {"month" if name == "as_of" else name: rule for name, rule in mapping.columns.items()}
+    rules["month"] = rules.get("month", Rule()) if "as_of" in mapping.columns else Rule.model_validate("as_of")
+    return read_own(
+        sheet, TABLES["history"], mapping.model_copy(update={"columns": rules}), ["loan_id", "month", "balance"]
+    )
 
 
 def _bundle(source: Source) -> str | None:
@@ -84,6 +100,10 @@ def _bundle(source: Source) -> str | None:
 
 def _any_format(source: Source) -> bool:
     return bool(source.head) and any(module.recognises(source) for module in FORMATS)
+
+
+def _holds(source: Source, kind: str) -> bool:
+    return bool(source.head) and any(kind in module.KINDS and module.recognises(source) for module in FORMATS)
 
 
 def conform(table: pd.DataFrame, schema: Table) -> pd.DataFrame:
@@ -116,6 +136,8 @@ def _finish(table: pd.DataFrame, request: Request, files: list[str], households:
     if "country" in table:
         table["country"] = table["country"].str.upper()
     checks.check_values(table, schema, findings)
+    if request.kind in ("loans", "history"):
+        table = loans.check_dates(table, findings)
     if request.kind == "members":
         table = checks.number_members(table)
         if households is not None:
@@ -123,6 +145,9 @@ def _finish(table: pd.DataFrame, request: Request, files: list[str], households:
     key = [name for name in schema.key if name in table]
     table = checks.drop_duplicates(table, [FILE, *key] if request.kind == "macro" else key, findings)
     table = findings.settle(table, request.mapping.reading.bad_rows)
+    if request.kind == "history":
+        table = loans.finish_history(table, findings)
+        table = findings.settle(table, request.mapping.reading.bad_rows)
     if request.kind == "macro":
         if not any(name in table for name in (*macro.RATES, *macro.LEVELS)):
             raise InputError(
@@ -145,33 +170,95 @@ def _check_mapping_was_used(request: Request, sources: list[Source]) -> None:
             request.findings.note(text)
 
 
+def _contract_files(sources: list[Source], request: Request) -> list[Source]:
+    """Among a history's files in own columns, those without a month: they hold the loans' contracts."""
+    month = source_columns("month", request.table_mapping.columns.get("month", Rule()))
+    names = [*month, *TABLES["history"].columns]
+    own = [source for source in sources if source.head and source.workbook is None and not _any_format(source)]
+    undated = [source for source in own if month and not header_names(source, names) & {*map(bare, month), "month"}]
+    return undated if len(undated) < len(own) else []
+
+
+def _read_contracts(sources: list[Source], request: Request) -> pd.DataFrame:
+    schema, findings, mapping = TABLES["loans"], request.findings, request.mapping.loans
+    request = replace(request, kind="loans")
+    if any(map(_any_format, sources)):
+        pieces = list(_pieces(sources, request, []))
+    else:
+        chunks = (
+            s
+            for source in _choose_sheets(sources, request)
+            for s in sheets(source, expected_names(schema, mapping), request.mapping.reading, findings)
+        )
+        pieces = [read_own(sheet, schema, mapping, ["loan_id"]) for sheet in chunks]
+    table = pd.concat([conform(piece, schema) for piece in pieces], ignore_index=True)
+    return checks.drop_duplicates(table, [name for name in schema.key if name in table], findings)
+
+
 def read(
-    kind: str, paths: Iterable[PathArg], mapping: MappingLike = None, households: pd.DataFrame | None = None
+    kind: str,
+    paths: Iterable[PathArg],
+    mapping: MappingLike = None,
+    households: pd.DataFrame | None = None,
+    contracts: Iterable[PathArg] = (),
 ) -> pd.DataFrame:
-    request, formats = Request(kind, load_mapping(mapping), Findings()), list[str]()
+    """Members are checked against `households`, and a history is joined to the loans in `contracts`."""
+    request, formats, contracts = Request(kind, load_mapping(mapping), Findings()), list[str](), list(contracts)
     with tempfile.TemporaryDirectory(prefix="mortgagelab-") as scratch:
-        sources = _sources(paths, request, Path(scratch))
-        pieces = [conform(piece, TABLES[kind]) for piece in _pieces(sources, request, formats) if len(piece)]
+        sources, beside = _sources(paths, request, Path(scratch)), []
+        if kind == "history":
+            beside = _sources(contracts, request, Path(scratch)) if contracts else []
+            sources += [source for source in beside if _holds(source, "history")]
+            beside = [source for source in beside if source not in sources] + _contract_files(sources, request)
+        own = [source for source in sources if source not in beside]
+        pieces = [conform(piece, TABLES[kind]) for piece in _pieces(own, request, formats) if len(piece)]
+        terms = _read_contracts(beside, request) if beside else None
     request.findings.stop_if_unreadable()
     _check_mapping_was_used(request, sources)
     files = [source.name for source in sources if any(piece[FILE].iloc[0] == source.name for piece in pieces)]
-    table = _finish(pd.concat(pieces, ignore_index=True), request, files, households) if pieces else pd.DataFrame()
+    table = pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
+    if len(table):
+        table = table if terms is None else loans.join_contracts(table, terms, request.findings)
+        table = _finish(table, request, files, households)
     if table.empty:
         if request.findings.problems:
             raise request.findings.error()
         names = listing(source.name for source in sources) or "The input"
         raise InputError(" ".join([f"{names} has no rows to use.", *request.findings.notes]))
     table = tidy(table, TABLES[kind])
+    files = list(dict.fromkeys([*files, *(s.name for s in [*sources, *beside] if kind == "history")]))
     table.attrs = {"format": ", ".join(dict.fromkeys(formats)), "files": files, "notes": request.findings.notes}
     return table
 
 
-def _read_aloud(kind: str, paths: Iterable[PathArg], mapping: MappingLike) -> pd.DataFrame:
+def read_table(kind: str, paths: Iterable[PathArg], mapping: MappingLike = None) -> pd.DataFrame:
+    """As `read`, with stacked tapes reduced to the latest."""
     table = read(kind, paths, mapping)
+    return loans.latest_tape(table) if kind == "loans" else table
+
+
+def _read_aloud(kind: str, paths: Iterable[PathArg], mapping: MappingLike) -> pd.DataFrame:
+    table = read_table(kind, paths, mapping)
     for note in table.attrs["notes"]:
         if "dropped" in note.lower():
             caution(note)
     return table
+
+
+def read_loans(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+    """A row a loan part, with its yearly `rate` as a fraction. Of stacked tapes, the latest counts.
+
+    >>> read_loans("mor23.csv", mapping="consumer_expenditure.toml")["balance"].sum()  # doctest: +SKIP
+    """
+    return _read_aloud("loans", paths, mapping)
+
+
+def read_history(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+    """A row a loan part and month, sorted by both, with the month-end balance. A file of contracts is joined on.
+
+    >>> read_history("Performance_2007Q3.txt", "Acquisition_2007Q3.txt")["exit"].value_counts()  # doctest: +SKIP
+    """
+    return _read_aloud("history", paths, mapping)
 
 
 def read_households(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:

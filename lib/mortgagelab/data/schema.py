@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 Kind = Literal["id", "text", "number", "money", "integer", "rate", "date", "flag", "code"]
@@ -56,6 +56,9 @@ _WAVE = {
     "implicate": Column("integer"),
 }
 
+# Mortgage rates for fixed periods of up to so many months.
+FIXATIONS = {"mortgage_rate_1y": 12, "mortgage_rate_5y": 60, "mortgage_rate_10y": 120, "mortgage_rate_long": 1200}
+
 STATUSES = {
     "employed": ["working", "self-employed", "werkend", "erwerbstätig"],
     "unemployed": ["werkloos", "arbeitslos"],
@@ -63,7 +66,68 @@ STATUSES = {
     "inactive": ["inactief", "inaktiv"],
 }
 
+LOAN_TYPES = {  # in the order of the kernels' codes
+    "annuity": [
+        "annuïteit",
+        "annuiteit",
+        "annuïteiten",
+        "annuiteiten",
+        "annuïtair",
+        "annuitair",
+        "annuïteitenhypotheek",
+        "annuiteitenhypotheek",
+        "annuität",
+        "annuitätendarlehen",
+    ],
+    "linear": ["lineair", "lineaire", "lineaire hypotheek", "ratendarlehen"],
+    "savings": ["saving", "spaar", "spaarhypotheek", "bankspaar", "bankspaarhypotheek", "banksparen"],
+    "life": ["life insurance", "endowment", "leven", "levenhypotheek", "levensverzekering"],
+    "investment": ["belegging", "beleggen", "beleggings", "beleggingshypotheek", "effectenhypotheek"],
+    "interest_only": ["io", "aflossingsvrij", "aflossingsvrije", "aflossingsvrije hypotheek", "tilgungsfrei"],
+    "bullet": ["aflossing ineens", "endfällig"],
+}
+EXITS = {"prepaid": ["prepayment", "afgelost"], "matured": ["maturity"], "defaulted": ["default"], "sold": ["verkocht"]}
+_SHARE = Column("rate", low=0, high=1, units=(1.0, 1.0))
+_CONTRACT = {
+    "type": Column("code", required=True, codes=LOAN_TYPES),
+    "origination": Column("date", required=True),
+    "maturity": Column("date", required=True),
+    "original_balance": Column("money", required=True, low=1e-9),
+    "rate": replace(_INTEREST, required=True),
+    "borrower_id": Column("id"),
+    "next_reset": Column("date"),
+    "reset_months": Column("integer", low=0, high=1200),
+    "savings_balance": _AMOUNT,
+    "guaranteed": _FLAG,
+    "house_value": _AMOUNT,
+    "original_ltv": Column("rate", low=0, high=5, units=(2.5, 5.0)),
+    "income_y": _AMOUNT,
+    "birth_year": Column("integer", low=1880, high=2200),
+    "penalty_free_share": _SHARE,
+    "tax_rate": _SHARE,
+    "after_curtailment": Column("code", codes={"recast": [], "shorten": []}),
+}
+CONTRACT_COLUMNS = [name for name, column in _CONTRACT.items() if column.required]
+
 TABLES = {
+    "loans": Table(
+        {"loan_id": _ID, "as_of": Column("date", required=True), "balance": _NEEDED_AMOUNT, **_CONTRACT},
+        key=("as_of", "loan_id"),
+    ),
+    "history": Table(
+        {
+            "loan_id": _ID,
+            "month": Column("date", required=True),
+            "balance": replace(_NEEDED_AMOUNT, blank_allowed=True),
+            "exit": Column("code", codes=EXITS),
+            "months_delinquent": Column("number", low=0),
+            "scheduled_principal": _AMOUNT,
+            "modified": _FLAG,
+            "rounded": _FLAG,
+            **{name: replace(column, required=False) for name, column in _CONTRACT.items()},
+        },
+        key=("loan_id", "month"),
+    ),
     "households": Table(
         {
             "household_id": _ID,
@@ -100,6 +164,7 @@ TABLES = {
             "date": Column("date", required=True),
             "unemployment": Column("rate", low=1e-4, high=0.6, units=(0.4, 1.0)),
             **dict.fromkeys(["short_rate", "mortgage_rate"], _INTEREST),
+            **dict.fromkeys(FIXATIONS, _INTEREST),
             "delinquency": Column("rate", low=0, high=1),
             **dict.fromkeys(["house_prices", "wages", "stock_prices", "cpi"], _LEVEL),
         },

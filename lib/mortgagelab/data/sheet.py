@@ -96,10 +96,8 @@ class Sheet:
     def text(self, name: str, missing: Iterable[str] = MISSING) -> pd.Series:
         """Trimmed, with NaN for every word that means missing."""
         column = self.cells[self.label(name)]
-        if not layout.is_text(column):
-            codes, values = pd.factorize(column)
-            column = pd.Series(pd.array([*map(as_text, values), None], dtype="str")[codes], index=column.index)
-        texts = column.str.strip()
+        codes, values = pd.factorize(column)
+        texts = pd.Series(values if layout.is_text(column) else [*map(as_text, values)], dtype="str").str.strip()
         if (guarded := texts.str.startswith(("'", '="'))).any():
             # Spreadsheets keep text from turning into a number or a formula by '007 or ="007".
             texts = texts.mask(guarded, texts.str.replace(r"""^'([-+=@\d].*)$|^="(.*)"$""", r"\1\2", regex=True))
@@ -107,11 +105,12 @@ class Sheet:
         absent = lower.isin([*missing, *(word.lower() for word in self.options.missing)])
         if missing is MISSING and lower.str.startswith("nd").any():
             absent |= lower.str.fullmatch(_NO_DATA)
-        return texts.mask(absent)
+        return pd.Series(texts.mask(absent).array.take(codes, allow_fill=True), index=column.index)
 
     def identifier(self, name: str) -> pd.Series:
         ids = self.text(name, missing=["", "n/a", "#n/a", "null", "nan", "."])
-        rounded = ids[ids.str.fullmatch(r"\d[.,]\d+E\+\d\d")]
+        suspects = ids[ids.str.contains("E+", regex=False)]
+        rounded = suspects[suspects.str.fullmatch(r"\d[.,]\d+E\+\d\d")]
         self.complain(name, "is an id that a spreadsheet has rounded", "Export the column as text.", rounded)
         return ids
 
@@ -146,6 +145,14 @@ class Sheet:
         self.complain(name, text, 'Say which mark is the decimal one, with the setting decimal="." or decimal=",".')
         return "."
 
+    def _has_comma(self, name: str) -> bool:
+        return "," in (self.options.decimal, self.decided.get((name, "decimal")))
+
+    def _quick_numbers(self, name: str, column: pd.Series) -> np.ndarray | None:
+        if not layout.is_text(column) or self.options.missing or self._has_comma(name):
+            return None
+        return plain_values(column.mask(column == ""))
+
     def _numbers(self, name: str, kind: str) -> tuple[pd.Series, np.ndarray]:
         """The values as written, and which had a percent sign."""
         column = self.cells[self.label(name)]
@@ -155,6 +162,8 @@ class Sheet:
             values[:] = column.astype("str").astype(float) if column.dtype == np.float32 else column.astype(float)
             if self.options.missing:
                 values[self.text(name).isna().to_numpy()] = np.nan
+        elif (quick := self._quick_numbers(name, column)) is not None:
+            values = quick
         else:
             texts = self.text(name)
             written = texts.notna().to_numpy(copy=True)
@@ -163,8 +172,7 @@ class Sheet:
                 values[typed] = pd.to_numeric(column[typed], errors="coerce")
                 written &= ~typed
             texts = texts[written]
-            comma = "," in (self.options.decimal, self.decided.get((name, "decimal")))
-            plain = None if comma else plain_values(texts)
+            plain = None if self._has_comma(name) else plain_values(texts)
             if plain is None:
                 spelling = Spelling.of(texts)
                 plain, percent[written] = spelling.values(self._decimal(name, spelling, kind)), spelling.percent
@@ -204,7 +212,7 @@ class Sheet:
         small, large = sizes <= fraction_up_to, sizes > percent_above
         # Policy rates do range from 0.05% to 5%; contract rates of 0.04 beside 4 are two units.
         mixed = (
-            column.required and small.any() and large.any() and (small | large).mean() > 0.98 and small.mean() > 0.02
+            column.low < 0 and column.required and large.any() and (small | large).mean() > 0.98 and small.mean() > 0.02
         )
         if "%" in self.label(name) and not (small.all() and self.source.delimiter == ""):
             unit = "percent"

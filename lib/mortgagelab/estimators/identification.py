@@ -8,7 +8,7 @@ from mortgagelab.errors import EstimationError, InputError, counted, listing
 from mortgagelab.estimators.design import INTERCEPT
 from mortgagelab.estimators.likelihood import Likelihood
 from mortgagelab.estimators.newton import Maximum
-from mortgagelab.estimators.sample import Part, Sample
+from mortgagelab.estimators.sample import Sample
 from mortgagelab.kernels import families
 from mortgagelab.kernels import likelihood as kernels
 
@@ -71,14 +71,7 @@ def perfect_predictors(sample: Sample, equation: str) -> list[str]:
     """Terms whose values for y = 1 all lie on one side of those for y = 0."""
     rows = [j for j, (name, term) in enumerate(sample.spec.terms) if name == equation and term != INTERCEPT]
 
-    def extremes(part: Part) -> list[list[float]]:
-        event = part.rows.y[0] == 1
-        return [
-            [np.max(sign * part.rows.x[j], where=side, initial=-np.inf) for side in (event, ~event) for sign in (-1, 1)]
-            for j in rows
-        ]
-
-    low_1, high_1, low_0, high_0 = np.max(sample.map(extremes), axis=0).reshape(-1, 4).T
+    low_1, high_1, low_0, high_0 = np.max(sample.map(lambda part: kernels.extremes(part.rows)), axis=0)[rows].T
     apart = (-low_1 >= high_0) | (-low_0 >= high_1)
     return [sample.spec.terms[j][1] for j, found in zip(rows, apart, strict=True) if found]
 
@@ -94,9 +87,13 @@ def check_separation(likelihood: Likelihood, maximum: Maximum, equation: str) ->
     alone = perfect_predictors(likelihood.sample, equation)
     terms = alone or [term for term in moving if term != INTERCEPT]
     if alone or (terms and maximum.converged):
-        raise EstimationError(
-            f"{listing(terms)} {'is' if len(terms) == 1 else 'are' if alone else 'together are'} a perfect "
-            f"predictor of '{spec.responses[0]}', so the likelihood has no maximum. "
-            "Remove the term, merge its levels, or leave out the rows that it decides.",
-            terms,
-        )
+        raise separation(terms, spec.responses[0], together=not alone)
+
+
+def separation(terms: list[str], response: str, together: bool = False) -> EstimationError:
+    verb = "is" if len(terms) == 1 else "together are" if together else "are each"
+    return EstimationError(
+        f"{listing(terms)} {verb} a perfect predictor of '{response}', so the likelihood has no maximum. "
+        "Remove the term, merge its levels, or leave out the rows that it decides.",
+        terms,
+    )

@@ -9,8 +9,14 @@ from scipy import special
 # (indices, the error equation's parameters, the fit's options) → prediction
 Mean = Callable[[dict[str, np.ndarray], dict[str, float], dict[str, Any]], np.ndarray]
 
+
+def _hazard(eta: dict[str, np.ndarray], error: dict[str, float], options: dict[str, Any]) -> np.ndarray:
+    return np.asarray(special.expit(eta["seasoning"]) * np.exp(-np.exp(np.minimum(-eta["factor"], 700))))
+
+
 # For each model, what `predict` can give. The first is the default.
 MEANS: dict[str, dict[str, Mean]] = {
     "logit": {"probability": lambda eta, error, options: special.expit(eta["main"])},
     "probit": {"probability": lambda eta, error, options: special.ndtr(eta["main"])},
+    "prepayment_hazard": {"hazard": _hazard, "cpr": lambda *given: 1 - (1 - _hazard(*given)) ** 12},
 }

@@ -9,7 +9,8 @@ from mortgagelab.estimators.likelihood import Likelihood
 
 # The Newton decrement is the squared distance to the maximum, in standard errors.
 TOLERANCE = 1e-13
-MOST_ITERATIONS = 200
+MOST_ITERATIONS = 100
+HOPELESS = 10.0  # log-likelihood points behind the best, times the root of the pilot's thinning
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def maximise(likelihood: Likelihood, start: np.ndarray, tolerance: float = TOLER
     llf, gradient, hessian = here = likelihood(theta)
     if not _finite(here):
         return Maximum(theta, -np.inf, hessian, step, False)
-    previous = np.inf
+    previous, halvings = np.inf, 0
     for _ in range(MOST_ITERATIONS):
         step, concave = _ascent(gradient, hessian)
         decrement = float(gradient @ step) / likelihood.unit
@@ -59,10 +60,12 @@ def maximise(likelihood: Likelihood, start: np.ndarray, tolerance: float = TOLER
             there = likelihood(theta + length * step)
             if _finite(there) and there[0] >= llf + 1e-4 * length * decrement * likelihood.unit - noise:
                 break
-            length /= 2
+            length, halvings = length / 2, halvings + 1
         else:
             return Maximum(theta, llf, hessian, step, concave and decrement < 1e-7)
         theta, (llf, gradient, hessian) = theta + length * step, there
+        if halvings > MOST_ITERATIONS:  # It is crawling along a cliff.
+            break
     return Maximum(theta, llf, hessian, step, False)
 
 
@@ -79,7 +82,9 @@ def search(likelihood: Likelihood, starts: list[np.ndarray]) -> list[Maximum]:
     if likelihood.pilot is not likelihood.sample:
         pilot = likelihood.on_pilot()
         rough = _distinct((maximise(pilot, start, 1e-5) for start in starts), pilot.unit)
+        # Climbing on from a far lower maximum costs many passes and cannot win.
+        hopeful = [m for m in rough if m.llf > rough[0].llf - HOPELESS * np.sqrt(pilot.unit * likelihood.unit)]
         # A rare term can separate in the pilot alone; its start is then better left where it was.
-        starts = [np.where(np.abs(m.step) > 0.05, starts[0], m.theta) for m in rough] or starts
+        starts = [np.where(np.abs(m.step) > 0.05, starts[0], m.theta) for m in hopeful] or starts
     maxima = [maximise(likelihood, start) for start in starts]
     return _distinct(maxima, likelihood.unit) or maxima[:1]

@@ -6,6 +6,9 @@ import numpy as np
 
 from mortgagelab.kernels.jit import kernel
 
+# The codes of the loan types, in the order of the loans table.
+ANNUITY, LINEAR, SAVINGS, LIFE, INVESTMENT, INTEREST_ONLY, BULLET = range(7)
+
 
 @kernel()
 def annuity_factor(rate: float, periods: float) -> float:
@@ -41,4 +44,51 @@ def annuity_factors(rate: np.ndarray, periods: np.ndarray) -> np.ndarray:
     out = np.empty(len(rate))
     for i in range(len(out)):
         out[i] = annuity_factor(rate[i], periods[i])
+    return out
+
+
+@kernel()
+def instalment(kind: int, balance: float, rate: float, periods: float) -> float:
+    """What a contract keeps level: an annuity's payment, a linear loan's principal, and nothing for the rest."""
+    if kind == ANNUITY:
+        return annuity_payment(balance, rate, max(periods, 1.0))
+    return balance / max(periods, 1.0) if kind == LINEAR else 0.0
+
+
+@kernel()
+def principal_due(kind: int, balance: float, rate: float, level: float, periods: float) -> float:
+    """Never negative, never more than the balance, and all of it in the last period."""
+    if periods <= 1.0:
+        return balance
+    return min(max(level - balance * rate if kind == ANNUITY else level, 0.0), balance)
+
+
+@kernel()
+def periods_left(kind: int, balance: float, rate: float, level: float, periods: float) -> float:
+    """Until a kept instalment clears the balance, which after a curtailment is before maturity."""
+    if kind == ANNUITY:
+        return min(periods, annuity_term(balance, rate, level))
+    return min(periods, balance / level) if kind == LINEAR and level > 0.0 else periods
+
+
+@kernel()
+def scheduled_share(kind: int, rate: float, left: float, term: float) -> float:
+    """The balance with `left` of `term` periods to go, as a share of the original, if nothing else was paid."""
+    left = min(max(left, 0.0), term)
+    if kind == ANNUITY:
+        return annuity_factor(rate, left) / annuity_factor(rate, term)
+    return left / term if kind == LINEAR else 1.0
+
+
+@kernel()
+def savings_deposit(balance: float, saved: float, rate: float, periods: float) -> float:
+    """The level deposit that, earning `rate`, grows the savings to the balance. Never negative."""
+    return max(0.0, (balance * (1.0 + rate) ** -periods - saved) / annuity_factor(rate, max(periods, 1.0)))
+
+
+@kernel()
+def scheduled_shares(kind: np.ndarray, rate: np.ndarray, left: np.ndarray, term: np.ndarray) -> np.ndarray:
+    out = np.empty(len(kind))
+    for i in range(len(out)):
+        out[i] = scheduled_share(kind[i], rate[i], left[i], max(term[i], 1.0))
     return out

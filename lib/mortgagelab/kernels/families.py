@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from mortgagelab.kernels.jit import kernel
+from mortgagelab.kernels.jit import inner, kernel
 from mortgagelab.kernels.special import log_normal_cdf
 
-LEAST_SQUARES, LOGIT, PROBIT = range(3)
+LEAST_SQUARES, LOGIT, PROBIT, HAZARD = range(4)
 
 
 @kernel()
@@ -37,6 +37,23 @@ def _probit(y: float, eta: float) -> tuple[float, float, float]:
 
 
 @kernel()
+def _hazard(y: float, seasoning: float, factor: float) -> tuple[float, float, float, float, float, float]:
+    """h = logistic(seasoning) · exp(−exp(−factor))."""
+    tail = math.exp(-abs(seasoning))
+    larger = 1.0 / (1.0 + tail)
+    baseline, rest = (larger, tail * larger) if seasoning > 0.0 else (tail * larger, larger)
+    u = math.exp(min(-factor, 700.0))
+    if y == 1.0:
+        return min(seasoning, 0.0) - math.log1p(tail) - u, rest, u, -baseline * rest, 0.0, -u
+    h = baseline * math.exp(-u)
+    stay = 1.0 - h if h < 0.5 else rest - baseline * math.expm1(-u)
+    odds = h / stay
+    a, b = odds * rest, odds * u
+    ll = math.log1p(-h) if h < 0.5 else math.log(stay)
+    return ll, -a, -b, a * (baseline - rest / stay), -b * rest / stay, b * (1.0 - u / stay)
+
+
+@inner()
 def row_terms(
     family: int, rows: int, y: np.ndarray, eta: np.ndarray, ll: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> None:
@@ -49,3 +66,8 @@ def row_terms(
     elif family == PROBIT:
         for i in range(rows):
             ll[i], first[0, i], second[0, 0, i] = _probit(y[0, i], eta[0, i])
+    elif family == HAZARD:
+        for i in range(rows):
+            ll[i], first[0, i], first[1, i], second[0, 0, i], second[1, 0, i], second[1, 1, i] = _hazard(
+                y[0, i], eta[0, i], eta[1, i]
+            )

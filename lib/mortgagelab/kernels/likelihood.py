@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mortgagelab.kernels.families import row_terms
-from mortgagelab.kernels.jit import REORDER, kernel, prange
+from mortgagelab.kernels.jit import REORDER, inner, kernel, prange
 
 TILE = 256
-BLOCK = 32 * TILE
+BLOCK = 16 * TILE
 HESSIAN, OUTER_SCORES, ROW_SCORES = range(3)
 
 
@@ -37,7 +37,7 @@ class Sums(NamedTuple):
     scores: np.ndarray  # (equation, row): weighted derivatives by the indices, for ROW_SCORES
 
 
-@kernel(fastmath=REORDER)
+@inner(fastmath=REORDER)
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
     for i in range(TILE):
@@ -45,7 +45,7 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
     return total
 
 
-@kernel(fastmath=REORDER)
+@inner(fastmath=REORDER)
 def _cross(v: np.ndarray, z: np.ndarray, j: int, k: int, out: np.ndarray) -> None:
     """Sixteen dot products at once, so that each load serves four of them."""
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0
@@ -63,12 +63,18 @@ def _cross(v: np.ndarray, z: np.ndarray, j: int, k: int, out: np.ndarray) -> Non
     out[3, 0], out[3, 1], out[3, 2], out[3, 3] = d0, d1, d2, d3
 
 
-@kernel()
+@inner()
 def _add_curvature(
-    z: np.ndarray, v: np.ndarray, curve: np.ndarray, bounds: np.ndarray, a: int, b: int, matrix: np.ndarray
+    z: np.ndarray,
+    v: np.ndarray,
+    curve: np.ndarray,
+    bounds: np.ndarray,
+    a: int,
+    b: int,
+    matrix: np.ndarray,
+    corner: np.ndarray,
 ) -> None:
     """Add Σ curve·z_a·z_b' for equations a ≥ b."""
-    corner = np.empty((4, 4))
     for j in range(bounds[a], bounds[a + 1]):
         source, target = z[j], v[j]
         for i in range(TILE):
@@ -81,11 +87,12 @@ def _add_curvature(
                     matrix[j + r, k + c] += corner[r, c]
 
 
-@kernel()
+@inner()
 def _load_tile(rows: Rows, at: Point, start: int, n: int, z: np.ndarray, eta: np.ndarray) -> None:
     for a in range(len(at.bounds) - 1):
         index = eta[a]
-        index[:] = 0.0
+        for i in range(TILE):
+            index[i] = 0.0
         for j in range(at.bounds[a], at.bounds[a + 1]):
             source, target = rows.x[j, start : start + n], z[j]
             centre, inverse, theta = at.centre[j], 1.0 / at.scale[j], at.theta[j]
@@ -95,12 +102,16 @@ def _load_tile(rows: Rows, at: Point, start: int, n: int, z: np.ndarray, eta: np
 
 
 @kernel()
-def _sum_block(rows: Rows, at: Point, wanted: int, block: int, out: Sums) -> None:
-    terms, equations = len(at.theta), len(at.bounds) - 1
-    z, v = np.zeros((terms + 3, TILE)), np.zeros((terms + 3, TILE))  # padded for _cross
-    y, eta = np.zeros((len(rows.y), TILE)), np.zeros((equations, TILE))
-    ll, weight, work = np.zeros(TILE), np.zeros(TILE), np.zeros(TILE)
-    first, second = np.zeros((equations, TILE)), np.zeros((equations, equations, TILE))
+def _scratch(terms: int, equations: int, responses: int) -> tuple:
+    padded = np.zeros((terms + 3, TILE)), np.zeros((terms + 3, TILE))  # for _cross
+    by_row = np.zeros((responses, TILE)), np.zeros((equations, TILE)), np.zeros(TILE), np.zeros(TILE), np.zeros(TILE)
+    return (*padded, *by_row, np.zeros((equations, TILE)), np.zeros((equations, equations, TILE)), np.zeros((4, 4)))
+
+
+@inner()
+def _sum_block(rows: Rows, at: Point, wanted: int, block: int, out: Sums, scratch: tuple) -> None:
+    z, v, y, eta, ll, weight, work, first, second, corner = scratch
+    equations = len(eta)
     stop = min((block + 1) * BLOCK, len(rows.weight))
     for start in range(block * BLOCK, stop, TILE):
         n = min(TILE, stop - start)
@@ -125,13 +136,13 @@ def _sum_block(rows: Rows, at: Point, wanted: int, block: int, out: Sums) -> Non
                 left, right = (weight, second[a, b]) if wanted == HESSIAN else (first[a], first[b])
                 for i in range(TILE):
                     work[i] = left[i] * right[i]
-                _add_curvature(z, v, work, at.bounds, a, b, out.matrix[block])
+                _add_curvature(z, v, work, at.bounds, a, b, out.matrix[block], corner)
 
 
 @kernel(parallel=True)
 def _sum_blocks(rows: Rows, at: Point, wanted: int, out: Sums) -> None:
     for block in prange(len(out.ll)):
-        _sum_block(rows, at, wanted, np.int64(block), out)
+        _sum_block(rows, at, wanted, np.int64(block), out, _scratch(len(at.theta), len(at.bounds) - 1, len(rows.y)))
 
 
 def _run(rows: Rows, at: Point, wanted: int) -> Sums:
@@ -165,3 +176,19 @@ def cluster_scores(rows: Rows, at: Point, cluster: np.ndarray, clusters: int) ->
     out = np.zeros((len(at.theta), clusters))
     _add_by_cluster(rows, at, _run(rows, at, ROW_SCORES).scores, cluster, out)
     return out.T
+
+
+@kernel()
+def extremes(rows: Rows) -> np.ndarray:
+    """For each term: −min and max where y = 1, then −min and max where it is not."""
+    out = np.empty((len(rows.x), 4))
+    y = rows.y[0]
+    for j in range(len(out)):
+        x, a, b, c, d = rows.x[j], -np.inf, -np.inf, -np.inf, -np.inf
+        for i in range(len(y)):
+            if y[i] == 1.0:
+                a, b = max(a, -x[i]), max(b, x[i])
+            else:
+                c, d = max(c, -x[i]), max(d, x[i])
+        out[j, 0], out[j, 1], out[j, 2], out[j, 3] = a, b, c, d
+    return out

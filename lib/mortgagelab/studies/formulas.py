@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import EstimationError, assume, caution, listing
@@ -58,3 +59,13 @@ def _column_of(name: str, term: str) -> bool:
     return len(factors) == len(parts) and all(
         p == f or p.startswith(f + "[") for f, p in zip(factors, parts, strict=True)
     )
+
+
+def nearest_levels(fit: Fit, data: pd.DataFrame) -> pd.DataFrame:
+    """Year dummies cannot forecast, so a year outside the fit takes the nearest one's effect."""
+    for design in fit._designs.values():
+        for factor, levels in design.levels.items():
+            if factor.startswith("C(year") and "year" in data:
+                known = np.sort(levels)
+                data = data.assign(year=known[np.searchsorted((known[1:] + known[:-1]) / 2, data["year"])])
+    return data

@@ -17,6 +17,7 @@ class Study:
 
 STUDIES = {
     "default-risk": Study("1", "Default risk"),
+    "prepayment": Study("2", "Prepayment"),
 }
 # Notebooks outside the studies' numbers run in every refresh.
 DATA, OWN, REPORT = "data", "own", "report"

@@ -34,7 +34,7 @@ def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None,
         raise InputError(f"'{kind}' is not a kind of table. {suggest(kind, TABLES)}")
     if out and out.resolve() in (path.resolve() for path in paths):
         raise InputError(f"--out {out} would overwrite the input. Name another file.")
-    table = reader.read(kind, paths, load_settings(None, flags).mapping(Path.cwd()))
+    table = reader.read_table(kind, paths, load_settings(None, flags).mapping(Path.cwd()))
     schema = TABLES[kind].columns
     console.print(
         f"{kind}: {counted(len(table), 'row')} from {listing(table.attrs['files'])} ({table.attrs['format']})"

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from mortgagelab import data
-from mortgagelab.data import reader
+from mortgagelab.data import loans, reader
 from mortgagelab.data.archives import data_files
 from mortgagelab.data.formats import FORMATS
 from mortgagelab.data.writer import write_table
@@ -16,7 +16,13 @@ from mortgagelab.errors import InputError
 from mortgagelab.workbench.settings import Settings
 from mortgagelab.workbench.workspace import Workspace
 
-RECORDS = ["households", "members"]  # microdata: with any of it, no synthetic record is used
+RECORDS = [
+    "loans",
+    "history",
+    "tapes",
+    "households",
+    "members",
+]  # microdata: with any of it, no synthetic record is used
 
 
 def file_hash(path: Path) -> str:
@@ -64,7 +70,9 @@ class Inputs:
         return bool(set(self.given) & set(RECORDS))
 
     def _files(self, kind: str) -> list[Path]:
-        """A survey's one download holds its members too."""
+        """A survey's one download holds its members too, and a history's last month is a tape."""
+        if kind in ("loans", "tapes"):
+            return self.paths("loans") or self.paths("history")
         if kind == "members" and not self.paths(kind) and self.paths("households"):
             formats = self.table("households").attrs["format"].split(", ")
             if set(formats) <= {module.NAME for module in FORMATS if "members" in module.KINDS}:
@@ -74,9 +82,21 @@ class Inputs:
     def has(self, kind: str) -> bool:
         return bool(self._files(kind))
 
+    def _tapes_come_from_history(self) -> bool:
+        """Files given as --loans beside a history may hold contracts only, with no date or balance."""
+        if not (self.paths("history") and self.paths("loans")):
+            return bool(self.paths("history"))
+        return loans.CONTRACTS_ONLY in self.table("history").attrs["notes"]
+
     def _read(self, kind: str, paths: list[Path]) -> pd.DataFrame:
         homes = self.table("households") if kind == "members" and self.has("households") else None
-        table = reader.read(kind, paths, self.mapping, households=homes)
+        if kind == "loans":
+            return loans.latest_tape(self.table("tapes"))
+        if kind == "tapes" and self._tapes_come_from_history():
+            return loans.tapes_of(self.table("history"))
+        contracts = self.paths("loans") if kind == "history" else []
+        table = reader.read("loans" if kind == "tapes" else kind, paths, self.mapping, homes, contracts)
+        paths = [*paths, *contracts]
         table.attrs["hashes"] = {path.name: file_hash(path) for path in paths}
         table.attrs["hash"] = short_hash(
             list(table.attrs["hashes"].values()), self.mapping.model_dump(exclude_defaults=True)
@@ -86,7 +106,8 @@ class Inputs:
     def table(self, kind: str) -> pd.DataFrame:
         if kind not in self._tables:
             paths, folder = self._files(kind), self.workspace.private / "tables"
-            stamps = [_stamp(path) for path in (*paths, *(self.paths("households") if kind == "members" else ()))]
+            related = {"members": ["households"], **dict.fromkeys(["loans", "tapes", "history"], ("loans", "history"))}
+            stamps = [[_stamp(path) for path in files] for files in (paths, *map(self.paths, related.get(kind, ())))]
             kept = folder / f"{kind}-{short_hash(stamps, self.mapping.model_dump(), _reader_version())}.parquet"
             if not kept.exists():
                 table = self._read(kind, paths)
@@ -117,6 +138,9 @@ class Inputs:
     def features(self) -> set[str]:
         """What the data offers, in the words of the notebooks' `needs`. Reading it all finds bad input early."""
         kinds = {kind for kind, _ in self.settings.inputs if kind not in ("map", "scenario") and self.has(kind)}
+        # A history in which every loan has ended, or that lacks the contracts, gives no tape.
+        if self.paths("history") and not loans.has_tape(self.table("history")) and self._tapes_come_from_history():
+            kinds.discard("loans")
         tables = {kind: self.table(kind) for kind in sorted(kinds)}
         found = kinds | {name for name in tables.get("macro", ()) if name != "date"}
         if self.paths("scenario") and self.scenarios():

@@ -11,6 +11,7 @@ from mortgagelab.data.mapping import Mapping, ReadingOptions, load_mapping
 from mortgagelab.data.strict import Strict, read_toml
 from mortgagelab.errors import InputError, listing, suggest
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
+from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 
 Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 
@@ -18,6 +19,8 @@ Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance
 class InputFiles(Strict):
     """Paths are relative to the workspace."""
 
+    loans: Files = []
+    history: Files = []
     households: Files = []
     members: Files = []
     macro: Files = []
@@ -33,9 +36,12 @@ class Settings(Strict):
     """Replications of each simulation. Default: each study's own."""
     country: str | None = None
     """A two-letter code. Default: the data's, or NL for synthetic data."""
+    holdout_year: int | None = None
+    """The calendar year that loan-level back-tests hold out; later months are unused. Default: the last twelve months."""
     inputs: InputFiles = InputFiles()
     reading: ReadingOptions = ReadingOptions()
     default_risk: DefaultRiskSettings = DefaultRiskSettings()
+    prepayment: PrepaymentSettings = PrepaymentSettings()
 
     @field_validator("country")
     @classmethod

@@ -118,8 +118,11 @@ class Step:
         return table
 
     def table(self, kind: str) -> Any:
-        """The user's table, or the study's synthetic one if no records were given. None for an absent macro history."""
-        kinds = [name for name, _ in self.settings.inputs if name not in ("map", "scenario")]
+        """The user's table, or the study's synthetic one if no records were given. None for an absent macro history.
+
+        "loans" is the latest tape, and "tapes" has every date that was given.
+        """
+        kinds = [name for name, _ in self.settings.inputs if name not in ("map", "scenario")] + ["tapes"]
         if kind not in kinds:
             raise InputError(f"'{kind}' is not a table. {suggest(kind, kinds)}")
         if self.given(kind):
@@ -243,6 +246,10 @@ class Step:
             self._section.headline = text
         if text not in self._section.findings:
             self._section.findings.append(text)
+
+    def caution(self, text: str) -> None:
+        """A sentence for the report's box of things to read with care."""
+        caution(text)
 
     def replicate(self, table: pd.DataFrame) -> None:
         """Rows for replication.csv: quantity, published, ours, and whether ours was calibrated_to it."""

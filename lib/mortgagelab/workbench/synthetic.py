@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from mortgagelab.data.loans import latest_tape, tapes_of
 from mortgagelab.data.published import Published
+from mortgagelab.data.synthetic.book import synthetic_book
 from mortgagelab.data.synthetic.cycle import synthetic_cycle
 from mortgagelab.data.synthetic.survey import synthetic_survey
 from mortgagelab.studies.default_risk.settings import default_variable_share
@@ -56,9 +58,22 @@ def _survey_with_cycle(settings: Settings, papers: Papers) -> dict[str, pd.DataF
     )
 
 
+def _book(settings: Settings, papers: Papers) -> dict[str, pd.DataFrame]:
+    paper = papers("prepayment")
+    book = synthetic_book(paper, settings.seed)
+    description = (
+        "Synthetic Dutch book and mortgage rates. Prepayment is drawn from Table 5 of Charlier and van Bussel (2001), "
+        "without burnout or year effects; curtailment from hidden borrower types."
+    )
+    tables = {"history": book.history, "macro": book.macro, "planted": book.planted}
+    tables["loans"] = latest_tape(tapes_of(book.history, months_back=[0]))
+    return labelled(tables, description, "book", settings.seed, paper.quantities)
+
+
 # By study, or by notebook where that needs more.
 GENERATORS: dict[str, Callable[[Settings, Papers], dict[str, pd.DataFrame]]] = {
     "data": _surveys,
     "default-risk": _surveys,
+    "prepayment": _book,
     "15_backtest": _survey_with_cycle,
 }

@@ -2,6 +2,6 @@
 
 from types import ModuleType
 
-from mortgagelab.data.formats import fed_scenario, fred, hfcs, psid, scf
+from mortgagelab.data.formats import ecb_rates, fannie_mae, fed_scenario, fred, freddie_mac, hfcs, psid, scf
 
-FORMATS: list[ModuleType] = [scf, hfcs, psid, fed_scenario, fred]
+FORMATS: list[ModuleType] = [scf, hfcs, psid, fannie_mae, freddie_mac, fed_scenario, fred, ecb_rates]

@@ -101,7 +101,7 @@ def _from_h(sheet: Sheet) -> dict[str, object]:
 
 
 def _from_d(sheet: Sheet) -> dict[str, object]:
-    for name in ("da1110", "da2100", "dl1100", "dl2100"):
+    for name in ("da1110", "da2100", "da2101", "dl1100", "dl2100"):
         sheet.label(name)
     deposits, bonds, stocks = (sheet.total(name).clip(lower=0) for name in ("da2101", "da2103", "da2105"))
     suffix = "" if "dl1110a" in sheet else "i"
@@ -128,6 +128,7 @@ def _from_d(sheet: Sheet) -> dict[str, object]:
 
 def _from_p(sheet: Sheet) -> dict[str, object]:
     status = sheet.number("pe0100a").map(_STATUS).fillna("inactive")
+    sheet.label("pg0110")
     wage, benefit = sheet.total("pg0110", "pg0210"), sheet.total("pg0510")
     birthplace = sheet.text("ra0400") if "ra0400" in sheet else pd.Series(None, index=wage.index, dtype="str")
     return {
@@ -153,7 +154,11 @@ def _tables(part: str, sources: list[Source], request: Request) -> pd.DataFrame:
         raise InputError(
             f"The HFCS files {listing(s.name for s in sources)} include no {part.upper()} file. Give the whole folder."
         )
-    sheets = (request.sheet(source, [*_KEYS, *_COLUMNS[part]]) for source in files)
+    sheets = [request.sheet(source, [*_KEYS, *_COLUMNS[part]]) for source in files]
+    if absent := [name for name in _COLUMNS[part] if name[0] != "f" and not all(name in sheet for sheet in sheets)]:
+        request.findings.note(
+            f"The {part.upper()} files lack {', '.join(absent)}: amounts count as zero, and the rest as missing."
+        )
     columns = {"h": _from_h, "d": _from_d, "p": _from_p}[part]
     return pd.concat([sheet.table(_keys(sheet, request) | columns(sheet)) for sheet in sheets], ignore_index=True)
 

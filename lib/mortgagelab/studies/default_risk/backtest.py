@@ -105,13 +105,17 @@ def _score(actual: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
     }
 
 
+def _restarts(wave: Model, quarters: pd.Index) -> dict[int, Model]:
+    return dict.fromkeys(range(quarters[0].year - 1, quarters[-1].year, RESTART_YEARS), wave)
+
+
 def _own_waves(waves: dict[int, Model], quarters: pd.Index) -> dict[int, Model]:
     """For each stretch, the latest wave that ended before it. Years before the first wave borrow that one."""
     before, last, years = quarters[0].year - 1, quarters[-1].year, sorted(waves)
     first = max((year for year in years if year <= before), default=None)
     if first is None:
         caution(
-            f"No wave precedes {quarters[0]}, so the {years[0] or 'only'} wave stands in for the early years, and looks ahead."
+            f"No wave precedes {quarters[0]}, so the {years[0] or 'only'} wave stands in for all years before it. That looks ahead, also where they are held out."
         )
     borrowed = range(before, min(years[0] or last, last), RESTART_YEARS) if first is None else [first]
     return {year: waves[first or years[0]] for year in borrowed} | {
@@ -137,7 +141,7 @@ def backtest(waves: dict[int, Model], macro: pd.DataFrame, fit_until: int, last_
         )
     own = _own_waves(waves, quarters)
     table, settings = pd.DataFrame({"quarter": quarters, "actual": actual}), {}
-    for name, models in {"predicted": own, "one_wave": dict.fromkeys(own, waves[max(waves)])}.items():
+    for name, models in {"predicted": own, "one_wave": _restarts(waves[max(waves)], quarters)}.items():
         table[name], settings[name] = _fitted(_flows(models, history, quarters), actual, training)
     unemployment = history.loc[quarters, "unemployment"].to_numpy()
     table["unemployment_only"] = np.polyval(np.polyfit(unemployment[training], actual[training], 1), unemployment)

@@ -108,7 +108,7 @@ class Bridge:
         assume(
             f"The bridge equations give PD {rules.pd_anchor:.2%} and LGD {rules.lgd_anchor:.0%} in calm times (settings "
             f"pd_anchor and lgd_anchor; by default Gross et al., 2022, Table 4). Their LGD is in economic mode, and house "
-            f"prices {'move' if rules.strategic_default else 'do not move'} their PD (setting strategic_default)."
+            f"prices {'move' if rules.strategic_default else 'do not move'} their PD (here the setting strategic_default only switches that term on or off)."
         )
         for name, drivers in scenarios.items():
             values, calm = yearly_drivers(drivers, rules), yearly_drivers(drivers.calm(), rules)

@@ -110,7 +110,7 @@ def _as_levels(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey:
         if np.isnan(start):
             origin = "the survey" if column in survey else "its first quarter" if column in table else "our default"
             start = survey.get(column, table[column].iloc[0] if column in table else FALLBACK[column])
-            assume(
+            (caution if origin == "its first quarter" else assume)(
                 f"No history gives {column} for {table.index[0] - 1}, so the scenario '{name}' starts from {start:.2%} ({origin})."
             )
         paths[column] = np.r_[start, table[column] if column in table else np.full(len(table), start)]

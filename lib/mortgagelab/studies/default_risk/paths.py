@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.draws import parameter_draws
+from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.policy import Case, Relief
@@ -22,23 +22,36 @@ def anchored(raw: np.ndarray, calm: np.ndarray, anchor: float | np.ndarray) -> n
     return np.minimum(np.where(raw >= calm, anchor + (raw - calm), anchor * ratio(raw, calm)), 1.0)
 
 
-def _anchored_sums(anchor: float, calm_of: list[int], sums: np.ndarray) -> np.ndarray:
-    """From ([numerator, denominator], case, year), with the cases of `_with_calm`.
+def _anchored_lgd(anchor: float, count: int, sums: np.ndarray) -> np.ndarray:
+    """From ([numerator, denominator], case, year), whose first case is the calm one and whose last `count` are wanted."""
+    raw = ratio(*sums)
+    return anchored(raw[-count:], raw[0], anchor)
 
-    Relief also puts off the raw defaults of calm times, which the anchor stands in for. Counted in full a year
-    later, they would make relief look harmful. So they move the anchor in proportion, and the scenario is set
-    against the calm case under the same relief.
+
+def _anchored_pd(anchor: float, unrelieved: list[int], sums: np.ndarray) -> np.ndarray:
+    """Likewise; `unrelieved` says where each wanted case stands without its relief.
+
+    Relief puts defaults off. Anchored year by year, those saved would count in part and those put off in full, so
+    relief could look harmful. Its effect is therefore anchored on cumulative PD, against the scenario without it.
     """
     raw = ratio(*sums)
-    calm, relieved = raw[0], raw[calm_of]
-    in_proportion = np.where(calm > 0, anchor * ratio(relieved, calm), np.inf)
-    return anchored(raw[-len(calm_of) :], relieved, np.minimum(in_proportion, anchored(relieved, calm, anchor)))
+    plain = anchored(raw[unrelieved], raw[0], anchor)
+    relieved, without, level = (
+        1 - np.cumprod(1 - x, axis=1) for x in (raw[-len(unrelieved) :], raw[unrelieved], plain)
+    )
+    surviving = 1 - np.maximum.accumulate(anchored(relieved, without, level), axis=1)
+    before = np.c_[np.ones(len(plain)), surviving[:, :-1]]
+    return np.where((relieved == without).all(axis=1, keepdims=True), plain, ratio(before - surviving, before))
 
 
-def _with_calm(cases: list[Case]) -> tuple[list[Case], list[int]]:
-    """The calm case without relief, then under each relief, then the cases; and where each one's calm case is."""
-    reliefs = list(dict.fromkeys([Relief(), *(case.relief for case in cases)]))
-    return [*(Case(cases[0].drivers.calm(), r) for r in reliefs), *cases], [reliefs.index(c.relief) for c in cases]
+def _with_references(cases: list[Case]) -> tuple[list[Case], list[int]]:
+    """The calm case, each scenario that has relief without it, and the cases; and where each stands unrelieved."""
+    plain = {id(case.drivers): Case(case.drivers) for case in cases if case.relief != Relief()}
+    places = [
+        1 + list(plain).index(id(c.drivers)) if c.relief != Relief() else 1 + len(plain) + i
+        for i, c in enumerate(cases)
+    ]
+    return [Case(cases[0].drivers.calm()), *plain.values(), *cases], places
 
 
 def _survey_variance(statistic: Callable[[np.ndarray], np.ndarray], sums: np.ndarray) -> np.ndarray:
@@ -55,10 +68,7 @@ def _parameter_variance(
     fit = model.employment
     if fit is None or len(fit.params) == 1:
         return 0.0
-    coefficients = parameter_draws(
-        fit.params.to_numpy(), fit.cov_params().to_numpy(), PARAMETER_DRAWS, model.seed, "employment"
-    )
-    fits = [replace(fit, params=pd.Series(drawn, index=fit.params.index)) for drawn in coefficients]
+    fits = drawn_fits(fit, PARAMETER_DRAWS, model.seed, "employment")
     tallies = [replace(model, employment=f, draws=max(1, model.draws // 5)).defaults(cases) for f in fits]
     return np.asarray(np.var([pd_of(tally.sum(axis=(0, 1, 2))) for tally in tallies], axis=0, ddof=1))
 
@@ -66,10 +76,11 @@ def _parameter_variance(
 def compare(model: Model, cases: list[Case], uncertainty: bool = False) -> list[pd.DataFrame]:
     """A table by year for each case. They must share their start."""
     borne = 1 - np.array([[case.relief.guarantee_share] for case in cases])
-    cases, calm_of = _with_calm(cases)
+    cases, unrelieved = _with_references(cases)
     defaults, losses = model.defaults(cases), model.losses(cases)
     pd_of, lgd_of = (
-        partial(_anchored_sums, anchor, calm_of) for anchor in (model.rules.pd_anchor, model.rules.lgd_anchor)
+        partial(_anchored_pd, model.rules.pd_anchor, unrelieved),
+        partial(_anchored_lgd, model.rules.lgd_anchor, len(borne)),
     )
     defaulted, lost = defaults.sum(axis=(0, 1, 2)), losses.sum(axis=(0, 1))
     raw_pd, raw_lgd = ratio(*defaulted), ratio(*lost)
@@ -78,8 +89,8 @@ def compare(model: Model, cases: list[Case], uncertainty: bool = False) -> list[
         "pd": pd_of(defaulted),
         "raw_lgd": raw_lgd[-len(borne) :] * borne,
         "lgd": lgd_of(lost) * borne,
-        "calm_pd": raw_pd[calm_of],
-        "calm_lgd": raw_lgd[calm_of] * borne,
+        "calm_pd": np.tile(raw_pd[0], (len(borne), 1)),
+        "calm_lgd": np.tile(raw_lgd[0], (len(borne), 1)),
         "pd_mc_error": np.sqrt(jackknife_variance(pd_of, defaults.sum(axis=(0, 1)))),
     }
     columns["loss_rate"] = columns["pd"] * columns["lgd"]

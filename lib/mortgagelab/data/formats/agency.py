@@ -1,0 +1,168 @@
+"""What Fannie Mae's and Freddie Mac's files share: columns by position, pairs of files, and US contract rules."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data import loans
+from mortgagelab.data.formats.base import Request
+from mortgagelab.data.months import month_number
+from mortgagelab.data.problems import FILE
+from mortgagelab.data.schema import TABLES
+from mortgagelab.data.sheet import Sheet
+from mortgagelab.data.sources import Source
+from mortgagelab.errors import InputError, counted
+
+RATE = TABLES["loans"].columns["rate"]
+MASKED_MONTHS = 12  # the mask covers the first six rows, which can start some months after origination
+
+
+@dataclass(frozen=True)
+class Layout:
+    widths: range
+    marks: dict[int, str]  # patterns by position from 1, which tell the layout apart
+    positions: dict[str, int]
+
+    def first_row(self, source: Source) -> int | None:
+        """Rows above it are a header that someone added."""
+        for number, row in enumerate(source.head[:5]):
+            if len(row) in self.widths and all(
+                re.fullmatch(mark, row[i - 1].strip()) for i, mark in self.marks.items()
+            ):
+                return number
+        return None
+
+    def fits(self, source: Source) -> bool:
+        return self.first_row(source) is not None
+
+    def sheets(self, source: Source, request: Request) -> Iterator[Sheet]:
+        skip, findings, known = self.first_row(source) or 0, request.findings, len(request.findings.problems)
+        options, last = request.mapping.reading.changed(decimal="."), 0
+        for chunk in source.body(skip, len(source.head[skip]), [p - 1 for p in self.positions.values()], findings):
+            cells = chunk.set_axis(list(self.positions), axis=1)
+            cells, last = cells[cells["loan_id"] != ""], max(last, max(cells.index, default=0))
+            yield request.mapped(Sheet(source, cells, options, findings))
+        ragged = [
+            p for p in findings.problems[known:] if not p.column and p.rows is not None and list(p.rows) == [last + 1]
+        ]
+        if ragged:
+            findings.problems = [p for p in findings.problems if p is not ragged[0]]
+            findings.note(f"{source.name} is cut off in mid-row. Dropped that row; its loan counts as censored.")
+
+
+def count(sheet: Sheet, name: str, missing_from: float = np.inf) -> pd.Series:
+    """A number, where letters, negative numbers and a row of nines are codes for unknown."""
+    codes, values = pd.factorize(sheet.text(name))
+    numbers = pd.Series(np.r_[pd.to_numeric(values, errors="coerce"), np.nan][codes], index=sheet.cells.index)
+    return numbers.where((numbers >= 0) & (numbers < missing_from))
+
+
+def exits(sheet: Sheet, words: dict[str, list[int]]) -> pd.Series:
+    return sheet.code(
+        "exit",
+        {
+            word: [f"{c}{end}" for n in codes for c in (n, f"{n:02}") for end in ("", ".0")]
+            for word, codes in words.items()
+        },
+    )
+
+
+def is_one_of(sheet: Sheet, name: str, *codes: str) -> pd.Series:
+    return sheet.text(name).isin(codes) if name in sheet else pd.Series(False, index=sheet.cells.index)
+
+
+def _constant(word: str, index: pd.Index) -> pd.Categorical:
+    return pd.Categorical.from_codes(np.zeros(len(index), np.int8), [word])
+
+
+def contract(sheet: Sheet) -> dict[str, object]:
+    """US rules: no penalty, a rate fixed for life, and a curtailment that shortens the term."""
+    if adjustable := int(is_one_of(sheet, "rate_type", "ARM").sum()):
+        sheet.findings.note(
+            f"{sheet.source.name}: adjustable-rate loans ({counted(adjustable, 'row')}) are treated as fixed at their current rate."
+        )
+    index = sheet.cells.index
+    return {
+        "type": pd.Categorical.from_codes(
+            is_one_of(sheet, "interest_only", "Y").astype(np.int8), ["annuity", "interest_only"]
+        ),
+        "original_balance": sheet.number("original_balance"),
+        "original_term": sheet.number("original_term"),
+        "original_ltv": count(sheet, "ltv", 999) / 100,
+        "next_reset": pd.Series(pd.NaT, index=index, dtype="datetime64[s]"),
+        "penalty_free_share": 1.0,
+        "after_curtailment": _constant("shorten", index),
+        "country": _constant("US", index),
+        "credit_score": count(sheet, "credit_score", 9999),
+        "borrowers": count(sheet, "borrowers", 99),
+        "flat": is_one_of(sheet, "property", "CO", "CP"),
+        "first_time_buyer": is_one_of(sheet, "first_time_buyer", "Y"),
+        "rented": is_one_of(sheet, "occupancy", "I"),
+    }
+
+
+def _settle_months(months: pd.DataFrame) -> pd.DataFrame:
+    """A zero balance in the first months is masked, and code 01 at maturity is no prepayment."""
+    month, ends = month_number(months["month"]), months["exit"].notna()
+    masked = ~ends & (months["balance"] == 0) & (month - month_number(months["origination"]) <= MASKED_MONTHS)
+    maturity = months["maturity"].fillna(months.groupby("loan_id")["maturity"].transform("max"))
+    matured = (months["exit"] == "prepaid") & (month >= month_number(maturity))
+    exit_ = months["exit"].astype(pd.CategoricalDtype(list(TABLES["history"].columns["exit"].codes)))
+    return months.assign(balance=months["balance"].mask(masked), exit=exit_.mask(matured, "matured"))
+
+
+Reader = Callable[[Sheet], dict[str, object]]
+
+
+def read_files(
+    sources: list[Source], request: Request, monthly: list[tuple[Layout, Reader]], static: tuple[Layout, Reader]
+) -> Iterator[pd.DataFrame]:
+    """A history, or for the loans table its last month; from a file of contracts alone, the loans at origination."""
+
+    def table(layout: Layout, read: Reader) -> list[pd.DataFrame]:
+        return [
+            sheet.table(read(sheet))
+            for source in sources
+            if layout.fits(source)
+            for sheet in layout.sheets(source, request)
+        ]
+
+    findings, months, contracts = (
+        request.findings,
+        [piece for pair in monthly for piece in table(*pair)],
+        table(*static),
+    )
+    findings.note("US contract rules apply: no prepayment penalty, and a curtailment shortens the term.")
+    if not months:
+        if request.kind == "history":
+            raise InputError(f"{sources[0].name} holds contracts only. Give the performance file with it.")
+        findings.note("Without a performance file, each loan stands at its origination.")
+        result = pd.concat(contracts).assign(as_of=lambda t: t["origination"], balance=lambda t: t["original_balance"])
+    else:
+        result = pd.concat(months, ignore_index=True)
+        if contracts:
+            terms = pd.concat(contracts, ignore_index=True)
+            joined = loans.join_contracts(result, terms.drop(columns=["rate", "maturity"]), findings)
+            first = terms.drop_duplicates("loan_id").set_index("loan_id")
+            result = joined.assign(**{n: _filled(joined, n, first[n]) for n in ("rate", "maturity")})
+        elif "origination" not in result:
+            raise InputError(
+                f"{sources[0].name} is a performance file. Give its acquisition or origination file with it."
+            )
+        findings.note(loans.CONTRACTS_ONLY)
+        result = _settle_months(result)
+        if request.kind == "loans":
+            result = loans.tapes_of(loans.finish_history(result, findings), months_back=[0])
+    for _, rows in result.groupby(FILE, observed=True):
+        yield rows
+
+
+def _filled(history: pd.DataFrame, name: str, at_origination: pd.Series) -> pd.Series:
+    """Only a loan that never reports it falls back on the contract; other blanks carry on from the month before."""
+    never = history[name].notna().groupby(history["loan_id"]).transform("sum") == 0
+    return (
+        history[name].mask(never, history.loc[never, "loan_id"].map(at_origination)) if never.any() else history[name]
+    )

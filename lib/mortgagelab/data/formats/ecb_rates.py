@@ -1,0 +1,35 @@
+"""The ECB's mortgage rates by fixed period, as a long table of period, fixed_period and interest in percent."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from mortgagelab.data.formats.base import Request
+from mortgagelab.data.layout import header_names
+from mortgagelab.data.problems import FILE, ROW
+from mortgagelab.data.schema import FIXATIONS, TABLES
+from mortgagelab.data.sources import Source
+
+NAME = "mortgage rates by fixed period"
+KINDS = ["macro"]
+
+_COLUMNS = ["period", "fixed_period", "interest"]
+_PERIODS = dict(zip(FIXATIONS, [["<= 1 year"], ["1>5 years"], ["5>10 years"], [">10 years"]], strict=True))
+
+
+def recognises(source: Source) -> bool:
+    return {"period", "fixedperiod", "interest"} <= header_names(source, _COLUMNS)
+
+
+def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
+    for source in sources:
+        sheet = request.sheet(source, _COLUMNS)
+        rate = sheet.rate("interest", TABLES["macro"].columns["mortgage_rate"], "percent")
+        long = sheet.table({"date": sheet.date("period"), "fixed": sheet.code("fixed_period", _PERIODS), "rate": rate})
+        request.findings.flag(
+            long, long.duplicated(["date", "fixed"]), "fixed_period", "the date has this period twice"
+        )
+        wide = long.pivot_table("rate", "date", "fixed", aggfunc="first", observed=True).rename(columns=str)
+        wide = wide.join(long.groupby("date")[[FILE, ROW]].first()).reset_index()
+        request.findings.note(f"{source.name}: mortgage_rate is the rate fixed for 5 to 10 years.")
+        yield wide.assign(mortgage_rate=wide.get("mortgage_rate_10y"))

@@ -1,0 +1,127 @@
+"""Fannie Mae's Single-Family Loan Performance data: the single file, and the two files used before October 2020."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from mortgagelab.data.formats import agency
+from mortgagelab.data.formats.agency import RATE, Layout
+from mortgagelab.data.formats.base import Request
+from mortgagelab.data.months import month_number, month_start
+from mortgagelab.data.sheet import Sheet
+from mortgagelab.data.sources import Source
+
+NAME = "Fannie Mae"
+KINDS = ["history", "loans"]
+
+SINGLE = Layout(
+    range(108, 120),
+    {2: r"\w+", 3: r"\d{5,6}(\.0)?"},
+    {
+        **{
+            "loan_id": 2,
+            "month": 3,
+            "rate": 9,
+            "original_balance": 10,
+            "balance": 12,
+            "original_term": 13,
+            "origination": 14,
+        },
+        **{"maturity": 19, "ltv": 20, "borrowers": 22, "credit_score": 24, "first_time_buyer": 26, "property": 28},
+        **{
+            "occupancy": 30,
+            "rate_type": 35,
+            "interest_only": 37,
+            "delinquency": 40,
+            "modified": 42,
+            "exit": 44,
+            "deferred": 108,
+        },
+        "original_rate": 8,
+    },
+)
+PERFORMANCE = Layout(
+    range(28, 33),
+    {1: r"\w+", 2: r"\d\d?/0?1/\d{4}"},
+    {
+        "loan_id": 1,
+        "month": 2,
+        "rate": 4,
+        "balance": 5,
+        "maturity": 9,
+        "delinquency": 11,
+        "modified": 12,
+        "exit": 13,
+        "deferred": 27,
+    },
+)
+ACQUISITION = Layout(
+    range(22, 27),
+    {1: r"\w+", 2: "[RCB]", 7: r"\d\d?/\d{4}"},
+    {
+        **{
+            "loan_id": 1,
+            "rate": 4,
+            "original_balance": 5,
+            "original_term": 6,
+            "origination": 7,
+            "first_payment": 8,
+            "ltv": 9,
+        },
+        **{
+            "borrowers": 11,
+            "credit_score": 13,
+            "first_time_buyer": 14,
+            "property": 16,
+            "occupancy": 18,
+            "rate_type": 22,
+        },
+    },
+)
+_EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15, 97], "sold": [6, 16, 96, 98]}
+
+
+def recognises(source: Source) -> bool:
+    return any(layout.fits(source) for layout in (SINGLE, PERFORMANCE, ACQUISITION))
+
+
+def _month(sheet: Sheet, month_format: str, maturity_format: str) -> dict[str, object]:
+    return {
+        "loan_id": sheet.identifier("loan_id"),
+        "month": sheet.date("month", month_format),
+        "balance": sheet.number("balance"),
+        "exit": agency.exits(sheet, _EXITS),
+        "months_delinquent": agency.count(sheet, "delinquency"),
+        "modified": agency.is_one_of(sheet, "modified", "Y") | (sheet.total("deferred") > 0),
+        "rate": sheet.rate("rate", RATE, "percent"),
+        "maturity": sheet.date("maturity", maturity_format),
+    }
+
+
+def _single(sheet: Sheet) -> dict[str, object]:
+    columns = (
+        _month(sheet, "%m%Y", "%m%Y") | agency.contract(sheet) | {"origination": sheet.date("origination", "%m%Y")}
+    )
+    # A loan that is paid off in its only row has no month before it to take a rate or maturity from.
+    alone = ~sheet.identifier("loan_id").duplicated(keep=False)
+    original_maturity = month_start(month_number(columns["origination"]) + sheet.number("original_term") + 1)
+    fallback = {"rate": sheet.rate("original_rate", RATE, "percent"), "maturity": original_maturity}
+    return columns | {n: pd.Series(columns[n]).mask(alone & pd.isna(columns[n]), x) for n, x in fallback.items()}
+
+
+def _acquisition(sheet: Sheet) -> dict[str, object]:
+    last_payment = month_number(sheet.date("first_payment", "%m/%Y")) + sheet.number("original_term") - 1
+    return agency.contract(sheet) | {
+        "loan_id": sheet.identifier("loan_id"),
+        "origination": sheet.date("origination", "%m/%Y"),
+        "maturity": month_start(last_payment),
+        "rate": sheet.rate("rate", RATE, "percent"),
+    }
+
+
+def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
+    monthly: list[tuple[Layout, agency.Reader]] = [
+        (SINGLE, _single),
+        (PERFORMANCE, lambda sheet: _month(sheet, "%m/%d/%Y", "%m/%Y")),
+    ]
+    return agency.read_files(sources, request, monthly, (ACQUISITION, _acquisition))

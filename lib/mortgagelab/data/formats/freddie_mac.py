@@ -1,0 +1,93 @@
+"""Freddie Mac's Single-Family Loan-Level Dataset, from the 2017 layout to Release 47."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from mortgagelab.data.formats import agency
+from mortgagelab.data.formats.agency import RATE, Layout
+from mortgagelab.data.formats.base import Request
+from mortgagelab.data.months import month_number, month_start
+from mortgagelab.data.sheet import Sheet
+from mortgagelab.data.sources import Source
+
+NAME = "Freddie Mac"
+KINDS = ["history", "loans"]
+
+_ID, _MONTH = r"[FA]1?\d\dQ\d\w{5,7}", r"(19|20)\d{4}"
+PERFORMANCE = Layout(
+    range(22, 40),
+    {1: _ID, 2: _MONTH},
+    {
+        "loan_id": 1,
+        "month": 2,
+        "balance": 3,
+        "delinquency": 4,
+        "age": 5,
+        "left": 6,
+        "modified": 8,
+        "exit": 9,
+        "rate": 11,
+        "deferred": 12,
+    },
+)
+ORIGINATION = Layout(
+    range(25, 36),
+    {2: _MONTH, 4: _MONTH, 20: _ID},
+    {
+        **{
+            "credit_score": 1,
+            "first_payment": 2,
+            "first_time_buyer": 3,
+            "maturity": 4,
+            "occupancy": 8,
+            "original_balance": 11,
+        },
+        **{"ltv": 12, "rate": 13, "rate_type": 16, "property": 18, "loan_id": 20, "original_term": 22, "borrowers": 23},
+    },
+)
+_EXITS = {"prepaid": [1], "defaulted": [2, 3, 9], "sold": [6, 15, 16, 96]}
+
+
+def recognises(source: Source) -> bool:
+    return PERFORMANCE.fits(source) or ORIGINATION.fits(source)
+
+
+def _month(sheet: Sheet) -> dict[str, object]:
+    month, balance = sheet.date("month", "%Y%m"), sheet.number("balance")
+    modified = agency.is_one_of(sheet, "modified", "Y", "P") | (sheet.total("deferred") > 0)
+    return {
+        "loan_id": sheet.identifier("loan_id"),
+        "month": month,
+        "balance": balance,
+        "exit": agency.exits(sheet, _EXITS),
+        "months_delinquent": agency.count(sheet, "delinquency"),
+        "modified": modified,
+        # The loan's age is not read from this column, which restarts at a modification.
+        "rounded": (sheet.number("age") <= 6) & (balance % 1000 == 0),
+        "rate": sheet.rate("rate", RATE, "percent").where(lambda rate: (rate > 0) | (balance > 0)),
+        "maturity": month_start(month_number(month) + sheet.number("left")),
+    }
+
+
+def _origination(sheet: Sheet) -> dict[str, object]:
+    return agency.contract(sheet) | {
+        "loan_id": sheet.identifier("loan_id"),
+        # There is no origination date. A loan's first report can come two months before its first payment.
+        "origination": month_start(month_number(sheet.date("first_payment", "%Y%m")) - 2),
+        "maturity": sheet.date("maturity", "%Y%m"),
+        "rate": sheet.rate("rate", RATE, "percent"),
+    }
+
+
+def _origination_layout(sources: list[Source]) -> Layout:
+    """The interest-only flag is column 31 up to 2025 and 30 in Release 47, whose column 25 is a flag and not a servicer."""
+    rows = [source.head[-1] for source in sources if ORIGINATION.fits(source)]
+    places = {0 if len(row) < 31 else 30 if len(row) == 31 and len(row[24].strip()) <= 1 else 31 for row in rows}
+    place = places.pop() if len(places) == 1 else 0
+    return replace(ORIGINATION, positions=ORIGINATION.positions | {"interest_only": place}) if place else ORIGINATION
+
+
+def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
+    return agency.read_files(sources, request, [(PERFORMANCE, _month)], (_origination_layout(sources), _origination))

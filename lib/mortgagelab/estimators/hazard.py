@@ -1,0 +1,97 @@
+"""The discrete proportional hazard of Charlier and van Bussel (2001, section 4)."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mortgagelab.errors import EstimationError, InputError, counted
+from mortgagelab.estimators.design import INTERCEPT, Design, split_formula
+from mortgagelab.estimators.fit import Fit
+from mortgagelab.estimators.identification import check_rank, count_events, perfect_predictors, separation
+from mortgagelab.estimators.likelihood import Likelihood
+from mortgagelab.estimators.newton import Maximum, search
+from mortgagelab.estimators.results import announce, assemble
+from mortgagelab.estimators.sample import Sample, Specification
+from mortgagelab.kernels import families
+
+FEWEST_EVENTS = 10
+UNBOUNDED = 5.0  # index points a standard deviation; the factor goes from 0.1% to 99% over seven
+# (the quantile of age at which the curve is half-way, its slope per standard deviation of age)
+_SEASONING_STARTS = [(0.05, 8.0), (0.25, 4.0), (0.02, 40.0), (0.6, 1.5), (0.9, -1.5), (0.15, 20.0)]
+
+
+def _starts(likelihood: Likelihood, rate: float) -> list[np.ndarray]:
+    ages = np.concatenate(likelihood.pilot.map(lambda part: part.rows.x[1]))
+    terms, starts = likelihood.sample.spec.terms, []
+    for quantile, steepness in _SEASONING_STARTS:
+        slope, middle = steepness / ages.std(), np.quantile(ages, quantile)
+        factor = min(rate / special.expit(slope * (ages - middle)).mean(), 0.9)
+        constant = [-np.log(-np.log(factor)) * (term == INTERCEPT) for _, term in terms[2:]]
+        starts.append(likelihood.standardise(np.array([-slope * middle, slope, *constant])))
+    return starts
+
+
+def _unbounded(maximum: Maximum, likelihood: Likelihood) -> np.ndarray:
+    """The factor's terms about which the likelihood says nothing at this point."""
+    values, vectors = np.linalg.eigh(-maximum.hessian[2:, 2:] / likelihood.unit)
+    variance = (vectors**2 / np.maximum(np.abs(values), 1e-30)).sum(axis=1)
+    # A large error alone may be mere collinearity; the coefficients must also have run off.
+    return np.asarray(
+        (variance > UNBOUNDED**2) & (maximum.drifting[2:].any() or np.abs(maximum.theta[2:]).max() > UNBOUNDED)
+    )
+
+
+def _seasoning_is_identified(fit: Fit, drifting: np.ndarray) -> bool:
+    """Not if it has become a step or a flat line, or if its slope is lost in its error."""
+    slope, error = fit.params["seasoning"].iloc[1], fit.bse["seasoning"].iloc[1]
+    return bool(fit.converged and not drifting[:2].any() and abs(slope) > 1.96 * error)
+
+
+def prepayment_hazard(
+    formula: str, data: Any, weights: str | None = None, cluster: str | None = None, age: str = "age"
+) -> Fit:
+    """h = logistic(θ1 + θ2·age) × exp(−exp(−x'β)), on a row for each loan and month in which it was at risk.
+
+    The equations are `seasoning` and `factor`. `predict` gives the monthly hazard, and which="cpr" the yearly
+    rate. The likelihood can have several maxima: the highest from six starts is returned, and the others named.
+
+    >>> prepayment_hazard("prepaid ~ incentive + december", loan_months).params["factor"]  # doctest: +SKIP
+    """
+    response, terms = split_formula(formula)
+    seasoning = Design(age if str(age).isidentifier() else f"`{age}`")
+    sample = Sample.of(
+        Specification([response], {"seasoning": seasoning, "factor": Design(terms)}, weights, cluster), data
+    )
+    if len(seasoning.names) != 2:
+        raise InputError(f"'{age}' must be a column of numbers: the loan's age in each period.")
+    events = count_events(sample)
+    if events < FEWEST_EVENTS:
+        raise EstimationError(
+            f"There are too few events to fit a hazard: {counted(events, 'event')}, and it takes {FEWEST_EVENTS}. Use more loans."
+        )
+    likelihood = Likelihood.of(families.HAZARD, sample, events)
+    check_rank(likelihood)
+    if alone := perfect_predictors(sample, "factor"):
+        raise separation(alone, response)
+    found = search(likelihood, _starts(likelihood, events / sample.nobs))
+    maxima = [maximum for maximum in found if not _unbounded(maximum, likelihood).any()]
+    if not maxima:
+        # A base level without events shows only here, as all the other levels running off together.
+        names = [
+            term
+            for (_, term), lost in zip(sample.spec.terms[2:], _unbounded(found[-1], likelihood), strict=True)
+            if lost
+        ]
+        raise separation([term for term in names if term != INTERCEPT] or names, response, together=True)
+    fit, drifting = assemble("prepayment_hazard", likelihood, maxima, data, events=events), maxima[0].drifting
+    if found[0] is not maxima[0]:
+        fit.notes.append(
+            f"One start rose to {found[0].llf:,.2f} by turning the factor into a step, with unbounded coefficients. It is no estimate, and is set aside."
+        )
+    if not _seasoning_is_identified(fit, drifting):
+        fit.options["unidentified"] = "seasoning"
+        fit.notes.append(
+            "The data cannot identify the seasoning curve. Do not read its two coefficients, or predict at other ages."
+        )
+    return announce(fit)

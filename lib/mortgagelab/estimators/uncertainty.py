@@ -1,0 +1,35 @@
+"""Predictions under draws of a fit's parameters."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.draws import parameter_draws
+from mortgagelab.estimators.fit import Fit
+
+
+def drawn_fits(fit: Fit, count: int, seed: int, purpose: str) -> list[Fit]:
+    """Copies of the fit with parameters from its normal approximation. Without a covariance they are the fit."""
+    # An equation that the data cannot identify has no normal approximation, and stays as it is.
+    varies = np.asarray(fit.params.index.get_level_values(0) != fit.options.get("unidentified"))
+    covariance = fit.cov_params().to_numpy() * np.outer(varies, varies)
+    try:
+        draws = parameter_draws(fit.params.to_numpy(), covariance, count, seed, purpose)
+    except np.linalg.LinAlgError:
+        return [fit] * count
+    return [
+        replace(fit, params=pd.Series(drawn, index=fit.params.index)) if np.isfinite(drawn).all() else fit
+        for drawn in draws
+    ]
+
+
+def drawn_predictions(
+    fit: Fit, data: pd.DataFrame, count: int, seed: int, purpose: str, which: str | None = None
+) -> Iterator[np.ndarray]:
+    """The design matrices are built once. `data` must have no gaps."""
+    matrices = {name: np.array(list(design.columns(data).values())) for name, design in fit._designs.items()}
+    for drawn in drawn_fits(fit, count, seed, purpose):
+        indices = {name: drawn._equation(name).to_numpy() @ matrix for name, matrix in matrices.items()}
+        yield drawn._mean(which)(indices, drawn._error, drawn.options)

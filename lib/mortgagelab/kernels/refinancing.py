@@ -1,0 +1,101 @@
+"""The refinance incentive (Charlier and van Bussel, 2001, Appendix B) and burnout. Rates are monthly.
+
+Every value follows from one sum, D = Σ balance·(1 + m)^−(i+1) over the fixed period. Interest at a coupon c
+is worth c·D, and all payments together with the closing balance are worth balance + (c − m)·D.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mortgagelab.kernels.contracts import ANNUITY, LINEAR, SAVINGS, annuity_factor
+from mortgagelab.kernels.jit import inner, kernel, prange
+
+NEAR_ZERO = 1e-7  # below this, rate × periods cancels more digits than its limit loses
+
+
+class Offer(NamedTuple):
+    """One loan at one date: scalars in the kernels, and arrays in `incentives`."""
+
+    kind: int
+    balance: float
+    saved: float
+    free: float  # the amount that can be repaid without penalty
+    coupon: float
+    market: float
+    penalty_rate: float
+    left: float
+    fixed: float
+    tax: float
+    cost: float
+
+
+@inner()
+def _discounted_balance(kind: int, coupon: float, market: float, left: float, fixed: float, level: float) -> float:
+    """D for a balance of 1. `level` is the annuity factor at the market rate over the fixed period."""
+    if kind == ANNUITY and abs(coupon) * left > NEAR_ZERO:
+        growth = math.log1p(coupon)
+        gap, paid_off = (coupon - market) / (1.0 + market), -math.expm1(-left * growth)
+        rising = (math.expm1(fixed * math.log1p(gap)) / gap if gap != 0.0 else fixed) / (1.0 + market)
+        return rising + (level - rising) / paid_off
+    if kind in (ANNUITY, LINEAR):
+        near_zero = abs(market) * fixed < NEAR_ZERO
+        elapsed = fixed * (fixed - 1.0) / 2 if near_zero else (level - fixed * (1.0 - market * level)) / market
+        return level - elapsed / left
+    return level
+
+
+@inner()
+def penalty_and_incentive(o: Offer) -> tuple[float, float]:
+    fixed = min(o.fixed, o.left)
+    if fixed <= 0.0 or o.balance <= 0.0:
+        return 0.0, 0.0
+    level = annuity_factor(o.market, fixed)
+    old = _discounted_balance(o.kind, o.coupon, o.market, o.left, fixed, level)
+    new = _discounted_balance(o.kind, o.market, o.market, o.left, fixed, level)
+    compared = (
+        new
+        if o.penalty_rate == o.market
+        else _discounted_balance(o.kind, o.penalty_rate, o.market, o.left, fixed, level)
+    )
+    penalty = max(0.0, o.balance - o.free) * max(0.0, o.coupon * old - o.penalty_rate * compared)
+    added = (1.0 - o.tax) * (penalty + o.cost)
+    # To the lender a savings loan is an annuity on the net debt, while the tax relief is on the gross debt.
+    net = o.balance * old
+    if o.kind == SAVINGS:
+        net = (o.balance - o.saved) * _discounted_balance(ANNUITY, o.coupon, o.market, o.left, fixed, level)
+    relief_lost = o.tax * (o.coupon * o.balance * old - o.market * (o.balance + added) * new)
+    return penalty, max(0.0, (o.coupon - o.market) * net - relief_lost - added)
+
+
+@kernel(parallel=True)
+def incentives(kind: np.ndarray, o: tuple, penalty: np.ndarray, incentive: np.ndarray) -> None:
+    """`o` holds an array for each field of Offer after `kind`."""
+    balance, saved, free, coupon, market, penalty_rate, left, fixed, tax, cost = o
+    for i in prange(len(kind)):
+        one = Offer(
+            kind[i],
+            balance[i],
+            saved[i],
+            free[i],
+            coupon[i] / 12,
+            market[i] / 12,
+            penalty_rate[i] / 12,
+            left[i],
+            fixed[i],
+            tax[i],
+            cost[i],
+        )
+        penalty[i], incentive[i] = penalty_and_incentive(one)
+
+
+@kernel()
+def burnouts(incentive: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """This month's incentive less the highest of the loan's earlier months, and 0 in its first."""
+    out, highest = np.empty(len(incentive)), 0.0
+    for i in range(len(out)):
+        highest = incentive[i] if first[i] else highest
+        out[i] = incentive[i] - highest
+        highest = max(highest, incentive[i])
+    return out

@@ -1,0 +1,157 @@
+"""The monthly life of each loan in the synthetic book. Nothing here uses a fitted curtailment model."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mortgagelab.kernels.contracts import LINEAR, SAVINGS, instalment, periods_left, principal_due, savings_deposit
+from mortgagelab.kernels.jit import kernel
+from mortgagelab.kernels.refinancing import Offer, penalty_and_incentive
+from mortgagelab.kernels.special import logistic
+from mortgagelab.kernels.stream import normal, uniform
+
+PREPAID, MATURED, DEFAULTED = 0, 1, 2
+LATE, FALLS_BEHIND, CATCHES_UP, DEFAULTS = 0.01, 0.001, 0.3, 0.05  # chances a month
+RESPECTS_LIMIT = 0.92
+COLUMNS = (
+    "loan",
+    "month",
+    "balance",
+    "exit",
+    "months_delinquent",
+    "rate",
+    "next_reset",
+    "savings_balance",
+    "curtailed",
+    "expected",
+)
+
+
+class Loans(NamedTuple):
+    """Months count from the first of the window, so earlier dates are negative."""
+
+    kind: np.ndarray
+    origination: np.ndarray
+    maturity: np.ndarray
+    original: np.ndarray
+    balance: np.ndarray
+    saved: np.ndarray
+    rate: np.ndarray
+    next_reset: np.ndarray
+    reset_months: np.ndarray
+    shorten: np.ndarray
+    free_share: np.ndarray
+    tax: np.ndarray
+    age_at_start: np.ndarray  # the borrower's, in the window's first year
+    column: np.ndarray  # of the planted hazard
+    factor: np.ndarray  # its constant and fixed terms
+    appetite: np.ndarray  # the hidden chance of a curtailment in a plain month
+    usual: np.ndarray  # and the hidden usual amount
+    regular: np.ndarray
+
+
+class World(NamedTuple):
+    key: np.uint64
+    market: np.ndarray  # position 0 is the month before the window
+    shock: np.ndarray
+    cost: float
+    hazard: np.ndarray  # (column, [θ1, θ2, incentive, age, age², then the twelve months])
+
+
+@kernel()
+def _amount(loans: Loans, i: int, key: np.uint64, month: int, room: float, balance: float) -> float:
+    """A round sum, mostly within what is left of the year's penalty-free limit."""
+    regular = loans.regular[i]
+    step = 50.0 if regular else 500.0
+    amount = (
+        loans.usual[i]
+        * math.exp((0.25 if regular else 0.6) * normal(key, np.uint64(i), 5, month))
+        * (1.3 if month % 12 == 11 else 1.0)
+    )
+    amount = step * max(1.0, round(amount / step))
+    if uniform(key, np.uint64(i), 6, month) < RESPECTS_LIMIT:
+        amount = min(amount, 50.0 * math.floor(room / 50.0))
+    return max(0.0, min(amount, 50.0 * math.floor(0.8 * balance / 50.0)))
+
+
+@kernel()
+def live(loans: Loans, world: World, out: np.ndarray) -> int:
+    """Fill (column, row), and return the number of rows."""
+    row, key = 0, world.key
+    for i in range(len(loans.kind)):
+        unit, kind, b = np.uint64(i), loans.kind[i], world.hazard[loans.column[i]]
+        due, shown, saved, rate, reset = (
+            loans.balance[i],
+            loans.balance[i],
+            loans.saved[i],
+            loans.rate[i],
+            loans.next_reset[i],
+        )
+        start, behind, used, free = max(loans.origination[i] + 1, 0), 0, 0.0, loans.free_share[i] * loans.original[i]
+        level = instalment(kind, due, rate / 12, loans.maturity[i] - start + 1.0)
+        for month in range(start, len(world.shock)):
+            left, market, age = (
+                loans.maturity[i] - month + 1.0,
+                world.market[month],
+                (loans.age_at_start[i] + month // 12) / 10,
+            )
+            offer = Offer(
+                kind,
+                shown,
+                saved,
+                free,
+                rate / 12,
+                market / 12,
+                market / 12,
+                left,
+                reset - month + 1.0,
+                loans.tax[i],
+                world.cost,
+            )
+            index = (
+                loans.factor[i]
+                + b[2] * penalty_and_incentive(offer)[1] / 1000
+                + b[3] * age
+                + b[4] * age**2
+                + b[5 + month % 12]
+            )
+            hazard = logistic(b[0] + b[1] * (month - loans.origination[i])) * math.exp(-math.exp(-index))
+            if kind == SAVINGS:
+                saved = min(due, saved * (1 + rate / 12) + savings_deposit(due, saved, rate / 12, left))
+            due -= principal_due(kind, due, rate / 12, level, left)
+            used, chance, exit_ = used * (month % 12 != 0), uniform(key, unit, 1, month), -1
+            if due < 0.005:
+                exit_ = MATURED
+            elif uniform(key, unit, 0, month) < hazard:
+                exit_ = PREPAID
+            elif behind >= 3 and chance < DEFAULTS:
+                exit_ = DEFAULTED
+            behind = behind + 1 if (chance < 1 - CATCHES_UP if behind else chance < FALLS_BEHIND) else 0
+            late = kind <= LINEAR and chance > 1 - LATE
+            curtailed = expected = 0.0
+            if exit_ < 0 and not behind and not late and loans.appetite[i] > 0:
+                season = 1.0 + (0.3 if loans.regular[i] else 1.0) * (2.0 * (month % 12 == 11) + 0.7 * (month % 12 == 0))
+                amount = _amount(loans, i, key, month, free - used, due)
+                expected = loans.appetite[i] * season * amount
+                curtailed = amount * (uniform(key, unit, 2, month) < loans.appetite[i] * season * world.shock[month])
+            due, used = due - curtailed, used + curtailed
+            if curtailed > 0 and not loans.shorten[i]:
+                level = instalment(kind, due, rate / 12, left - 1)
+            if month == reset and exit_ < 0:
+                term = periods_left(kind, due, rate / 12, level, left - 1)
+                rate, reset = round(world.market[month + 1], 4), reset + loans.reset_months[i]
+                level = instalment(kind, due, rate / 12, term)
+            shown = 0.0 if exit_ >= 0 else shown if behind or late else round(due, 2)
+            out[0, row], out[1, row], out[2, row], out[3, row], out[4, row] = i, month, shown, exit_, behind
+            out[5, row], out[6, row], out[7, row], out[8, row], out[9, row] = (
+                rate,
+                reset,
+                round(saved, 2),
+                curtailed,
+                expected,
+            )
+            row += 1
+            if exit_ >= 0:
+                break
+    return row

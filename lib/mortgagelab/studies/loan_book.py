@@ -1,0 +1,177 @@
+"""A table of loans or loan-months as arrays, with the defaults that the loan-level studies share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.loans import require_contracts
+from mortgagelab.data.macro import resample
+from mortgagelab.data.months import month_number
+from mortgagelab.data.schema import FIXATIONS, LOAN_TYPES
+from mortgagelab.errors import InputError, assume, caution
+from mortgagelab.kernels.contracts import ANNUITY, SAVINGS, scheduled_shares
+from mortgagelab.studies.statistics import column
+
+DEFAULT_RESET_MONTHS = 120
+DEFAULT_FREE_SHARE = 0.1
+MONTH_NAMES = [f"{pd.Timestamp(2000, month, 1).month_name()}".lower() for month in range(1, 13)]
+
+
+def type_codes(types: Any) -> np.ndarray:
+    codes = (
+        pd.Categorical(np.atleast_1d(types) if np.ndim(types) == 0 else types).set_categories(list(LOAN_TYPES)).codes
+    )
+    if (codes < 0).any():
+        raise InputError(f"A loan's type must be one of {', '.join(LOAN_TYPES)}.")
+    return np.array(codes, np.int64)
+
+
+@dataclass(frozen=True)
+class Contracts:
+    """Dates are month numbers. `now` is the month at whose end each row's contract is described."""
+
+    table: pd.DataFrame
+    now: np.ndarray
+    default_reset_months: int = DEFAULT_RESET_MONTHS
+
+    def __post_init__(self) -> None:
+        require_contracts(self.table)
+
+    @classmethod
+    def of_tape(cls, loans: pd.DataFrame, default_reset_months: int = DEFAULT_RESET_MONTHS) -> "Contracts":
+        return cls(loans, month_number(loans["as_of"]), default_reset_months)
+
+    @cached_property
+    def kind(self) -> np.ndarray:
+        return type_codes(self.table["type"])
+
+    @cached_property
+    def origination(self) -> np.ndarray:
+        return month_number(self.table["origination"])
+
+    @cached_property
+    def left(self) -> np.ndarray:
+        """Monthly payments to go. A loan past its maturity is due at once."""
+        return np.maximum(month_number(self.table["maturity"]) - self.now, 1.0)
+
+    @cached_property
+    def term(self) -> np.ndarray:
+        stated = column(self.table, "original_term", np.nan)
+        return np.where(np.isnan(stated), np.maximum(self.left + self.now - self.origination, 1.0), stated)
+
+    @cached_property
+    def is_us(self) -> np.ndarray:
+        return np.asarray(self.table["country"] == "US") if "country" in self.table else np.zeros(len(self.table), bool)
+
+    @cached_property
+    def reset_months(self) -> np.ndarray:
+        given = column(self.table, "reset_months")
+        if "next_reset" not in self.table and (given <= 0).any():
+            assume(
+                f"The loans have no next_reset, so rates are fixed for periods of {self.default_reset_months} months from origination."
+            )
+        elif "next_reset" in self.table and ((given <= 0) & self.table["next_reset"].notna()).any():
+            assume(
+                f"Where reset_months is missing, a rate is fixed for {self.default_reset_months} months after each reset."
+            )
+        return np.where(given > 0, given, self.default_reset_months)
+
+    def fixed(self, next_reset: np.ndarray | None = None) -> np.ndarray:
+        """Payments to go at the present rate; infinite if it is fixed for life. A reset in the past recurs."""
+        period = self.reset_months
+        if "next_reset" not in self.table:
+            return np.asarray(period - (self.now - self.origination).clip(0) % period)
+        ahead = (month_number(self.table["next_reset"]) if next_reset is None else next_reset) - self.now
+        overdue = ahead < 0
+        ahead[overdue] %= period[overdue]
+        return np.where(np.isnan(ahead), np.inf, ahead)
+
+    @cached_property
+    def free_share(self) -> np.ndarray:
+        share = column(self.table, "penalty_free_share", np.nan)
+        if np.isnan(share).any():
+            assume(
+                f"Where penalty_free_share is missing, {DEFAULT_FREE_SHARE:.0%} of the original loan can be repaid free each year."
+            )
+        return np.where(np.isnan(share), DEFAULT_FREE_SHARE, share)
+
+    @cached_property
+    def shorten(self) -> np.ndarray:
+        if "after_curtailment" not in self.table or self.table["after_curtailment"].hasnans:
+            assume("Where after_curtailment is missing, a curtailment lowers the payment and leaves the term (recast).")
+        return (
+            np.array(self.table["after_curtailment"] == "shorten")
+            if "after_curtailment" in self.table
+            else np.zeros(len(self.table), bool)
+        )
+
+    def on_schedule(self, rate: np.ndarray, rows: np.ndarray, kind: int | None = None) -> np.ndarray:
+        """The share of the original loan that these rows would still owe, had only the schedule been paid."""
+        kinds = self.kind[rows] if kind is None else np.full(int(rows.sum()), kind)
+        return np.asarray(scheduled_shares(kinds, rate[rows] / 12, self.left[rows], self.term[rows]))
+
+    def saved(self, balance: np.ndarray, rate: np.ndarray, reported: np.ndarray | None = None) -> np.ndarray:
+        """A savings loan's pot: as reported, or else rebuilt from the schedule."""
+        saved = column(self.table, "savings_balance", np.nan) if reported is None else reported.copy()
+        missing = np.isnan(saved) & (self.kind == SAVINGS)
+        if missing.any() and (reported is None or "savings_balance" not in self.table):
+            assume("A missing savings_balance is rebuilt from the schedule, at the loan's present rate.")
+        saved[missing] = balance[missing] * (1 - self.on_schedule(rate, missing, ANNUITY))
+        return np.minimum(np.where(np.isnan(saved), 0.0, saved), balance)
+
+
+@dataclass(frozen=True)
+class MarketRates:
+    """Mortgage rates as (fixed period, month). Before and after the data, the nearest month stands."""
+
+    first_month: int
+    rates: np.ndarray
+
+    @classmethod
+    def of(cls, macro: pd.DataFrame | None) -> "MarketRates | None":
+        names = (
+            []
+            if macro is None
+            else [name for name in ("mortgage_rate", *FIXATIONS) if name in macro and macro[name].notna().any()]
+        )
+        if macro is None or not names:
+            return None
+        monthly = resample(macro[["date", *names]], "M")
+        rates = [monthly[name if name in names else names[0]].ffill().bfill() for name in FIXATIONS]
+        return cls(monthly.index[0].ordinal, np.array(rates))
+
+    @property
+    def last_month(self) -> int:
+        return self.first_month + self.rates.shape[1] - 1
+
+    def at(self, month: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+        position = month.astype(np.int64) - self.first_month
+        if (outside := (position < 0) | (position >= self.rates.shape[1])).any():
+            caution(
+                f"The mortgage rates do not cover {outside.mean():.1%} of the loan-months, which take the nearest month's. Extend --macro."
+            )
+        period = 0 if (self.rates == self.rates[0]).all() else np.searchsorted(list(FIXATIONS.values())[:-1], fixed)
+        return np.asarray(self.rates[period, position.clip(0, self.rates.shape[1] - 1)])
+
+    def extended(self, after: int, shifts: np.ndarray) -> "MarketRates":
+        """The rates up to a month, and then that month's plus each shift."""
+        known = self.rates[
+            :,
+            np.clip(np.arange(min(self.first_month, after), after + 1) - self.first_month, 0, self.rates.shape[1] - 1),
+        ]
+        return MarketRates(min(self.first_month, after), np.c_[known, known[:, -1:] + shifts])
+
+
+def holdout(months: pd.Series, year: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """The rows to train on, and those of the twelve months that are held out."""
+    month = month_number(months)
+    start = month.max() - 11 if year is None else 12 * (year - 1970)
+    train, test = month < start, (month >= start) & (month < start + 12)
+    if year is not None and not (train.any() and test.any()):
+        raise InputError(
+            f"holdout_year={year} must have months in it and before it; the history runs from {months.min():%Y-%m} to {months.max():%Y-%m}."
+        )
+    return train, test

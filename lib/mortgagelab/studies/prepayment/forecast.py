@@ -1,0 +1,164 @@
+"""CPR of the live loans under paths of the mortgage rate, and a test out of time."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mortgagelab.data.draws import unit_keys
+from mortgagelab.data.months import month_number, month_start
+from mortgagelab.errors import EstimationError, assume, caution
+from mortgagelab.estimators.uncertainty import drawn_predictions
+from mortgagelab.kernels import contracts as arithmetic
+from mortgagelab.studies.loan_book import Contracts, MarketRates, holdout
+from mortgagelab.studies.prepayment.hazards import Hazards, by_hazard, cpr, fit_hazards, predict
+from mortgagelab.studies.prepayment.panel import panel_of
+from mortgagelab.studies.prepayment.settings import PrepaymentSettings
+from mortgagelab.studies.statistics import column, ratio
+
+MOST_LOANS = 4000
+PARAMETER_DRAWS = 40
+
+
+def psa(age: np.ndarray | pd.Series, speed: float = 1.0) -> np.ndarray:
+    """The monthly hazard of the PSA curve: at a speed of 1, CPR rises to 6% over 30 months.
+
+    >>> round(float(1 - (1 - psa(np.array(15))) ** 12), 4)
+    0.03
+    """
+    return np.asarray(1 - (1 - np.minimum(speed * 0.06 * np.clip(age, 0, 30) / 30, 0.999)) ** (1 / 12))
+
+
+def _future(last: pd.DataFrame, market: MarketRates | None, months: int) -> pd.DataFrame:
+    """The history that these loans would write if they paid their schedule, and reset to the market rate."""
+    now = month_number(last["month"])
+    contracts = Contracts(last, now)
+    kind, rate, fixed = contracts.kind, column(last, "rate"), np.maximum(contracts.fixed(), 1)
+    balance = column(last, "balance", np.nan)
+    balance = np.where(np.isnan(balance), column(last, "original_balance"), balance)
+    rows = []
+    for step in range(1, months + 1):
+        left = contracts.left - step + 1
+        balance = balance * arithmetic.scheduled_shares(kind, rate / 12, left - 1, left)
+        resets = fixed == step
+        if market is not None and resets.any():
+            rate = np.where(resets, market.at(now + step, contracts.reset_months), rate)
+        fixed = fixed + resets * contracts.reset_months
+        rows.append((np.flatnonzero(left > 1), now + step, balance, rate, now + fixed))
+    loan = np.concatenate([alive for alive, *_ in rows])
+    month, balance, rate, reset = (np.concatenate([row[i][row[0]] for row in rows]) for i in range(1, 5))
+    columns = {"month": month_start(month), "balance": balance, "rate": rate, "next_reset": month_start(reset)}
+    return last.iloc[loan].assign(
+        **{name: values for name, values in columns.items() if name in last}, savings_balance=np.nan
+    )
+
+
+def _survivors_cpr(hazard: np.ndarray, loan: np.ndarray, step: np.ndarray, months: int) -> np.ndarray:
+    grid, seen = np.zeros((2, loan.max() + 1, months))
+    grid[loan, step], seen[loan, step] = np.nan_to_num(hazard), ~np.isnan(hazard)
+    alive = seen * np.c_[np.ones(len(grid)), np.cumprod(1 - grid, axis=1)[:, :-1]]
+    return np.asarray(ratio((alive * grid).sum(axis=0), alive.sum(axis=0)))
+
+
+def _one_path(hazards: Hazards, panel: pd.DataFrame, origin: float, months: int, seed: int) -> pd.DataFrame:
+    loan, step = pd.factorize(panel["loan_id"])[0], (month_number(panel["month"]) - origin - 1).astype(int)
+    drawn = np.full((PARAMETER_DRAWS, len(panel)), np.nan)
+    for fit, rows, part in by_hazard(hazards, panel):
+        complete = part.notna().all(axis=1).to_numpy()
+        drawn[:, np.flatnonzero(rows)[complete]] = list(
+            drawn_predictions(fit, part[complete], PARAMETER_DRAWS, seed, f"hazard {fit.nobs}")
+        )
+    smm = _survivors_cpr(predict(hazards, panel), loan, step, months)
+    smms = np.array([_survivors_cpr(hazard, loan, step, months) for hazard in drawn])
+    whole_years = 12 * (months // 12)
+
+    def yearly(monthly: np.ndarray) -> np.ndarray:
+        return np.asarray(1 - np.prod(1 - monthly[..., :whole_years].reshape(*monthly.shape[:-1], -1, 12), axis=-1))
+
+    columns = {
+        "month": month_start(origin + 1 + np.arange(months)),
+        "year": 1 + np.arange(months) // 12,
+        "cpr": cpr(smm),
+    }
+    table = pd.DataFrame(columns).join(
+        pd.Series(yearly(smm), np.arange(1, 1 + months // 12), name="year_cpr"), on="year"
+    )
+    for end, q in (("lower", 0.025), ("upper", 0.975)):
+        table[f"cpr_{end}"] = cpr(np.quantile(smms, q, axis=0))
+        table[f"year_cpr_{end}"] = table["year"].map(dict(enumerate(np.quantile(yearly(smms), q, axis=0), 1)))
+    return table
+
+
+def forecast(
+    hazards: Hazards,
+    history: pd.DataFrame,
+    macro: pd.DataFrame | None,
+    paths: dict[str, np.ndarray],
+    settings: PrepaymentSettings,
+    seed: int,
+) -> pd.DataFrame:
+    """CPR by loan count for each path and month, with 95% bands from the parameters' error.
+
+    A path is the monthly change of the mortgage rate from its level in the history's last month, as fractions.
+    `year_cpr` is the rate over each whole year of the forecast. The table is empty if no loan is live.
+
+    >>> forecast(hazards, history, macro, {"down": np.full(36, -0.01)}, settings, seed=1)  # doctest: +SKIP
+    """
+    origin = month_number(history["month"]).max()
+    last = history[(history["month"] == history["month"].max()) & history["exit"].isna()]
+    last = last[month_number(last["maturity"]) > origin + 1]
+    if last.empty:
+        caution("No loan is live at the end of the history, so there is no forecast.")
+        return pd.DataFrame(columns=["path", "month", "year", "cpr", "year_cpr"])
+    if len(last) > MOST_LOANS:
+        assume(f"The CPR forecast follows a random {MOST_LOANS:,} of the live loans.")
+        last = last.iloc[np.sort(np.argsort(unit_keys(last["loan_id"]))[:MOST_LOANS])]
+    past, market, tables = history[history["loan_id"].isin(last["loan_id"])], MarketRates.of(macro), []
+    for name, shifts in paths.items():
+        extended = market and market.extended(int(origin), np.asarray(shifts, float))
+        whole = pd.concat([past, _future(last, extended, len(shifts))]).sort_values(
+            ["loan_id", "month"], ignore_index=True
+        )
+        panel = panel_of(whole, extended, settings)
+        tables.append(
+            _one_path(hazards, panel[month_number(panel["month"]) > origin], origin, len(shifts), seed).assign(
+                path=name
+            )
+        )
+    return pd.concat(tables, ignore_index=True).pipe(lambda table: table[["path", *table.columns[:-1]]])
+
+
+def out_of_time(
+    formula: str, panel: pd.DataFrame, holdout_year: int | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Refit before the held-out year, and predict its months beside a constant CPR and the PSA curve.
+
+    Both rivals are scaled to the training months. Returns CPR by month, and each model's scores; both are empty
+    if the training months are too thin.
+
+    >>> monthly, scores = out_of_time("prepaid ~ incentive + december", panel)  # doctest: +SKIP
+    """
+    train, test = holdout(panel["month"], holdout_year)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They repeat those of the full fit.
+            hazards = fit_hazards(formula, panel[train])
+    except EstimationError as error:
+        caution(f"There is no out-of-time test. {error}")
+        return pd.DataFrame(), pd.DataFrame()
+    held, rate = panel[test], panel["prepaid"][train].mean()
+    speed = cpr(rate) / cpr(psa(panel["age"][train]).mean())
+    hazard = pd.DataFrame(
+        {"hazard": predict(hazards, held), "constant": rate, "psa": psa(held["age"], float(speed))}, index=held.index
+    )
+    hazard = hazard.assign(actual=held["prepaid"]).dropna()
+    monthly = hazard.groupby(held["month"]).mean().apply(cpr)
+    y, rivals = hazard["actual"], hazard.drop(columns="actual").clip(1e-9)
+    scores = {
+        "cpr": cpr(rivals.mean()),
+        "actual": cpr(y.mean()).item(),
+        "rmse": np.sqrt((monthly[rivals.columns].sub(monthly["actual"], axis=0) ** 2).mean()),
+        "log_loss": [-(special.xlogy(y, p) + special.xlog1py(1 - y, -p)).mean() for _, p in rivals.items()],
+        "prepayments": int(y.sum()),
+    }
+    return monthly.reset_index(), pd.DataFrame(scores).rename_axis("model").reset_index()

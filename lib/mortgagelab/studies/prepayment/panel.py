@@ -1,0 +1,122 @@
+"""From a history to the loan-months at risk, with covariates from the start of each month."""
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.months import before, first_rows, month_number
+from mortgagelab.errors import assume
+from mortgagelab.kernels.refinancing import burnouts
+from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
+from mortgagelab.studies.prepayment.incentive import penalties_and_incentives
+from mortgagelab.studies.prepayment.settings import PrepaymentSettings
+from mortgagelab.studies.statistics import column
+
+LOAN_TO_INCOME = 3.5  # Appendix A
+COST, US_COST = 227.0, 2500.0
+
+
+def tax_rates(contracts: Contracts, settings: PrepaymentSettings) -> np.ndarray:
+    """The loan's own; or from the brackets, on income or else on all the borrower's loans ÷ 3.5."""
+    table = contracts.table
+    rate = column(table, "tax_rate", np.nan)
+    if contracts.is_us.any() and "tax_brackets" not in settings.model_fields_set:
+        assume("US borrowers get no tax relief in the refinance incentive (setting tax_brackets).")
+        rate[contracts.is_us & np.isnan(rate)] = 0.0
+    if not np.isnan(rate).any():
+        return rate
+    borrowed = table["original_balance"]
+    if "borrower_id" in table:
+        owner = table["borrower_id"].fillna(table["loan_id"])
+        borrowed = borrowed.groupby([owner, contracts.now]).transform("sum")
+    income = column(table, "income_y", np.nan)
+    starts, rates = np.array(sorted(settings.tax_brackets)).T
+    brackets = ", ".join(f"{r:.0%} from {s:,.0f}" for s, r in zip(starts, rates, strict=True))
+    assume(
+        f"A missing tax_rate is {brackets} of income (setting tax_brackets), and a missing income is the loan ÷ {LOAN_TO_INCOME}."
+    )
+    bracket = np.searchsorted(starts, np.where(np.isnan(income), borrowed / LOAN_TO_INCOME, income), "right") - 1
+    return np.where(np.isnan(rate), rates[bracket.clip(0)], rate)
+
+
+def refinance_costs(contracts: Contracts, settings: PrepaymentSettings) -> np.ndarray:
+    usual = np.where(contracts.is_us, US_COST, COST)
+    costs = usual if settings.refinance_cost is None else np.full(len(usual), settings.refinance_cost)
+    assume(f"Refinancing costs {costs.max(initial=0):,.0f} besides the penalty (setting refinance_cost).")
+    return costs
+
+
+def free_amounts(contracts: Contracts) -> np.ndarray:
+    share = contracts.free_share
+    return np.where(share >= 1, np.inf, share * column(contracts.table, "original_balance"))
+
+
+def borrower_terms(table: pd.DataFrame, month: np.ndarray) -> dict[str, np.ndarray]:
+    """The calendar, and what the table knows of the borrower."""
+    whole = month.astype(np.int32)
+    year, in_year = 1970 + whole // 12, whole % 12
+    terms = {"year": year, "month_of_year": in_year + 1, **{name: in_year == i for i, name in enumerate(MONTH_NAMES)}}
+    if "birth_year" in table:
+        age = (year - column(table, "birth_year", np.nan)) / 10
+        if np.isnan(age).any() and not np.isnan(age).all():
+            assume(f"{np.isnan(age).mean():.1%} of the rows have no birth_year, and get the median age.")
+            age = np.where(np.isnan(age), np.nanmedian(age), age)
+        terms |= {"borrower_age": age, "borrower_age_2": age**2}
+    if "borrower_id" in table and "other_parts" not in table:
+        terms["other_parts"] = (
+            table["loan_id"].groupby([table["borrower_id"], whole]).transform("size").fillna(1).to_numpy() - 1
+        )
+    return terms
+
+
+def _at_start(values: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """A term of the contract as the month before reported it; in a loan's first row, as that row does."""
+    earlier = before(values, first)
+    return np.where(np.isnan(earlier), values, earlier)
+
+
+def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: PrepaymentSettings) -> pd.DataFrame:
+    month, first = month_number(history["month"]), first_rows(history["loan_id"])
+    contracts = Contracts(history, month - 1)
+    rate, balance = _at_start(column(history, "rate"), first), before(column(history, "balance", np.nan), first)
+    # A row's own balance would give its outcome away, so an unknown opening balance comes from the schedule.
+    unknown = np.isnan(balance)
+    balance[unknown] = column(history, "original_balance")[unknown] * contracts.on_schedule(rate, unknown)
+    panel = {
+        "prepaid": (history["exit"] == "prepaid").to_numpy(),
+        "age": month - contracts.origination,
+        "balance": balance,
+        "rate": rate,
+    }
+    if market is not None:
+        resets = _at_start(month_number(history["next_reset"]), first) if "next_reset" in history else None
+        fixed, seen = np.clip(contracts.fixed(resets), 1, contracts.left), month - settings.rate_lag_months
+        offered = market.at(seen, fixed)
+        compared = offered if settings.penalty_period == "remaining" else market.at(seen, contracts.reset_months)
+        saved = contracts.saved(balance, rate, before(column(history, "savings_balance", np.nan), first))
+        terms = (free_amounts(contracts), rate, offered, compared + settings.penalty_spread, contracts.left, fixed)
+        costs = (tax_rates(contracts, settings), refinance_costs(contracts, settings))
+        incentive = penalties_and_incentives(contracts.kind, balance, saved, *terms, *costs)[1] / 1000
+        panel |= {"market_rate": offered, "incentive": incentive, "burnout": burnouts(incentive, first)}
+    outcomes = [
+        name
+        for name in ("exit", "scheduled_principal", "savings_balance", "next_reset", "rounded", "modified")
+        if name in history
+    ]
+    if "months_delinquent" in history:
+        panel["months_delinquent"] = np.nan_to_num(before(column(history, "months_delinquent", np.nan), first))
+    made = pd.DataFrame(panel | borrower_terms(history, month), index=history.index, copy=False)
+    return pd.concat([history.drop(columns=[*outcomes, *made.columns], errors="ignore"), made], axis=1)
+
+
+def loan_months(history: pd.DataFrame, macro: pd.DataFrame | None, settings: PrepaymentSettings) -> pd.DataFrame:
+    """A row for each month in which a loan was seen, with `prepaid`, and terms known at the month's start.
+
+    `age` is in months, `incentive` and `burnout` in thousands of the currency, and `borrower_age` in decades.
+    There is a 0/1 column for each calendar month. The history's extra columns are kept as they are.
+
+    >>> loan_months(ml.read_history("history.csv"), ml.read_macro("rates.csv"), step.settings.prepayment)  # doctest: +SKIP
+    """
+    market = MarketRates.of(macro)
+    if market is None:
+        assume("No mortgage_rate was given in --macro, so there is no refinance incentive or burnout.")
+    return panel_of(history, market, settings)

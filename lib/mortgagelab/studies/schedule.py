@@ -1,0 +1,65 @@
+"""One loan's repayment schedule, from the contract arithmetic that every study uses."""
+
+import pandas as pd
+
+from mortgagelab.data.schema import LOAN_TYPES
+from mortgagelab.errors import InputError, suggest
+from mortgagelab.kernels import contracts
+
+
+def _check(balance: float, months: int, kind: str, after_curtailment: str) -> None:
+    for value, known in ((kind, LOAN_TYPES), (after_curtailment, ["recast", "shorten"])):
+        if value not in known:
+            raise InputError(f"'{value}' is not known. {suggest(value, known)}")
+    if not (balance >= 0 and 1 <= months <= 1200):
+        raise InputError("A schedule needs a balance of at least 0, and 1 to 1,200 months.")
+
+
+def schedule(
+    balance: float,
+    rate: float,
+    months: int,
+    type: str = "annuity",
+    *,
+    extra: dict[int, float] | None = None,
+    resets: dict[int, float] | None = None,
+    after_curtailment: str = "recast",
+    payment: float | None = None,
+) -> pd.DataFrame:
+    """A row a month until the loan is repaid. `rate` is a fraction a year, and a twelfth of it is due each month.
+
+    `extra` gives curtailments by month, and `resets` a new rate from that month's payment on. `payment` fixes an
+    annuity's first payment; what it leaves is due at maturity.
+
+    >>> round(float(schedule(200_000, 0.04, 360, resets={61: 0.07}).payment[60]), 2)
+    1278.53
+    """
+    _check(balance, months, type, after_curtailment)
+    kind, balance, rate, rows = list(LOAN_TYPES).index(type), float(balance), rate / 12, []
+    if payment is not None and (kind != contracts.ANNUITY or payment < balance * rate):
+        raise InputError(f"`payment` is for an annuity, and must cover its interest of {balance * rate:,.2f} a month.")
+    level = contracts.instalment(kind, balance, rate, float(months)) if payment is None else float(payment)
+    for month in range(1, months + 1):
+        left = months - month + 1.0
+        if month in (resets or {}):
+            term, rate = contracts.periods_left(kind, balance, rate, level, left), (resets or {})[month] / 12
+            level = contracts.instalment(kind, balance, rate, term)
+        principal = contracts.principal_due(kind, balance, rate, level, left)
+        curtailed = min(max((extra or {}).get(month, 0.0), 0.0), balance - principal)
+        rows.append(
+            (
+                month,
+                balance,
+                balance * rate,
+                principal,
+                curtailed,
+                balance * rate + principal,
+                balance - principal - curtailed,
+            )
+        )
+        balance = rows[-1][-1]
+        if balance < 1e-7:
+            break
+        if curtailed and after_curtailment == "recast":
+            level = contracts.instalment(kind, balance, rate, left - 1)
+    return pd.DataFrame(rows, columns=["month", "opening", "interest", "scheduled", "curtailed", "payment", "closing"])

@@ -1,0 +1,32 @@
+"""Synthetic books and small histories for the loan-level tests."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.loans import tapes_of
+from mortgagelab.data.synthetic.book import synthetic_book
+from support import published
+
+
+@cache
+def book(live=12_000, seed=1):
+    return synthetic_book(published("prepayment"), seed, live)
+
+
+def tape(live=12_000):
+    return tapes_of(book(live).history, months_back=[0])
+
+
+def history(balances, start="2020-01-01", **columns):
+    """One loan: by default 100,000 over 200 months at no interest, so that 500 is due each month."""
+    contract = {
+        "loan_id": "a",
+        "type": "annuity",
+        "origination": pd.Timestamp("2019-12-01"),
+        "maturity": pd.Timestamp("2036-08-01"),
+    }
+    contract |= {"original_balance": 100_000.0, "rate": 0.0, "exit": None, "after_curtailment": "shorten"}
+    months = pd.date_range(start, periods=len(balances), freq="MS")
+    return pd.DataFrame({"month": months, "balance": np.array(balances, float), **contract | columns})

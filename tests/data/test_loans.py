@@ -153,3 +153,31 @@ def test_a_date_column_may_be_spelt_differently_between_files(tmp_path):
     spellings = ["2021-01-31", "28/02/2021", "31MAR2021", "202104", "44347"]
     paths = [write(tmp_path, f"{i}.csv", TAPE + tape_row("a", date, 900)) for i, date in enumerate(spellings)]
     assert ml.read_history(*paths).month.tolist() == list(pd.date_range("2021-01", periods=5, freq="MS"))
+
+
+CONTRACT = "annuity,2010-01-01,2040-01-01,1000,0.03"
+TERMS = "type,origination,maturity,original_balance,rate"
+
+
+def test_a_loan_that_falls_to_zero_without_an_exit_is_censored_there(tmp_path):
+    rows = "".join(f"a,2020-0{month},{balance},,{CONTRACT}\n" for month, balance in enumerate([900, 0, 0, 0], 1))
+    history = ml.read_history(write(tmp_path, "h.csv", f"loan_id,month,balance,exit,{TERMS}\n{rows}"))
+    assert history.balance.tolist() == [900, 0]
+    assert "1 loan fall" in " ".join(history.attrs["notes"])
+
+
+def test_todays_tape_may_lack_the_loans_that_ended(tmp_path):
+    rows = f"a,2020-01,900,,{CONTRACT}\nb,2020-01,0,prepaid,{CONTRACT}\n"
+    history = write(tmp_path, "h.csv", f"loan_id,month,balance,exit,{TERMS}\n{rows}")
+    tape = write(tmp_path, "t.csv", f"loan_id,as_of,balance,income_y,{TERMS}\na,2020-01-31,900,5,{CONTRACT}\n")
+    joined = ml.read_history(history, tape)
+    # A column that only the survivors have would give the outcome away.
+    assert joined.loan_id.tolist() == ["a", "b"] and "income_y" not in joined
+
+
+def test_a_later_tapes_reset_is_rolled_back_and_its_mapping_is_checked(tmp_path):
+    history = write(tmp_path, "h.csv", "loan_id,month,balance\na,2019-06,900\na,2020-06,800\n")
+    tape = write(tmp_path, "t.csv", f"loan_id,next_reset,reset_months,{TERMS}\na,2025-01,60,{CONTRACT}\n")
+    assert ml.read_history(history, tape).next_reset.dt.year.tolist() == [2020, 2025]
+    with pytest.raises(ml.InputError, match="no column 'INCOM'"):
+        ml.read_history(history, tape, mapping={"loans": {"columns": {"income_y": "INCOM"}}})

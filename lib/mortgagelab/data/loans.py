@@ -43,14 +43,39 @@ def join_contracts(history: pd.DataFrame, contracts: pd.DataFrame, findings: Fin
     contracts = contracts.sort_values("as_of", kind="stable") if "as_of" in contracts else contracts
     contracts = contracts.drop_duplicates("loan_id").drop(columns=["as_of", FILE, ROW, *_MONTHLY], errors="ignore")
     position = pd.Index(contracts["loan_id"]).get_indexer(history["loan_id"])
-    remedy = "Give the loans' file that belongs to this history, with ids spelt alike."
-    findings.flag(history, position < 0, "loan_id", "the loan is not in the loans' file", remedy)
+    # Today's tape lacks the loans that have ended, which does no harm if the history holds their contracts.
+    lacking = (position < 0) & (not set(CONTRACT_COLUMNS) <= set(history))
+    remedy = "Give the loans' file that belongs to this history, with ids spelt alike and the ended loans included."
+    findings.flag(history, lacking, "loan_id", "the loan is not in the loans' file", remedy)
+    if not lacking.any() and (position < 0).any():
+        contracts = contracts[[name for name in contracts if name in history]]
+        findings.note("The loans' file lacks some of the history's loans, so its other columns are not joined on.")
     if unseen := len(contracts) - len(np.unique(position[position >= 0])):
         findings.note(f"{counted(unseen, 'loan')} in the loans' file have no history, and are not in it.")
     joined = contracts.drop(columns="loan_id").reset_index(drop=True).reindex(position).set_axis(history.index)
+    if {"next_reset", "reset_months"} <= set(joined):
+        joined["next_reset"] = _rolled_back(joined, month_number(history["month"]))
     return history.assign(
         **{name: history[name].fillna(joined[name]) if name in history else joined[name] for name in joined}
     )
+
+
+def _rolled_back(contracts: pd.DataFrame, month: np.ndarray) -> np.ndarray:
+    """A later tape's next_reset, less the whole fixed periods that lay between."""
+    reset, period = month_number(contracts["next_reset"]), contracts["reset_months"].where(lambda m: m > 0).to_numpy()
+    return month_start(reset - np.nan_to_num(np.maximum((reset - month - 1) // period, 0) * period))
+
+
+def _after_the_last_balance(table: pd.DataFrame, loan: np.ndarray, findings: Findings) -> np.ndarray:
+    """The rows that follow a loan's fall to zero for good, where no exit says why."""
+    alive = ((table["balance"] != 0) | table["exit"].notna()).to_numpy()
+    if alive.all():
+        return ~alive
+    row = np.arange(len(table))
+    since = row - pd.Series(np.where(alive, row, np.nan)).groupby(loan).transform("max").to_numpy()
+    if loans := int(((since == 1) & np.r_[True, table["exit"].isna()][:-1]).sum()):
+        findings.note(f"{counted(loans, 'loan')} fall to zero with no exit, and count as censored. Fill in `exit`.")
+    return np.asarray(since > 1)
 
 
 def finish_history(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
@@ -70,8 +95,8 @@ def finish_history(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
         "the loan goes on after its exit",
         "Remove the exit, or give the later loan its own id.",
     )
-    if empty.any():
-        findings.note(f"Dropped {counted(int(empty.sum()), 'row')} without a balance after a loan's exit.")
+    if (empty := empty | _after_the_last_balance(table, loan, findings)).any():
+        findings.note(f"Dropped {counted(int(empty.sum()), 'row')} without a balance after a loan's end.")
     table["balance"] = table["balance"].mask(ends, 0.0)
     for name in [n for n in table if n in CONTRACT_COLUMNS and table[n].hasnans]:
         table[name] = table[name].groupby(loan).ffill()

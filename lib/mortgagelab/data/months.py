@@ -41,3 +41,9 @@ def before(values: np.ndarray, first: np.ndarray) -> np.ndarray:
     previous[first] = np.nan
     known = ~np.isnan(previous) | first
     return previous if known.all() else previous[np.maximum.accumulate(np.where(known, np.arange(len(values)), 0))]
+
+
+def at_start(values: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """A term of the contract as the month before reported it; in a loan's first row, as that row does."""
+    earlier = before(values, first)
+    return np.where(np.isnan(earlier), values, earlier)

@@ -215,6 +215,8 @@ def read(
         terms = _read_contracts(beside, request) if beside else None
     request.findings.stop_if_unreadable()
     _check_mapping_was_used(request, sources)
+    if beside:
+        _check_mapping_was_used(replace(request, kind="loans"), beside)
     files = [source.name for source in sources if any(piece[FILE].iloc[0] == source.name for piece in pieces)]
     table = pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
     if len(table):

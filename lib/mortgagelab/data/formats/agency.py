@@ -114,27 +114,17 @@ def _settle_months(months: pd.DataFrame) -> pd.DataFrame:
     return months.assign(balance=months["balance"].mask(masked), exit=exit_.mask(matured, "matured"))
 
 
-Reader = Callable[[Sheet], dict[str, object]]
+Readers = list[tuple[Layout, Callable[[Sheet], dict[str, object]]]]
 
 
-def read_files(
-    sources: list[Source], request: Request, monthly: list[tuple[Layout, Reader]], static: tuple[Layout, Reader]
-) -> Iterator[pd.DataFrame]:
+def read_files(sources: list[Source], request: Request, monthly: Readers, static: Readers) -> Iterator[pd.DataFrame]:
     """A history, or for the loans table its last month; from a file of contracts alone, the loans at origination."""
 
-    def table(layout: Layout, read: Reader) -> list[pd.DataFrame]:
-        return [
-            sheet.table(read(sheet))
-            for source in sources
-            if layout.fits(source)
-            for sheet in layout.sheets(source, request)
-        ]
+    def pieces(readers: Readers) -> list[pd.DataFrame]:
+        found = [(source, layout, read) for source in sources for layout, read in readers if layout.fits(source)]
+        return [sheet.table(read(sheet)) for source, layout, read in found for sheet in layout.sheets(source, request)]
 
-    findings, months, contracts = (
-        request.findings,
-        [piece for pair in monthly for piece in table(*pair)],
-        table(*static),
-    )
+    findings, months, contracts = request.findings, pieces(monthly), pieces(static)
     findings.note("US contract rules apply: no prepayment penalty, and a curtailment shortens the term.")
     if not months:
         if request.kind == "history":

@@ -120,8 +120,8 @@ def _acquisition(sheet: Sheet) -> dict[str, object]:
 
 
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
-    monthly: list[tuple[Layout, agency.Reader]] = [
+    monthly: agency.Readers = [
         (SINGLE, _single),
         (PERFORMANCE, lambda sheet: _month(sheet, "%m/%d/%Y", "%m/%Y")),
     ]
-    return agency.read_files(sources, request, monthly, (ACQUISITION, _acquisition))
+    return agency.read_files(sources, request, monthly, [(ACQUISITION, _acquisition)])

@@ -81,13 +81,18 @@ def _origination(sheet: Sheet) -> dict[str, object]:
     }
 
 
-def _origination_layout(sources: list[Source]) -> Layout:
-    """The interest-only flag is column 31 up to 2025 and 30 in Release 47, whose column 25 is a flag and not a servicer."""
-    rows = [source.head[-1] for source in sources if ORIGINATION.fits(source)]
-    places = {0 if len(row) < 31 else 30 if len(row) == 31 and len(row[24].strip()) <= 1 else 31 for row in rows}
-    place = places.pop() if len(places) == 1 else 0
-    return replace(ORIGINATION, positions=ORIGINATION.positions | {"interest_only": place}) if place else ORIGINATION
+def _with_flag(place: int, widths: range, mark: str) -> Layout:
+    return Layout(widths, ORIGINATION.marks | {25: mark}, ORIGINATION.positions | {"interest_only": place})
+
+
+# The interest-only flag is column 31 up to 2025, and 30 in Release 47, whose column 25 is a flag and not a servicer.
+_RELEASES = [
+    replace(ORIGINATION, widths=range(25, 31)),
+    _with_flag(30, range(31, 32), ".?"),
+    _with_flag(31, range(31, 32), "..+"),
+    _with_flag(31, range(32, 36), ".*"),
+]
 
 
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
-    return agency.read_files(sources, request, [(PERFORMANCE, _month)], (_origination_layout(sources), _origination))
+    return agency.read_files(sources, request, [(PERFORMANCE, _month)], [(r, _origination) for r in _RELEASES])

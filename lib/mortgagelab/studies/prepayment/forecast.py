@@ -37,21 +37,23 @@ def _future(last: pd.DataFrame, market: MarketRates | None, months: int) -> pd.D
     kind, rate, fixed = contracts.kind, column(last, "rate"), np.maximum(contracts.fixed(), 1)
     balance = column(last, "balance", np.nan)
     balance = np.where(np.isnan(balance), column(last, "original_balance"), balance)
-    rows = []
+    saved, rows = contracts.saved(balance, rate), []
     for step in range(1, months + 1):
         left = contracts.left - step + 1
         balance = balance * arithmetic.scheduled_shares(kind, rate / 12, left - 1, left)
+        # What the pot still lacks runs off as an annuity.
+        unsaved = (balance - saved) * arithmetic.scheduled_shares(0 * kind, rate / 12, left - 1, left)
+        saved = np.where(kind == arithmetic.SAVINGS, balance - unsaved, 0.0)
         resets = fixed == step
         if market is not None and resets.any():
             rate = np.where(resets, market.at(now + step, contracts.reset_months), rate)
         fixed = fixed + resets * contracts.reset_months
-        rows.append((np.flatnonzero(left > 1), now + step, balance, rate, now + fixed))
+        rows.append((np.flatnonzero(left > 1), now + step, balance, rate, now + fixed, saved))
     loan = np.concatenate([alive for alive, *_ in rows])
-    month, balance, rate, reset = (np.concatenate([row[i][row[0]] for row in rows]) for i in range(1, 5))
+    month, balance, rate, reset, saved = (np.concatenate([row[i][row[0]] for row in rows]) for i in range(1, 6))
     columns = {"month": month_start(month), "balance": balance, "rate": rate, "next_reset": month_start(reset)}
-    return last.iloc[loan].assign(
-        **{name: values for name, values in columns.items() if name in last}, savings_balance=np.nan
-    )
+    columns["savings_balance"] = saved
+    return last.iloc[loan].assign(**{name: values for name, values in columns.items() if name in last})
 
 
 def _survivors_cpr(hazard: np.ndarray, loan: np.ndarray, step: np.ndarray, months: int) -> np.ndarray:

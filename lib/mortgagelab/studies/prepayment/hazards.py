@@ -12,7 +12,7 @@ from mortgagelab.errors import EstimationError, assume, counted, listing
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.estimators.hazard import prepayment_hazard
-from mortgagelab.studies.formulas import fit_supported, nearest_levels
+from mortgagelab.studies.formulas import fit_supported, mentioned, nearest_levels
 
 FEWEST_EVENTS = 30
 EVENTS_FOR_OWN_FIT = 1500
@@ -48,7 +48,7 @@ def fit_hazards(formula: str, panel: pd.DataFrame, fewest: int = EVENTS_FOR_OWN_
             f"There are too few events to estimate prepayment: {counted(events, 'prepayment')} among "
             f"{counted(panel['loan_id'].nunique(), 'loan')}, and it takes at least {FEWEST_EVENTS}. Give a history with more loans."
         )
-    used = panel[[name for name in panel if name in formula or name in ("age", "prepaid")]]
+    used = panel[mentioned(panel, formula, "age prepaid")]
     fits = {}
     for name, rows in _groups(panel, fewest).items():
         part = used[rows]

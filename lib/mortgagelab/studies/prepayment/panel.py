@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.months import before, first_rows, month_number
+from mortgagelab.data.months import at_start, before, first_rows, month_number
 from mortgagelab.errors import assume
 from mortgagelab.kernels.refinancing import burnouts
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
@@ -28,6 +28,8 @@ def tax_rates(contracts: Contracts, settings: PrepaymentSettings) -> np.ndarray:
     if "borrower_id" in table:
         owner = table["borrower_id"].fillna(table["loan_id"])
         borrowed = borrowed.groupby([owner, contracts.now]).transform("sum")
+        if contracts.first is not None:  # Repaying one part does not lower the income.
+            borrowed = borrowed.groupby(np.cumsum(contracts.first)).cummax()
     income = column(table, "income_y", np.nan)
     starts, rates = np.array(sorted(settings.tax_brackets)).T
     brackets = ", ".join(f"{r:.0%} from {s:,.0f}" for s, r in zip(starts, rates, strict=True))
@@ -68,16 +70,10 @@ def borrower_terms(table: pd.DataFrame, month: np.ndarray) -> dict[str, np.ndarr
     return terms
 
 
-def _at_start(values: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """A term of the contract as the month before reported it; in a loan's first row, as that row does."""
-    earlier = before(values, first)
-    return np.where(np.isnan(earlier), values, earlier)
-
-
 def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: PrepaymentSettings) -> pd.DataFrame:
     month, first = month_number(history["month"]), first_rows(history["loan_id"])
-    contracts = Contracts(history, month - 1)
-    rate, balance = _at_start(column(history, "rate"), first), before(column(history, "balance", np.nan), first)
+    contracts = Contracts(history, month - 1, first=first)
+    rate, balance = at_start(column(history, "rate"), first), before(column(history, "balance", np.nan), first)
     # A row's own balance would give its outcome away, so an unknown opening balance comes from the schedule.
     unknown = np.isnan(balance)
     balance[unknown] = column(history, "original_balance")[unknown] * contracts.on_schedule(rate, unknown)
@@ -88,7 +84,7 @@ def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: Prepay
         "rate": rate,
     }
     if market is not None:
-        resets = _at_start(month_number(history["next_reset"]), first) if "next_reset" in history else None
+        resets = at_start(month_number(history["next_reset"]), first) if "next_reset" in history else None
         fixed, seen = np.clip(contracts.fixed(resets), 1, contracts.left), month - settings.rate_lag_months
         offered = market.at(seen, fixed)
         compared = offered if settings.penalty_period == "remaining" else market.at(seen, contracts.reset_months)
@@ -96,7 +92,9 @@ def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: Prepay
         terms = (free_amounts(contracts), rate, offered, compared + settings.penalty_spread, contracts.left, fixed)
         costs = (tax_rates(contracts, settings), refinance_costs(contracts, settings))
         incentive = penalties_and_incentives(contracts.kind, balance, saved, *terms, *costs)[1] / 1000
-        panel |= {"market_rate": offered, "incentive": incentive, "burnout": burnouts(incentive, first)}
+        # A late entrant's first incentive rests on the schedule alone, so its burnout starts from the second.
+        restart = first | np.r_[False, first & (panel["age"] > 1)][:-1] & ~unknown
+        panel |= {"market_rate": offered, "incentive": incentive, "burnout": burnouts(incentive, restart)}
     outcomes = [
         name
         for name in ("exit", "scheduled_principal", "savings_balance", "next_reset", "rounded", "modified")

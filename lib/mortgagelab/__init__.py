@@ -11,6 +11,7 @@ _HOMES = {
     "data.reader": ["read_loans", "read_history", "read_households", "read_members", "read_macro"],
     "estimators.binary": ["logit", "probit"],
     "estimators.hazard": ["prepayment_hazard"],
+    "estimators.beta": ["beta_regression"],
     "estimators.fit": ["Fit"],
     "estimators.pooling": ["pool"],
     "studies.schedule": ["schedule"],
@@ -19,7 +20,12 @@ _HOMES = {
     "workbench.report": ["write_report"],
     "workbench.step": ["Step"],
 }
-_NAMESPACES = {"default_risk": "studies.default_risk", "prepayment": "studies.prepayment", "plots": "plots"}
+_NAMESPACES = {
+    "default_risk": "studies.default_risk",
+    "prepayment": "studies.prepayment",
+    "curtailment": "studies.curtailment",
+    "plots": "plots",
+}
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}
 
 __all__ = [*_MODULE_OF, *_NAMESPACES]

@@ -76,7 +76,9 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 def refresh(
     studies: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[STUDY]...", help="default-risk, prepayment. Default: all that the data can feed."),
+        typer.Argument(
+            metavar="[STUDY]...", help="default-risk, prepayment, curtailment. Default: all that the data can feed."
+        ),
     ] = None,
     workspace: Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace.")] = Path(),
     loans: Annotated[Paths, _files("A loan tape.")] = None,

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,15 @@ def require_columns(data: pd.DataFrame, names: list[str]) -> None:
 def as_floats(column: pd.Series) -> np.ndarray:
     if column.dtype == np.float64:
         return column.to_numpy()
-    return column.to_numpy(dtype=float, na_value=np.nan)
+    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
+    return column.to_numpy().astype(float) if plain else column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def has_gaps(column: pd.Series) -> bool:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        # The minimum is NaN if any value is, and takes no copy.
+        return column.dtype.kind == "f" and bool(np.isnan(column.to_numpy().min(initial=0)))
+    return bool(column.hasnans)
 
 
 def _to_json(state: Any) -> Any:
@@ -93,9 +101,16 @@ class Design:
 
     def columns(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
         require_columns(data, self.variables)
-        plain = [term for term in self.terms if self._is_plain(term, data)]
+        plain = self._plain_terms(data)
         rest = [term for term in self.terms if term not in plain]
-        by_term = {term: {term.factors[0].expr: as_floats(data[term.factors[0].expr])} for term in plain}
+        by_term = {
+            term: {
+                ":".join(f.expr for f in term.factors): reduce(
+                    np.multiply, (as_floats(data[f.expr]) for f in term.factors)
+                )
+            }
+            for term in plain
+        }
         if rest == ["1"]:
             by_term[rest[0]] = {INTERCEPT: np.broadcast_to(1.0, len(data))}
         elif rest:
@@ -107,17 +122,16 @@ class Design:
         self.names = list(columns)
         return columns
 
-    def _is_plain(self, term: Term, data: pd.DataFrame) -> bool:
-        """A numeric column on its own needs no encoding, and no copy."""
-        factor = term.factors[0]
-        return (
-            len(term.factors) == 1
-            and factor.eval_method is Factor.EvalMethod.LOOKUP
-            and factor.expr not in self.levels
-            and pd.api.types.is_numeric_dtype(data[factor.expr])
-            # In x + x:g, the x decides how g is coded.
-            and not any(factor in other.factors for other in self.terms if other != term)
-        )
+    def _plain_terms(self, data: pd.DataFrame) -> set[Term]:
+        """Numeric columns and their products need no encoding. But in x + x:g, the x decides how g is coded."""
+        types = data.dtypes.to_dict()
+
+        def numeric(factor: Factor) -> bool:
+            is_column = factor.eval_method is Factor.EvalMethod.LOOKUP and factor.expr not in self.levels
+            return is_column and pd.api.types.is_numeric_dtype(types[factor.expr])
+
+        encoded = {factor for term in self.terms if not all(map(numeric, term.factors)) for factor in term.factors}
+        return {term for term in self.terms if encoded.isdisjoint(term.factors)}
 
     def _materialise(self, terms: list[Term], data: pd.DataFrame) -> dict[Term, dict[str, np.ndarray]]:
         used = dict.fromkeys(name for term in terms for name in term_columns(term))

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from mortgagelab.errors import InputError, suggest
-from mortgagelab.estimators.design import Design, require_columns
+from mortgagelab.estimators.design import Design, has_gaps, require_columns
 from mortgagelab.estimators.margins import average_effects
 from mortgagelab.estimators.means import MEANS, Mean
 
@@ -108,12 +108,17 @@ class Fit:
 
     def _indices(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
         require_columns(data, self.variables)
-        complete = data[self.variables].notna().all(axis=1).to_numpy()
+        complete = np.ones(len(data), bool)
+        for name in self.variables:
+            if has_gaps(data[name]):
+                complete &= data[name].notna().to_numpy()
         known = data if complete.all() else data.loc[complete, self.variables]
         indices = {name: np.full(len(data), np.nan) for name in self._designs}
         for name, design in self._designs.items() if len(known) else ():
-            pairs = zip(self._equation(name), design.columns(known).values(), strict=True)
-            indices[name][complete] = sum(coefficient * column for coefficient, column in pairs)
+            index, work = np.zeros(len(known)), np.empty(len(known))
+            for coefficient, column in zip(self._equation(name), design.columns(known).values(), strict=True):
+                index += np.multiply(column, coefficient, out=work)
+            indices[name][complete] = index
         return indices
 
     def predict(self, data: pd.DataFrame, which: str | None = None) -> Any:

@@ -10,13 +10,25 @@ from scipy import special
 Mean = Callable[[dict[str, np.ndarray], dict[str, float], dict[str, Any]], np.ndarray]
 
 
+INVERSE_LINKS: dict[str, Any] = {
+    "logit": special.expit,
+    "probit": special.ndtr,
+    "cloglog": lambda eta: -np.expm1(-np.exp(np.minimum(eta, 700))),
+    "loglog": lambda eta: np.exp(-np.exp(np.minimum(-eta, 700))),
+}
+
+
 def _hazard(eta: dict[str, np.ndarray], error: dict[str, float], options: dict[str, Any]) -> np.ndarray:
-    return np.asarray(special.expit(eta["seasoning"]) * np.exp(-np.exp(np.minimum(-eta["factor"], 700))))
+    return np.asarray(special.expit(eta["seasoning"]) * INVERSE_LINKS["loglog"](eta["factor"]))
 
 
 # For each model, what `predict` can give. The first is the default.
 MEANS: dict[str, dict[str, Mean]] = {
     "logit": {"probability": lambda eta, error, options: special.expit(eta["main"])},
     "probit": {"probability": lambda eta, error, options: special.ndtr(eta["main"])},
+    "beta_regression": {
+        "mean": lambda eta, error, options: INVERSE_LINKS[options["link"]](eta["mean"]),
+        "precision": lambda eta, error, options: np.exp(eta["precision"]),
+    },
     "prepayment_hazard": {"hazard": _hazard, "cpr": lambda *given: 1 - (1 - _hazard(*given)) ** 12},
 }

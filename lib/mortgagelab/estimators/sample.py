@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import EstimationError, InputError, counted
-from mortgagelab.estimators.design import Design, as_floats, require_columns, response
+from mortgagelab.estimators.design import Design, as_floats, has_gaps, require_columns, response
 from mortgagelab.kernels.likelihood import Rows
 
 T = TypeVar("T")
@@ -39,19 +39,12 @@ class Specification:
 
     def missing(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
         """For each column with gaps, the rows that it rules out."""
-        return {name: data[name].isna().to_numpy() for name in self.variables if _has_gaps(data[name])}
+        return {name: data[name].isna().to_numpy() for name in self.variables if has_gaps(data[name])}
 
     def matrices(self, data: pd.DataFrame) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """The responses and the terms of complete rows."""
         x = [column for design in self.designs.values() for column in design.columns(data).values()]
         return [response(y, data) for y in self.responses], x
-
-
-def _has_gaps(column: pd.Series) -> bool:
-    if column.dtype == np.float64:
-        with np.errstate(invalid="ignore"):
-            return bool(np.isnan(column.to_numpy().sum()))
-    return bool(column.hasnans)
 
 
 @dataclass

@@ -8,10 +8,12 @@ import math
 
 import numpy as np
 
+from mortgagelab.kernels.beta import beta_terms
 from mortgagelab.kernels.jit import inner, kernel
 from mortgagelab.kernels.special import log_normal_cdf
 
 LEAST_SQUARES, LOGIT, PROBIT, HAZARD = range(4)
+BETA = 10  # plus the position of its link
 
 
 @kernel()
@@ -70,4 +72,9 @@ def row_terms(
         for i in range(rows):
             ll[i], first[0, i], first[1, i], second[0, 0, i], second[1, 0, i], second[1, 1, i] = _hazard(
                 y[0, i], eta[0, i], eta[1, i]
+            )
+    else:
+        for i in range(rows):
+            ll[i], first[0, i], first[1, i], second[0, 0, i], second[1, 0, i], second[1, 1, i] = beta_terms(
+                family - BETA, y[0, i], eta[0, i], eta[1, i]
             )

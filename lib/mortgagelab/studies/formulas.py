@@ -1,12 +1,13 @@
 """Fitting a wish list of terms to data that may not support them all."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import EstimationError, assume, caution, listing
-from mortgagelab.estimators.design import parse_terms, split_formula, term_columns
+from mortgagelab.estimators.design import has_gaps, parse_terms, split_formula, term_columns
 from mortgagelab.estimators.fit import Fit
 
 MOST_MISSING = 0.5
@@ -17,8 +18,14 @@ def supported(formula: str, data: pd.DataFrame) -> str:
     response, right = split_formula(formula)
     terms = parse_terms(right)
     names = dict.fromkeys(name for term in terms for name in term_columns(term))
-    absent = [name for name in names if name not in data or data[name].isna().mean() > MOST_MISSING]
-    constant = [name for name in names if name not in absent and _constant(data[name].dropna())]
+    absent = [
+        name for name in names if name not in data or (has_gaps(data[name]) and data[name].isna().mean() > MOST_MISSING)
+    ]
+    constant = [
+        name
+        for name in names
+        if name not in absent and _constant(data[name].dropna() if has_gaps(data[name]) else data[name])
+    ]
     for left_out, reason in ((absent, "the data lacks it"), (constant, "it does not vary in this data")):
         if left_out:
             assume(f"Left out of the model of {response}, because {reason}: {listing(left_out, most=40)}.")
@@ -69,3 +76,9 @@ def nearest_levels(fit: Fit, data: pd.DataFrame) -> pd.DataFrame:
                 known = np.sort(levels)
                 data = data.assign(year=known[np.searchsorted((known[1:] + known[:-1]) / 2, data["year"])])
     return data
+
+
+def mentioned(data: pd.DataFrame, *formulas: str) -> list[str]:
+    """The columns that these texts name. Taking rows of these alone spares a wide table's copy."""
+    text = " ".join(formulas)
+    return [name for name in data if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]

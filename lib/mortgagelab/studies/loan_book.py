@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortgagelab.data.loans import require_contracts
 from mortgagelab.data.macro import resample
-from mortgagelab.data.months import month_number
+from mortgagelab.data.months import at_start, month_number
 from mortgagelab.data.schema import FIXATIONS, LOAN_TYPES
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.kernels.contracts import ANNUITY, SAVINGS, scheduled_shares
@@ -36,6 +36,7 @@ class Contracts:
     table: pd.DataFrame
     now: np.ndarray
     default_reset_months: int = DEFAULT_RESET_MONTHS
+    first: np.ndarray | None = None  # in a history, where each loan starts: the maturity is then the month before's
 
     def __post_init__(self) -> None:
         require_contracts(self.table)
@@ -55,7 +56,8 @@ class Contracts:
     @cached_property
     def left(self) -> np.ndarray:
         """Monthly payments to go. A loan past its maturity is due at once."""
-        return np.maximum(month_number(self.table["maturity"]) - self.now, 1.0)
+        maturity = month_number(self.table["maturity"])
+        return np.maximum((maturity if self.first is None else at_start(maturity, self.first)) - self.now, 1.0)
 
     @cached_property
     def term(self) -> np.ndarray:
@@ -68,16 +70,16 @@ class Contracts:
 
     @cached_property
     def reset_months(self) -> np.ndarray:
-        given = column(self.table, "reset_months")
-        if "next_reset" not in self.table and (given <= 0).any():
+        given = column(self.table, "reset_months", np.nan)
+        if "next_reset" not in self.table and np.isnan(given).any():
             assume(
                 f"The loans have no next_reset, so rates are fixed for periods of {self.default_reset_months} months from origination."
             )
-        elif "next_reset" in self.table and ((given <= 0) & self.table["next_reset"].notna()).any():
+        elif "next_reset" in self.table and (np.isnan(given) & self.table["next_reset"].notna()).any():
             assume(
                 f"Where reset_months is missing, a rate is fixed for {self.default_reset_months} months after each reset."
             )
-        return np.where(given > 0, given, self.default_reset_months)
+        return np.where(np.isnan(given), self.default_reset_months, np.maximum(given, 1))  # 0 is a floating rate.
 
     def fixed(self, next_reset: np.ndarray | None = None) -> np.ndarray:
         """Payments to go at the present rate; infinite if it is fixed for life. A reset in the past recurs."""
@@ -166,7 +168,11 @@ class MarketRates:
 
 
 def holdout(months: pd.Series, year: int | None) -> tuple[np.ndarray, np.ndarray]:
-    """The rows to train on, and those of the twelve months that are held out."""
+    """The rows to train on, and those that are held out: a calendar year, or by default the last twelve months.
+
+    >>> [rows.sum().item() for rows in holdout(pd.Series(pd.date_range("2020", periods=30, freq="MS")), None)]
+    [18, 12]
+    """
     month = month_number(months)
     start = month.max() - 11 if year is None else 12 * (year - 1970)
     train, test = month < start, (month >= start) & (month < start + 12)

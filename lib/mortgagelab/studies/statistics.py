@@ -40,4 +40,10 @@ def column(table: pd.DataFrame, name: str, default: float = 0.0) -> np.ndarray:
     """An optional column as floats, with a default where it or a cell is missing."""
     if name not in table:
         return np.full(len(table), default)
-    return np.array(table[name].to_numpy(dtype=float, na_value=default))
+    values = table[name]
+    if not isinstance(values.dtype, np.dtype) or values.dtype == object:
+        return np.array(values.to_numpy(dtype=float, na_value=default))
+    floats = values.to_numpy().astype(float)
+    if np.isnan(floats.min(initial=0)):
+        floats[np.isnan(floats)] = default
+    return floats

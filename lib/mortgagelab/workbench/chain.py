@@ -18,6 +18,7 @@ class Study:
 STUDIES = {
     "default-risk": Study("1", "Default risk"),
     "prepayment": Study("2", "Prepayment"),
+    "curtailment": Study("3", "Curtailment"),
 }
 # Notebooks outside the studies' numbers run in every refresh.
 DATA, OWN, REPORT = "data", "own", "report"

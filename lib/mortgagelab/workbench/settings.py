@@ -10,6 +10,7 @@ from mortgagelab.data import limits
 from mortgagelab.data.mapping import Mapping, ReadingOptions, load_mapping
 from mortgagelab.data.strict import Strict, read_toml
 from mortgagelab.errors import InputError, listing, suggest
+from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 
@@ -42,6 +43,7 @@ class Settings(Strict):
     reading: ReadingOptions = ReadingOptions()
     default_risk: DefaultRiskSettings = DefaultRiskSettings()
     prepayment: PrepaymentSettings = PrepaymentSettings()
+    curtailment: CurtailmentSettings = CurtailmentSettings()
 
     @field_validator("country")
     @classmethod

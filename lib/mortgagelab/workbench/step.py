@@ -135,6 +135,10 @@ class Step:
             )
         return None
 
+    def planted(self) -> pd.DataFrame | None:
+        """What the generator knows of each row of the synthetic history, and no model may use. None for real data."""
+        return self._synthetic.get("planted") if self.synthetic else None
+
     def survey(self) -> Survey:
         """The households with their members, in every country and wave given."""
         return Survey.of(self.table("households"), self.table("members"), self.settings.country)

@@ -75,5 +75,6 @@ GENERATORS: dict[str, Callable[[Settings, Papers], dict[str, pd.DataFrame]]] = {
     "data": _surveys,
     "default-risk": _surveys,
     "prepayment": _book,
+    "curtailment": _book,
     "15_backtest": _survey_with_cycle,
 }

@@ -1,0 +1,177 @@
+"""Finding curtailments in balances, the activity that they leave behind, and drawing them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mortgagelab.kernels.contracts import instalment, periods_left, principal_due, scheduled_share
+from mortgagelab.kernels.jit import inner, kernel, prange
+from mortgagelab.kernels.stream import uniform
+
+VERDICTS = (
+    "none",
+    "curtailment",
+    "exit",
+    "masked or rounded",
+    "gap",
+    "modification",
+    "arrears",
+    "late payment",
+    "early payment",
+    "nearly all",
+)
+NONE, CURTAILMENT, EXIT, MASKED, GAP, MODIFIED, ARREARS, LATE, EARLY, NEARLY_ALL = range(len(VERDICTS))
+STATE = ("curtailments", "months_seen", "months_since", "curtailed_total", "curtailed_this_year", "log_amounts")
+NEVER = 999.0
+SETTLED = 3  # months of paying on time after which a shortfall is a deferral and not a debt
+
+
+class Months(NamedTuple):
+    """A history's rows. Terms of the contract are those at the month's start."""
+
+    first: np.ndarray
+    month: np.ndarray
+    kind: np.ndarray
+    balance: np.ndarray
+    exact: np.ndarray  # known, and not rounded
+    ends: np.ndarray
+    changed: np.ndarray  # modified in this month
+    delinquent: np.ndarray
+    reported: np.ndarray  # scheduled principal, or NaN
+    rate: np.ndarray  # monthly
+    left: np.ndarray
+    term: np.ndarray
+    original: np.ndarray
+    shorten: np.ndarray
+
+
+class Found(NamedTuple):
+    scheduled: np.ndarray  # NaN where the month's opening balance is not known
+    amount: np.ndarray
+    verdict: np.ndarray
+    awaited: np.ndarray  # the verdict needed the next month's balance
+
+
+@inner()
+def _starting_level(h: Months, i: int, opening: float, modified: bool) -> float:
+    """A loan whose curtailments shorten it still pays its original instalment."""
+    kept = (
+        h.original[i] * scheduled_share(h.kind[i], h.rate[i], h.left[i], h.term[i])
+        if h.shorten[i] and not modified
+        else opening
+    )
+    return instalment(h.kind[i], kept, h.rate[i], h.left[i])
+
+
+@inner()
+def detect(h: Months, least: float, most: float, out: Found) -> None:
+    """`due` is what the loan would owe on its cumulative schedule. Only a balance below that is a curtailment."""
+    due = level = last_known = math.nan
+    anchored = modified = False
+    on_time = 0
+    for i in range(len(h.first)):
+        if h.first[i]:
+            anchored, modified, last_known = False, False, math.nan
+        joined = not h.first[i] and h.month[i] == h.month[i - 1] + 1
+        opening, last_known = last_known, last_known if math.isnan(h.balance[i]) else h.balance[i]
+        if not (joined and h.exact[i - 1]):
+            unmeasured = (
+                opening
+                - h.balance[i]
+                - principal_due(h.kind[i], opening, h.rate[i], _starting_level(h, i, opening, modified), h.left[i])
+            )
+            out.scheduled[i], anchored, modified = math.nan, False, modified or h.changed[i]
+            if unmeasured > least:
+                out.verdict[i] = EXIT if h.ends[i] else MASKED if joined else GAP
+            continue
+        fresh = not anchored
+        if fresh:
+            level, anchored, on_time = _starting_level(h, i, opening, modified), True, 0
+            due = opening - h.delinquent[i - 1] * principal_due(h.kind[i], opening, h.rate[i], level, h.left[i])
+        elif h.rate[i] != h.rate[i - 1]:
+            level = instalment(h.kind[i], due, h.rate[i], periods_left(h.kind[i], due, h.rate[i - 1], level, h.left[i]))
+        scheduled = (
+            principal_due(h.kind[i], due, h.rate[i], level, h.left[i]) if math.isnan(h.reported[i]) else h.reported[i]
+        )
+        behind, due, out.scheduled[i] = opening - due > 0.01, due - scheduled, scheduled
+        extra, looks_like_one = due - h.balance[i], opening - h.balance[i] - scheduled > least
+        if h.ends[i] or not h.exact[i] or h.changed[i]:
+            anchored, modified = False, modified or h.changed[i]
+            if looks_like_one:
+                out.verdict[i] = EXIT if h.ends[i] else MODIFIED if h.changed[i] else MASKED
+            continue
+        on_time = on_time + 1 if h.balance[i] < opening and h.delinquent[i] == 0 else 0
+        if extra <= least:
+            if looks_like_one:
+                out.verdict[i] = ARREARS if h.delinquent[i - 1] > 0 else LATE
+            # Small differences are absorbed, or they would add up to a curtailment or hide one.
+            if extra > 0 or (on_time > 0 and not behind and extra > -0.5 * scheduled) or on_time > SETTLED:
+                due = h.balance[i]
+            continue
+        if abs(extra - scheduled) <= 1.0 + 0.03 * scheduled:  # It is the size of one instalment.
+            follows = i + 1 < len(h.first) and not h.first[i + 1] and h.month[i + 1] == h.month[i] + 1
+            out.awaited[i] = True
+            if fresh or not follows or h.balance[i + 1] == h.balance[i] or h.ends[i + 1]:
+                out.verdict[i], due = (LATE, h.balance[i]) if fresh else (EARLY, due)
+                continue
+        if extra >= most * (opening - scheduled):
+            out.verdict[i] = NEARLY_ALL
+        else:
+            out.verdict[i], out.amount[i] = CURTAILMENT, extra
+        due = h.balance[i]
+        if not h.shorten[i]:
+            level = instalment(h.kind[i], due, h.rate[i], h.left[i] - 1)
+
+
+@inner()
+def activity(first: np.ndarray, month: np.ndarray, found: Found, out: np.ndarray) -> None:
+    """Fill (STATE, row) with what was known when each month began. An awaited verdict counts a month later."""
+    count = seen = total = this_year = logs = 0.0
+    latest = -math.inf
+    for i in range(len(first)):
+        if first[i]:
+            count, seen, total, this_year, logs, latest = 0.0, 0.0, 0.0, 0.0, 0.0, -math.inf
+        else:
+            seen += not math.isnan(found.scheduled[i - 1])
+            this_year *= month[i] // 12 == month[i - 1] // 12
+            for j in range(i - 1 if first[i - 1] else i - 2, i):
+                if found.amount[j] > 0 and found.awaited[j] == (j == i - 2):
+                    count, total, logs, latest = (
+                        count + 1,
+                        total + found.amount[j],
+                        logs + math.log(found.amount[j]),
+                        month[j],
+                    )
+                    this_year += found.amount[j] * (month[j] // 12 == month[i] // 12)
+        out[0, i], out[1, i], out[2, i] = count, seen, min(month[i] - latest, NEVER)
+        out[3, i], out[4, i], out[5, i] = total, this_year, logs
+
+
+class Chances(NamedTuple):
+    unit: np.ndarray
+    month: np.ndarray  # from 0
+    chance: np.ndarray
+    rate: np.ndarray
+    base: np.ndarray
+    segment: np.ndarray
+
+
+@inner()
+def _draw_once(key: np.uint64, rows: Chances, spread: np.ndarray, draw: int, out: np.ndarray) -> None:
+    unit, month, chance = rows.unit, rows.month, rows.chance
+    for i in range(len(unit)):
+        u = uniform(key, unit[i], draw, month[i])
+        if u < chance[i]:
+            # Given the event, u ÷ chance is a fresh uniform draw.
+            rate = min(rows.rate[i] * spread[rows.segment[i], int(u / chance[i] * spread.shape[1])], 1.0)
+            out[0, month[i]] += 1.0
+            out[1, month[i]] += rate
+            out[2, month[i]] += rate * rows.base[i]
+
+
+@kernel(parallel=True)
+def draw_curtailments(key: np.uint64, rows: Chances, spread: np.ndarray, out: np.ndarray) -> None:
+    """Fill (draw, [count, sum of rates, cash], month). `spread` holds quantiles of actual ÷ expected rate by segment."""
+    for draw in prange(len(out)):
+        _draw_once(key, rows, spread, np.int64(draw), out[draw])

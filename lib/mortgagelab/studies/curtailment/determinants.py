@@ -1,0 +1,162 @@
+"""The determinants of Driessens (2021, section 4.4), from what was known when each month began."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.months import at_start, before, month_number, month_start
+from mortgagelab.data.schema import LOAN_TYPES, TABLES
+from mortgagelab.errors import assume
+from mortgagelab.kernels import curtailment as kernels
+from mortgagelab.studies.curtailment.detection import find, opening_contracts
+from mortgagelab.studies.curtailment.settings import CurtailmentSettings
+from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
+from mortgagelab.studies.statistics import column
+
+Columns = dict[str, Any]
+LONGEST_FIXED = 360
+
+
+def activity_terms(s: Columns) -> Columns:
+    """From the running STATE of each loan."""
+    count, seen, original = s["curtailments"], s["months_seen"], s["original_balance"]
+    per_event, franchise_used = 1 / np.maximum(count, 1), s["curtailed_this_year"] / np.maximum(s["franchise"], 1)
+    # Shrunk towards one in a hundred months, so that a short clean record counts for less than a long one.
+    frequency = np.log((count + 0.1) / (seen + 10)) - np.float32(np.log(0.01))
+    return {
+        "ever_curtailed": count > 0,
+        "once": count == 1,
+        "repeat": count > 1,
+        "curtailed_last_quarter": s["months_since"] <= 3,
+        "curtailed_last_year": s["months_since"] <= 12,
+        "share_of_months": count / np.maximum(seen, 1),
+        "share_this_year": s["curtailed_this_year"] / original,
+        "share_of_principal": s["curtailed_total"] / original,
+        "franchise_used": np.minimum(franchise_used, 1),
+        "franchise_exceeded": franchise_used > 1 + 1e-6,
+        "average_curtailment": s["curtailed_total"] * per_event / 1000,
+        "log_frequency": frequency,
+        "log_months_seen": np.log1p(seen),
+        "log_usual_amount": (s["log_amounts"] * per_event - np.float32(np.log(1000))) * (count > 0),
+    }
+
+
+def contract_terms(s: Columns) -> Columns:
+    """From the calendar and each loan's opening position."""
+    in_year, original = s["month_number"] % 12, s["original_balance"]
+    terms = {name: in_year == i for i, name in enumerate(MONTH_NAMES) if not 3 <= i <= 8} | {
+        "second_quarter": (in_year >= 3) & (in_year <= 5),
+        "third_quarter": (in_year >= 6) & (in_year <= 8),
+        "log_age": np.log1p(np.maximum(s["age"], 0)),
+        "log_balance": np.log(np.maximum(s["base"], 1) / np.float32(1e5)),
+        "amortised": np.exp(np.clip(1 - s["opening"] / original, -1, 1)),
+        "costs_to_principal": (s["opening"] * s["rate"] + 12 * s["scheduled"] * (s["base"] > 0)) / original,
+    }
+    if "birth_year" in s:
+        age = 1970 + s["month_number"] // 12 - s["birth_year"]
+        terms |= {"young": age < 35, "old": age > 65}
+    if "house_value" in s:
+        terms["high_ltv"] = s["opening"] > 0.9 * s["house_value"]
+    if "market_rate" in s:
+        terms["rate_incentive"] = np.clip(np.ceil(100 * (s["rate"] - s["market_rate"]) - 1e-4), 0, 6)
+    return terms
+
+
+def _narrow(values: np.ndarray) -> np.ndarray:
+    return values.astype(np.float32)
+
+
+def fixed_terms(contracts: Contracts, fixed: np.ndarray) -> Columns:
+    """What does not move in a forecast, or moves only with the calendar."""
+    table = contracts.table
+    original = column(table, "original_balance")
+    terms: Columns = {name: contracts.kind == i for i, name in enumerate(LOAN_TYPES)} | {
+        "kind": contracts.kind.astype(np.int8),
+        "shorten": contracts.shorten,
+        "original_balance": _narrow(original),
+        "franchise": _narrow(contracts.free_share * original),
+        "age": _narrow(contracts.now + 1 - contracts.origination),
+        "months_left": _narrow(contracts.left),
+        "months_to_reset": _narrow(np.minimum(np.minimum(fixed, contracts.left), LONGEST_FIXED)),
+        "fixed_rate": (contracts.reset_months > 12) | np.isinf(fixed),
+    }
+    if "birth_year" in table:
+        terms["birth_year"] = _narrow(column(table, "birth_year", np.nan))
+    if "house_value" in table or "original_ltv" in table:
+        house = column(table, "house_value", np.nan)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # A part's share of the house is its share of the borrower's original loan.
+            from_ltv = original / column(table, "original_ltv", np.nan)
+        terms["house_value"] = _narrow(
+            np.where(np.isnan(house) if "borrower_id" not in table else ~np.isnan(from_ltv), from_ltv, house)
+        )
+    if "income_y" in table and table["income_y"].notna().any():
+        ratio = column(table, "income_y", np.nan) / original
+        if np.isnan(ratio).any():
+            assume("A missing income_y gets the median ratio of income to principal.")
+            ratio[np.isnan(ratio)] = np.nanmedian(ratio)
+        terms["income_to_principal"] = _narrow(ratio)
+    return terms
+
+
+def with_terms(table: pd.DataFrame, state: Columns) -> pd.DataFrame:
+    extras = {name: table[name].array for name in table if name not in TABLES["history"].columns and name != "as_of"}
+    columns = {"loan_id": table["loan_id"].array, "month": month_start(state["month_number"]), **extras, **state}
+    return pd.DataFrame(columns | activity_terms(state) | contract_terms(state), index=table.index, copy=False)
+
+
+def _all_months(history: pd.DataFrame, market: MarketRates | None, settings: CurtailmentSettings) -> pd.DataFrame:
+    contracts, first = opening_contracts(history)
+    months, found = find(contracts, first, settings)
+    running = np.empty((len(kernels.STATE), len(first)), np.float32)
+    kernels.activity(first, months.month, found, running)
+    opening, behind = before(months.balance, first), np.nan_to_num(before(months.delinquent, first))
+    fixed = contracts.fixed(at_start(month_number(history["next_reset"]), first) if "next_reset" in history else None)
+    base = np.maximum(opening - found.scheduled, 0)
+    state = fixed_terms(contracts, fixed) | dict(zip(kernels.STATE, running, strict=True))
+    state |= {
+        "month_number": months.month.astype(np.int32),
+        "opening": _narrow(opening),
+        "scheduled": _narrow(found.scheduled),
+    }
+    state |= {"base": _narrow(base), "rate": _narrow(12 * months.rate), "in_default": behind >= 3, "behind": behind > 0}
+    if market is not None:
+        state["market_rate"] = _narrow(market.at(months.month - 1, fixed))
+    outcomes = {
+        "at_risk": base > 0,
+        "verdict": pd.Categorical.from_codes(found.verdict, list(kernels.VERDICTS)),
+        "ends": months.ends,
+        "curtailed": found.amount > 0,
+        "amount": found.amount,
+        "curtailment_rate": np.divide(found.amount, base, out=np.full(len(base), np.nan), where=found.amount > 0),
+    }
+    return with_terms(history, state | outcomes)
+
+
+def loan_months(history: pd.DataFrame, macro: pd.DataFrame | None, settings: CurtailmentSettings) -> pd.DataFrame:
+    """A row for each row of the history, with the outcome and the determinants.
+
+    The outcome is `curtailed`, its `amount` in money, and its `curtailment_rate` as a fraction of `base`: the opening
+    balance less scheduled principal. Only rows `at_risk` can be measured, and the models use no others.
+
+    >>> loan_months(history, macro, step.settings.curtailment).query("curtailed")["amount"].sum()  # doctest: +SKIP
+    """
+    return _all_months(history, MarketRates.of(macro), settings)
+
+
+def next_month(history: pd.DataFrame, macro: pd.DataFrame | None, settings: CurtailmentSettings) -> pd.DataFrame:
+    """The live loans as the month after the history begins: the origin of a forecast.
+
+    >>> forecast(model, next_month(history, macro, settings), seed=1)  # doctest: +SKIP
+    """
+    last = np.flatnonzero((history["month"] == history["month"].max()) & history["exit"].isna())
+    loan = np.cumsum(opening_contracts(history)[1])
+    rows = np.flatnonzero(np.isin(loan, loan[last]))
+    order = np.sort(np.r_[rows, last])
+    added = np.r_[False, order[1:] == order[:-1]][: len(order)]
+    longer = history.take(order).reset_index(drop=True)
+    longer = longer.assign(
+        month=month_start(month_number(longer["month"]) + added), balance=longer["balance"].mask(added)
+    )
+    return _all_months(longer, MarketRates.of(macro), settings)[added].query("at_risk")

@@ -1,0 +1,99 @@
+"""Curtailment from one origin, with each loan's activity simulated as it goes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mortgagelab.data.draws import Draws, unit_keys
+from mortgagelab.data.months import month_start
+from mortgagelab.kernels.contracts import scheduled_shares
+from mortgagelab.studies.curtailment.determinants import Columns, activity_terms, contract_terms
+from mortgagelab.studies.curtailment.model import Model, segment
+from mortgagelab.studies.statistics import ratio
+
+PATHS = 40_000  # a small book is copied until it has about so many
+
+
+@dataclass(frozen=True)
+class Month:
+    rows: pd.DataFrame
+    chance: np.ndarray
+    mean: np.ndarray
+    variance: np.ndarray
+
+
+def _advance(s: Columns, amount: np.ndarray) -> Columns:
+    event, opening = amount > 0, s["base"] - amount
+    left = np.maximum(s["months_left"] - 1, 1).astype(float)
+    recast = opening * (1 - scheduled_shares(s["kind"].astype(np.int64), s["rate"].astype(float) / 12, left - 1, left))
+    kept = s["scheduled"] + (s["opening"] - opening) * s["rate"] / 12 * s["annuity"]
+    scheduled = np.minimum(np.where(s["shorten"] & (left > 1), kept, recast), opening)
+    return s | {
+        "curtailments": s["curtailments"] + event,
+        "months_seen": s["months_seen"] + 1,
+        "months_since": np.where(event, 1, s["months_since"] + 1),
+        "curtailed_total": s["curtailed_total"] + amount,
+        "curtailed_this_year": (s["curtailed_this_year"] + amount) * (s["month_number"] % 12 != 11),
+        "log_amounts": s["log_amounts"] + np.log(np.where(event, amount, 1)),
+        "month_number": s["month_number"] + 1,
+        "age": s["age"] + 1,
+        "months_left": left,
+        "months_to_reset": np.maximum(s["months_to_reset"] - 1, 1),
+        "behind": s["in_default"],
+        "opening": opening,
+        "scheduled": scheduled,
+        "base": opening - scheduled,
+    }
+
+
+def project(model: Model, origin: pd.DataFrame, months: int, seed: int, copies: int = 1) -> Iterator[Month]:
+    """Each month's rows and expected cash, for loans that do not leave. Rates stay as they are."""
+    needed = [*model.event.variables, *model.rate.variables, "base", "curtailments"]
+    state: Columns = {
+        name: np.tile(origin[name].to_numpy(), copies) for name in origin if name not in ("loan_id", "month", "verdict")
+    }
+    units = np.add.outer(np.arange(copies, dtype=np.uint64), unit_keys(origin["loan_id"])).ravel()
+    draws, spread = Draws(seed, "curtailment forecast", units), np.array(model.spread)
+    for month in range(months):
+        columns = state | activity_terms(state) | contract_terms(state)
+        rows = pd.DataFrame({name: columns[name] for name in needed}, copy=False)
+        chance, mean, variance = model.moments(rows)
+        yield Month(rows, chance, mean, variance)
+        u, which = draws.uniform("event", period=month), segment(rows)
+        size = (
+            spread[which, (np.minimum(ratio(u, chance), 0.999999) * spread.shape[1]).astype(int)]
+            / spread.mean(axis=1)[which]
+        )
+        state = _advance(state, (u < chance) * np.minimum(ratio(mean, chance) * size, 0.99 * state["base"]))
+
+
+def forecast(model: Model, origin: pd.DataFrame, seed: int, months: int = 12) -> pd.DataFrame:
+    """Expected cash by month with a 95% band, for the loans in `origin`, which leave at the fitted exit rate.
+
+    `origin` is `next_month(...)`, or one month's rows of the panel. The band is a gamma distribution with the
+    month's mean and variance.
+
+    >>> forecast(model, next_month(history, macro, settings), seed=1)  # doctest: +SKIP
+    """
+    origin, rows = origin[origin["at_risk"]], []
+    copies = min(-(-PATHS // max(len(origin), 1)), 200)
+    for step, month in enumerate(project(model, origin, months if len(origin) else 0, seed, copies)):
+        staying = (1 - model.exit_rate) ** step
+        mean = staying * month.mean.sum() / copies
+        variance = (
+            staying * month.variance.sum() / copies
+            + (mean * model.common_error(month.rows, month.chance, month.mean)) ** 2
+        )
+        ends = special.gammaincinv(mean**2 / variance, [0.025, 0.975]) * variance / mean if mean > 0 else (0.0, 0.0)
+        rows.append(
+            (
+                month_start([origin["month_number"].iloc[0] + step])[0],
+                mean,
+                *ends,
+                staying * month.chance.sum() / copies,
+            )
+        )
+    return pd.DataFrame(rows, columns=["month", "expected", "lower", "upper", "expected_count"])

@@ -1,0 +1,156 @@
+"""The two equations, and what the improved model adds to them."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.errors import EstimationError, InputError, counted
+from mortgagelab.estimators.beta import beta_regression
+from mortgagelab.estimators.binary import logit
+from mortgagelab.estimators.fit import Fit
+from mortgagelab.kernels.beta import LINKS
+from mortgagelab.studies.formulas import fit_supported, mentioned, supported
+from mortgagelab.studies.statistics import ratio
+
+FEWEST_EVENTS = 30
+QUANTILES = 100
+
+
+def segment(rows: Any) -> np.ndarray:
+    """0, 1 and 2 for those who have curtailed never, once, and more often."""
+    return np.minimum(np.asarray(rows["curtailments"]), 2).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Model:
+    """A logit for the event and a beta regression for its rate.
+
+    `spread` holds, by segment, quantiles of the actual rate over the fitted one; their mean corrects the beta's
+    bias in cash. `month_shock` is the standard deviation, in logs, of what is common to a month, and `amount_error`
+    the relative error of that correction. The paper's model has none of the three.
+
+    >>> Model(**step.load("curtailment")["improved"]).expected_cash(panel.query("at_risk"))  # doctest: +SKIP
+    """
+
+    event: Fit
+    rate: Fit
+    exit_rate: float  # a month, by loan count
+    spread: Any = ((1.0,),) * 3
+    month_shock: float = 0.0
+    amount_error: float = 0.0
+
+    def chance_and_rate(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The rate is the beta's mean, before `spread`. A row that lacks a term gets the others' mean."""
+        chance, rate = (fit.predict(rows) for fit in (self.event, self.rate))
+        return np.array(chance.fillna(chance.mean())), np.array(rate.fillna(rate.mean()))
+
+    def moments(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each row's chance of a curtailment, and the mean and variance of its cash."""
+        (chance, rate), spread, which = self.chance_and_rate(rows), np.array(self.spread), segment(rows)
+        amount = rate * rows["base"].to_numpy()
+        mean = chance * np.minimum(amount * spread.mean(axis=1)[which], rows["base"].to_numpy())
+        return chance, mean, np.maximum(chance * amount**2 * (spread**2).mean(axis=1)[which] - mean**2, 0)
+
+    def expected_cash(self, rows: pd.DataFrame) -> np.ndarray:
+        return self.moments(rows)[1]
+
+    def common_error(self, rows: pd.DataFrame, chance: np.ndarray, cash: np.ndarray) -> float:
+        """The relative error that one month's rows share: the month's shock, and the parameters by the delta method."""
+        if not self.amount_error or not cash.sum() > 0:
+            return 0.0
+        complete = rows[self.event.variables].notna().all(axis=1).to_numpy()
+        terms = self.event._designs["main"].columns(rows if complete.all() else rows[complete])
+        gradient = np.array([(cash * (1 - chance))[complete] @ x for x in terms.values()]) / cash.sum()
+        return float(
+            np.sqrt(
+                self.month_shock**2 + self.amount_error**2 + gradient @ self.event.cov_params().to_numpy() @ gradient
+            )
+        )
+
+
+def _spread(rate: Fit, events: pd.DataFrame) -> tuple[np.ndarray, float]:
+    events = events.assign(fitted=rate.predict(events)).dropna(subset="fitted")
+    weight, relative = (
+        (events["fitted"] * events["base"]).to_numpy(),
+        (events["curtailment_rate"] / events["fitted"]).to_numpy(),
+    )
+    spread = []
+    for which in range(3):
+        rows = segment(events) == which
+        rows = rows if rows.sum() >= FEWEST_EVENTS else rows | True
+        # Means within equal slices of cash, so that their mean is actual cash over fitted cash.
+        order = np.argsort(relative[rows], kind="stable")
+        share, cash = (np.r_[0, np.cumsum(x[rows][order])] / weight[rows].sum() for x in (weight, weight * relative))
+        spread.append(QUANTILES * np.diff(np.interp(np.linspace(0, 1, QUANTILES + 1), share, cash)))
+    residual = weight * (relative - np.mean(spread, axis=1)[segment(events)])
+    by_loan = pd.Series(residual).groupby(events["loan_id"].to_numpy()).sum()
+    return np.array(spread), float(np.sqrt((by_loan**2).sum()) / events["amount"].sum())
+
+
+def _month_shock(model: Model, rows: pd.DataFrame) -> float:
+    """The spread of monthly counts about their fitted values, beyond what chance explains."""
+    chance = model.event.predict(rows)
+    sums = (
+        pd.DataFrame({"actual": rows["curtailed"], "mean": chance, "variance": chance * (1 - chance)})
+        .dropna()
+        .groupby(rows["month"])
+        .sum()
+    )
+    free = max(len(sums) - 7, 1) / len(sums)  # The seasonal terms absorb some of it.
+    excess = (((sums["actual"] - sums["mean"]) ** 2).sum() / free - sums["variance"].sum()) / (sums["mean"] ** 2).sum()
+    # Regular curtailers are counted often and pay little, so cash is measured too, and the larger stands.
+    _, mean, variance = model.moments(rows)
+    cash = pd.DataFrame({"actual": rows["amount"], "mean": mean, "variance": variance}).groupby(rows["month"]).sum()
+    in_cash = ratio(
+        ((cash["actual"] - cash["mean"]) ** 2).sum() / free - cash["variance"].sum(), (cash["mean"] ** 2).sum()
+    )
+    return float(np.sqrt(max(excess, in_cash, 0)))
+
+
+def _best_rate(formula: str, precision: str, links: list[str], events: pd.DataFrame) -> Fit:
+    precision = supported(f"precision ~ {precision}", events).partition("~")[2]
+
+    def fitted(link: str, terms: str) -> Fit:
+        return fit_supported(lambda f: beta_regression(f, events, link, terms, cluster="loan_id"), formula, events)
+
+    def attempt(link: str) -> Fit:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                fit = fitted(link, precision)
+        except EstimationError:
+            return fitted(link, "1")
+        return fit if fit.converged else fitted(link, "1")
+
+    best = max(map(attempt, links), key=lambda fit: fit.llf)
+    return fitted(best.options["link"], best._designs["precision"].formula)  # Once more, aloud.
+
+
+def fit_model(specification: dict[str, Any], panel: pd.DataFrame) -> Model:
+    """Fit both equations, with errors clustered by loan.
+
+    `specification` has the formulas `event` and `rate`, and may have `precision`, `links` (the one with the highest
+    likelihood is taken) and `full_band` (add the rate's spread, the parameters' error and month shocks).
+
+    >>> fit_model({"event": "curtailed ~ december", "rate": "curtailment_rate ~ amortised"}, panel)  # doctest: +SKIP
+    """
+    if unknown := set(specification) - {"event", "rate", "precision", "links", "full_band"}:
+        raise InputError(f"A specification has event, rate, precision, links and full_band; not {', '.join(unknown)}.")
+    formulas = [specification["event"], specification["rate"], specification.get("precision", "1")]
+    used = panel[mentioned(panel, *formulas, "loan_id month base amount ends curtailments")]
+    rows, events = used[panel["at_risk"]], used[panel["curtailed"]]
+    if len(events) < FEWEST_EVENTS:
+        raise EstimationError(
+            f"There are too few events to estimate curtailment: {counted(len(events), 'curtailment')}, and it takes at least "
+            f"{FEWEST_EVENTS}. Give a history with more loans, or hold out a later year (holdout_year)."
+        )
+    event = fit_supported(lambda formula: logit(formula, rows, cluster="loan_id"), formulas[0], rows)
+    rate = _best_rate(formulas[1], formulas[2], specification.get("links", LINKS[:1]), events)
+    model = Model(event, rate, float(rows["ends"].mean()))
+    if not specification.get("full_band"):
+        return model
+    spread, amount_error = _spread(model.rate, events)
+    model = replace(model, spread=spread, amount_error=amount_error)
+    return replace(model, month_shock=_month_shock(model, rows))

@@ -1,0 +1,107 @@
+"""The choice of terms (Driessens, 2021, section 3.3), and the check on "ever curtailed"."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.draws import unit_keys
+from mortgagelab.data.months import first_rows
+from mortgagelab.errors import EstimationError
+from mortgagelab.estimators.beta import beta_regression
+from mortgagelab.estimators.binary import logit
+from mortgagelab.estimators.fit import Fit
+from mortgagelab.studies.formulas import MOST_MISSING
+
+LEVEL, MOST_CORRELATION, MOST_VIF = 0.05, 0.8, 5.0
+MOST_ROWS = 250_000
+
+
+def some_loans(panel: pd.DataFrame, rows: int) -> np.ndarray:
+    """Whole loans, chosen by their ids, with about so many rows in all."""
+    first = first_rows(panel["loan_id"])
+    share = unit_keys(panel["loan_id"][first]) / 2.0**64
+    return np.asarray((share <= rows / max(len(panel), 1))[np.cumsum(first) - 1])
+
+
+def _alone(response: str, term: str, rows: pd.DataFrame) -> tuple[float, float, str]:
+    if term not in rows or rows[term].isna().mean() > MOST_MISSING:
+        return np.nan, np.nan, "not in the data"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            fit = (logit if response == "curtailed" else beta_regression)(f"{response} ~ {term}", rows)
+    except EstimationError as error:
+        return np.nan, np.nan, "does not vary" if "does not vary" in str(error) else "cannot be estimated"
+    return fit.tvalues.iloc[1], fit.pvalues.iloc[1], "kept" if fit.pvalues.iloc[1] < LEVEL else "not significant"
+
+
+def screen(terms: list[str], panel: pd.DataFrame, response: str = "curtailed") -> pd.DataFrame:
+    """A row a term: its z and p-value alone, its VIF with an intercept, and whether it is "kept".
+
+    `response` is "curtailed" or "curtailment_rate". Of two terms correlated above 0.8 the weaker goes, and then the
+    highest VIF above 5, one at a time. A large panel is screened on a random part of its loans.
+
+    >>> screen(["december", "ever_curtailed"], panel).query("decision == 'kept'")["term"].tolist()  # doctest: +SKIP
+    """
+    wanted = panel["at_risk" if response == "curtailed" else "curtailed"].to_numpy()
+    wanted = wanted & some_loans(panel, int(MOST_ROWS / max(wanted.mean(), 1e-9)))
+    rows = panel.loc[wanted, [response, *(term for term in terms if term in panel)]].astype(float)
+    table = pd.DataFrame(
+        [_alone(response, term, rows) for term in terms], pd.Index(terms, name="term"), ["z", "pvalue", "decision"]
+    )
+    strongest = table[table["decision"] == "kept"]["z"].abs().sort_values(ascending=False).index
+    complete = rows[strongest].dropna()
+    correlation = pd.DataFrame(np.atleast_2d(np.corrcoef(complete.T)) if len(strongest) else None, strongest, strongest)
+    kept: list[str] = []
+    for term in strongest:
+        if twins := [other for other in kept if abs(correlation.loc[term, other]) > MOST_CORRELATION]:
+            table.loc[term, "decision"] = f"correlated with {twins[0]}"
+        else:
+            kept.append(term)
+    table["vif"] = np.nan
+    while kept:
+        vif = pd.Series(np.diag(np.linalg.inv(correlation.loc[kept, kept] + 1e-10 * np.eye(len(kept)))), kept)
+        table.loc[kept, "vif"] = vif
+        if vif.max() <= MOST_VIF:
+            break
+        table.loc[vif.idxmax(), "decision"] = "VIF above 5"
+        kept.remove(vif.idxmax())
+    return table.reset_index()
+
+
+def standardised(fit: Fit, rows: pd.DataFrame) -> pd.DataFrame:
+    """The first equation's coefficients and intervals per standard deviation of each term, in these rows.
+
+    >>> standardised(model.event, panel.query("at_risk"))  # doctest: +SKIP
+    """
+    design = next(iter(fit._designs.values()))
+    spread = np.array([np.std(values) for values in design.columns(rows[design.variables].dropna()).values()])
+    table = fit.table().iloc[: len(spread)].drop(columns="equation", errors="ignore")
+    table[["estimate", "se", "lower", "upper"]] *= spread[:, None]
+    return table[spread > 0].rename(columns={"lower": "estimate_lower", "upper": "estimate_upper"})
+
+
+def habit_check(panel: pd.DataFrame) -> pd.DataFrame:
+    """The effect of `ever_curtailed` on the monthly chance, in a linear model without and with loan fixed effects.
+
+    >>> habit_check(panel)  # doctest: +SKIP
+    """
+    from linearmodels.panel import PanelOLS
+
+    rows = panel.loc[
+        panel["at_risk"].to_numpy() & some_loans(panel, MOST_ROWS // 2),
+        ["loan_id", "month", "curtailed", "ever_curtailed", "december", "january"],
+    ]
+    rows = rows.set_index(["loan_id", "month"]).astype(float).assign(constant=1.0)
+    terms = [
+        name
+        for name in ("constant", "ever_curtailed", "december", "january")
+        if name == "constant" or rows[name].nunique() > 1
+    ]
+    results = []
+    for name, effects in {"pooled": False, "loan fixed effects": True}.items() if "ever_curtailed" in terms else ():
+        fit = PanelOLS(rows["curtailed"], rows[terms], entity_effects=effects).fit(
+            cov_type="clustered", cluster_entity=True
+        )
+        results.append((name, fit.params["ever_curtailed"], fit.std_errors["ever_curtailed"], int(fit.nobs)))
+    return pd.DataFrame(results, columns=["model", "effect", "se", "loan_months"])

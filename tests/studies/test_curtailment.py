@@ -1,0 +1,165 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from statsmodels.stats.outliers_influence import variance_inflation_factor
+
+import books
+import mortgagelab as ml
+from mortgagelab import curtailment
+from mortgagelab.studies.curtailment.settings import CurtailmentSettings
+
+SETTINGS = CurtailmentSettings()
+OUTCOMES = ["verdict", "ends", "curtailed", "amount", "curtailment_rate"]
+
+
+def verdicts(balances, **columns):
+    found = curtailment.detect(books.history(balances, **columns))
+    return {i: (row.verdict, round(row.amount)) for i, row in enumerate(found.itertuples()) if row.verdict != "none"}
+
+
+@pytest.mark.parametrize(
+    ("balances", "columns", "expected"),
+    [
+        ([94_000, 94_000, 93_100], {"scheduled_principal": 450.0}, {2: ("late payment", 0)}),
+        ([99_500, 99_000, 98_000, 98_000, 97_500], {}, {2: ("early payment", 0)}),
+        ([99_500, 99_000, 98_000, 97_500], {}, {2: ("curtailment", 500)}),
+        ([99_500, 99_500, 96_500], {}, {2: ("curtailment", 2000)}),
+        ([99_500, 99_500, 99_500, 98_000], {"months_delinquent": [0, 1, 2, 0]}, {3: ("arrears", 0)}),
+        ([99_500, 98_000], {"months_delinquent": [2, 0]}, {1: ("arrears", 0)}),
+        ([99_500, 98_970, 98_440, 97_910], {}, {}),
+        ([99_500, 99_000, 90_000], {"modified": [False, False, True]}, {2: ("modification", 0)}),
+        (
+            [100_000, 99_000, 98_400],
+            {"rounded": [True, True, False]},
+            {1: ("masked or rounded", 0), 2: ("masked or rounded", 0)},
+        ),
+        ([99_500, np.nan, 98_500], {}, {2: ("masked or rounded", 0)}),
+        ([99_500, 0], {"exit": [None, "prepaid"]}, {1: ("exit", 0)}),
+        ([99_500, 500], {}, {1: ("nearly all", 0)}),
+    ],
+)
+def test_verdicts(balances, columns, expected):
+    assert verdicts(balances, **columns) == expected
+
+
+def test_no_flow_is_invented_across_a_gap():
+    history = books.history([99_500, 99_000, 98_500, 98_000]).drop(index=[1, 2])
+    assert curtailment.detect(history).verdict.tolist() == ["none", "gap"]
+
+
+@given(
+    st.sampled_from(["annuity", "linear", "interest_only"]),
+    st.sampled_from(["recast", "shorten"]),
+    st.floats(0, 0.1),
+    st.dictionaries(st.integers(3, 20), st.floats(700, 4000), max_size=6),
+)
+def test_planted_amounts_are_found_under_either_custom(kind, rule, rate, extra):
+    plan = ml.schedule(100_000, rate, 200, kind, extra=extra, after_curtailment=rule)[:24]
+    found = curtailment.detect(books.history(plan.closing.round(2), type=kind, rate=rate, after_curtailment=rule))
+    np.testing.assert_allclose(found.amount, plan.curtailed, atol=0.05)
+
+
+@pytest.fixture(scope="module")
+def panel():
+    return curtailment.loan_months(books.book().history, books.book().macro, SETTINGS)
+
+
+def test_detection_on_the_synthetic_book(panel):
+    true = books.book().planted.curtailed > 45
+    hits = (true & panel.curtailed).sum()
+    assert hits / panel.curtailed.sum() > 0.995
+    assert hits / (true & panel.at_risk).sum() > 0.99
+    assert panel.verdict.isin(["late payment", "arrears"]).sum() > 0.1 * true.sum()
+
+
+@given(
+    st.lists(st.sampled_from([0, 500, 500, 1000, 3000]), min_size=4, max_size=14), st.sampled_from([0, 500, 1000, 9000])
+)
+def test_a_months_outcome_changes_none_of_its_determinants(falls, other):
+    def last_row(last_fall):
+        history = books.history(100_000 - np.cumsum([*falls, last_fall]), start="2020-06-01")
+        return curtailment.loan_months(history, None, SETTINGS).drop(columns=OUTCOMES).iloc[-1]
+
+    pd.testing.assert_series_equal(last_row(500), last_row(other))
+
+
+def test_activity_terms():
+    history = books.history([95_000, 88_500, 88_000, 75_500, 75_000], start="2020-11-01", penalty_free_share=0.1)
+    last = curtailment.loan_months(history, None, SETTINGS).iloc[-1]
+    names = ["share_of_months", "share_this_year", "share_of_principal", "franchise_used", "average_curtailment"]
+    assert last[names].tolist() == pytest.approx([2 / 3, 0.12, 0.18, 1, 9])
+    assert last.repeat and last.franchise_exceeded and last.curtailed_last_quarter
+
+
+def test_screening_and_vif_with_an_intercept(panel):
+    rows = panel[:150_000].assign(
+        twin=lambda d: d.share_of_months + 0.01 * (d.index % 2), noise=lambda d: d.index % 7 == 3
+    )
+    table = curtailment.screen(
+        ["december", "share_of_months", "twin", "ever_curtailed", "noise", "absent"], rows
+    ).set_index("term")
+    assert table.decision.tolist() == [
+        "kept",
+        "kept",
+        "correlated with share_of_months",
+        "kept",
+        "not significant",
+        "not in the data",
+    ]
+    x = rows.loc[rows.at_risk, ["december", "share_of_months", "ever_curtailed"]].astype(float).assign(one=1.0)
+    assert table.vif["ever_curtailed"] == pytest.approx(variance_inflation_factor(x.to_numpy(), 2))
+
+
+def test_the_book_has_kinds_of_borrower_and_no_habit(panel):
+    pooled, within = curtailment.habit_check(panel).effect
+    assert pooled > 0.03 and within < 0
+
+
+def test_the_full_band_scores_better_than_the_papers(panel):
+    train, test = curtailment.holdout(panel.month, None)
+    terms = "once + repeat + log_frequency + log_usual_amount + log_months_seen + december + january"
+    plain = {
+        "event": "curtailed ~ ever_curtailed + share_of_months + december + january",
+        "rate": "curtailment_rate ~ ever_curtailed + amortised",
+    }
+    full = {
+        "event": f"curtailed ~ {terms}",
+        "rate": f"curtailment_rate ~ {terms} + log_balance",
+        "precision": "repeat",
+        "full_band": True,
+    }
+    models = {
+        name: curtailment.fit_model(spec, panel[train]) for name, spec in {"paper": plain, "improved": full}.items()
+    }
+    table = curtailment.backtest(models, panel[test], seed=1, draws=300)
+    paper, improved = (row for _, row in curtailment.scores(table).iterrows())
+    assert improved.interval_score < paper.interval_score and improved.months_in_band >= 9
+    assert table.query("model == 'paper'").actual.sum() == pytest.approx(panel.amount[test].sum())
+    origin = panel[panel.month == panel.month[test].min()]
+    assert curtailment.forecast(models["improved"], origin, 1).expected[0] == pytest.approx(
+        table.query("model == 'improved'").expected.iloc[0]
+    )
+
+
+def test_scores_by_hand():
+    table = pd.DataFrame(
+        {"model": "m", "actual": [100, 100], "expected": [110, 80], "lower": [90, 70], "upper": [130, 90]}
+    )
+    row = curtailment.scores(table).iloc[0]
+    assert row[["year_error", "months_in_band", "width", "interval_score"]].tolist() == pytest.approx(
+        [-0.05, 1, 0.3, 2.3]
+    )
+
+
+def test_the_forecasts_origin_is_the_next_months_row():
+    history = books.book(500).history
+    cut = history[history.month < history.month.max()]
+    expected = (
+        curtailment.loan_months(history, None, SETTINGS)
+        .query("month == month.max() and at_risk")
+        .drop(columns=OUTCOMES)
+    )
+    origin = curtailment.next_month(cut, None, SETTINGS).drop(columns=OUTCOMES)
+    pd.testing.assert_frame_equal(origin.reset_index(drop=True), expected.reset_index(drop=True))

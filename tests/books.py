@@ -7,6 +7,7 @@ import pandas as pd
 
 from mortgagelab.data.loans import tapes_of
 from mortgagelab.data.synthetic.book import synthetic_book
+from mortgagelab.data.synthetic.tapes import synthetic_tapes
 from support import published
 
 
@@ -30,3 +31,8 @@ def history(balances, start="2020-01-01", **columns):
     contract |= {"original_balance": 100_000.0, "rate": 0.0, "exit": None, "after_curtailment": "shorten"}
     months = pd.date_range(start, periods=len(balances), freq="MS")
     return pd.DataFrame({"month": months, "balance": np.array(balances, float), **contract | columns})
+
+
+@cache
+def tapes(borrowers, seed=1):
+    return synthetic_tapes(published("rate_shock"), seed, borrowers)

@@ -12,6 +12,8 @@ _HOMES = {
     "estimators.binary": ["logit", "probit"],
     "estimators.hazard": ["prepayment_hazard"],
     "estimators.beta": ["beta_regression"],
+    "estimators.hurdle": ["hurdle"],
+    "estimators.heckman": ["heckman"],
     "estimators.fit": ["Fit"],
     "estimators.pooling": ["pool"],
     "studies.schedule": ["schedule"],
@@ -24,6 +26,7 @@ _NAMESPACES = {
     "default_risk": "studies.default_risk",
     "prepayment": "studies.prepayment",
     "curtailment": "studies.curtailment",
+    "rate_shock": "studies.rate_shock",
     "plots": "plots",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}

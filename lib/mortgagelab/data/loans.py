@@ -127,10 +127,12 @@ def has_tape(history: pd.DataFrame) -> bool:
 
 
 def tapes_of(history: pd.DataFrame, months_back: list[int] | None = None) -> pd.DataFrame:
-    """The live loans at the history's last month end, and a year before it."""
+    """The live loans at the history's last month end, and at each whole year before it."""
     month = month_number(history["month"])
-    wanted = np.isin(month, month.max() - np.array(months_back or [0, 12])) & history["exit"].isna().to_numpy()
-    rows = history[wanted]
+    back = month.max() - month
+    wanted = (back % 12 == 0 if months_back is None else np.isin(back, months_back)) & history["exit"].isna().to_numpy()
+    # A masked balance would pass for a repayment a year later.
+    rows = history[wanted & ((back == 0) | history["balance"].notna().to_numpy())]
     require_contracts(rows)
     notes = list(history.attrs.get("notes", []))
     if masked := int(rows["balance"].isna().sum()):

@@ -89,6 +89,7 @@ def _date_from_parts(sheet: Sheet, rule: Rule) -> pd.Series:
         sheet.number(x) if isinstance(x, str) else pd.Series(x, index=sheet.cells.index, dtype=float)
         for x in (rule.year, rule.month)
     )
+    month = month if rule.blank is None else month.fillna(rule.blank)
     for label, values, low, high in ((rule.year, year, 1800, 2199), (rule.month, month, 1, 12)):
         bad = values.notna() & ~values.isin(range(low, high + 1))
         if isinstance(label, str):

@@ -79,7 +79,10 @@ class Sheet:
         return found[0]
 
     def rows(self, keep: Any) -> "Sheet":
-        return replace(self, cells=self.cells[np.asarray(keep, bool)])
+        keep = np.asarray(keep, bool)
+        return replace(
+            self, cells=self.cells[keep], mapped={name: values[keep] for name, values in self.mapped.items()}
+        )
 
     def table(self, columns: dict[str, Any]) -> pd.DataFrame:
         """Our columns for these rows, with their origin."""
@@ -299,6 +302,21 @@ class Sheet:
         return self.code(name, FLAGS).astype(object).astype("boolean")
 
 
+def _distinct(file: str, labels: dict[int, str], known: list[str]) -> dict[int, str]:
+    """Of names that differ only in punctuation, such as RATE and RATE_, the one that is spelt as asked keeps it."""
+    spelt, wanted = {name.strip().lower() for name in known}, {bare(name) for name in known}
+    alike: dict[str, list[int]] = {}
+    for i, name in labels.items():
+        alike.setdefault(bare(name), []).append(i)
+    for name, places in alike.items():
+        exact = [i for i in places if labels[i].lower() in spelt]
+        if len(places) > 1 and name in wanted and len(exact) != 1:
+            raise InputError(f"{file} has more than one column '{name}'. Rename or remove all but one.")
+        if len(places) > 1:
+            labels = labels | {i: f"{labels[i]} {i + 1}" for i in places if i != (exact or places)[0]}
+    return labels
+
+
 def sheets(
     source: Source, known: Iterable[str], options: ReadingOptions, findings: Findings, only_known: bool = False
 ) -> Iterator[Sheet]:
@@ -310,10 +328,7 @@ def sheets(
         findings.note(f"{source.name}: the header is in row {top + 1}; the rows above it are skipped.")
     wanted = {bare(name) for name in known}
     labels = {i: name or f"column {i + 1}" for i, name in enumerate(header) if not only_known or bare(name) in wanted}
-    named = [bare(name) for name in labels.values()]
-    if twice := [name for name in dict.fromkeys(named) if name in wanted and named.count(name) > 1]:
-        raise InputError(f"{source.name} has more than one column '{twice[0]}'. Rename or remove all but one.")
-    labels = {i: f"{name} {i + 1}" if bare(name) in named[:n] else name for n, (i, name) in enumerate(labels.items())}
+    labels = _distinct(source.name, labels, known)
     decided: dict[tuple[str, str], str] = {}
     for number, chunk in enumerate(source.body(top + 1, len(header), list(labels), findings)):
         value_labels = {labels[i]: words for i, words in chunk.attrs.pop("labels", {}).items() if i in labels}

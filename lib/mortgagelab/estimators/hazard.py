@@ -49,7 +49,7 @@ def _seasoning_is_identified(fit: Fit, drifting: np.ndarray) -> bool:
 
 
 def prepayment_hazard(
-    formula: str, data: Any, weights: str | None = None, cluster: str | None = None, age: str = "age"
+    formula: str, data: Any, age: str = "age", weights: str | None = None, cluster: str | None = None
 ) -> Fit:
     """h = logistic(θ1 + θ2·age) × exp(−exp(−x'β)), on a row for each loan and month in which it was at risk.
 

@@ -8,7 +8,7 @@ from mortgagelab.errors import EstimationError, InputError, counted, listing
 from mortgagelab.estimators.design import INTERCEPT
 from mortgagelab.estimators.likelihood import Likelihood
 from mortgagelab.estimators.newton import Maximum
-from mortgagelab.estimators.sample import Sample
+from mortgagelab.estimators.sample import Part, Sample
 from mortgagelab.kernels import families
 from mortgagelab.kernels import likelihood as kernels
 
@@ -24,10 +24,16 @@ def count_events(sample: Sample) -> int:
     return events
 
 
-def _gram(likelihood: Likelihood) -> np.ndarray:
+def gram(likelihood: Likelihood, selected: bool = False) -> np.ndarray:
+    """Z'WZ of the standardised terms, in all rows or in those with y = 1."""
     k = len(likelihood.scale)
     at = replace(likelihood, family=families.LEAST_SQUARES).point(np.zeros(k))._replace(bounds=np.array([0, k]))
-    return -np.sum(likelihood.sample.map(lambda part: kernels.sums(part.rows, at)[2]), axis=0)
+
+    def of_part(part: Part) -> np.ndarray:
+        rows = part.rows
+        return kernels.sums(rows._replace(weight=rows.weight * rows.y[0]) if selected else rows, at)[2]
+
+    return -np.sum(likelihood.sample.map(of_part), axis=0)
 
 
 def dependent_terms(gram: np.ndarray) -> dict[int, list[int]]:
@@ -45,26 +51,29 @@ def dependent_terms(gram: np.ndarray) -> dict[int, list[int]]:
     return found
 
 
-def _collinear(likelihood: Likelihood) -> dict[str, list[str]]:
-    spec, gram = likelihood.sample.spec, _gram(likelihood)
+def _collinear(likelihood: Likelihood, selected: bool) -> dict[str, list[str]]:
+    spec, products = likelihood.sample.spec, gram(likelihood, selected)
+    equations = list(zip(spec.designs.values(), spec.bounds, spec.bounds[1:], strict=False))
     return {
         design.names[j]: [design.names[i] for i in others if design.names[i] != INTERCEPT]
-        for design, low, high in zip(spec.designs.values(), spec.bounds, spec.bounds[1:], strict=False)
-        for j, others in dependent_terms(gram[low:high, low:high]).items()
+        for design, low, high in (equations[1:2] if selected else equations)
+        for j, others in dependent_terms(products[low:high, low:high]).items()
     }
 
 
-def check_rank(likelihood: Likelihood) -> None:
+def check_rank(likelihood: Likelihood, selected: bool = False) -> None:
+    """With `selected`, of the second equation in the rows with y = 1."""
     sample, terms = likelihood.sample, len(likelihood.scale)
     if sample.nobs <= terms:
         raise EstimationError(f"{counted(sample.nobs, 'row')} cannot identify {terms} terms. Use fewer terms.")
     # Full rank in the pilot proves full rank in the whole.
-    if found := _collinear(likelihood.on_pilot()) and _collinear(likelihood):
+    if found := _collinear(likelihood.on_pilot(), selected) and _collinear(likelihood, selected):
         causes = [
             f"{term} is collinear with {listing(others)}" if others else f"{term} does not vary"
             for term, others in found.items()
         ]
-        raise EstimationError(f"{'; '.join(causes)}. Remove {listing(found)} from the formula.", found)
+        where = " in the rows that have an outcome" * selected
+        raise EstimationError(f"{'; '.join(causes)}{where}. Remove {listing(found)} from the formula.", found)
 
 
 def perfect_predictors(sample: Sample, equation: str) -> list[str]:

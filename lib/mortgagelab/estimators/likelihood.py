@@ -1,6 +1,7 @@
 """A model's likelihood on a sample, in standardised coordinates, and the covariance of its maximum."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,14 +75,13 @@ class Likelihood:
         bread = self.to_raw @ np.linalg.inv(-hessian)
         spec = self.sample.spec
         if spec.cluster is not None:
-            scores = self._cluster_scores(theta)
-            meat = scores.T @ scores * len(scores) / (len(scores) - 1)
-            return bread @ meat @ bread.T, f"sandwich, {len(scores):,} clusters by {spec.cluster}"
+            meat, kind = cluster_meat(self._cluster_scores(theta), spec.cluster)
+            return bread @ meat @ bread.T, kind
         if spec.weights is not None:
             return bread @ self(theta, kernels.OUTER_SCORES)[2] @ bread.T, "sandwich"
         return bread @ self.to_raw.T, "observed information"
 
-    def _cluster_scores(self, theta: np.ndarray) -> np.ndarray:
+    def _cluster_scores(self, theta: np.ndarray) -> list[pd.DataFrame]:
         at = self.point(theta)
 
         def by_cluster(part: Part) -> pd.DataFrame:
@@ -89,10 +89,12 @@ class Likelihood:
             scores = kernels.cluster_scores(part.rows, at, part.cluster, len(part.cluster_ids))
             return pd.DataFrame(scores, index=part.cluster_ids)
 
-        parts = self.sample.map(by_cluster)
-        scores = parts[0] if len(parts) == 1 else pd.concat(parts).groupby(level=0, sort=False).sum()
-        if len(scores) < 2:
-            raise EstimationError(
-                f"All rows are in one cluster of '{self.sample.spec.cluster}'. Clustered errors need at least two."
-            )
-        return np.asarray(scores)
+        return self.sample.map(by_cluster)
+
+
+def cluster_meat(parts: list[Any], cluster: str) -> tuple[np.ndarray, str]:
+    """From each part's scores by cluster: the sum of their outer products, times G/(G − 1), and its name."""
+    scores = np.asarray(parts[0] if len(parts) == 1 else pd.concat(parts).groupby(level=0, sort=False).sum())
+    if len(scores) < 2:
+        raise EstimationError(f"All rows are in one cluster of '{cluster}'. Clustered errors need at least two.")
+    return scores.T @ scores * len(scores) / (len(scores) - 1), f"sandwich, {len(scores):,} clusters by {cluster}"

@@ -11,11 +11,8 @@ from mortgagelab.estimators.fit import Fit
 
 
 def _check_alike(first: Fit, other: Fit) -> None:
-    if (first.model, first.response, first.options.get("link")) != (
-        other.model,
-        other.response,
-        other.options.get("link"),
-    ):
+    alike = all(first.options.get(name) == other.options.get(name) for name in ("link", "method", "threshold"))
+    if (first.model, first.response) != (other.model, other.response) or not alike:
         raise InputError("Only fits of one model and response can be pooled.")
     if not first.params.index.equals(other.params.index):
         terms = listing(first.params.index.symmetric_difference(other.params.index)) or "their order"

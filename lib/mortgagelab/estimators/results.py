@@ -9,14 +9,34 @@ from mortgagelab.errors import caution
 from mortgagelab.estimators.fit import Fit, term_index
 from mortgagelab.estimators.likelihood import Likelihood
 from mortgagelab.estimators.newton import Maximum
-from mortgagelab.estimators.sample import complete_rows
+from mortgagelab.estimators.sample import Sample, complete_rows
+
+
+def fit_of(
+    model: str, sample: Sample, params: np.ndarray, covariance: np.ndarray, cov_type: str, data: Any, **options: Any
+) -> Fit:
+    """With a note for every row dropped."""
+    spec = sample.spec
+    return Fit(
+        model=model,
+        response=spec.responses[-1],
+        params=pd.Series(params, index=term_index(spec.terms)),
+        llf=np.nan,
+        nobs=sample.nobs,
+        converged=True,
+        cov_type=cov_type,
+        _covariance=(covariance + covariance.T) / 2,
+        _designs=dict(spec.designs),
+        options={"weights": spec.weights, **options},
+        dropped=sum(sample.dropped.values()),
+        notes=sample.notes,
+        _data=(complete_rows(spec, data)[0] if sample.dropped else data[spec.variables],),
+    )
 
 
 def assemble(model: str, likelihood: Likelihood, maxima: list[Maximum], data: Any, **options: Any) -> Fit:
-    """The fit at the highest maximum, with a note for every row dropped and every other maximum."""
-    best, sample = maxima[0], likelihood.sample
-    spec = sample.spec
-    notes = sample.notes
+    """The fit at the highest maximum, with a note for every other maximum."""
+    best, notes = maxima[0], []
     if not best.converged:
         notes.append("The search did not converge. Do not use these estimates; simplify the formula.")
     if lower := [m.llf for m in maxima[1:] if m.converged]:
@@ -29,21 +49,9 @@ def assemble(model: str, likelihood: Likelihood, maxima: list[Maximum], data: An
     except np.linalg.LinAlgError:
         covariance, cov_type = np.full(best.hessian.shape, np.nan), "none: the information matrix is singular"
         notes.append("The information matrix is singular, so there are no standard errors.")
-    return Fit(
-        model=model,
-        response=spec.responses[-1],
-        params=pd.Series(likelihood.to_raw @ best.theta, index=term_index(spec.terms)),
-        llf=float(best.llf),
-        nobs=sample.nobs,
-        converged=best.converged,
-        cov_type=cov_type,
-        _covariance=(covariance + covariance.T) / 2,
-        _designs={name: design for name, design in spec.designs.items()},
-        options={"weights": spec.weights, **options},
-        dropped=sum(sample.dropped.values()),
-        notes=notes,
-        _data=(complete_rows(spec, data)[0] if sample.dropped else data[spec.variables],),
-    )
+    fit = fit_of(model, likelihood.sample, likelihood.to_raw @ best.theta, covariance, cov_type, data, **options)
+    fit.llf, fit.converged, fit.notes = float(best.llf), best.converged, [*fit.notes, *notes]
+    return fit
 
 
 def announce(fit: Fit) -> Fit:

@@ -1,7 +1,7 @@
 """The estimation sample: complete rows, in parts that can be summed one at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -143,6 +143,10 @@ class Sample:
 
     def map(self, function: Callable[[Part], T]) -> list[T]:
         return [function(part) for part in self._parts if len(part.rows.weight)]
+
+    def derived(self, spec: Specification, rows: Callable[[Rows], Rows]) -> "Sample":
+        """The same sample with other arrays."""
+        return Sample(spec, [replace(part, rows=rows(part.rows)) for part in self._parts])
 
     def count(self, condition: Callable[[Rows], np.ndarray]) -> int:
         return int(sum(self.map(lambda part: np.count_nonzero(condition(part.rows)))))

@@ -10,9 +10,10 @@ import numpy as np
 
 from mortgagelab.kernels.beta import beta_terms
 from mortgagelab.kernels.jit import inner, kernel
+from mortgagelab.kernels.selection import selection_terms
 from mortgagelab.kernels.special import log_normal_cdf
 
-LEAST_SQUARES, LOGIT, PROBIT, HAZARD = range(4)
+LEAST_SQUARES, LOGIT, PROBIT, HAZARD, SELECTION = range(5)
 BETA = 10  # plus the position of its link
 
 
@@ -73,6 +74,8 @@ def row_terms(
             ll[i], first[0, i], first[1, i], second[0, 0, i], second[1, 0, i], second[1, 1, i] = _hazard(
                 y[0, i], eta[0, i], eta[1, i]
             )
+    elif family == SELECTION:
+        selection_terms(rows, y, eta, ll, first, second)
     else:
         for i in range(rows):
             ll[i], first[0, i], first[1, i], second[0, 0, i], second[1, 0, i], second[1, 1, i] = beta_terms(

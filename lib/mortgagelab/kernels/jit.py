@@ -8,6 +8,7 @@ import hashlib
 import os
 import re
 import tempfile
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -60,3 +61,6 @@ def inner(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 prange: Any = numba.prange
+
+# numba's default thread pool aborts if two threads enter parallel kernels at once, as a Dask worker's would.
+ONE_AT_A_TIME = threading.RLock()

@@ -53,14 +53,14 @@ def fit_supported(estimator: Callable[[str], Fit], formula: str, data: pd.DataFr
         except EstimationError as error:
             response, right = split_formula(formula)
             terms = [str(term) for term in parse_terms(right)]
-            blamed = [term for term in terms if term != "1" and any(_column_of(name, term) for name in error.terms)]
+            blamed = [term for term in terms if term != "1" and any(column_of(name, term) for name in error.terms)]
             if not blamed:
                 raise
             caution(f"Left out of the model of {response}: {blamed[-1]}. {str(error).split('. Remove')[0]}.")
             formula = join_terms(response, [term for term in terms if term != blamed[-1]])
 
 
-def _column_of(name: str, term: str) -> bool:
+def column_of(name: str, term: str) -> bool:
     """Whether a design column such as C(month)[T.3]:x comes from this term."""
     factors, parts = term.split(":"), name.split(":")
     return len(factors) == len(parts) and all(

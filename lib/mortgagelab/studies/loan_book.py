@@ -12,7 +12,7 @@ from mortgagelab.data.macro import resample
 from mortgagelab.data.months import at_start, month_number
 from mortgagelab.data.schema import FIXATIONS, LOAN_TYPES
 from mortgagelab.errors import InputError, assume, caution
-from mortgagelab.kernels.contracts import ANNUITY, SAVINGS, scheduled_shares
+from mortgagelab.kernels.contracts import ANNUITY, LIFE, SAVINGS, scheduled_shares
 from mortgagelab.studies.statistics import column
 
 DEFAULT_RESET_MONTHS = 120
@@ -123,6 +123,24 @@ class Contracts:
             assume("A missing savings_balance is rebuilt from the schedule, at the loan's present rate.")
         saved[missing] = balance[missing] * (1 - self.on_schedule(rate, missing, ANNUITY))
         return np.minimum(np.where(np.isnan(saved), 0.0, saved), balance)
+
+    @cached_property
+    def savings_are_net(self) -> np.ndarray:
+        """The savings and life parts of a tape that reports them net of the pot, as ECB and ESMA tapes may.
+
+        Without savings_balance this shows in their balances: most older parts then owe what an annuity would.
+        """
+        saving, table = np.isin(self.kind, [SAVINGS, LIFE]), self.table
+        older = saving & (self.term - self.left >= 24)
+        if "savings_balance" in table or older.sum() < 10:
+            return np.zeros(len(table), bool)
+        share = (column(table, "balance") / column(table, "original_balance"))[older]
+        net = np.mean(np.abs(share - self.on_schedule(column(table, "rate"), older, ANNUITY)) < np.abs(share - 1)) > 0.5
+        if net:
+            assume(
+                "Most savings and life parts fall as annuities do, so their balances are taken as net of the savings. Give savings_balance if they are gross."
+            )
+        return saving & net
 
 
 @dataclass(frozen=True)

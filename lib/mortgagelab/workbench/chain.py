@@ -19,6 +19,7 @@ STUDIES = {
     "default-risk": Study("1", "Default risk"),
     "prepayment": Study("2", "Prepayment"),
     "curtailment": Study("3", "Curtailment"),
+    "rate-shock": Study("4", "Rate shock"),
 }
 # Notebooks outside the studies' numbers run in every refresh.
 DATA, OWN, REPORT = "data", "own", "report"

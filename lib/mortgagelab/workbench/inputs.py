@@ -90,6 +90,8 @@ class Inputs:
 
     def _read(self, kind: str, paths: list[Path]) -> pd.DataFrame:
         homes = self.table("households") if kind == "members" and self.has("households") else None
+        if kind == "loans" and self._tapes_come_from_history():
+            return loans.tapes_of(self.table("history"), months_back=[0])
         if kind == "loans":
             return loans.latest_tape(self.table("tapes"))
         if kind == "tapes" and self._tapes_come_from_history():

@@ -13,6 +13,7 @@ from mortgagelab.errors import InputError, listing, suggest
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
+from mortgagelab.studies.rate_shock.settings import RateShockSettings
 
 Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 
@@ -44,6 +45,7 @@ class Settings(Strict):
     default_risk: DefaultRiskSettings = DefaultRiskSettings()
     prepayment: PrepaymentSettings = PrepaymentSettings()
     curtailment: CurtailmentSettings = CurtailmentSettings()
+    rate_shock: RateShockSettings = RateShockSettings()
 
     @field_validator("country")
     @classmethod

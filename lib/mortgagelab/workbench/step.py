@@ -251,6 +251,10 @@ class Step:
         if text not in self._section.findings:
             self._section.findings.append(text)
 
+    def assume(self, text: str) -> None:
+        """A sentence for the report's list of assumptions."""
+        assume(text)
+
     def caution(self, text: str) -> None:
         """A sentence for the report's box of things to read with care."""
         caution(text)

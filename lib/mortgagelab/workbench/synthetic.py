@@ -9,6 +9,7 @@ from mortgagelab.data.published import Published
 from mortgagelab.data.synthetic.book import synthetic_book
 from mortgagelab.data.synthetic.cycle import synthetic_cycle
 from mortgagelab.data.synthetic.survey import synthetic_survey
+from mortgagelab.data.synthetic.tapes import synthetic_tapes
 from mortgagelab.studies.default_risk.settings import default_variable_share
 from mortgagelab.workbench.inputs import short_hash
 from mortgagelab.workbench.settings import Settings
@@ -70,11 +71,23 @@ def _book(settings: Settings, papers: Papers) -> dict[str, pd.DataFrame]:
     return labelled(tables, description, "book", settings.seed, paper.quantities)
 
 
+def _tapes(settings: Settings, papers: Papers) -> dict[str, pd.DataFrame]:
+    paper = papers("rate-shock")
+    tapes = synthetic_tapes(paper, settings.seed)
+    description = (
+        "Synthetic Dutch tapes, calibrated to Table 1 of Mastrogiacomo (2018), with repayments drawn from its Tables C.1 and C.2. "
+        "Terms, loan ages, reset dates, guarantees, ages and incomes are our assumptions."
+    )
+    tables = {"tapes": tapes, "loans": tapes[tapes["as_of"] == tapes["as_of"].max()].reset_index(drop=True)}
+    return labelled(tables, description, "tapes", settings.seed, paper.quantities)
+
+
 # By study, or by notebook where that needs more.
 GENERATORS: dict[str, Callable[[Settings, Papers], dict[str, pd.DataFrame]]] = {
     "data": _surveys,
     "default-risk": _surveys,
     "prepayment": _book,
     "curtailment": _book,
+    "rate-shock": _tapes,
     "15_backtest": _survey_with_cycle,
 }

@@ -2,6 +2,17 @@
 
 from types import ModuleType
 
-from mortgagelab.data.formats import ecb_rates, fannie_mae, fed_scenario, fred, freddie_mac, hfcs, psid, scf
+from mortgagelab.data.formats import (
+    ecb_rates,
+    ecb_rmbs,
+    esma,
+    fannie_mae,
+    fed_scenario,
+    fred,
+    freddie_mac,
+    hfcs,
+    psid,
+    scf,
+)
 
-FORMATS: list[ModuleType] = [scf, hfcs, psid, fannie_mae, freddie_mac, fed_scenario, fred, ecb_rates]
+FORMATS: list[ModuleType] = [scf, hfcs, psid, fannie_mae, freddie_mac, ecb_rmbs, esma, fed_scenario, fred, ecb_rates]

@@ -1,0 +1,107 @@
+"""Work in blocks: here, one after another, or on a Dask cluster. Either way the results come back in order."""
+
+import itertools
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from mortgagelab.errors import InputError
+
+T = TypeVar("T")
+CONNECT_SECONDS, WORKER_SECONDS = 5, 20
+
+
+@dataclass
+class Runtime:
+    scheduler: str | None = None
+    progress: Callable[[str, int, int], None] | None = None  # (what, blocks done, blocks in all)
+    client: Any = None
+
+
+runtime = Runtime()
+
+
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A scheduler needs Dask. Install it with: pip install "mortgagelab[cluster]"') from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        cause = "no answer" if isinstance(error, OSError) else str(error).rstrip(".")
+        raise InputError(
+            f"The scheduler {address} cannot be reached ({cause}). Start it with `dask scheduler`, or check the address."
+        ) from None
+    try:
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError:
+        client.close()
+        raise InputError(
+            f"The scheduler {address} has no worker. Start one with `dask worker {address} --nthreads 1`."
+        ) from None
+    return client
+
+
+def use_scheduler(address: str | None) -> None:
+    """Run blocks of rows on the Dask scheduler at this address from now on, or with None on this machine.
+
+    The workers need the same release of mortgagelab, and must see the workspace and any Parquet files at the same paths.
+
+    >>> use_scheduler("tcp://127.0.0.1:8786")  # doctest: +SKIP
+    """
+    if address != runtime.scheduler and runtime.client is not None:
+        runtime.client.close()
+        runtime.client = None
+    runtime.scheduler = address
+
+
+def _with_warnings(function: Callable[[Any], T], block: Any) -> tuple[T, list[Warning | str]]:
+    from mortgagelab.kernels.jit import ONE_AT_A_TIME
+
+    with ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return function(block), [warning.message for warning in caught]
+
+
+def _on_cluster(address: str, function: Callable[[Any], T], blocks: Iterator[Any]) -> Iterator[T]:
+    """A block travels inside its task, so the scheduler can give it to another worker if one dies."""
+    client = runtime.client = runtime.client or connect(address)
+    ahead = 2 * max(1, len(client.nthreads()))
+    pending: deque[Any] = deque()
+    while True:
+        with warnings.catch_warnings(action="ignore"):  # Dask warns of large tasks.
+            for block in itertools.islice(blocks, ahead - len(pending)):
+                pending.append(client.submit(_Task(function, block), pure=False))
+        if not pending:
+            return
+        result, messages = pending.popleft().result()
+        for message in messages:
+            warnings.warn(message, stacklevel=2)
+        yield result
+
+
+@dataclass
+class _Task:
+    """Opaque to Dask, which would otherwise search the block for references to other tasks."""
+
+    function: Callable[[Any], Any]
+    block: Any
+
+    def __call__(self) -> Any:
+        return _with_warnings(self.function, self.block)
+
+    def __repr__(self) -> str:
+        return "mortgagelab"
+
+
+def map_blocks(function: Callable[[Any], T], blocks: Iterable[Any], count: int, label: str = "") -> Iterator[T]:
+    """`count` says how many blocks there are. A single block is never worth sending."""
+    remote = runtime.scheduler if count > 1 else None
+    results = _on_cluster(remote, function, iter(blocks)) if remote else map(function, blocks)
+    for done, result in enumerate(results, start=1):
+        if label and count > 1 and runtime.progress:
+            runtime.progress(label, done, count)
+        yield result

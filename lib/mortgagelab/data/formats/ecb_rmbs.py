@@ -1,0 +1,99 @@
+"""The ECB's RMBS loan-level template (taxonomy version 28), with AR fields as the header."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from mortgagelab.data.formats import european
+from mortgagelab.data.formats.base import Request
+from mortgagelab.data.formats.european import coded, optional, percent
+from mortgagelab.data.layout import header_names
+from mortgagelab.data.sheet import Sheet
+from mortgagelab.data.sources import Source
+
+NAME = "ECB RMBS template"
+KINDS = ["loans"]
+_FIELDS = [
+    f"AR{n}"
+    for n in (1, 3, 7, 18, 26, 28, 55, 56, 66, 67, 69, 72, 74, 101, 107, 109, 111, 114, 135, 136, 143, 166, 170)
+]
+_PAYMENT_TYPES = {
+    "annuity": ["1", "4", "5"],
+    "linear": ["2"],
+    "interest_only": ["6"],
+    "savings": ["7"],
+    "life": ["8"],
+    "investment": ["9"],
+    "other": ["3", "10", "11", "12", "13"],
+}
+_METHODS = {
+    "interest_only": ["1"],
+    "annuity": ["2"],
+    "life": ["3", "4"],
+    "investment": ["5"],
+    "savings": ["8"],
+    "other": ["6", "7", "9"],
+}
+_RATE_TYPES = {
+    european.FLOATING: ["1", "2", "6", "7"],
+    european.FOR_LIFE: ["3"],
+    european.PERIODIC: ["4", "8"],
+    european.THEN_FLOATING: ["5"],
+}
+
+
+def recognises(source: Source) -> bool:
+    return {"ar3", "ar67"} <= header_names(source, _FIELDS)
+
+
+def _types(sheet: Sheet) -> pd.Series:
+    if "type" in sheet.mapped:
+        return sheet.mapped["type"]
+    if "AR69" not in sheet:
+        sheet.label("AR72")
+    payment, method = coded(sheet, "AR72", _PAYMENT_TYPES), coded(sheet, "AR69", _METHODS)
+    return european.loan_types(sheet, payment.mask(payment.isna() | (payment == "other"), method), "AR72")
+
+
+def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
+    for source in sources:
+        sheet = european.live_rows(request.sheet(source, _FIELDS), "AR166", ["4", "5"])
+        named = {
+            "as_of": "AR1",
+            "loan_id": "AR3",
+            "origination": "AR55",
+            "maturity": "AR56",
+            "original_balance": "AR66",
+            "balance": "AR67",
+        }
+        request.findings.origins[source.name] = named | {
+            "rate": "AR109",
+            "birth_year": "AR18",
+            "original_ltv": "AR135",
+            "reset_months": "AR111",
+        }
+        columns = {
+            "loan_id": sheet.identifier("AR3")
+            .str.partition(",")[0]
+            .str.strip(),  # "old,new" keeps the id of earlier tapes
+            "borrower_id": optional(
+                sheet, "AR7", lambda name, sheet=sheet: sheet.text(name).str.partition(",")[0], "str"
+            ),  # type: ignore[misc]
+            **{name: sheet.date(named[name]) for name in ("as_of", "origination", "maturity")},
+            **{name: sheet.number(named[name], "money") for name in ("original_balance", "balance")},
+            "type": _types(sheet),
+            "rate": percent(sheet, sheet.label("AR109"), "rate"),
+            "guaranteed": optional(sheet, "AR74", sheet.number).pipe(
+                lambda code: (code == 7).astype("boolean").mask(code.isna())
+            ),
+            "original_ltv": percent(sheet, "AR135", "original_ltv"),
+            "income_y": european.income(sheet, "AR26", "AR28"),
+            "birth_year": optional(sheet, "AR18", sheet.number),
+            "penalty_free_share": percent(sheet, "AR101", "penalty_free_share"),
+            "months_delinquent": optional(sheet, "AR170", sheet.number),
+        }
+        # A property's value is split over its loans.
+        value = optional(sheet, "AR143", sheet.number).fillna(optional(sheet, "AR136", sheet.number))
+        columns["house_value"] = european.by_owner(columns, value)
+        columns |= european.resets(sheet, columns, coded(sheet, "AR107", _RATE_TYPES), "AR114", "AR111")
+        yield sheet.table(european.given(columns))

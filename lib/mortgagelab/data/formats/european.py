@@ -1,0 +1,90 @@
+"""What the ECB's and ESMA's loan-level templates share. Rates and ratios are in percent."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.months import month_number, month_start
+from mortgagelab.data.schema import TABLES
+from mortgagelab.data.sheet import Sheet
+from mortgagelab.errors import counted
+
+COLUMNS = TABLES["loans"].columns
+FLOATING, FOR_LIFE, PERIODIC, THEN_FLOATING = "floating", "fixed for life", "periodic", "then floating"
+DEFAULT_PERIOD = 120
+
+
+def optional(sheet: Sheet, name: str, read: Callable[[str], pd.Series], dtype: Any = float) -> pd.Series:
+    return read(name) if name in sheet else pd.Series(index=sheet.cells.index, dtype=dtype)
+
+
+def percent(sheet: Sheet, name: str, ours: str) -> pd.Series:
+    """A file that holds fractions, as a spreadsheet's percent cells do, is told by its range."""
+    if name not in sheet:
+        return pd.Series(index=sheet.cells.index, dtype=float)
+    values = sheet.rate(name, COLUMNS[ours], "fraction").abs()
+    plainly_fractions = values.max() <= COLUMNS[ours].units[0] and sheet.options.rate_unit != "percent"
+    return sheet.rate(name, COLUMNS[ours], "fraction" if plainly_fractions else "percent")
+
+
+def coded(sheet: Sheet, name: str, codes: dict[str, list[str]]) -> pd.Series:
+    return optional(sheet, name, lambda label: sheet.code(label, codes).astype(object), object)
+
+
+def live_rows(sheet: Sheet, status: str, ended: list[str]) -> Sheet:
+    if status not in sheet or not (gone := sheet.text(status).str.upper().isin(ended)).any():
+        return sheet
+    sheet.findings.note(
+        f"{sheet.source.name}: dropped {counted(int(gone.sum()), 'row')} whose {status} says redeemed or repurchased."
+    )
+    return sheet.rows(~gone)
+
+
+def loan_types(sheet: Sheet, found: pd.Series, field: str) -> pd.Series:
+    if (other := found.isna() | (found == "other")).any() and "type" not in sheet.mapped:
+        sheet.findings.note(
+            f"{sheet.source.name}: {counted(int(other.sum()), 'part')} whose {field} is blank or none of our types are read as annuities. "
+            "A mapping can recode them."
+        )
+    return found.mask(other, "annuity")
+
+
+def resets(sheet: Sheet, columns: dict[str, Any], kind: pd.Series, date: str, interval: str) -> dict[str, Any]:
+    """next_reset and reset_months. A file with none of the three fields gets neither, and the studies' default."""
+    reset, period = optional(sheet, date, sheet.date, "datetime64[s]"), optional(sheet, interval, sheet.number)
+    if kind.isna().all() and reset.isna().all() and period.isna().all():
+        return {}
+    period = period.where(period > 0).mask((kind == FLOATING) & ~(period > 0), 1.0)
+    now, start, every = (
+        month_number(columns["as_of"]),
+        month_number(columns["origination"]),
+        period.fillna(DEFAULT_PERIOD).to_numpy(),
+    )
+    if (undated := reset.isna() & (kind != FOR_LIFE)).any():
+        sheet.findings.note(
+            f"{sheet.source.name}: {counted(int(undated.sum()), 'part')} are not fixed for life but have no {date}. They reset every "
+            f"{interval} months from origination, or every {DEFAULT_PERIOD} without it."
+        )
+        reset = reset.mask(undated, pd.Series(month_start(now + every - (now - start) % every), index=reset.index))
+    return {"next_reset": reset.mask(kind == FOR_LIFE), "reset_months": period.mask(kind == THEN_FLOATING, 1.0)}
+
+
+def income(sheet: Sheet, *fields: str) -> pd.Series:
+    return pd.concat([optional(sheet, name, sheet.number) for name in fields], axis=1).sum(axis=1, min_count=1)
+
+
+def by_owner(columns: dict[str, Any], values: pd.Series) -> pd.Series:
+    """The sum over each borrower's parts on the same date."""
+    owner = columns["borrower_id"].fillna("part " + columns["loan_id"])
+    return values.groupby([owner, columns["as_of"]]).transform("sum").replace(0, np.nan)
+
+
+def given(columns: dict[str, Any]) -> dict[str, Any]:
+    """Without the optional columns for which the file has no data."""
+    return {
+        name: values
+        for name, values in columns.items()
+        if name == "next_reset" or (name in COLUMNS and COLUMNS[name].required) or values.notna().any()
+    }

@@ -1,0 +1,58 @@
+"""Tables C.1 and C.2 of Mastrogiacomo (2018), completed so that they can predict. The tapes are planted with them."""
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from mortgagelab.data.borrowers import GROUPS
+from mortgagelab.data.published import Published
+
+FEWEST_BORROWERS = 30
+TERMS = {
+    "constant": "Intercept",
+    "rate": "rate",
+    "age": "age",
+    "age_2": "I(age ** 2)",
+    "underwater": "underwater",
+    "guaranteed": "guaranteed",
+    "ltv": "ltv",
+    "io_share": "io_share",
+    "years_to_maturity": "years_to_maturity",
+    "years_to_reset": "years_to_reset",
+    "age_underwater": "age:underwater",
+}
+
+
+def in_our_terms(printed: pd.Series) -> dict[str, float]:
+    """The paper's LTV is in percent."""
+    return {term: printed[name] * (100 if name == "ltv" else 1) for name, term in TERMS.items() if name in printed}
+
+
+def index(terms: dict[str, float], borrowers: pd.DataFrame) -> np.ndarray:
+    age = borrowers["age"]
+    derived = {"Intercept": 1.0, "I(age ** 2)": age**2, "age:underwater": age * borrowers["underwater"]}
+    return np.asarray(
+        sum(value * (derived[term] if term in derived else borrowers[term]) for term, value in terms.items())
+    )
+
+
+def completed(paper: Published, borrowers: pd.DataFrame) -> dict[str, dict[str, dict[str, float]]]:
+    """By group and equation. Each probit's intercept is calibrated, so that these borrowers repay as often as printed.
+
+    The squared age has one printed digit, which can move the index by more than 1. A thin group is calibrated on all.
+    """
+    groups = {}
+    for group in GROUPS:
+        members = borrowers[borrowers["group"] == group]
+        terms, share = (
+            in_our_terms(paper[f"{group}_participation"]),
+            paper["repaying"][group] / paper["borrowers"][group],
+        )
+        rest = index(terms | {"Intercept": 0.0}, members if len(members) >= FEWEST_BORROWERS else borrowers)
+        terms["Intercept"] = optimize.brentq(lambda a, x=rest, share=share: special.ndtr(a + x).mean() - share, -60, 60)
+        groups[group] = {
+            "participation": terms,
+            "amount": in_our_terms(paper[f"{group}_amount"]),
+            "error": {"sigma": paper["sigma"][group]},
+        }
+    return groups

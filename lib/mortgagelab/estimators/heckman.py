@@ -1,0 +1,149 @@
+"""Heckman's (1979) selection model, in two steps or by maximum likelihood."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from mortgagelab.errors import InputError, suggest
+from mortgagelab.estimators.design import INTERCEPT, Design, has_gaps, response, split_formula
+from mortgagelab.estimators.fit import Fit
+from mortgagelab.estimators.likelihood import Likelihood
+from mortgagelab.estimators.newton import Maximum, search
+from mortgagelab.estimators.results import announce, assemble, fit_of
+from mortgagelab.estimators.sample import Sample, Specification
+from mortgagelab.estimators.two_part import first_step, identified, independent_start, with_error
+from mortgagelab.estimators.two_step import second_step
+
+METHODS = ("ml", "two-step")
+RHO_STARTS = (0.0, -0.9, -0.5, 0.5, 0.9, 0.99)
+BOUNDARY = 0.9999
+
+
+class _Selection(Specification):
+    """The outcome and its terms are read in the selected rows alone."""
+
+    def _selected(self, data: pd.DataFrame) -> np.ndarray:
+        known = data[Design(f"0 + {self.responses[0]}").variables].notna().all(axis=1).to_numpy()
+        selected = np.zeros(len(data))
+        selected[known] = response(self.responses[0], data if known.all() else data[known]) if known.any() else 0
+        return selected
+
+    def missing(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
+        always = replace(self, responses=self.responses[:1], designs={"selection": self.designs["selection"]}).variables
+        gaps = {name: data[name].isna().to_numpy() for name in self.variables if has_gaps(data[name])}
+        selected = self._selected(data) == 1 if gaps else None
+        return {name: rows if name in always else rows & selected for name, rows in gaps.items()}
+
+    def matrices(self, data: pd.DataFrame) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        selected, outcome = self._selected(data), self.designs["outcome"]
+        rows = np.flatnonzero(selected == 1)
+        chosen = data[list(dict.fromkeys([*Design(f"0 + {self.responses[1]}").variables, *outcome.variables]))].take(
+            rows
+        )
+
+        def spread(values: np.ndarray) -> np.ndarray:
+            """The other rows get a value that does no harm to the standardising."""
+            whole = np.full(
+                len(data), values[:4096].mean() if len(values) and np.ptp(values[:4096]) else next(iter(values), 0.0)
+            )
+            whole[rows] = values
+            return whole
+
+        none = not len(rows)
+        terms = [np.zeros(0) for _ in outcome.names] if none else outcome.columns(chosen).values()
+        error = [column for design in list(self.designs.values())[2:] for column in design.columns(data).values()]
+        x = [*self.designs["selection"].columns(data).values(), *map(spread, terms), *error]
+        return [selected, spread(np.zeros(0) if none else response(self.responses[1], chosen))], x
+
+
+def _starts(likelihood: Likelihood, rhos: Sequence[float]) -> list[np.ndarray]:
+    """For each ρ, least squares with σ and the intercept moved to where that much selection would put them."""
+    plain, terms = independent_start(likelihood.on_pilot()), likelihood.sample.spec.terms
+    share = sum(likelihood.pilot.map(lambda part: part.rows.weight @ part.rows.y[0])) / likelihood.pilot.total_weight
+    index = special.ndtri(share)
+    mills = np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi) / share
+    intercept = np.array([term == ("outcome", INTERCEPT) for term in terms[:-2]])
+    sigmas = np.exp(plain[-1]) / np.sqrt(1 - np.square(rhos) * mills * (mills + index))
+    return [
+        np.r_[plain[:-1] - rho * sigma * mills * intercept, np.log(sigma), np.arctanh(rho)]
+        for rho, sigma in zip(rhos, sigmas, strict=True)
+    ]
+
+
+def _by_likelihood(likelihood: Likelihood, data: Any, rhos: Sequence[float]) -> Fit:
+    maxima = search(likelihood, _starts(likelihood, rhos))
+    inside = [maximum for maximum in maxima if abs(np.tanh(maximum.theta[-1])) < BOUNDARY and maximum.converged]
+    fit = assemble("heckman", likelihood, inside or maxima, data, method="ml")
+    if not inside or inside[0] is not maxima[0]:
+        _note_boundary(fit, maxima[0], set_aside=bool(inside))
+    sigma, rho = float(np.exp(fit.params.iloc[-2])), float(np.tanh(fit.params.iloc[-1]))
+    jacobian = np.array([[sigma, 0], [0, 1 - rho**2], [rho * sigma, sigma * (1 - rho**2)]])
+    return with_error(fit, {"sigma": sigma, "rho": rho, "lambda": rho * sigma}, jacobian)
+
+
+def _note_boundary(fit: Fit, highest: Maximum, set_aside: bool) -> None:
+    rho = np.tanh(highest.theta[-1])
+    if abs(rho) >= BOUNDARY:
+        fit.notes.append(
+            f"The likelihood rises to {highest.llf:,.2f} as rho goes to its boundary of {np.sign(rho):+.0f}, where the model breaks down. "
+            + (
+                "The highest maximum inside it is returned."
+                if set_aside
+                else 'The errors are not valid. Try method="two-step", or a term that moves the selection alone.'
+            )
+        )
+
+
+def _in_two_steps(likelihood: Likelihood, data: Any) -> Fit:
+    probit = first_step(likelihood)
+    theta, covariance, kind = second_step(likelihood, probit)
+    raw = likelihood.to_raw
+    fit = fit_of("heckman", likelihood.sample, raw @ theta, raw @ covariance @ raw.T, kind, data, method="two-step")
+    fit.converged = probit.converged
+    slope, sigma = float(theta[-2]), float(np.sqrt(theta[-1]))
+    if abs(slope) >= sigma:
+        fit.notes.append(
+            f"The two-step rho is {slope / sigma:.3f}, outside ±1, so the model does not fit. Add a term that moves the selection alone."
+        )
+    jacobian = np.array([[0, 0.5 / sigma], [1 / sigma, -0.5 * slope / sigma**3], [1, 0]])
+    return with_error(fit, {"sigma": sigma, "rho": slope / sigma, "lambda": slope}, jacobian)
+
+
+def heckman(
+    outcome: str,
+    selection: str,
+    data: Any,
+    method: str = "ml",
+    weights: str | None = None,
+    cluster: str | None = None,
+    *,
+    rho_starts: Sequence[float] = RHO_STARTS,
+) -> Fit:
+    """A linear `outcome` that is seen only where the probit `selection` is 1. `method` is "ml" or "two-step".
+
+    The equations are `selection`, `outcome` and `error` (sigma, rho and their product lambda). `predict` gives x'β,
+    which="selected" or "unselected" the mean outcome of either kind of row, and which="probability" the chance of
+    selection. The likelihood can have several maxima: the highest from `rho_starts` is returned, and the others named.
+
+    >>> from linearmodels.datasets import mroz
+    >>> fit = heckman("lwage ~ educ + exper", "inlf ~ educ + exper + age + kidslt6", mroz.load(), "two-step")
+    >>> round(float(fit.params["outcome"]["educ"]), 2)
+    0.11
+    """
+    if method not in METHODS:
+        raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
+    if not (len(rho_starts) and np.all(np.abs(rho_starts) < 1)):
+        raise InputError("`rho_starts` needs one or more values between −1 and 1.")
+    (y, terms), (chosen, reasons) = split_formula(outcome), split_formula(selection)
+    designs = {
+        "selection": Design(reasons),
+        "outcome": Design(terms),
+        "log_sigma": Design("1"),
+        "atanh_rho": Design("1"),
+    }
+    likelihood = identified(Sample.of(_Selection([chosen, y], designs, weights, cluster), data))
+    return announce(_by_likelihood(likelihood, data, rho_starts) if method == "ml" else _in_two_steps(likelihood, data))

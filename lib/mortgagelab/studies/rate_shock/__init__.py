@@ -1,0 +1,20 @@
+"""How much of a rate rise reaches borrowers' payments, after Mastrogiacomo (2018)."""
+
+from mortgagelab.studies.rate_shock.book import Book
+from mortgagelab.studies.rate_shock.repayments import borrower_years, fit_groups, published_groups
+from mortgagelab.studies.rate_shock.shocks import Shock, shocked_rates, yearly_rates
+from mortgagelab.studies.rate_shock.simulation import Results, damping, parameter_error, simulate
+
+__all__ = [
+    "Book",
+    "Results",
+    "Shock",
+    "borrower_years",
+    "damping",
+    "fit_groups",
+    "parameter_error",
+    "published_groups",
+    "shocked_rates",
+    "simulate",
+    "yearly_rates",
+]

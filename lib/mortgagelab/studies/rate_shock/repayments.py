@@ -1,0 +1,121 @@
+"""Voluntary repayments: finding them in tapes a year apart, and a hurdle for each interest-only group."""
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.borrowers import GROUPS, borrower_ids
+from mortgagelab.data.months import month_number
+from mortgagelab.data.published import Published
+from mortgagelab.data.synthetic.tables_c import completed, in_our_terms
+from mortgagelab.errors import EstimationError, assume, caution, counted, listing
+from mortgagelab.estimators.fit import Fit
+from mortgagelab.estimators.given import given_fit
+from mortgagelab.estimators.hurdle import hurdle
+from mortgagelab.kernels.contracts import ANNUITY, scheduled_shares
+from mortgagelab.studies.formulas import fit_supported
+from mortgagelab.studies.loan_book import Contracts
+from mortgagelab.studies.rate_shock.book import Book, borrowers_of
+from mortgagelab.studies.rate_shock.settings import RateShockSettings
+from mortgagelab.studies.statistics import column
+
+FEWEST_REPAYMENTS, FEWEST_IN_GROUP = 30, 100
+
+
+def _due_in_a_year(contracts: Contracts) -> np.ndarray:
+    """The balance after twelve monthly instalments. A loan that curtailments shorten still pays its first instalment."""
+    loans, left = contracts.table, contracts.left
+    balance, rate = column(loans, "balance"), column(loans, "rate") / 12
+    kind = np.where(contracts.savings_are_net, ANNUITY, contracts.kind)
+    original = column(loans, "original_balance") * scheduled_shares(kind, rate, left, contracts.term)
+    basis = (
+        np.where(contracts.shorten, np.maximum(original, balance), balance) if "after_curtailment" in loans else balance
+    )
+    ahead = (basis - balance) * np.where(kind == ANNUITY, (1 + rate) ** 12, 1.0)
+    return np.asarray(
+        np.where(left <= 12, 0.0, np.maximum(basis * scheduled_shares(kind, rate, left - 12, left) - ahead, 0))
+    )
+
+
+def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataFrame:
+    """A row a borrower and year: the terms at its start, and the `repayment` in money. Empty for a single tape.
+
+    A repayment is the fall in the balance beyond the schedule, over the parts that are in both tapes, if it reaches
+    the threshold. A part that leaves is no repayment, and a borrower who leaves is left out.
+
+    >>> borrower_years(step.table("tapes"), step.settings.rate_shock).eval("repayment > 0").mean()  # doctest: +SKIP
+    """
+    month, loan = month_number(tapes["as_of"]).astype(np.int64), pd.factorize(tapes["loan_id"])[0]
+    live = column(tapes, "balance") > 0
+    key = pd.Index(np.where(live, loan * 10_000 + month, -1 - np.arange(len(loan))))
+    later = key.get_indexer(key + 12) if key.is_unique else np.full(len(key), -1)
+    # Years are counted back from the latest date that has a tape a year before it.
+    months = np.unique(month[live & (later >= 0)])
+    rows = live & np.isin(month, months[(months.max(initial=0) - months) % 12 == 0])
+    if not rows.any():
+        if np.ptp(month) >= 3 and len(np.unique(loan)) < len(loan):
+            caution("No two tapes are twelve months apart, so no voluntary repayment can be measured.")
+        return pd.DataFrame({"repayment": []})
+    contracts, later = Contracts.of_tape(tapes[rows], settings.default_reset_months), later[rows]
+    person, ids = pd.factorize(borrower_ids(contracts.table), sort=True)
+    pairs, owner = np.unique(person * 10_000 + month[rows], return_inverse=True)
+    extra = np.bincount(
+        owner, np.where(later >= 0, _due_in_a_year(contracts) - column(tapes, "balance")[later], 0.0)
+    ).round(2)
+    table = borrowers_of(contracts, owner).assign(
+        borrower_id=ids.take(pairs // 10_000),
+        year=1970 + (pairs % 10_000 + 12) // 12,
+        repayment=np.where(extra >= max(settings.repayment_threshold, 1.0), extra, 0.0),
+    )
+    if not (stays := np.bincount(owner, later >= 0) > 0).all():
+        assume(
+            f"{counted(int((~stays).sum()), 'borrower')} left between two tapes. That is no voluntary repayment, and their year is left out."
+        )
+    return table[stays].reset_index(drop=True)
+
+
+def fit_groups(pooled: str, by_group: str, years: pd.DataFrame) -> dict[str, Fit]:
+    """A hurdle for all ("pooled") and one for each interest-only group. A thin group gets the pooled fit, with a note.
+
+    Empty if there are too few repayments to fit any.
+
+    >>> fit_groups("repayment ~ io_share + rate", "repayment ~ rate", years)["io_100"].summary()  # doctest: +SKIP
+    """
+    if (count := int((years["repayment"] > 0).sum())) < FEWEST_REPAYMENTS:
+        if len(years):
+            caution(f"The tapes show {counted(count, 'voluntary repayment')}, and a model takes {FEWEST_REPAYMENTS}.")
+        return {}
+    cluster = "borrower_id" if years["borrower_id"].duplicated().any() else None
+
+    def fitted(formula: str, rows: pd.DataFrame) -> Fit:
+        return fit_supported(lambda terms: hurdle(terms, rows, cluster=cluster), formula, rows)
+
+    fits, thin = {"pooled": fitted(pooled, years)}, []
+    for group in GROUPS:
+        rows = years[years["group"] == group]
+        try:
+            fits[group] = fitted(by_group, rows) if (rows["repayment"] > 0).sum() >= FEWEST_IN_GROUP else fits["pooled"]
+        except EstimationError:
+            fits[group] = fits["pooled"]
+        thin += [group] * (fits[group] is fits["pooled"])
+    if thin:
+        assume(
+            f"These interest-only groups have under {FEWEST_IN_GROUP} repayments or cannot be fitted, and use the pooled fit: {listing(thin)}."
+        )
+    return fits
+
+
+def published_groups(published: Published, book: Book) -> dict[str, Fit]:
+    """Table 3 as printed, and Tables C.1 and C.2 with each probit's intercept calibrated to this book. Empty without ages.
+
+    >>> published_groups(step.published("rate-shock"), book)["io_0"].params  # doctest: +SKIP
+    """
+    if book.borrowers["age"].isna().all():
+        return {}
+    pooled = {part: in_our_terms(published[f"pooled_{part}"]) for part in ("participation", "amount")} | {
+        "error": {"sigma": 1.0}
+    }
+    groups = {"pooled": pooled} | completed(published, book.head(200_000).borrowers)
+    return {
+        name: given_fit("hurdle", "repayment", equations, published.source(f"{name}_participation"))
+        for name, equations in groups.items()
+    }

@@ -7,9 +7,14 @@ import pandas as pd
 
 import mortgagelab as ml
 from mortgagelab import default_risk
+from mortgagelab.data.synthetic.german_survey import german_survey
 from mortgagelab.data.synthetic.survey import synthetic_survey
+from mortgagelab.studies import lending_caps
+from mortgagelab.studies.default_risk import country_rules
 from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
+from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
+from mortgagelab.studies.survey import Survey
 from support import published
 
 PAPER = published("default_risk")
@@ -47,4 +52,26 @@ def shock(quarters=12, unemployment=0.06, short_rate=0.02, house_prices=0.0, wag
     ends = (unemployment, short_rate, house_prices, wages, stock_prices)
     return Drivers(
         *(np.r_[start, np.full(quarters, end)] for start, end in zip((0.06, 0.02, 0, 0, 0), ends, strict=True))
+    )
+
+
+@cache
+def german_model(seed=1):
+    """The lending-caps model on the synthetic survey, with short formulas."""
+    paper, risk, settings = published("lending_caps"), published("default_risk"), LendingCapsSettings()
+    survey = Survey.of(*german_survey(paper, risk["tax_rate"]["DE"], seed))
+    formulas = {
+        "wages": "log(income_y) ~ male + age + tertiary",
+        "works": "works ~ male + age + tertiary + married + has_children",
+        "profile": "log(income_y) ~ age + I(age**2)",
+        "retirement": "retired ~ age",
+        "ownership": "owner ~ age + experience + I(experience**2) + two_adults + one_child + log(own_funds)",
+        "price": "price ~ age + I(age**2) + two_adults + tertiary + own_funds",
+    }
+    estimates, scenario = (
+        lending_caps.estimate(formulas, survey, paper, settings),
+        lending_caps.yearly_scenario(paper, settings, 2017),
+    )
+    return lending_caps.Model(
+        survey, estimates, scenario, paper, country_rules("DE", risk, DefaultRiskSettings()), settings, seed
     )

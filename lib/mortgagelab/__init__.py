@@ -27,6 +27,7 @@ _NAMESPACES = {
     "prepayment": "studies.prepayment",
     "curtailment": "studies.curtailment",
     "rate_shock": "studies.rate_shock",
+    "lending_caps": "studies.lending_caps",
     "plots": "plots",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}

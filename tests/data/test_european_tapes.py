@@ -75,3 +75,14 @@ def test_the_worked_mapping():
             DATA / "ce" / "mor23.csv", mapping=ROOT / "params" / "mappings" / "consumer_expenditure.toml"
         )
     assert (len(loans), loans.balance.sum()) == (1874, 411_289_507)
+
+
+@pytest.mark.filterwarnings("ignore::mortgagelab.errors.ModelWarning")
+def test_copies_float_codes_and_mixed_units(tmp_path):
+    lines = ECB.splitlines()
+    loans = ml.read_loans(write(tmp_path, "twice.csv", "\n".join([*lines[:-1], lines[1], lines[-1] + ".0"])))
+    assert loans.house_value.tolist() == [240_000, 240_000, 100_000]
+    with pytest.raises(ml.InputError, match="could be fractions or percent"):
+        ml.read_loans(write(tmp_path, "mixed.csv", ECB.replace("4.15", "0.0415")))
+    with pytest.raises(ml.InputError, match="no rows to use"):
+        ml.read_loans(write(tmp_path, "ended.csv", "\n".join([lines[0], lines[-1]])))

@@ -139,7 +139,9 @@ def test_rho_at_its_boundary_is_named():
 
 @pytest.mark.shared
 def test_a_wage_equation_on_the_consumer_expenditure_survey():
-    people = pd.read_csv(DATA / "ce" / "memi232.csv").query("20 <= AGE <= 64")
+    people = pd.read_csv(DATA / "ce" / "memi232.csv", usecols=["AGE", "SEX", "EDUCA", "MARITAL", "SALARYXM"]).query(
+        "20 <= AGE <= 64"
+    )
     people = people.assign(works=people.SALARYXM > 0, married=people.MARITAL == 1, male=people.SEX == 1)
     terms = "AGE + I(AGE**2) + male + I(EDUCA >= 7)"
     fit = ml.heckman(f"log(SALARYXM) ~ {terms}", f"works ~ {terms} + married + male:married", people)

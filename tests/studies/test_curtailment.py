@@ -163,3 +163,17 @@ def test_the_forecasts_origin_is_the_next_months_row():
     )
     origin = curtailment.next_month(cut, None, SETTINGS).drop(columns=OUTCOMES)
     pd.testing.assert_frame_equal(origin.reset_index(drop=True), expected.reset_index(drop=True))
+
+
+def test_instalments_paid_ahead_or_long_after_are_no_curtailment():
+    ahead = [99_500, 99_000, 97_500, 97_500, 97_500, 97_000]
+    after = [99_500, 99_000, 99_000, 98_500, 98_000, 97_500, 97_000, 96_500, 96_000, 95_000, 94_500]
+    for balances in (ahead, after):
+        assert ml.curtailment.detect(books.history(balances)).amount.sum() == 0
+
+
+@pytest.mark.parametrize("shown_from", [8, 9])
+def test_a_reset_is_no_curtailment_in_whichever_row_it_first_shows(shown_from):
+    paid = ml.schedule(300_000, 0.05, 200, resets={10: 0.02}).closing[:24]
+    rows = books.history(paid, original_balance=300_000.0, rate=np.where(np.arange(24) < shown_from, 0.05, 0.02))
+    assert ml.curtailment.detect(rows).amount.sum() == ml.curtailment.detect(rows[12:]).amount.sum() == 0

@@ -292,7 +292,10 @@ class Sheet:
         labels = self.cells.attrs.get("labels", {}).get(self.label(name), {})
         codes, values = pd.factorize(cells)
         spelt = {as_text(code): label for code, label in labels.items()}
-        known = [lookup.get(bare(spelt.get(v, "?")), -1 if v[0] == "-" else lookup.get(bare(v), -1)) for v in values]
+        known = [
+            lookup.get(bare(spelt.get(v, "?")), -1 if v[0] == "-" else lookup.get(bare(v.removesuffix(".0")), -1))
+            for v in values
+        ]
         found = pd.Series(pd.Categorical.from_codes(np.array([*known, -1])[codes], ours), index=cells.index)
         remedy = f"Use {listing(ours)}, or give the column `codes` in a mapping."
         self.complain(name, "is not a known value", remedy, cells[found.isna() & cells.notna()])

@@ -24,6 +24,7 @@ VERDICTS = (
 NONE, CURTAILMENT, EXIT, MASKED, GAP, MODIFIED, ARREARS, LATE, EARLY, NEARLY_ALL = range(len(VERDICTS))
 STATE = ("curtailments", "months_seen", "months_since", "curtailed_total", "curtailed_this_year", "log_amounts")
 NEVER = 999.0
+MOST_AHEAD = 3  # instalments that a borrower may pay early
 SETTLED = 3  # months of paying on time after which a shortfall is a deferral and not a debt
 
 
@@ -61,7 +62,18 @@ def _starting_level(h: Months, i: int, opening: float, modified: bool) -> float:
         if h.shorten[i] and not modified
         else opening
     )
-    return instalment(h.kind[i], kept, h.rate[i], h.left[i])
+    # Well above that schedule, it was reset to a lower rate before it was first seen.
+    return instalment(h.kind[i], opening if opening > 1.02 * kept else kept, h.rate[i], h.left[i])
+
+
+@inner()
+def _pays_at_new_rate(h: Months, i: int, opening: float, level: float, least: float) -> bool:
+    """Some lenders first show a new rate in the row of its first payment, and others in the row before."""
+    if i + 1 == len(h.first) or h.first[i + 1] or h.rate[i + 1] == h.rate[i]:
+        return False
+    kind, rate = h.kind[i], h.rate[i + 1]
+    level = instalment(kind, opening, rate, periods_left(kind, opening, h.rate[i], level, h.left[i]))
+    return abs(opening - h.balance[i] - principal_due(kind, opening, rate, level, h.left[i])) <= least
 
 
 @inner()
@@ -69,10 +81,10 @@ def detect(h: Months, least: float, most: float, out: Found) -> None:
     """`due` is what the loan would owe on its cumulative schedule. Only a balance below that is a curtailment."""
     due = level = last_known = math.nan
     anchored = modified = False
-    on_time = 0
+    on_time, deferred = 0, 0.0
     for i in range(len(h.first)):
         if h.first[i]:
-            anchored, modified, last_known = False, False, math.nan
+            anchored, modified, last_known, deferred = False, False, math.nan, 0.0
         joined = not h.first[i] and h.month[i] == h.month[i - 1] + 1
         opening, last_known = last_known, last_known if math.isnan(h.balance[i]) else h.balance[i]
         if not (joined and h.exact[i - 1]):
@@ -107,12 +119,19 @@ def detect(h: Months, least: float, most: float, out: Found) -> None:
                 out.verdict[i] = ARREARS if h.delinquent[i - 1] > 0 else LATE
             # Small differences are absorbed, or they would add up to a curtailment or hide one.
             if extra > 0 or (on_time > 0 and not behind and extra > -0.5 * scheduled) or on_time > SETTLED:
-                due = h.balance[i]
+                due, deferred = h.balance[i], -extra if behind and extra < 0 else deferred
             continue
-        if abs(extra - scheduled) <= 1.0 + 0.03 * scheduled:  # It is the size of one instalment.
+        if abs(extra - deferred) <= 1.0 + 0.03 * deferred or _pays_at_new_rate(h, i, due + scheduled, level, least):
+            out.verdict[i], due, deferred = LATE if deferred else NONE, h.balance[i], 0.0
+            continue
+        count = round(extra / scheduled) if scheduled > 0 else 0
+        if (
+            1 <= count <= MOST_AHEAD and abs(extra - count * scheduled) <= 1.0 + 0.03 * extra
+        ):  # It is whole instalments.
             follows = i + 1 < len(h.first) and not h.first[i + 1] and h.month[i + 1] == h.month[i] + 1
             out.awaited[i] = True
-            if fresh or not follows or h.balance[i + 1] == h.balance[i] or h.ends[i + 1]:
+            pauses = follows and h.balance[i + 1] == h.balance[i]
+            if pauses or (count == 1 and (fresh or not follows or h.ends[i + 1])):
                 out.verdict[i], due = (LATE, h.balance[i]) if fresh else (EARLY, due)
                 continue
         if extra >= most * (opening - scheduled):

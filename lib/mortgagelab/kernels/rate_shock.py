@@ -248,21 +248,27 @@ def _repay(p: Parts, who: Borrowers, how: Behaviour, rules: Rules, at: Place, t:
     for d in range(n):  # without a branch, which would be guessed wrong too often
         chosen[count] = d
         count += (z[d] < whether[d]) & (debt[d] > 1e-6)
-    balance, was_repaid, repaid = w.held[0], w.held[2], 0.0
+    balance, saved, was_repaid, repaid, events = w.held[0], w.held[1], w.held[2], 0.0, 0
     for c in range(count):
         d = int(chosen[c])
         log_amount = size[d] + how.sigma[w.group[d]] * normal(how.amount_key, who.unit[b], at.first_draw + d, t)
-        rest = amount = min(math.exp(log_amount), debt[d])
+        owed = 0.0  # what the savings do not yet cover
+        for j in range(high - low):
+            owed += max(balance[j, d] - saved[j, d], 0.0) * (t < _year_of(p.months_left[low + j]))
+        rest = amount = min(math.exp(log_amount), owed)
+        if amount <= 1e-6:
+            continue
+        events += 1
         repaid, total[d] = repaid + amount, total[d] + amount
         out.sizes[
-            at.block, s, 0, _bin(amount) if amount == debt[d] else min(max(int(BINS_PER_LOG * log_amount), 0), BINS - 1)
+            at.block, s, 0, _bin(amount) if amount == owed else min(max(int(BINS_PER_LOG * log_amount), 0), BINS - 1)
         ] += share
         for j in range(high - low):
-            if rest > 1e-6 and balance[j, d] > 0 and t < _year_of(p.months_left[low + j]):
+            if rest > 1e-6 and balance[j, d] > saved[j, d] and t < _year_of(p.months_left[low + j]):
                 out.by_type[at.block, s, 1, p.kind[low + j]] += share * (rest == amount)
-                paid = min(rest, balance[j, d])
+                paid = min(rest, balance[j, d] - saved[j, d])
                 balance[j, d], was_repaid[j, d], rest = balance[j, d] - paid, 1.0, rest - paid
-    out.by_year[at.block, s, 8, t] += share * count
+    out.by_year[at.block, s, 8, t] += share * events
     out.by_year[at.block, s, 9, t] += share * repaid
 
 
@@ -272,12 +278,13 @@ def _pay(factors: np.ndarray, n: int, j: int, w: Work) -> tuple[float, float]:
     rate, principal, on_balance, on_saved = factors[RATE], factors[PRINCIPAL], factors[ON_BALANCE], factors[ON_SAVED]
     balance, saved, gross = w.held[0, j], w.held[1, j], w.lanes[6]
     debt = paid = 0.0
+    kept = 1.0 * (on_saved > 0)  # An investment loan's deposits are no savings against its debt.
     for d in range(n):
         opening = balance[d]
         deposit = max(opening * on_balance - saved[d] * on_saved, 0.0)
         payment = opening * (rate + principal) + deposit
         gross[d] += payment
-        balance[d], saved[d] = opening - opening * principal, saved[d] * (1 + rate) + deposit
+        balance[d], saved[d] = opening - opening * principal, kept * (saved[d] * (1 + rate) + deposit)
         debt, paid = debt + opening, paid + payment
     return debt, paid
 

@@ -142,6 +142,11 @@ class Contracts:
             )
         return saving & net
 
+    @property
+    def paying_as(self) -> np.ndarray:
+        """The type whose schedule the reported balance follows."""
+        return np.where(self.savings_are_net, ANNUITY, self.kind) if self.savings_are_net.any() else self.kind
+
 
 @dataclass(frozen=True)
 class MarketRates:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mortgagelab.data.checks import household_key
 from mortgagelab.data.draws import unit_keys
+from mortgagelab.data.schema import TABLES
 from mortgagelab.errors import InputError, assume, listing, suggest
 from mortgagelab.studies.statistics import column, weighted_mean, weighted_quantile
 
@@ -58,6 +59,19 @@ class Survey:
         return Survey(
             self.households[keep].reset_index(drop=True), members.assign(home=(np.cumsum(keep) - 1)[members["home"]])
         )
+
+    def rescaled(self, factor: float) -> "Survey":
+        """With every amount of money multiplied by `factor`."""
+
+        def scaled(table: pd.DataFrame, kind: str) -> pd.DataFrame:
+            amounts = [
+                name for name, column in TABLES[kind].columns.items() if column.kind == "money" and name in table
+            ]
+            return table.assign(
+                **{name: table[name] * factor for name in amounts if not name.startswith(("purchase", "original"))}
+            )
+
+        return Survey(scaled(self.households, "households"), scaled(self.members, "members"))
 
     def select(self, country: str | None = None, year: int | None = None) -> "Survey":
         """One country's wave: by default the country with the most rows, and its latest wave."""

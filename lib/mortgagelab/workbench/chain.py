@@ -20,6 +20,7 @@ STUDIES = {
     "prepayment": Study("2", "Prepayment"),
     "curtailment": Study("3", "Curtailment"),
     "rate-shock": Study("4", "Rate shock"),
+    "lending-caps": Study("5", "Lending caps"),
 }
 # Notebooks outside the studies' numbers run in every refresh.
 DATA, OWN, REPORT = "data", "own", "report"

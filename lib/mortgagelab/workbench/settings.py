@@ -12,6 +12,7 @@ from mortgagelab.data.strict import Strict, read_toml
 from mortgagelab.errors import InputError, listing, suggest
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
+from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 
@@ -46,6 +47,7 @@ class Settings(Strict):
     prepayment: PrepaymentSettings = PrepaymentSettings()
     curtailment: CurtailmentSettings = CurtailmentSettings()
     rate_shock: RateShockSettings = RateShockSettings()
+    lending_caps: LendingCapsSettings = LendingCapsSettings()
 
     @field_validator("country")
     @classmethod

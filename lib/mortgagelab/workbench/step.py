@@ -14,9 +14,11 @@ import pandas as pd
 from IPython.display import Image, display
 
 from mortgagelab.data.published import Published
+from mortgagelab.data.strict import read_toml
 from mortgagelab.data.writer import write_csv
 from mortgagelab.errors import AssumptionWarning, InputError, ModelWarning, assume, caution, suggest
 from mortgagelab.estimators.fit import read_stored
+from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.survey import Survey
 from mortgagelab.workbench import chain, sections, store, synthetic
 from mortgagelab.workbench.inputs import RECORDS, Inputs, short_hash
@@ -97,7 +99,9 @@ class Step:
 
     @property
     def country(self) -> str | None:
-        """The `country` setting, or NL when the records are synthetic."""
+        """The `country` setting, or NL when the records are synthetic. The synthetic survey of lending caps is German."""
+        if self._section.study == "lending-caps" and not self._inputs.has_records:
+            return "DE"
         return self.settings.country or (None if self._inputs.has_records else synthetic.DEFAULT_COUNTRY)
 
     def given(self, kind: str) -> bool:
@@ -152,6 +156,11 @@ class Step:
             )
             return found
         return {name: self._used("scenario", table) for name, table in found.items()}
+
+    def policies(self) -> dict[str, Policy]:
+        """The lending policies in params/scenarios/policies/, by the name of their file."""
+        paths = sorted((self._workspace.params / "scenarios" / "policies").glob("*.toml"))
+        return {"baseline": Policy()} | {path.stem: Policy.checked(read_toml(path), path) for path in paths}
 
     def published(self, study: str) -> Published:
         """A paper's tables, from params/published/."""

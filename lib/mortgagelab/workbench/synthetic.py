@@ -8,6 +8,7 @@ from mortgagelab.data.loans import latest_tape, tapes_of
 from mortgagelab.data.published import Published
 from mortgagelab.data.synthetic.book import synthetic_book
 from mortgagelab.data.synthetic.cycle import synthetic_cycle
+from mortgagelab.data.synthetic.german_survey import german_survey
 from mortgagelab.data.synthetic.survey import synthetic_survey
 from mortgagelab.data.synthetic.tapes import synthetic_tapes
 from mortgagelab.studies.default_risk.settings import default_variable_share
@@ -82,6 +83,16 @@ def _tapes(settings: Settings, papers: Papers) -> dict[str, pd.DataFrame]:
     return labelled(tables, description, "tapes", settings.seed, paper.quantities)
 
 
+def _german_survey(settings: Settings, papers: Papers) -> dict[str, pd.DataFrame]:
+    paper, tax = papers("lending-caps"), papers("default-risk")["tax_rate"]["DE"]
+    description = (
+        "Synthetic German survey. Ownership, prices and wages are drawn from the equations of Barasińska, Ludwig and Vogel (2021), and "
+        "mortgagors' LTV, DTI and DSTI are calibrated to its Tables 6 and 7. Renters' savings, which decide whom a cap binds, are our assumption."
+    )
+    tables = dict(zip(("households", "members"), german_survey(paper, tax, settings.seed), strict=True))
+    return labelled(tables, description, "germany", settings.seed, paper.quantities, tax)
+
+
 # By study, or by notebook where that needs more.
 GENERATORS: dict[str, Callable[[Settings, Papers], dict[str, pd.DataFrame]]] = {
     "data": _surveys,
@@ -89,5 +100,6 @@ GENERATORS: dict[str, Callable[[Settings, Papers], dict[str, pd.DataFrame]]] = {
     "prepayment": _book,
     "curtailment": _book,
     "rate-shock": _tapes,
+    "lending-caps": _german_survey,
     "15_backtest": _survey_with_cycle,
 }

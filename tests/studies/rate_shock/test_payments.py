@@ -85,6 +85,10 @@ def months_between(early, late):
     return 12 * (late.year - early.year) + late.month - early.month
 
 
+def owed(part):
+    return max(part["balance"] - part["savings_balance"], 0)
+
+
 def level(debt, rate, years):
     return debt * rate / (1 - (1 + rate) ** -years)
 
@@ -132,10 +136,12 @@ def literal_borrower(rows, shock, groups, draw):
                 for name in ("voluntary repayment", "repayment amount")
             )
             rest = repaid = (
-                min(math.exp(size + fit["error"]["sigma"] * norm.ppf(v)), debt) if u < norm.cdf(whether) else 0.0
+                min(math.exp(size + fit["error"]["sigma"] * norm.ppf(v)), sum(map(owed, parts)))
+                if u < norm.cdf(whether)
+                else 0.0
             )
             for p in parts:
-                p["balance"], rest = max(p["balance"] - rest, 0), max(rest - p["balance"], 0)
+                p["balance"], rest = p["balance"] - min(rest, owed(p)), max(rest - owed(p), 0)
         gross = interest = 0.0
         for p in parts:
             debt, i, n = p["balance"], p["rate"], math.ceil(months_between(now, p["maturity"]) / 12) - year + 1

@@ -91,3 +91,12 @@ def test_a_thin_group_takes_the_pooled_fit_and_an_edited_formula_reaches_the_sim
             fit_groups(*["repayment ~ log(age)"] * 2, borrower_years(both, SETTINGS)),
             1,
         )
+
+
+def test_neither_a_split_nor_a_reset_is_a_repayment():
+    split = two_tapes({"a1": 120_000}, {"a1": 60_000, "a2": 60_000}, type="interest_only")
+    after = ml.schedule(120_000, 0.09, 120, resets={2: 0.01}).closing[11]
+    reset = two_tapes({"a": 120_000}, {"a": after}, next_reset=pd.Timestamp("2021-01-01")).assign(rate=[0.09, 0.01])
+    assert [
+        borrower_years(table, SETTINGS.changed(repayment_threshold=0)).repayment[0] for table in (split, reset)
+    ] == [0, 0]

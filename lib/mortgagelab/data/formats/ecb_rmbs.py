@@ -57,7 +57,14 @@ def _types(sheet: Sheet) -> pd.Series:
 
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     for source in sources:
-        sheet = european.live_rows(request.sheet(source, _FIELDS), "AR166", ["4", "5"])
+        whole = request.sheet(source, _FIELDS)
+        # A property's value is split over its loans, the redeemed ones too.
+        value = (
+            optional(whole, "AR143", whole.number)
+            .replace(0, float("nan"))
+            .fillna(optional(whole, "AR136", whole.number))
+        )
+        sheet = european.live_rows(whole, "AR166", ["4", "5"])
         named = {
             "as_of": "AR1",
             "loan_id": "AR3",
@@ -74,11 +81,9 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
         }
         columns = {
             "loan_id": sheet.identifier("AR3")
-            .str.partition(",")[0]
+            .str.replace(",.*", "", regex=True)
             .str.strip(),  # "old,new" keeps the id of earlier tapes
-            "borrower_id": optional(
-                sheet, "AR7", lambda name, sheet=sheet: sheet.text(name).str.partition(",")[0], "str"
-            ),  # type: ignore[misc]
+            "borrower_id": optional(sheet, "AR7", sheet.text, "str").str.replace(",.*", "", regex=True),
             **{name: sheet.date(named[name]) for name in ("as_of", "origination", "maturity")},
             **{name: sheet.number(named[name], "money") for name in ("original_balance", "balance")},
             "type": _types(sheet),
@@ -92,8 +97,6 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
             "penalty_free_share": percent(sheet, "AR101", "penalty_free_share"),
             "months_delinquent": optional(sheet, "AR170", sheet.number),
         }
-        # A property's value is split over its loans.
-        value = optional(sheet, "AR143", sheet.number).fillna(optional(sheet, "AR136", sheet.number))
-        columns["house_value"] = european.by_owner(columns, value)
+        columns["house_value"] = european.house_values(whole, value, "AR3", "AR7", "AR1")[sheet.cells.index]
         columns |= european.resets(sheet, columns, coded(sheet, "AR107", _RATE_TYPES), "AR114", "AR111")
         yield sheet.table(european.given(columns))

@@ -24,9 +24,11 @@ def percent(sheet: Sheet, name: str, ours: str) -> pd.Series:
     """A file that holds fractions, as a spreadsheet's percent cells do, is told by its range."""
     if name not in sheet:
         return pd.Series(index=sheet.cells.index, dtype=float)
-    values = sheet.rate(name, COLUMNS[ours], "fraction").abs()
-    plainly_fractions = values.max() <= COLUMNS[ours].units[0] and sheet.options.rate_unit != "percent"
-    return sheet.rate(name, COLUMNS[ours], "fraction" if plainly_fractions else "percent")
+    column, values = COLUMNS[ours], sheet.rate(name, COLUMNS[ours], "fraction").abs()
+    if column.required and (values.between(1e-9, column.units[0] / 2).mean() > 0.02 and values.max() > column.units[1]):
+        return sheet.rate(name, column)  # It asks which unit is meant.
+    plainly_fractions = values.max() <= column.units[0] and sheet.options.rate_unit != "percent"
+    return sheet.rate(name, column, "fraction" if plainly_fractions else "percent")
 
 
 def coded(sheet: Sheet, name: str, codes: dict[str, list[str]]) -> pd.Series:
@@ -34,7 +36,7 @@ def coded(sheet: Sheet, name: str, codes: dict[str, list[str]]) -> pd.Series:
 
 
 def live_rows(sheet: Sheet, status: str, ended: list[str]) -> Sheet:
-    if status not in sheet or not (gone := sheet.text(status).str.upper().isin(ended)).any():
+    if status not in sheet or not (gone := sheet.text(status).str.upper().str.removesuffix(".0").isin(ended)).any():
         return sheet
     sheet.findings.note(
         f"{sheet.source.name}: dropped {counted(int(gone.sum()), 'row')} whose {status} says redeemed or repurchased."
@@ -75,10 +77,12 @@ def income(sheet: Sheet, *fields: str) -> pd.Series:
     return pd.concat([optional(sheet, name, sheet.number) for name in fields], axis=1).sum(axis=1, min_count=1)
 
 
-def by_owner(columns: dict[str, Any], values: pd.Series) -> pd.Series:
-    """The sum over each borrower's parts on the same date."""
-    owner = columns["borrower_id"].fillna("part " + columns["loan_id"])
-    return values.groupby([owner, columns["as_of"]]).transform("sum").replace(0, np.nan)
+def house_values(sheet: Sheet, values: pd.Series, loan: str, borrower: str, date: str) -> pd.Series:
+    """The sum over each borrower's parts on the same date, each counted once."""
+    part, day = sheet.text(loan), sheet.text(date)
+    owner = optional(sheet, borrower, sheet.text, "str").fillna("part " + part)
+    once = values.mask(pd.concat([part, day], axis=1).duplicated())
+    return once.groupby([owner, day]).transform("sum").replace(0, np.nan)
 
 
 def given(columns: dict[str, Any]) -> dict[str, Any]:

@@ -21,6 +21,7 @@ _HOME_PAYMENTS = ["paymort1", "paymort2", "paymort3", "payloc1", "payloc2", "pay
 _NEEDED = "wgt houses mrthel debt tpay liq fin wageinc bussefarminc ssretinc transfothinc age married lf occat1".split()  # noqa: SIM905
 _COLUMNS = [
     *("y1", "yy1", "x1", "xx1", "year", "cds", "bond", "savbnd", "stocks", "stmutf", "rent", "hhsex", "edcl", "othloc"),
+    *("kids", "vehic"),
     *_NEEDED,
     *_HOME_PAYMENTS,
 ]
@@ -69,6 +70,8 @@ def _households(sheet: Sheet) -> dict[str, object]:
         "other_financial_assets": (sheet.number("fin") - deposits - bonds - stocks).clip(lower=0),
         "other_income_y": sheet.total("transfothinc"),
         "rent_m": sheet.total("rent"),
+        "other_real_assets": sheet.total("vehic").clip(lower=0),
+        "children": sheet.total("kids"),
     }
 
 

@@ -24,7 +24,8 @@ def _parts(paper: Published, n: int, seed: int) -> pd.DataFrame:
     person, table, types = Draws(seed, "tapes/borrower", n), paper["subsample"], paper["subsample_types"]
     band = person.choice("io band", dict(enumerate(paper["subsample_io_shares"])))
     io_share = np.clip(0.2 * (band - person.uniform("io share")), 0, 1)
-    count, owners, interest_only = round(n * table["parts"] / table["borrowers"]), [], types["interest_only"]
+    count, interest_only = round(n * table["parts"] / table["borrowers"]), types["interest_only"]
+    owners: list[np.ndarray] = []
     for has, share in ((io_share > 0, interest_only), (io_share < 1, 1 - interest_only)):
         holders = np.flatnonzero(has)
         extra = Draws(seed, f"tapes/extra {len(owners)}", max(round(count * share) - len(holders), 0)).uniform("owner")

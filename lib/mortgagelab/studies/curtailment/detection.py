@@ -26,7 +26,7 @@ def find(
     months = kernels.Months(
         first=first,
         month=contracts.now + 1,
-        kind=contracts.kind,
+        kind=contracts.paying_as,
         balance=balance,
         exact=~np.isnan(balance) & (column(history, "rounded") == 0),
         ends=np.array(history["exit"].notna()),

@@ -38,6 +38,8 @@ def activity_terms(s: Columns) -> Columns:
         "average_curtailment": s["curtailed_total"] * per_event / 1000,
         "log_frequency": frequency,
         "log_months_seen": np.log1p(seen),
+        "years_seen": np.minimum(seen, 60) / 12,
+        "large_amounts": s["log_amounts"] * per_event > np.log(1000),
         "log_usual_amount": (s["log_amounts"] * per_event - np.float32(np.log(1000))) * (count > 0),
     }
 
@@ -72,7 +74,7 @@ def fixed_terms(contracts: Contracts, fixed: np.ndarray) -> Columns:
     table = contracts.table
     original = column(table, "original_balance")
     terms: Columns = {name: contracts.kind == i for i, name in enumerate(LOAN_TYPES)} | {
-        "kind": contracts.kind.astype(np.int8),
+        "kind": contracts.paying_as.astype(np.int8),
         "shorten": contracts.shorten,
         "original_balance": _narrow(original),
         "franchise": _narrow(contracts.free_share * original),

@@ -131,12 +131,12 @@ def _state_gaps(survey: Survey, arrays: dict[str, np.ndarray]) -> None:
 
 
 def mortgagors_of(
-    survey: Survey, rules: Rules, workers: Workers, homes: np.ndarray
+    survey: Survey, rules: Rules, workers: Workers, homes: np.ndarray, segments: np.ndarray | None
 ) -> tuple[Mortgagors, Workers, np.ndarray]:
-    """The mortgagors, their workers, and the bounds of the blocks: one for each implicate and random group."""
+    """The mortgagors, their workers, and the bounds of the blocks: one for each segment and random group."""
     arrays = _all_households(survey, rules)
-    implicates, implicate = np.unique(arrays["implicate"], return_inverse=True)
-    block = implicate * GROUPS + (arrays["unit"] % np.uint64(GROUPS)).astype(np.int64)
+    segments = np.unique(arrays["implicate"], return_inverse=True)[1] if segments is None else segments
+    block = segments * GROUPS + (arrays["unit"] % np.uint64(GROUPS)).astype(np.int64)
     chosen = np.flatnonzero((arrays["mortgage"] > 0) & (arrays["weight"] > 0))
     chosen = chosen[np.argsort(block[chosen], kind="stable")]
     position = np.full(len(block), -1)
@@ -147,5 +147,5 @@ def mortgagors_of(
     return (
         Mortgagors(first_worker=first_worker, **{name: values[chosen] for name, values in arrays.items()}),
         Workers(*(values[theirs] for values in workers)),
-        np.searchsorted(block[chosen], np.arange(len(implicates) * GROUPS + 1)),
+        np.searchsorted(block[chosen], np.arange((segments.max() + 1) * GROUPS + 1)),
     )

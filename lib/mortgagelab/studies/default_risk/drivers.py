@@ -129,7 +129,7 @@ def _as_changes(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey
         known = history[column].dropna() if column in history else []
         start = known.iloc[-1] if len(known) else survey.get(column, own[0])  # type: ignore[union-attr]
         origin = "the history's last quarter" if len(known) else "the survey" if column in survey else "their first row"
-        assume(f"The scenarios in params/scenarios/macro/ are changes from a {column} of {start:.2%} ({origin}).")
+        assume(f"The scenarios in params/scenarios/macro/ are changes from {column} = {start:.2%} ({origin}).")
         paths[column] = start + own - own[0]
     return replace(Drivers(**paths), unemployment=np.clip(paths["unemployment"], *UNEMPLOYMENT_RANGE))
 

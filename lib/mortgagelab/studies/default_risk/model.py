@@ -44,6 +44,7 @@ class Model:
     rules: Rules
     seed: int
     draws: int
+    _segments: np.ndarray | None = None  # by household, from 0: results then come by segment and not by implicate
 
     def __post_init__(self) -> None:
         homes = self.survey.households
@@ -72,7 +73,7 @@ class Model:
 
     @cached_property
     def _arrays(self) -> tuple[kernels.Mortgagors, Workers, np.ndarray]:
-        return mortgagors_of(self.survey, self.rules, self._workers, self._people["home"].to_numpy())
+        return mortgagors_of(self.survey, self.rules, self._workers, self._people["home"].to_numpy(), self._segments)
 
     def _market(self, cases: list[Case]) -> LabourMarket:
         return self._labour.market([c.drivers.unemployment for c in cases], self.rules.spell_quarters, self.seed)

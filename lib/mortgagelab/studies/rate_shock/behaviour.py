@@ -56,6 +56,12 @@ def still_terms(groups: dict[str, Fit], borrowers: pd.DataFrame) -> pd.DataFrame
     if gaps := [name for name in still if still[name].hasnans]:
         assume(f"A borrower who lacks {listing(gaps)} gets the most common value.")
         still = still.fillna({name: still[name].mode()[0] for name in gaps})
+    for design in (design for group in GROUPS for design in groups[group]._designs.values()):
+        for factor, levels in design.levels.items():
+            name = factor if factor in still else factor.removeprefix("C(").removesuffix(")")
+            if name in still and name != "year" and (unseen := ~still[name].isin(levels)).any():
+                assume(f"A borrower whose {name} the repayment model has not seen gets its base level.")
+                still = still.assign(**{name: still[name].mask(unseen, levels[0])})
     return still
 
 

@@ -31,7 +31,9 @@ def months_fixed(contracts: Contracts) -> np.ndarray:
 def borrowers_of(contracts: Contracts, owner: np.ndarray) -> pd.DataFrame:
     """The hurdle's terms. An extra column of the tape is taken from the borrower's first part."""
     loans, first = contracts.table, np.unique(owner, return_index=True)[1]
-    table = by_borrower(loans, owner)
+    table = by_borrower(
+        loans.assign(balance=_gross_and_saved(contracts)[0]) if contracts.savings_are_net.any() else loans, owner
+    )
     table["years_to_maturity"] = -highest(-contracts.left, owner) / 12
     table["years_to_reset"] = -highest(-np.minimum(months_fixed(contracts), contracts.left), owner) / 12
     extras = [name for name in loans if name not in TABLES["loans"].columns and name not in table]
@@ -62,7 +64,13 @@ def _fill_gaps(borrowers: pd.DataFrame, settings: RateShockSettings) -> None:
     gaps("income_y", "income_y, and are left out of the results on payments against income.")
 
 
-def _gross_and_saved(contracts: Contracts, years_left: np.ndarray, term: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _years_left_and_term(contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
+    left = np.ceil(contracts.left / 12)
+    return left, np.maximum(np.round(contracts.term / 12), left)
+
+
+def _gross_and_saved(contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
+    years_left, term = _years_left_and_term(contracts)
     loans, saves = contracts.table, np.isin(contracts.kind, [arithmetic.SAVINGS, arithmetic.LIFE])
     balance, saved, net = column(loans, "balance"), column(loans, "savings_balance", np.nan), contracts.savings_are_net
     if (missing := saves & np.isnan(saved)).any():
@@ -89,9 +97,7 @@ def _parts(contracts: Contracts, settings: RateShockSettings) -> dict[str, np.nd
         caution(
             "No loan's rate resets before it matures, so no shock can reach it. Check next_reset: a blank means fixed for life."
         )
-    years_left = np.ceil(contracts.left / 12)
-    term = np.maximum(np.round(contracts.term / 12), years_left)
-    balance, saved = _gross_and_saved(contracts, years_left, term)
+    (balance, saved), term = _gross_and_saved(contracts), _years_left_and_term(contracts)[1]
     growth, investing = settings.investment_return - settings.investment_fee, kind == arithmetic.INVESTMENT
     deposit_share = np.zeros(len(kind))
     deposit_share[investing] = (1 + growth) ** -(term[investing] + 1) / arithmetic.annuity_factors(

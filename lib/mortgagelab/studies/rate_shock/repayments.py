@@ -14,32 +14,39 @@ from mortgagelab.estimators.hurdle import hurdle
 from mortgagelab.kernels.contracts import ANNUITY, scheduled_shares
 from mortgagelab.studies.formulas import fit_supported
 from mortgagelab.studies.loan_book import Contracts
-from mortgagelab.studies.rate_shock.book import Book, borrowers_of
+from mortgagelab.studies.rate_shock.book import Book, borrowers_of, months_fixed
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 from mortgagelab.studies.statistics import column
 
 FEWEST_REPAYMENTS, FEWEST_IN_GROUP = 30, 100
 
 
-def _due_in_a_year(contracts: Contracts) -> np.ndarray:
-    """The balance after twelve monthly instalments. A loan that curtailments shorten still pays its first instalment."""
-    loans, left = contracts.table, contracts.left
-    balance, rate = column(loans, "balance"), column(loans, "rate") / 12
-    kind = np.where(contracts.savings_are_net, ANNUITY, contracts.kind)
+def _due_in_a_year(contracts: Contracts, later_rate: np.ndarray) -> np.ndarray:
+    """The balance after twelve instalments, at the later tape's rate from a reset. A loan that curtailments shorten keeps its instalment."""
+    loans, left, kind = contracts.table, contracts.left, contracts.paying_as
+    balance, rate, first = column(loans, "balance"), column(loans, "rate") / 12, np.minimum(months_fixed(contracts), 12)
     original = column(loans, "original_balance") * scheduled_shares(kind, rate, left, contracts.term)
     basis = (
         np.where(contracts.shorten, np.maximum(original, balance), balance) if "after_curtailment" in loans else balance
     )
     ahead = (basis - balance) * np.where(kind == ANNUITY, (1 + rate) ** 12, 1.0)
-    return np.asarray(
-        np.where(left <= 12, 0.0, np.maximum(basis * scheduled_shares(kind, rate, left - 12, left) - ahead, 0))
+    share = scheduled_shares(kind, rate, left - first, left) * scheduled_shares(
+        kind, later_rate / 12, left - 12, left - first
     )
+    return np.asarray(np.where(left <= 12, 0.0, np.maximum(basis * share - ahead, 0)))
+
+
+def _new_parts(tapes: pd.DataFrame, new: np.ndarray, month: np.ndarray, ids: pd.Index, pairs: np.ndarray) -> np.ndarray:
+    """For each borrower-year, the balance of the parts that only the later tape has."""
+    person = ids.get_indexer(borrower_ids(tapes[new]))
+    place = pd.Index(pairs).get_indexer(person * 10_000 + month[new] - 12)
+    return np.bincount(place[place >= 0], column(tapes, "balance")[new][place >= 0], len(pairs))
 
 
 def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataFrame:
     """A row a borrower and year: the terms at its start, and the `repayment` in money. Empty for a single tape.
 
-    A repayment is the fall in the balance beyond the schedule, over the parts that are in both tapes, if it reaches
+    A repayment is the fall in the balance beyond the schedule, over the parts that are in both tapes and less any new part, if it reaches
     the threshold. A part that leaves is no repayment, and a borrower who leaves is left out.
 
     >>> borrower_years(step.table("tapes"), step.settings.rate_shock).eval("repayment > 0").mean()  # doctest: +SKIP
@@ -55,12 +62,18 @@ def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataF
         if np.ptp(month) >= 3 and len(np.unique(loan)) < len(loan):
             caution("No two tapes are twelve months apart, so no voluntary repayment can be measured.")
         return pd.DataFrame({"repayment": []})
+    new = np.ones(len(key), bool)
+    new[later[later >= 0]] = False
     contracts, later = Contracts.of_tape(tapes[rows], settings.default_reset_months), later[rows]
     person, ids = pd.factorize(borrower_ids(contracts.table), sort=True)
     pairs, owner = np.unique(person * 10_000 + month[rows], return_inverse=True)
-    extra = np.bincount(
-        owner, np.where(later >= 0, _due_in_a_year(contracts) - column(tapes, "balance")[later], 0.0)
-    ).round(2)
+    due = _due_in_a_year(contracts, column(tapes, "rate")[later])
+    fall, gone = (
+        np.bincount(owner, np.where(where, x, 0.0))
+        for where, x in ((later >= 0, due - column(tapes, "balance")[later]), (later < 0, due))
+    )
+    # Debt that only moves to a new part is not repaid.
+    extra = (fall - np.maximum(_new_parts(tapes, new, month, ids, pairs) - gone, 0)).round(2)
     table = borrowers_of(contracts, owner).assign(
         borrower_id=ids.take(pairs // 10_000),
         year=1970 + (pairs % 10_000 + 12) // 12,

@@ -1,0 +1,120 @@
+"""γ, δ and φ for each year, so that the baseline meets debt growth, the mean new loan and the mean new LTV."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from mortgagelab.errors import InputError, caution, listing
+from mortgagelab.kernels import buyers as kernels
+from mortgagelab.studies.lending_caps.buyers import Buyers, Market
+from mortgagelab.studies.lending_caps.model import Model
+
+TARGETS, TOLERANCE, RESTARTS = ["debt_growth", "mean_new_loan", "mean_new_ltv"], 1e-4, 12
+# Of δ and φ. Dear homes screen buyers out, so a second solution can lie at a far higher φ; every year starts low.
+START = (0.6, 0.9)
+BOUNDS = ([0.0, 0.05], [1.0, 20.0])
+
+
+def _reached(market: Market, volume: float, delta: float, phi: float) -> tuple[float, np.ndarray]:
+    """The γ that lends this volume, or as much as can be lent; and the volume, mean loan and mean LTV that it gives."""
+    price, loan, eligible = kernels.offers(market.pool, market.screens, delta, phi)
+
+    def weights(gamma: float) -> np.ndarray:
+        return np.asarray(kernels.allocate(market.pool.age, eligible, gamma * market.age_shares))
+
+    most = 100 * market.pool.weight.sum()
+    gamma = (
+        most
+        if weights(most) @ loan <= volume
+        else optimize.brentq(lambda g: weights(g) @ loan - volume, 0, most, rtol=1e-13)
+    )
+    weight = weights(gamma)
+    lent, count = weight @ loan, max(weight.sum(), 1e-300)
+    return gamma, np.array([lent, lent / count, weight @ (loan / price) / count])
+
+
+def _solve(market: Market, wanted: np.ndarray) -> np.ndarray:
+    """Buyers enter and leave as δ and φ move, so the surface is bumpy: long steps find the valley, and short ones its floor."""
+    if wanted[0] <= 0 or not len(market.pool.age):
+        return np.r_[0.0, START]
+
+    def gaps(x: np.ndarray) -> np.ndarray:
+        return np.asarray(_reached(market, wanted[0], float(x[0]), float(x[1]))[1] / wanted - 1)
+
+    best = optimize.least_squares(gaps, START, bounds=BOUNDS, diff_step=0.03, max_nfev=15)
+    for attempt in range(RESTARTS):
+        turn = 2.4 * attempt  # the golden angle spreads the restarts around the best point
+        near = np.clip(best.x * (1 + 0.01 * attempt * np.array([np.cos(turn), np.sin(turn)])), *BOUNDS)
+        found = optimize.least_squares(
+            gaps, near, bounds=BOUNDS, diff_step=1e-7, max_nfev=25, ftol=1e-10, gtol=1e-14, xtol=1e-13
+        )
+        best = found if found.cost < best.cost else best
+        if best.cost < 1e-22 or (attempt >= 2 and best.cost > 1e-3):
+            break
+    return np.r_[_reached(market, wanted[0], *map(float, best.x))[0], best.x]
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A model with its yearly `parameters` (gamma, delta and phi, and each target beside what was reached) and its buyers.
+
+    >>> calibrate(model).parameters[["year", "gamma", "delta", "phi"]]  # doctest: +SKIP
+    """
+
+    model: Model
+    parameters: pd.DataFrame
+    _buyers: Buyers
+
+
+def calibrate(model: Model, parameters: pd.DataFrame | None = None) -> Baseline:
+    """Choose each year's buyers so that all three targets are met, or as nearly as they can be, with a warning.
+
+    gamma is the number of buyers asked for, delta the share of spare assets put down, and phi the scale of prices.
+    With `parameters`, those are kept and nothing is calibrated.
+
+    >>> variant = calibrate(model.changed(random_buyers=True), calibrate(model).parameters)  # doctest: +SKIP
+    """
+    if parameters is not None and list(parameters["year"]) != list(model.scenario["year"]):
+        raise InputError("The calibration is for other years than the scenario's. Calibrate again.")
+    model._state_assumptions()
+    debt, cohorts, rows = model._stock.debt, [], []
+    for t, year in enumerate(model.scenario.itertuples(), start=1):
+        market, targets = Market.of(model, t), [year.debt_growth, model._mean_new_loan[t], year.mean_new_ltv]
+        volume = debt[t - 1] * (1 + year.debt_growth) - debt[t]
+        x = (
+            _solve(market, np.array([volume, *targets[1:]]))
+            if parameters is None
+            else parameters[["gamma", "delta", "phi"]].to_numpy(float)[t - 1]
+        )
+        cohorts.append(cohort := market.cohort(*map(float, x)))
+        p = cohort.planned
+        debt, count = debt + cohort.stock(p).debt, p.weight.sum() or np.nan
+        rows.append(
+            [
+                year.year,
+                *x,
+                *targets,
+                debt[t] / debt[t - 1] - 1,
+                p.volume / count,
+                p.weight @ (p.loan / p.price) / count,
+            ]
+        )
+    table = pd.DataFrame(
+        rows, columns=["year", "gamma", "delta", "phi", *(f"target_{name}" for name in TARGETS), *TARGETS]
+    )
+    gaps = {
+        name: (table[name] - table[f"target_{name}"]).abs()
+        / (table[f"target_{name}"] if name == "mean_new_loan" else 1)
+        for name in TARGETS
+    }
+    table["met"] = (pd.DataFrame(gaps) <= TOLERANCE).all(axis=1)
+    if parameters is None and not table["met"].all():
+        worst = table.loc[pd.DataFrame(gaps).fillna(1).max(axis=1).idxmax()]
+        caution(
+            f"The targets cannot be reached with these renters in {listing(table['year'][~table['met']])}; the nearest is used. In {worst['year']} it gives debt growth of "
+            f"{worst['debt_growth']:.1%} for {worst['target_debt_growth']:.1%}, a mean new loan of {worst['mean_new_loan']:,.0f} for "
+            f"{worst['target_mean_new_loan']:,.0f}, and a mean new LTV of {worst['mean_new_ltv']:.0%} for {worst['target_mean_new_ltv']:.0%}."
+        )
+    return Baseline(model, table, Buyers.joined(cohorts))

@@ -1,0 +1,96 @@
+"""What a policy does to the baseline's purchases. No one takes a refused buyer's place."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mortgagelab.studies.lending_caps.buyers import Buyers, Purchases
+from mortgagelab.studies.lending_caps.policy import Policy
+
+
+def _amortising(p: Purchases, policy: Policy) -> Purchases:
+    if policy.amortisation is None:
+        return p
+    return replace(
+        p,
+        redemption=np.maximum(p.redemption, policy.amortisation),
+        least_redemption=np.maximum(p.least_redemption, policy.amortisation),
+    )
+
+
+def _complies(buyers: Buyers, p: Purchases, policy: Policy) -> np.ndarray:
+    """Lenders keep their own screen on the payment, which faster amortisation can break."""
+    ratios = buyers.ratios(p)
+    limits = {
+        "ltv": policy.ltv,
+        "dti": policy.dti,
+        "dsti": policy.dsti,
+        "service": buyers.model.settings.highest_service_to_income,
+    }
+    return np.asarray(
+        np.all([ratios[name] <= limit for name, limit in limits.items() if limit is not None], axis=0) | (p.loan == 0)
+    )
+
+
+def _cheaper_home(buyers: Buyers, p: Purchases, policy: Policy, delta: float) -> Purchases:
+    """The dearest home that complies, with the same share of spare assets put down (eq. 6)."""
+    s = buyers.model.settings
+
+    def at(price: np.ndarray) -> Purchases:
+        return replace(p, price=price, loan=np.clip(price - delta * (p.liquid - s.transaction_cost * price), 0, price))
+
+    low, high = np.minimum(s.lowest_price * buyers.model._scale, p.price), p.price
+    possible = _complies(buyers, at(low), policy)
+    for _ in range(36):
+        middle = (low + high) / 2
+        fits = _complies(buyers, at(middle), policy)
+        low, high = np.where(fits, middle, low), np.where(fits, high, middle)
+    return at(low).take(possible)
+
+
+def _topped_up(buyers: Buyers, p: Purchases, policy: Policy) -> Purchases:
+    """Consumer credit gets round an LTV cap only: the other caps count all debt."""
+    loan = p.loan if policy.ltv is None else np.minimum(p.loan, policy.ltv * p.price * (1 - 1e-12))
+    p = replace(p, loan=loan, top_up=p.loan - loan)
+    return p.take(_complies(buyers, p, policy) & (p.top_up <= policy.top_up_limit * p.price))
+
+
+def _a_year_on(buyers: Buyers, p: Purchases, policy: Policy) -> Purchases:
+    """The same home at next year's price, with the year's saving added to the costs and the down payment."""
+    e, cost, year = buyers.model._economy, buyers.model.settings.transaction_cost, p.year + 1
+    price, saved = (
+        p.price * e.house_prices[year] / e.house_prices[p.year],
+        policy.saving_share * buyers.income[year, p.buyer],
+    )
+    loan = np.maximum(p.loan + (1 + cost) * (price - p.price) - saved, 0)
+    later = replace(p, year=year, price=price, loan=loan, liquid=p.liquid + saved)
+    return later.take(year - buyers.planned.year[p.buyer] <= policy.longest_wait_years)
+
+
+def _exempt_share(policy: Policy, compliant: float, bound: float, adjusted: float) -> float:
+    """The share of bound buyers whose loans make up the exempt share of the year's lending, given these volumes."""
+    share, room = policy.exempt_share, bound - policy.exempt_share * (bound - adjusted)
+    return 0.0 if share == 0 else min(share * (compliant + adjusted) / room, 1.0) if room > 0 else 1.0
+
+
+def capped(buyers: Buyers, policy: Policy, deltas: np.ndarray) -> Purchases:
+    """The purchases that take place. `deltas` is by year, from the scenario's first."""
+    planned, years, mix = buyers.planned, buyers.model.scenario["year"].to_numpy(), policy.responses
+    first = 1 + int(np.searchsorted(years, policy.start_year or years[0]))
+    made, waiting = [planned.take(planned.year < first)], planned.take(slice(0))
+    for t in range(first, len(years) + 1):
+        wanted, waiting = planned.take(planned.year == t), _a_year_on(buyers, waiting, policy)
+        asked = _amortising(wanted, policy)
+        ready, fits = (
+            _complies(buyers, waiting, policy) & (waiting.loan <= waiting.price),
+            _complies(buyers, asked, policy),
+        )
+        compliant, bound = Purchases.joined([asked.take(fits), waiting.take(ready)]), asked.take(~fits)
+        adjusted = [_topped_up(buyers, bound.times(mix.top_up), policy)]
+        if mix.cheaper_home:
+            adjusted.append(_cheaper_home(buyers, bound.times(mix.cheaper_home), policy, deltas[t - 1]))
+        exempt = _exempt_share(policy, compliant.volume, bound.volume, sum(p.volume for p in adjusted))
+        free = replace(wanted, exempt=np.ones(len(fits), bool)).take(~fits).times(exempt)
+        made += [compliant, free, *(p.times(1 - exempt) for p in adjusted)]
+        waiting = Purchases.joined([waiting.take(~ready), bound.times(mix.save_first * (1 - exempt))])
+    return Purchases.joined(made)

@@ -1,0 +1,97 @@
+"""The yearly scenario with its targets: the paper's Table 5, the user's scenario, or realised history."""
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.macro import resample
+from mortgagelab.data.published import Published
+from mortgagelab.errors import InputError, assume, listing, suggest
+from mortgagelab.kernels.budgets import Economy
+from mortgagelab.studies.default_risk.drivers import scenario_drivers
+from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
+
+PAPER_YEAR = 2017
+GROWTH = {"inflation": "cpi", "wage_growth": "wages", "house_growth": "house_prices", "stock_growth": "stock_prices"}
+COLUMNS = ["unemployment", *GROWTH, "mortgage_rate", "debt_growth", "new_loan_growth", "mean_new_ltv"]
+
+
+def completed(table: pd.DataFrame, settings: LendingCapsSettings) -> pd.DataFrame:
+    follows = {
+        "inflation": "wage_growth",
+        "stock_growth": "inflation",
+        "debt_growth": "wage_growth",
+        "new_loan_growth": "house_growth",
+    }
+    table = table if settings.debt_growth is None else table.assign(debt_growth=settings.debt_growth)
+    for name, other in follows.items():
+        if name not in table or table[name].hasnans:
+            assume(f"The scenario has no {name}, so it follows {other}.")
+            table = table.assign(**{name: table[other]})
+    return table.assign(mean_new_ltv=table.get("mean_new_ltv", settings.mean_new_ltv))[["year", *COLUMNS]]
+
+
+def _from_macro(name: str, scenario: pd.DataFrame, history: pd.DataFrame | None, published: Published) -> pd.DataFrame:
+    drivers = scenario_drivers({name: scenario}, history)[name]
+    years, quarterly = drivers.quarters // 4, resample(scenario, "Q")
+    means = quarterly.groupby(np.arange(len(quarterly)) // 4).mean()[:years]
+    table = pd.DataFrame(
+        {growth: np.expm1(np.diff(getattr(drivers, level)[::4])) for growth, level in GROWTH.items() if level != "cpi"}
+    )
+    table["unemployment"] = drivers.unemployment[1 : 4 * years + 1].reshape(-1, 4).mean(axis=1)
+    if "cpi" in quarterly:
+        steps = np.log(quarterly["cpi"]).diff()
+        table["inflation"] = np.expm1(4 * steps.groupby(np.arange(len(steps)) // 4).mean())
+    table = table.join(means.filter(["mortgage_rate", "debt_growth", "new_loan_growth", "mean_new_ltv"]))
+    if "mortgage_rate" not in table:
+        known = history["mortgage_rate"].dropna() if history is not None and "mortgage_rate" in history else []
+        start = known.iloc[-1] if len(known) else published["mortgage_rate"].iloc[0]  # type: ignore[union-attr]
+        assume(f"The scenario '{name}' has no mortgage_rate. It starts at {start:.2%} and moves with the short rate.")
+        table["mortgage_rate"] = (
+            start + drivers.short_rate[1 : 4 * years + 1].reshape(-1, 4).mean(axis=1) - drivers.short_rate[0]
+        )
+    return table
+
+
+def yearly_scenario(
+    published: Published,
+    settings: LendingCapsSettings,
+    survey_year: int,
+    scenarios: dict[str, pd.DataFrame] | None = None,
+    history: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """A row for each year after the survey: unemployment, rates and growth as fractions, and the three targets.
+
+    It is Table 5, or one of `scenarios`. Either way its first year is taken to follow the survey.
+
+    >>> yearly_scenario(step.published("lending-caps"), step.settings.lending_caps, 2017).debt_growth[0]  # doctest: +SKIP
+    0.046
+    """
+    if scenarios:
+        name = settings.scenario_name or next(iter(scenarios))
+        if name not in scenarios:
+            raise InputError(f"scenario_name = '{name}' is not a scenario. {suggest(name, scenarios)}")
+        table = _from_macro(name, scenarios[name], history, published)
+        assume(f"The scenario is '{name}' (setting scenario_name), with its first year as the one after the survey.")
+    else:
+        table = pd.DataFrame({name: published[name] for name in COLUMNS if name in published.quantities}).reset_index(
+            drop=True
+        )
+        assume(
+            "The scenario is Table 5 of Barasińska, Ludwig and Vogel (2021): five good German years and three of recession, counted from the survey."
+        )
+    return completed(table.assign(year=(survey_year or PAPER_YEAR) + 1 + np.arange(len(table))), settings)
+
+
+def yearly_history(history: pd.DataFrame) -> pd.DataFrame:
+    quarterly = resample(history, "Q")
+    return quarterly.groupby(quarterly.index.year).mean()
+
+
+def arrays_of(scenario: pd.DataFrame, settings: LendingCapsSettings) -> Economy:
+    if lacking := [name for name in ["year", *COLUMNS] if name not in scenario or scenario[name].hasnans]:
+        raise InputError(f"The yearly scenario lacks {listing(lacking)} in some year. Fill it in.")
+    if (large := scenario[COLUMNS].abs().max() > 1).any():
+        raise InputError(f"The yearly scenario's {listing(large.index[large])} must be fractions: 0.05 for 5%.")
+    indices = {level: np.r_[1.0, np.cumprod(1 + scenario[growth].to_numpy())] for growth, level in GROWTH.items()}
+    rate, ltv = (np.r_[scenario[name].iloc[0], scenario[name]] for name in ("mortgage_rate", "mean_new_ltv"))
+    return Economy(**indices, mortgage_rate=rate, consumer_rate=rate + settings.consumer_spread, mean_new_ltv=ltv)

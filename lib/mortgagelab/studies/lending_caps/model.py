@@ -1,0 +1,221 @@
+"""The part of the simulation that no policy changes: the labour market, the surveyed owners and the pool of renters."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.draws import Draws
+from mortgagelab.data.published import Published
+from mortgagelab.errors import InputError, assume
+from mortgagelab.kernels.budgets import Economy, Owners, Terms
+from mortgagelab.kernels.labour import People
+from mortgagelab.kernels.stream import GOLDEN, stream_key
+from mortgagelab.studies.default_risk.settings import Rules
+from mortgagelab.studies.lending_caps import economy, labour, owners
+from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
+from mortgagelab.studies.lending_caps.traits import heads_of, people_of
+from mortgagelab.studies.statistics import column, ratio
+from mortgagelab.studies.survey import Survey
+
+FEWEST_HOUSEHOLDS, LEAST_REDEMPTION, MEAN_NEW_LOAN = 20, 0.01, 200_000
+
+
+@dataclass(frozen=True)
+class Model:
+    """One wave of a survey with its estimates, under a yearly scenario.
+
+    `estimates` is what notebook 50 saves. `rules` gives the country's tax and the rate of loans that report none.
+    Each household in each implicate is followed `draws` times.
+
+    >>> Model(survey, step.load("buyers"), scenario, published, rules, step.settings.lending_caps, seed=1)  # doctest: +SKIP
+    """
+
+    survey: Survey
+    estimates: dict[str, Any]
+    scenario: pd.DataFrame
+    published: Published
+    rules: Rules
+    settings: LendingCapsSettings
+    seed: int
+    draws: int = 1
+
+    def __post_init__(self) -> None:
+        homes = self.survey.households.query("weight > 0")
+        for kind, rows in {
+            "renters": homes["house_value"] == 0,
+            "owners with a mortgage": (homes["house_value"] > 0) & (homes["mortgage_balance"] > 0),
+        }.items():
+            if (count := homes.loc[rows, "household_id"].nunique()) < FEWEST_HOUSEHOLDS:
+                raise InputError(
+                    f"Lending caps need at least {FEWEST_HOUSEHOLDS} {kind}, and the survey has {count}. Give a survey of all households."
+                )
+
+    def changed(self, **settings: Any) -> "Model":
+        """The same model and draws under other [lending_caps] settings."""
+        return replace(self, settings=self.settings.changed(**settings))
+
+    @property
+    def _scale(self) -> float:
+        return float(self.estimates["money_scale"])
+
+    @property
+    def _tax(self) -> float:
+        return self.rules.tax_rate if self.settings.income_tax is None else self.settings.income_tax
+
+    @cached_property
+    def _economy(self) -> Economy:
+        return economy.arrays_of(self.scenario, self.settings)
+
+    @cached_property
+    def _mean_new_loan(self) -> np.ndarray:
+        base = self.settings.mean_new_loan or MEAN_NEW_LOAN * self._scale
+        return np.asarray(base * np.cumprod(np.r_[1.0, 1 + self.scenario["new_loan_growth"].to_numpy()]))
+
+    def _copies(self, units: np.ndarray, implicate: pd.Series) -> np.ndarray:
+        """Each implicate and copy has draws of its own."""
+        number = np.add.outer(np.arange(self.draws) * 1000, implicate.to_numpy(np.int64)).astype(np.uint64)
+        return np.asarray(units + GOLDEN * number).ravel()
+
+    @cached_property
+    def _homes(self) -> pd.DataFrame:
+        heads, s = heads_of(self.survey), self.settings
+        consumer = column(heads, "other_debt")
+        rate = column(heads, "mortgage_rate", np.nan)
+        if np.isnan(rate[heads["mortgage_balance"] > 0]).any():
+            assume(
+                f"A mortgage with no rate pays {self.rules.mortgage_rate:.1%} until it is refixed (setting mortgage_rate)."
+            )
+        pensions = self.survey.by_household(column(self.survey.members, "pension_y"))
+        heads = heads.assign(
+            row=np.arange(len(heads)),
+            weight=heads["weight"] / self.draws,
+            rate=np.where(np.isnan(rate), self.rules.mortgage_rate, rate),
+            consumer=consumer,
+            consumer_payment=np.maximum(
+                12 * column(heads, "other_debt_payment_m"), consumer * self._economy.consumer_rate[0]
+            ),
+            stock_share=ratio(column(heads, "stocks"), heads["liquid"].to_numpy()),
+            other_assets=column(heads, "other_financial_assets") + column(heads, "other_real_assets"),
+            other_income=np.maximum(column(heads, "other_income_y") + pensions, 0),
+            least_consumption=12
+            * s.least_consumption_m
+            * self._scale
+            * (0.5 + 0.5 * heads["adults"] + 0.3 * heads["children"]),
+        )
+        return pd.concat([heads] * self.draws, ignore_index=True).assign(
+            unit=self._copies(self.survey.household_units, heads["implicate"])
+        )
+
+    @cached_property
+    def _labour(self) -> labour.LabourMarket:
+        members, homes = people_of(self.survey), self.survey.households
+        once = labour.people_from(
+            members, self.survey.member_units, column(homes, "house_value") > 0, self.estimates, self.published
+        )
+        people = People(*(np.concatenate([values] * self.draws) for values in once))._replace(
+            home=np.add.outer(len(homes) * np.arange(self.draws), once.home).ravel(),
+            unit=self._copies(once.unit, members["implicate"]),
+        )
+        people = labour.split_spells(people, self.settings.long_term_share, self.seed)
+        return labour.LabourMarket.of(
+            people, column(self._homes, "weight"), self.scenario, self.estimates, self.settings, self.seed
+        )
+
+    def _net(self, personal: np.ndarray, homes: Any = slice(None)) -> np.ndarray:
+        """Eqs. 18 and 19, after tax."""
+        return np.asarray(
+            (1 - self._tax) * (personal + np.outer(self._economy.cpi, self._homes["other_income"].to_numpy()[homes]))
+        )
+
+    @cached_property
+    def _income(self) -> np.ndarray:
+        return self._net(self._labour.income)
+
+    @cached_property
+    def _surveyed_owners(self) -> Owners:
+        homes = self._homes[self._homes["house_value"] > 0]
+        draws, mortgage = Draws(self.seed, "lending/owner", np.array(homes["unit"])), column(homes, "mortgage_balance")
+        # A long period is the likelier one to be running when the survey comes.
+        period = draws.choice("fixed period", {years: years * share for years, share in self.settings.fixed_periods})
+        return Owners(
+            start=np.zeros(len(homes), np.int64),
+            source=np.array(homes.index, np.int64),
+            unit=draws.units,
+            house=column(homes, "house_value"),
+            mortgage=mortgage,
+            payment=np.maximum(12 * column(homes, "mortgage_payment_m"), mortgage * column(homes, "rate")),
+            fixed_years=np.where(
+                column(homes, "variable_rate") > 0, 1.0, np.ceil(period * draws.uniform("years left"))
+            ),
+            least_redemption=np.full(len(homes), LEAST_REDEMPTION),
+            **{
+                name: column(homes, name)
+                for name in ("rate", "consumer", "consumer_payment", "liquid", "stock_share", "least_consumption")
+            },
+        )
+
+    @cached_property
+    def _terms(self) -> Terms:
+        s, (periods, shares) = self.settings, np.array(self.settings.fixed_periods, float).T
+        terms = Terms(
+            0.0,
+            1.0,
+            float(s.deposit_rate),
+            float(s.ltv_premium),
+            np.array(periods),
+            np.cumsum(shares) / shares.sum(),
+            stream_key(self.seed, "refix"),
+        )
+        if "kappa" in self.estimates:
+            return terms._replace(kappa_0=float(self.estimates["kappa"][0]), kappa_1=float(self.estimates["kappa"][1]))
+        weight = column(self._homes, "weight")[self._surveyed_owners.source]
+        return owners.calibrate_kappa(
+            self._surveyed_owners, weight, self._income, self._net(self._labour.expected), self._economy, terms
+        )
+
+    @cached_property
+    def _stock(self) -> owners.Stock:
+        surveyed = self._surveyed_owners
+        homes = self._homes.take(surveyed.source)
+        paths, age = (
+            owners.paths_of(surveyed, self._income, self._net(self._labour.expected), self._economy, self._terms),
+            homes["age"].to_numpy(int),
+        )
+        weight = owners.with_exits(
+            owners.surviving(column(homes, "weight"), age, surveyed.start, len(self._income)), age, paths["mortgage"]
+        )
+        return owners.Stock(
+            surveyed,
+            paths,
+            weight,
+            self._income[:, surveyed.source],
+            np.outer(self._economy.cpi, homes["other_assets"]),
+        )
+
+    @property
+    def kappa(self) -> tuple[float, float]:
+        """κ0 and κ1 of eq. 21: those in `estimates`, or else calibrated to the survey."""
+        return self._terms.kappa_0, self._terms.kappa_1
+
+    def unemployment(self) -> pd.DataFrame:
+        """By year, the scenario's rate and the simulated one."""
+        return self.scenario[["year"]].assign(
+            target=self.scenario["unemployment"], simulated=self._labour.unemployment[1:]
+        )
+
+    def _state_assumptions(self) -> None:
+        s = self.settings
+        for text in (
+            f"DTI and DSTI count all debt, against income after a tax of {self._tax:.0%} (setting income_tax).",
+            f"The mean new loan is {self._mean_new_loan[0]:,.0f} in the survey's year, at a mean LTV of {self._economy.mean_new_ltv[0]:.0%} (settings mean_new_loan and mean_new_ltv; not printed in the paper).",
+            f"Fixed periods in years are {', '.join(f'{years} ({share:.0%})' for years, share in s.fixed_periods)}, "
+            f"and redemption is {s.redemption_rates[0]:.1%} to "
+            f"{s.redemption_rates[1]:.1%} a year. Buying costs {s.transaction_cost:.0%} of the price.",
+            f"Wages get permanent shocks of {s.income_shock:.0%} a year. {s.long_term_share:.0%} of the unemployed are long-term, and the chances of staying in each state are "
+            f"{s.stay_short_term:g} and {s.stay_long_term:g}. Benefits and pensions are German (Table A.4).",
+            "Renters' deposits grow with wages. No owner moves, borrows more or defaults, and no cap moves house prices.",
+        ):
+            assume(text)

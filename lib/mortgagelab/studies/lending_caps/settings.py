@@ -1,0 +1,82 @@
+"""The [lending_caps] settings. Amounts are in the paper's euros, and are scaled to the survey's money by its mean wage."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from mortgagelab.data.strict import Share, Strict
+
+Amount = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class LendingCapsSettings(Strict):
+    scenario_name: str | None = None
+    """Which --scenario drives the study. Default: the first, or Table 5 without one."""
+    mean_new_ltv: Annotated[float, Field(gt=0, le=1)] = 0.8
+    """The target for the mean LTV of new loans."""
+    mean_new_loan: Positive | None = None
+    """The mean new loan in the survey's year, in its money. Default: 200,000 of the paper's euros."""
+    debt_growth: Annotated[float, Field(gt=-1, le=1)] | None = None
+    """The target for mortgage debt's growth a year. Default: the scenario's debt_growth, or else its wage growth."""
+    money_scale: Positive | None = None
+    """The survey's money for one of the paper's euros; it scales the amounts below. Default: by the mean wage."""
+    price_year: int | None = None
+    """The year whose prices all waves are in, for the validation. Default: 2019 for the SCF, and else each wave's own."""
+    income_tax: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Budgets, DTI and DSTI use income after this tax; 0 makes them gross. Default: that of default risk."""
+    recent_years: Annotated[int, Field(ge=1, le=60)] = 10
+    """Owners who bought within so many years count as buyers in the estimates."""
+    past_inflation: Annotated[float, Field(gt=-1, le=1)] = 0.015
+    """A year, to date purchases back where --macro has no cpi."""
+    education_dummy: float = 1.58
+    """Added to the ownership index of vocationally trained heads (section 5.1)."""
+    price_spread: Amount | None = None
+    """The standard deviation of the price's residual. Default: as estimated, or else 90,000."""
+    lowest_price: Positive = 60_000.0
+    """Of a home."""
+    highest_price: Positive = 1_200_000.0
+    """Of a home."""
+    transaction_cost: Annotated[float, Field(gt=0, le=1)] = 0.1
+    """A share of the price, paid from liquid assets."""
+    highest_loan_to_income: Positive = 7.0
+    """Lenders' own screen on a new loan."""
+    highest_service_to_income: Positive = 0.5
+    """And on its payment."""
+    screen_band: Annotated[float, Field(gt=0, le=1)] = 0.05
+    """Eligibility fades over this share of each screen."""
+    fixed_periods: Annotated[list[tuple[Annotated[int, Field(ge=1)], Positive]], Field(min_length=1)] = [
+        (1, 0.1),
+        (5, 0.1),
+        (10, 0.35),
+        (15, 0.45),
+    ]
+    """[years, share of contracts]."""
+    redemption_rates: tuple[Share, Share] = (0.015, 0.04)
+    """A new loan's first-year redemption is uniform between these."""
+    ltv_premium: Share = 0.0083
+    """The rate's rise for a whole unit of LTV (eq. 16)."""
+    income_shock: Share = 0.08
+    """The standard deviation of a year's permanent shock to a wage."""
+    stay_short_term: Share = 0.2
+    """The chance of staying in short-term unemployment."""
+    stay_long_term: Share = 0.6
+    """And in long-term unemployment."""
+    long_term_share: Share = 0.375
+    """The long-term unemployed, as a share of all."""
+    retirement_age: Annotated[int, Field(ge=50, le=90)] = 65
+    """No owner works from this age."""
+    pension_rate: Share = 0.578
+    """The pension as a share of the last wage."""
+    least_consumption_m: Amount = 400.0
+    """For a single adult."""
+    deposit_rate: Annotated[float, Field(ge=-0.05, le=1)] = 0.005
+    """The return on deposits and bonds."""
+    consumer_spread: Share = 0.04
+    """Consumer credit costs this much more than a mortgage."""
+    random_buyers: bool = False
+    """Rank renters at random (variant V4)."""
+    uniform_ages: bool = False
+    """Give every age the same share of buyers (V5)."""
+    life_cycle: bool = True
+    """Wages follow their profile by age, and people retire early. V6 switches both off."""

@@ -1,0 +1,106 @@
+"""From one survey wave to the next under realised history (section 8), beside a forecast of no change."""
+
+import itertools
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.errors import AssumptionWarning, assume, caution, listing
+from mortgagelab.studies.lending_caps.calibration import calibrate
+from mortgagelab.studies.lending_caps.economy import GROWTH, completed, yearly_history
+from mortgagelab.studies.lending_caps.estimates import estimate
+from mortgagelab.studies.lending_caps.indicators import stock_ratios
+from mortgagelab.studies.lending_caps.model import Model
+from mortgagelab.studies.lending_caps.owners import Stock
+from mortgagelab.studies.statistics import weighted_quantile
+from mortgagelab.studies.survey import Survey
+
+LONGEST_GAP, SCF_PRICE_YEAR, QUARTILES = 8, 2019, [0.25, 0.5, 0.75]
+NEEDED = ["unemployment", "cpi", "wages", "house_prices", "mortgage_rate"]
+
+
+def quartiles(model: Model, stocks: list[Stock], year: int) -> pd.Series:
+    ratios = [stock_ratios(stock, model._economy) for stock in stocks]
+    joined = {name: np.concatenate([r[name][year] for r in ratios]) for name in ("ltv", "dti", "dsti", "weight")}
+    return pd.Series(
+        {
+            (name, q): weighted_quantile(joined[name], joined["weight"], q)
+            for name in ("ltv", "dti", "dsti")
+            for q in QUARTILES
+        }
+    )
+
+
+def _realised(history: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
+    growth = {name: history[level].pct_change() for name, level in GROWTH.items() if level in history}
+    return (
+        history[["unemployment", "mortgage_rate"]]
+        .assign(**growth)
+        .loc[first + 1 : last]
+        .rename_axis("year")
+        .reset_index()
+    )
+
+
+def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.DataFrame:
+    """For each pair of waves up to eight years apart, the later one's quartiles: `actual`, `simulated` and with `no_change`.
+
+    `model` lends its formulas and settings, and is fitted anew on the earlier wave. Only the growth of debt is taken from the later wave.
+    The table is empty if there is no such pair, or no history to drive it.
+
+    >>> validate(model, step.survey(), step.table("macro"))  # doctest: +SKIP
+    """
+    country, s = model.survey.country, model.settings
+    years = waves.where(waves.households["country"] == country).years
+    pairs = [(first, last) for first, last in itertools.pairwise(years) if last - first <= LONGEST_GAP]
+    history = (pd.DataFrame() if macro is None else yearly_history(macro)).dropna(axis=1, how="all")
+    price_year = s.price_year or (SCF_PRICE_YEAR if "SCF" in waves.households.attrs.get("format", "") else None)
+    tables = []
+    for first, last in pairs:
+        if lacking := [
+            name for name in NEEDED if name not in history or history[name].reindex(range(first, last + 1)).hasnans
+        ]:
+            caution(
+                f"The waves of {first} and {last} are not compared, because --macro lacks {listing(lacking)} for those years."
+            )
+            continue
+        cpi = history["cpi"].dropna()
+        if price_year:
+            assume(
+                f"The waves are in the prices of {price_year} (setting price_year), and the CPI turns each into its own year's money."
+            )
+        factors = [
+            cpi[year] / cpi.iloc[np.abs(cpi.index - price_year).argmin()] if price_year else 1.0
+            for year in (first, last)
+        ]
+        early, late = (
+            waves.select(country, year).rescaled(factor) for year, factor in zip((first, last), factors, strict=True)
+        )
+        debts = [
+            (w.households["weight"] * w.households["mortgage_balance"] * (w.households["house_value"] > 0)).sum()
+            for w in (early, late)
+        ]
+        realised = _realised(history, first, last).assign(debt_growth=(debts[1] / debts[0]) ** (1 / (last - first)) - 1)
+        with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
+            rules = replace(model.rules, mortgage_rate=float(history["mortgage_rate"].loc[first - 4 : first].mean()))
+            scenario = completed(realised, s.changed(debt_growth=None))
+            start = replace(
+                model,
+                survey=early,
+                estimates=estimate(model.estimates["formulas"], early, model.published, s, macro),
+                scenario=scenario,
+                rules=rules,
+            )
+            baseline = calibrate(start)
+            scale = start.estimates["money_scale"] * cpi[last] / cpi[first]
+            end = replace(start, survey=late, estimates=start.estimates | {"kappa": start.kappa, "money_scale": scale})
+            columns = {
+                "actual": quartiles(end, [end._stock], 0),
+                "simulated": quartiles(start, [start._stock, baseline._buyers.stock(baseline._buyers.planned)], -1),
+                "no_change": quartiles(start, [start._stock], 0),
+            }
+        table = pd.DataFrame(columns).rename_axis(["ratio", "quantile"]).reset_index()
+        tables.append(table.assign(waves=f"{first} to {last}", targets_met=baseline.parameters["met"].all()))
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -8,7 +8,11 @@ import pandas as pd
 from mortgagelab.data.loans import tapes_of
 from mortgagelab.data.synthetic.book import synthetic_book
 from mortgagelab.data.synthetic.tapes import synthetic_tapes
-from support import published
+from mortgagelab.studies import cash_flows
+from mortgagelab.studies.default_risk import country_rules
+from mortgagelab.workbench import store
+from mortgagelab.workbench.settings import Settings
+from support import ROOT, published
 
 
 @cache
@@ -36,3 +40,21 @@ def history(balances, start="2020-01-01", **columns):
 @cache
 def tapes(borrowers, seed=1):
     return synthetic_tapes(published("rate_shock"), seed, borrowers)
+
+
+def saved(name):
+    return store.load(ROOT / "params" / "estimated" / f"{name}.json")[0]
+
+
+def cash_flow_book(loans, history=None, macro=None, curve=None, scenario=None, **settings):
+    """With the committed estimates from the synthetic book, unless a setting overrides them."""
+    settings, risk = Settings(cash_flows=settings), published("default_risk")
+    market = cash_flows.Market.of(loans, curve, macro, scenario, published("cash_flows"), settings.cash_flows)
+    behaviour = cash_flows.Behaviour(
+        cash_flows.Prepayment.of(
+            saved("prepayment") if macro is not None else None, published("prepayment"), settings, history, macro
+        ),
+        cash_flows.Curtailment.of(saved("curtailment") if macro is not None else None, loans, history, macro, settings),
+        cash_flows.Default.of(None, risk, country_rules("NL", risk, settings.default_risk), settings),
+    )
+    return cash_flows.Book.of(loans, market, behaviour)

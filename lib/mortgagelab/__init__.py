@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 # Imported on first use, so that `mortgagelab --help` does not wait for pandas and numba.
 _HOMES = {
     "errors": ["InputError", "EstimationError", "AssumptionWarning", "ModelWarning"],
-    "data.reader": ["read_loans", "read_history", "read_households", "read_members", "read_macro"],
+    "data.reader": ["read_loans", "read_history", "read_households", "read_members", "read_macro", "read_curve"],
     "estimators.binary": ["logit", "probit"],
     "estimators.hazard": ["prepayment_hazard"],
     "estimators.beta": ["beta_regression"],
@@ -28,6 +28,7 @@ _NAMESPACES = {
     "curtailment": "studies.curtailment",
     "rate_shock": "studies.rate_shock",
     "lending_caps": "studies.lending_caps",
+    "cash_flows": "studies.cash_flows",
     "plots": "plots",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names}

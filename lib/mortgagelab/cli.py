@@ -77,7 +77,8 @@ def refresh(
     studies: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[STUDY]...", help="default-risk, prepayment, curtailment. Default: all that the data can feed."
+            metavar="[STUDY]...",
+            help="default-risk, prepayment, curtailment, rate-shock, lending-caps, cash-flows. Default: all that the data can feed.",
         ),
     ] = None,
     workspace: Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace.")] = Path(),
@@ -87,8 +88,12 @@ def refresh(
     members: Annotated[Paths, _files("The survey's people, if in a file of their own.")] = None,
     macro: Annotated[Paths, _files("Macro history.")] = None,
     scenario: Annotated[Paths, _files("A macro scenario.")] = None,
+    curve: Annotated[Paths, _files("A zero curve.")] = None,
     mapping: MapOption = None,
     assignments: SetOption = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run blocks of rows on this Dask scheduler.")
+    ] = None,
 ) -> None:
     """Run the notebooks and write the report. With no data, they run on synthetic data."""
     from mortgagelab.workbench.refresh import refresh as run
@@ -102,13 +107,14 @@ def refresh(
         members=members,
         macro=macro,
         scenario=scenario,
+        curve=curve,
     )
-    run(workspace, studies or [], flags, _console())
+    run(workspace, studies or [], flags | ({"scheduler": scheduler} if scheduler else {}), _console())
 
 
 @app.command()
 def check(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="loans, history, households, members or macro.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help="loans, history, households, members, macro or curve.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     mapping: MapOption = None,
     out: Annotated[

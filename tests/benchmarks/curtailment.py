@@ -28,6 +28,7 @@ for seed in range(1, 6):
         sections = sorted((outputs / "sections").glob("3*.json"))
         print(seed, *(json.loads(path.read_bytes())["findings"][-1] for path in sections), flush=True)
 table = pd.concat(scores).assign(absolute_year_error=lambda t: t.year_error.abs())
+pd.set_option("display.width", 200, "display.max_columns", 20)
 print(
     table.groupby(["ahead", "model"])[["absolute_year_error", "months_in_band", "width", "interval_score", "auc"]]
     .mean()

@@ -74,6 +74,7 @@ class Mapping(Strict):
     households: TableMapping = TableMapping()
     members: TableMapping = TableMapping()
     macro: TableMapping = TableMapping()
+    curve: TableMapping = TableMapping()
 
     @field_validator(*TABLES)
     @classmethod

@@ -289,3 +289,12 @@ def read_macro(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
     ['date', 'unemployment', 'house_prices']
     """
     return _read_aloud("macro", paths, mapping)
+
+
+def read_curve(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+    """A row a tenor, in months, with its `zero_rate` as a fraction a year; and a `date` if the file has several curves.
+
+    >>> read_curve("euro_zero_curve.csv").columns.tolist()  # doctest: +SKIP
+    ['date', 'tenor_months', 'zero_rate']
+    """
+    return _read_aloud("curve", paths, mapping)

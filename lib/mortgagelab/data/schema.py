@@ -27,6 +27,7 @@ class Column:
     high: float = math.inf
     # A rate column whose largest value is at most the first is in fractions; above the second, in percent.
     units: tuple[float, float] = (0.2, 1.0)
+    near_zero: bool = False  # market rates in percent can be as small as fractions
     codes: dict[str, list[str]] = field(default_factory=dict)  # our word, and others for it
 
 
@@ -173,5 +174,13 @@ TABLES = {
             **dict.fromkeys(["house_prices", "wages", "stock_prices", "cpi"], _LEVEL),
         },
         key=("scenario", "date"),
+    ),
+    "curve": Table(
+        {
+            "date": Column("date"),
+            "tenor_months": Column("number", required=True, low=0, high=1200),
+            "zero_rate": replace(_INTEREST, required=True, near_zero=True),
+        },
+        key=("date", "tenor_months"),
     ),
 }

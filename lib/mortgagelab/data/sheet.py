@@ -215,11 +215,18 @@ class Sheet:
         small, large = sizes <= fraction_up_to, sizes > percent_above
         # Policy rates do range from 0.05% to 5%; contract rates of 0.04 beside 4 are two units.
         mixed = (
-            column.low < 0 and column.required and large.any() and (small | large).mean() > 0.98 and small.mean() > 0.02
+            column.low < 0
+            and column.required
+            and not column.near_zero
+            and large.any()
+            and (small | large).mean() > 0.98
+            and small.mean() > 0.02
         )
         if "%" in self.label(name) and not (small.all() and self.source.delimiter == ""):
             unit = "percent"
-        elif small.all() or (column.required and small.mean() > 0.98):  # The range check names the strays.
+        elif small.all() or (
+            column.required and not column.near_zero and small.mean() > 0.98
+        ):  # The range check names the strays.
             unit = "fraction"
         elif large.any() and not mixed:
             unit = "percent"

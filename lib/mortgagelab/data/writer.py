@@ -1,5 +1,6 @@
 """Tables out, with users' text kept as text."""
 
+import io
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +19,27 @@ def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> Non
     safe = table.assign(**{str(name): _guarded(words[name]) for name in words})
     safe.columns = pd.Index(_guarded(pd.Series(safe.columns)))
     safe.to_csv(path, index=False, float_format=digits and f"%.{digits}g", lineterminator="\n", encoding="utf-8")
+
+
+def workbook_bytes(sheets: dict[str, pd.DataFrame]) -> bytes:
+    stream, options = io.BytesIO(), {"strings_to_formulas": False, "strings_to_urls": False}
+    with pd.ExcelWriter(stream, engine="xlsxwriter", engine_kwargs={"options": options}) as book:
+        for title, table in sheets.items():
+            sheet = book.book.add_worksheet(title)
+            # Without this, xlsxwriter takes {=...} for an array formula whatever the options say.
+            sheet.add_write_handler(
+                str, lambda page, row, column, text, *style: page.write_string(row, column, text, *style)
+            )
+            table.to_excel(book, sheet_name=title, index=False, freeze_panes=(1, 0))
+            for position, (name, values) in enumerate(table.items()):
+                large = values.dtype.kind == "f" and values.abs().max() > 1000
+                style = (
+                    book.book.add_format({"num_format": "#,##0" if large else "0.0000"})
+                    if values.dtype.kind == "f"
+                    else None
+                )
+                sheet.set_column(position, position, 120 if name == "note" else max(len(str(name)) + 2, 16), style)
+    return stream.getvalue()
 
 
 def write_table(table: pd.DataFrame, path: Path) -> None:

@@ -107,7 +107,7 @@ def _in_two_steps(likelihood: Likelihood, data: Any) -> Fit:
     slope, sigma = float(theta[-2]), float(np.sqrt(theta[-1]))
     if abs(slope) >= sigma:
         fit.notes.append(
-            f"The two-step rho is {slope / sigma:.3f}, outside ±1, so the model does not fit. Add a term that moves the selection alone."
+            f"The two-step rho is about {slope / sigma:.1f}, outside ±1, so the model does not fit. Add a term that moves the selection alone."
         )
     jacobian = np.array([[0, 0.5 / sigma], [1 / sigma, -0.5 * slope / sigma**3], [1, 0]])
     return with_error(fit, {"sigma": sigma, "rho": slope / sigma, "lambda": slope}, jacobian)

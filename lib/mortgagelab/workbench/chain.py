@@ -21,10 +21,13 @@ STUDIES = {
     "curtailment": Study("3", "Curtailment"),
     "rate-shock": Study("4", "Rate shock"),
     "lending-caps": Study("5", "Lending caps"),
+    "cash-flows": Study("6", "Cash flows", after=("prepayment", "curtailment")),
 }
 # Notebooks outside the studies' numbers run in every refresh.
 DATA, OWN, REPORT = "data", "own", "report"
 
+# Features of a run, beside its inputs: it has no microdata, so synthetic records may serve; and it names its studies.
+NO_RECORDS, NAMED = "no records", "named"
 _LACKS = {
     "country": "a country (--set country=…)",
     "delinquency": "delinquency in --macro",
@@ -66,7 +69,8 @@ class Notebook:
     def lacks(self, features: set[str]) -> str:
         missing = [[need for need in option if need not in features] for option in self.needs]
         options = (" and ".join(_LACKS.get(need, f"--{need}") for need in option) for option in missing)
-        return ", or ".join(dict.fromkeys(options)) if all(missing) else ""
+        told = (text for text, option in zip(options, self.needs, strict=True) if NO_RECORDS not in option)
+        return ", or ".join(dict.fromkeys(told)) if all(missing) else ""
 
 
 @dataclass
@@ -89,6 +93,7 @@ def plan(folder: Path, names: list[str], features: set[str] | None) -> Plan:
     """`features` says what the user's data offers. None: there is none, and everything runs on synthetic data."""
     notebooks = [Notebook.at(path) for path in sorted(folder.glob("*.ipynb")) if re.match(r"\d\d[a-z]?_", path.name)]
     wanted = {study for name in names or STUDIES for study in (name, *STUDIES[name].after)}
+    features = features | {NAMED} if names and features is not None else features
     lacking = {n.path.stem: n.lacks(features) for n in notebooks if features is not None and n.lacks(features)}
     chosen = Plan(
         [n for n in notebooks if (n.study in wanted or n.study not in STUDIES) and n.path.stem not in lacking]

@@ -13,6 +13,7 @@ from mortgagelab.data.archives import data_files
 from mortgagelab.data.formats import FORMATS
 from mortgagelab.data.writer import write_table
 from mortgagelab.errors import InputError
+from mortgagelab.workbench.chain import NO_RECORDS
 from mortgagelab.workbench.settings import Settings
 from mortgagelab.workbench.workspace import Workspace
 
@@ -147,4 +148,5 @@ class Inputs:
         found = kinds | {name for name in tables.get("macro", ()) if name != "date"}
         if self.paths("scenario") and self.scenarios():
             found.add("scenario")
+        found |= set() if self.has_records else {NO_RECORDS}
         return found | ({"country"} if self.settings.country else set())

@@ -71,6 +71,8 @@ def refresh(folder: Path, studies: list[str], flags: dict[str, Any], console: Co
             console.print(f"Skipping {name}: it needs {lack}.")
         if not inputs.given:
             console.print("No data was given, so the studies run on synthetic data.")
+        elif not inputs.has_records:
+            console.print("No loans or survey were given, so a study that needs them runs on synthetic ones.")
         _clear(workspace, plan)
         for number, notebook in enumerate(plan.notebooks, start=1):
             write_whole(workspace.outputs / "run.json", json.dumps(record, indent=1))

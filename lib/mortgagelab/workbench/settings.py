@@ -10,6 +10,7 @@ from mortgagelab.data import limits
 from mortgagelab.data.mapping import Mapping, ReadingOptions, load_mapping
 from mortgagelab.data.strict import Strict, read_toml
 from mortgagelab.errors import InputError, listing, suggest
+from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
@@ -28,6 +29,7 @@ class InputFiles(Strict):
     members: Files = []
     macro: Files = []
     scenario: Files = []
+    curve: Files = []
     map: str | None = None
 
 
@@ -39,8 +41,12 @@ class Settings(Strict):
     """Replications of each simulation. Default: each study's own."""
     country: str | None = None
     """A two-letter code. Default: the data's, or NL for synthetic data."""
+    scenario_name: str | None = None
+    """The scenario of lending caps and cash flows, which take only one. Default: the baseline, or else the first."""
     holdout_year: int | None = None
     """The calendar year that loan-level back-tests hold out; later months are unused. Default: the last twelve months."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler to run blocks of rows on. Default: this machine alone, and no network."""
     inputs: InputFiles = InputFiles()
     reading: ReadingOptions = ReadingOptions()
     default_risk: DefaultRiskSettings = DefaultRiskSettings()
@@ -48,6 +54,7 @@ class Settings(Strict):
     curtailment: CurtailmentSettings = CurtailmentSettings()
     rate_shock: RateShockSettings = RateShockSettings()
     lending_caps: LendingCapsSettings = LendingCapsSettings()
+    cash_flows: CashFlowsSettings = CashFlowsSettings()
 
     @field_validator("country")
     @classmethod

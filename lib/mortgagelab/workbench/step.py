@@ -15,7 +15,7 @@ from IPython.display import Image, display
 
 from mortgagelab.data.published import Published
 from mortgagelab.data.strict import read_toml
-from mortgagelab.data.writer import write_csv
+from mortgagelab.data.writer import workbook_bytes, write_csv
 from mortgagelab.errors import AssumptionWarning, InputError, ModelWarning, assume, caution, suggest
 from mortgagelab.estimators.fit import read_stored
 from mortgagelab.studies.lending_caps.policy import Policy
@@ -157,6 +157,17 @@ class Step:
             return found
         return {name: self._used("scenario", table) for name, table in found.items()}
 
+    def scenario(self) -> tuple[str, pd.DataFrame]:
+        """One of `scenarios`, with its name: the setting scenario_name, or else a baseline, or else the first."""
+        found = self.scenarios()
+        name = self.settings.scenario_name or next(
+            (name for name in found if "base" in name.lower()), next(iter(found))
+        )
+        if name not in found:
+            raise InputError(f"scenario_name = '{name}' is not a scenario. {suggest(name, found)}")
+        assume(f"The macro scenario is '{name}' (setting scenario_name).")
+        return name, found[name]
+
     def policies(self) -> dict[str, Policy]:
         """The lending policies in params/scenarios/policies/, by the name of their file."""
         paths = sorted((self._workspace.params / "scenarios" / "policies").glob("*.toml"))
@@ -194,7 +205,9 @@ class Step:
         estimates, origin = store.load(path)
         if optional and origin["synthetic"] and not self.synthetic:
             return None
-        if origin["input_hash"] != self._origin()["input_hash"] and not (optional and origin["synthetic"]):
+        hashes = {used.hash for used in self._section.data if used.kind in RECORDS}
+        own = [short_hash(sorted(some)) for some in (hashes, *({one} for one in hashes))]
+        if origin["input_hash"] not in own and not (optional and origin["synthetic"]):
             kind = "synthetic data" if origin["synthetic"] else "your own data"
             advice = "" if optional else " Run the earlier notebooks again to match them."
             caution(f"The estimates in {path.name} come from other data than this notebook's ({kind}).{advice}")
@@ -218,6 +231,12 @@ class Step:
     def write(self, name: str, table: pd.DataFrame) -> None:
         """Write outputs/<study>/<name>.csv, with a column `data` that says synthetic, own or published."""
         write_csv(table.assign(data=self._label), self._output(name, "csv"), digits=12)
+
+    def workbook(self, name: str, sheets: dict[str, pd.DataFrame]) -> None:
+        """Write outputs/<study>/<name>.xlsx, with a sheet a table, and one with the assumptions so far."""
+        notes = pd.DataFrame({"note": [*self._section.cautions, *self._section.assumptions]})
+        tables = {title: table.assign(data=self._label) for title, table in (sheets | {"assumptions": notes}).items()}
+        write_whole(self._output(name, "xlsx"), workbook_bytes(tables))
 
     def _exhibit(self, exhibit: sections.Exhibit) -> None:
         """A cell that is run again replaces its exhibit."""

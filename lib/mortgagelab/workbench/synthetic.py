@@ -101,5 +101,6 @@ GENERATORS: dict[str, Callable[[Settings, Papers], dict[str, pd.DataFrame]]] = {
     "curtailment": _book,
     "rate-shock": _tapes,
     "lending-caps": _german_survey,
+    "cash-flows": _book,
     "15_backtest": _survey_with_cycle,
 }

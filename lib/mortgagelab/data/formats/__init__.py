@@ -3,6 +3,7 @@
 from types import ModuleType
 
 from mortgagelab.data.formats import (
+    ecb_curve,
     ecb_rates,
     ecb_rmbs,
     esma,
@@ -15,4 +16,16 @@ from mortgagelab.data.formats import (
     scf,
 )
 
-FORMATS: list[ModuleType] = [scf, hfcs, psid, fannie_mae, freddie_mac, ecb_rmbs, esma, fed_scenario, fred, ecb_rates]
+FORMATS: list[ModuleType] = [
+    scf,
+    hfcs,
+    psid,
+    fannie_mae,
+    freddie_mac,
+    ecb_rmbs,
+    esma,
+    fed_scenario,
+    fred,
+    ecb_curve,
+    ecb_rates,
+]

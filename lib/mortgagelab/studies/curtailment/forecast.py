@@ -49,8 +49,10 @@ def _advance(s: Columns, amount: np.ndarray) -> Columns:
     }
 
 
-def project(model: Model, origin: pd.DataFrame, months: int, seed: int, copies: int = 1) -> Iterator[Month]:
-    """Each month's rows and expected cash, for loans that do not leave. Rates stay as they are."""
+def project(
+    model: Model, origin: pd.DataFrame, months: int, seed: int, copies: int = 1, market_shifts: np.ndarray | None = None
+) -> Iterator[Month]:
+    """Each month's rows and expected cash, for loans that do not leave. Only the market rate moves, by each month's shift."""
     needed = [*model.event.variables, *model.rate.variables, "base", "curtailments"]
     state: Columns = {
         name: np.tile(origin[name].to_numpy(), copies) for name in origin if name not in ("loan_id", "month", "verdict")
@@ -58,7 +60,12 @@ def project(model: Model, origin: pd.DataFrame, months: int, seed: int, copies: 
     units = np.add.outer(np.arange(copies, dtype=np.uint64), unit_keys(origin["loan_id"])).ravel()
     draws, spread = Draws(seed, "curtailment forecast", units), np.array(model.spread)
     for month in range(months):
-        columns = state | activity_terms(state) | contract_terms(state)
+        moved = (
+            {}
+            if market_shifts is None or "market_rate" not in state
+            else {"market_rate": state["market_rate"] + market_shifts[month]}
+        )
+        columns = state | activity_terms(state) | contract_terms(state | moved)
         rows = pd.DataFrame({name: columns[name] for name in needed}, copy=False)
         chance, mean, variance = model.moments(rows)
         yield Month(rows, chance, mean, variance)

@@ -95,6 +95,7 @@ def calibrate(model: Model, parameters: pd.DataFrame | None = None) -> Baseline:
             [
                 year.year,
                 *x,
+                count,
                 *targets,
                 debt[t] / debt[t - 1] - 1,
                 p.volume / count,
@@ -102,7 +103,7 @@ def calibrate(model: Model, parameters: pd.DataFrame | None = None) -> Baseline:
             ]
         )
     table = pd.DataFrame(
-        rows, columns=["year", "gamma", "delta", "phi", *(f"target_{name}" for name in TARGETS), *TARGETS]
+        rows, columns=["year", "gamma", "delta", "phi", "buyers", *(f"target_{name}" for name in TARGETS), *TARGETS]
     )
     gaps = {
         name: (table[name] - table[f"target_{name}"]).abs()

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mortgagelab.data.macro import resample
 from mortgagelab.data.published import Published
-from mortgagelab.errors import InputError, assume, listing, suggest
+from mortgagelab.errors import InputError, assume, listing
 from mortgagelab.kernels.budgets import Economy
 from mortgagelab.studies.default_risk.drivers import scenario_drivers
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
@@ -56,22 +56,19 @@ def yearly_scenario(
     published: Published,
     settings: LendingCapsSettings,
     survey_year: int,
-    scenarios: dict[str, pd.DataFrame] | None = None,
+    scenario: tuple[str, pd.DataFrame] | None = None,
     history: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """A row for each year after the survey: unemployment, rates and growth as fractions, and the three targets.
 
-    It is Table 5, or one of `scenarios`. Either way its first year is taken to follow the survey.
+    It is Table 5, or a macro `scenario` given as (name, table). Either way its first year is taken to follow the survey.
 
     >>> yearly_scenario(step.published("lending-caps"), step.settings.lending_caps, 2017).debt_growth[0]  # doctest: +SKIP
     0.046
     """
-    if scenarios:
-        name = settings.scenario_name or next(iter(scenarios))
-        if name not in scenarios:
-            raise InputError(f"scenario_name = '{name}' is not a scenario. {suggest(name, scenarios)}")
-        table = _from_macro(name, scenarios[name], history, published)
-        assume(f"The scenario is '{name}' (setting scenario_name), with its first year as the one after the survey.")
+    if scenario:
+        table = _from_macro(*scenario, history, published)
+        assume("The scenario's first year is taken as the one after the survey.")
     else:
         table = pd.DataFrame({name: published[name] for name in COLUMNS if name in published.quantities}).reset_index(
             drop=True

@@ -214,7 +214,8 @@ class Model:
             f"Fixed periods in years are {', '.join(f'{years} ({share:.0%})' for years, share in s.fixed_periods)}, "
             f"and redemption is {s.redemption_rates[0]:.1%} to "
             f"{s.redemption_rates[1]:.1%} a year. Buying costs {s.transaction_cost:.0%} of the price.",
-            f"Wages get permanent shocks of {s.income_shock:.0%} a year. {s.long_term_share:.0%} of the unemployed are long-term, and the chances of staying in each state are "
+            f"Wages get permanent shocks of {s.income_shock:.0%} a year. {s.long_term_share:.0%} of the unemployed are long-term, "
+            f"and the chances of staying in each state are "
             f"{s.stay_short_term:g} and {s.stay_long_term:g}. Benefits and pensions are German (Table A.4).",
             "Renters' deposits grow with wages. No owner moves, borrows more or defaults, and no cap moves house prices.",
         ):

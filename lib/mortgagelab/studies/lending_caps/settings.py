@@ -11,8 +11,6 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class LendingCapsSettings(Strict):
-    scenario_name: str | None = None
-    """Which --scenario drives the study. Default: the first, or Table 5 without one."""
     mean_new_ltv: Annotated[float, Field(gt=0, le=1)] = 0.8
     """The target for the mean LTV of new loans."""
     mean_new_loan: Positive | None = None

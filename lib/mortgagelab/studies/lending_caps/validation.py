@@ -33,6 +33,12 @@ def quartiles(model: Model, stocks: list[Stock], year: int) -> pd.Series:
     )
 
 
+def _with_withdrawal(stock: Stock, shortfall: float) -> Stock:
+    """The debt that buyers could not supply, as if the surveyed mortgagors had borrowed it in proportion."""
+    factor = 1 + max(shortfall, 0) / stock.debt[-1]
+    return replace(stock, paths=stock.paths | {name: stock.paths[name] * factor for name in ("mortgage", "payment")})
+
+
 def _realised(history: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
     growth = {name: history[level].pct_change() for name, level in GROWTH.items() if level in history}
     return (
@@ -48,6 +54,7 @@ def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.Data
     """For each pair of waves up to eight years apart, the later one's quartiles: `actual`, `simulated` and with `no_change`.
 
     `model` lends its formulas and settings, and is fitted anew on the earlier wave. Only the growth of debt is taken from the later wave.
+    `with_withdrawal` gives surveyed mortgagors the debt that buyers could not supply, which the model has no part for.
     The table is empty if there is no such pair, or no history to drive it.
 
     >>> validate(model, step.survey(), step.table("macro"))  # doctest: +SKIP
@@ -96,10 +103,14 @@ def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.Data
             baseline = calibrate(start)
             scale = start.estimates["money_scale"] * cpi[last] / cpi[first]
             end = replace(start, survey=late, estimates=start.estimates | {"kappa": start.kappa, "money_scale": scale})
+            old, new = start._stock, baseline._buyers.stock(baseline._buyers.planned)
             columns = {
                 "actual": quartiles(end, [end._stock], 0),
-                "simulated": quartiles(start, [start._stock, baseline._buyers.stock(baseline._buyers.planned)], -1),
-                "no_change": quartiles(start, [start._stock], 0),
+                "simulated": quartiles(start, [old, new], -1),
+                "no_change": quartiles(start, [old], 0),
+                "with_withdrawal": quartiles(
+                    start, [_with_withdrawal(old, debts[1] - old.debt[-1] - new.debt[-1]), new], -1
+                ),
             }
         table = pd.DataFrame(columns).rename_axis(["ratio", "quantile"]).reset_index()
         tables.append(table.assign(waves=f"{first} to {last}", targets_met=baseline.parameters["met"].all()))

@@ -56,13 +56,18 @@ def fit_hazards(formula: str, panel: pd.DataFrame, fewest: int = EVENTS_FOR_OWN_
     return fits
 
 
-def by_hazard(hazards: Hazards, table: pd.DataFrame) -> Iterator[tuple[Fit, np.ndarray, pd.DataFrame]]:
+def rows_by_hazard(hazards: Hazards, table: pd.DataFrame) -> Iterator[tuple[Fit, np.ndarray]]:
     """Each fit with its rows. A type that was not fitted takes "other", or else the fit with the most events."""
     spare = OTHER if OTHER in hazards else max(hazards, key=lambda name: hazards[name].options.get("events", 0))
     for name, fit in hazards.items():
         rows = ((table["type"] == name) | ((name == spare) & ~table["type"].isin(list(hazards)))).to_numpy()
         if rows.any():
-            yield fit, rows, nearest_levels(fit, table.loc[rows, fit.variables])
+            yield fit, rows
+
+
+def by_hazard(hazards: Hazards, table: pd.DataFrame) -> Iterator[tuple[Fit, np.ndarray, pd.DataFrame]]:
+    for fit, rows in rows_by_hazard(hazards, table):
+        yield fit, rows, nearest_levels(fit, table.loc[rows, fit.variables])
 
 
 def predict(hazards: Hazards, panel: pd.DataFrame) -> np.ndarray:

@@ -14,7 +14,8 @@ from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.kernels import rate_shock as kernels
 from mortgagelab.kernels.contracts import BULLET, INTEREST_ONLY
-from mortgagelab.studies.rate_shock.behaviour import behaviour_of, still_terms
+from mortgagelab.studies.moving_terms import still_terms
+from mortgagelab.studies.rate_shock.behaviour import behaviour_of
 from mortgagelab.studies.rate_shock.book import Book
 from mortgagelab.studies.rate_shock.shocks import Shock, stacked
 from mortgagelab.studies.statistics import ratio
@@ -97,7 +98,10 @@ def _sums(book: Book, shocks: list[Shock], groups: dict[str, Fit], seed: int, dr
         raise InputError(
             "A shock with repayments needs a repayment model: fit_groups, or published_groups and a birth_year."
         )
-    still = still_terms(groups, book.borrowers) if groups else book.borrowers[[]]
+    fits = [groups[name] for name in GROUPS] if groups else []
+    if book.borrowers["age"].isna().all() and any("age" in fit.variables for fit in fits):
+        raise InputError("The repayment model needs birth_year, which this tape lacks. Fit it again on this tape.")
+    still = still_terms(fits, book.borrowers, kernels.MOVING)
     starts = range(0, len(book.borrowers), PARTITION)
     blocks = ((book._slice(low, low + PARTITION), still.iloc[low : low + PARTITION]) for low in starts)
     run = partial(_partition, shocks=stacked(shocks, book.settings), groups=groups, seed=seed, draws=draws)

@@ -1,0 +1,177 @@
+"""Each loan part's expected monthly flows. Balance leaves in this order: default, schedule, prepayment, curtailment."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mortgagelab.kernels.contracts import SAVINGS, annuity_factor, instalment, periods_left, principal_due
+from mortgagelab.kernels.jit import inner, kernel, prange
+from mortgagelab.kernels.refinancing import Offer, penalty_and_incentive
+
+# What a term of the hazard may depend on, besides the calendar month, and moves along the path.
+MOVING = (
+    "incentive",
+    "burnout",
+    "age",
+    "borrower_age",
+    "borrower_age_2",
+    "balance",
+    "rate",
+    "market_rate",
+    "month_of_year",
+)
+# The last two count only until a loan's first reset: its principal with the balance that reprices, and its other cash.
+FLOWS = ("opening", "interest", "scheduled", "prepaid", "curtailed", "defaulted", "repriced", "until_reset")
+
+
+class Loans(NamedTuple):
+    kind: np.ndarray
+    group: np.ndarray  # in the results
+    balance: np.ndarray
+    saved: np.ndarray
+    rate: np.ndarray
+    level: np.ndarray  # the instalment
+    left: np.ndarray
+    fixed: np.ndarray
+    reset_months: np.ndarray
+    shorten: np.ndarray
+    age: np.ndarray
+    month: np.ndarray  # of the tape
+    birth_year: np.ndarray
+    free: np.ndarray
+    tax: np.ndarray
+    cost: np.ndarray
+    highest: np.ndarray  # the highest incentive passed up so far, or NaN
+    modelled: np.ndarray  # has a hazard; the others prepay by age alone
+
+
+class Hazard(NamedTuple):
+    seasoning: np.ndarray  # (loan, 2)
+    season: np.ndarray  # (loan, calendar month): the terms that do not move otherwise
+    coefficient: np.ndarray  # (loan, term)
+    factors: np.ndarray  # (term, place): positions in MOVING, and then -1
+    term_month: np.ndarray  # the calendar month in which a term counts, or -1
+    by_age: np.ndarray
+    has_incentive: bool
+    lag: int
+    whole_period: bool
+    penalty_spread: float
+
+
+class Paths(NamedTuple):
+    """By scenario. One with a multiplier takes the first scenario's prepayment and curtailment times that."""
+
+    market: np.ndarray  # (scenario, fixed period, month from 0)
+    period_edges: np.ndarray
+    default: np.ndarray  # (scenario, month)
+    recovery: np.ndarray
+    curtailment: np.ndarray  # (scenario, type, month)
+    multiplier: np.ndarray
+    to_reset: np.ndarray  # stop after the first reset and the first year
+
+
+@inner()
+def _market(paths: Paths, s: int, months: float, t: int) -> float:
+    period = 0
+    for edge in paths.period_edges:
+        period += months > edge
+    return paths.market[s, period, max(t, 0)]
+
+
+@inner()
+def _hazard(h: Hazard, i: int, in_year: int, x: np.ndarray) -> float:
+    index = h.season[i, in_year]
+    for k in range(len(h.term_month)):
+        if h.term_month[k] < 0 or h.term_month[k] == in_year:
+            value = h.coefficient[i, k]
+            for place in h.factors[k]:
+                if place >= 0:
+                    value *= x[place]
+            index += value
+    seasoning = h.seasoning[i, 0] + h.seasoning[i, 1] * x[2]
+    return math.exp(-math.exp(-index)) / (1.0 + math.exp(-seasoning) if seasoning < 37.0 else 1.0)
+
+
+@inner()
+def _project(
+    o: Loans, i: int, h: Hazard, paths: Paths, s: int, x: np.ndarray, base: np.ndarray, out: np.ndarray
+) -> None:
+    """The loan is followed as long as it stays, and its flows are weighted by the chance that it has."""
+    kind, balance, saved, rate, level = o.kind[i], o.balance[i], o.saved[i], o.rate[i] / 12, o.level[i]
+    fixed, highest, staying, multiplier, hazard = o.fixed[i], o.highest[i], 1.0, paths.multiplier[s], 0.0
+    repricing, factor = max(fixed, 1.0), annuity_factor(rate, o.left[i])
+    months = int(min(o.left[i], max(repricing, 12.0)) if paths.to_reset[s] else o.left[i])
+    for t in range(months):
+        left = o.left[i] - t
+        if fixed <= 0:
+            term, rate = periods_left(kind, balance, rate, level, left), _market(paths, s, o.reset_months[i], t) / 12
+            level, fixed, factor = instalment(kind, balance, rate, term), o.reset_months[i], annuity_factor(rate, left)
+        if not math.isnan(multiplier):
+            hazard = (
+                1.0 - max(1.0 - multiplier * (1.0 - (1.0 - base[t]) ** 12), 0.0) ** (1 / 12)
+                if base[t] != base[t - 1] or t == 0
+                else hazard
+            )
+        elif o.modelled[i]:
+            month, period, seen = o.month[i] + t + 1, min(fixed, left), t + 1 - h.lag
+            market, incentive = _market(paths, s, period, seen), 0.0
+            if h.has_incentive and (12 * rate > market + 1e-12 or kind == SAVINGS):
+                compared = (_market(paths, s, o.reset_months[i], seen) if h.whole_period else market) + h.penalty_spread
+                offer = Offer(
+                    kind, balance, saved, o.free[i], rate, market / 12, compared / 12, left, period, o.tax[i], o.cost[i]
+                )
+                incentive = penalty_and_incentive(offer)[1] / 1000
+            highest, decades = (
+                incentive if math.isnan(highest) else highest,
+                (1970 + month // 12 - o.birth_year[i]) / 10,
+            )
+            x[0], x[1], x[2], x[3], x[4] = incentive, incentive - highest, o.age[i] + t + 1, decades, decades**2
+            x[5], x[6], x[7], x[8] = balance, 12 * rate, market, month % 12 + 1
+            hazard, highest = _hazard(h, i, month % 12, x), max(highest, incentive)
+        else:
+            hazard = h.by_age[min(max(int(o.age[i]) + t + 1, 0), len(h.by_age) - 1)]
+        if s == 0:
+            base[t] = hazard
+        opening, default = staying * balance, paths.default[s, t]
+        paying, due = staying * (1.0 - default), principal_due(kind, balance, rate, level, left)
+        rest, share = balance - due, paths.curtailment[s, kind, t]
+        interest, prepaid, staying = paying * balance * rate, paying * hazard * rest, paying * (1.0 - hazard)
+        curtailed, balance = staying * share * rest, rest * (1.0 - share)
+        for row, value in enumerate((opening, interest, paying * due, prepaid, curtailed, opening * default)):
+            out[t, row] += value
+        if t < repricing:
+            out[t, 6] += (
+                paying * due + prepaid + curtailed + opening * default + staying * balance * (t + 1 >= repricing)
+            )
+            out[t, 7] += interest - opening * default * (1.0 - paths.recovery[s, t])
+        if kind == SAVINGS:  # The pot grows as an annuity on the net debt would repay.
+            saved = min(saved + max(rest - saved, 0.0) * (1.0 / factor - rate), balance)
+            factor = factor * (1.0 + rate) - 1.0
+        elif not o.shorten[i]:
+            level *= 1.0 - share
+        fixed -= 1
+        if balance <= 0.0:
+            months = t + 1
+            break
+    if s == 0:
+        for t in range(months, len(base)):
+            base[t] = hazard
+
+
+@kernel(parallel=True)
+def project(o: Loans, h: Hazard, paths: Paths, block: int, out: np.ndarray) -> None:
+    """Fill (block of so many loans, scenario, group, month, FLOWS)."""
+    for b in prange(len(out)):
+        x, base = np.zeros(len(MOVING)), np.zeros(out.shape[3])
+        for i in range(b * block, min((b + 1) * block, len(o.kind))):
+            for s in range(len(paths.multiplier)):
+                _project(o, np.int64(i), h, paths, s, x, base, out[b, s, o.group[i]])
+
+
+@kernel()
+def instalments(kind: np.ndarray, balance: np.ndarray, rate: np.ndarray, left: np.ndarray) -> np.ndarray:
+    out = np.empty(len(kind))
+    for i in range(len(out)):
+        out[i] = instalment(kind[i], balance[i], rate[i], left[i])
+    return out

@@ -1,0 +1,254 @@
+"""Where prepayment, curtailment and default come from: a setting, the user's estimates, a paper, or a stated constant."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.draws import unit_keys
+from mortgagelab.data.months import month_number, month_start
+from mortgagelab.data.published import Published
+from mortgagelab.data.schema import LOAN_TYPES
+from mortgagelab.data.synthetic.table_5 import COLUMN_OF
+from mortgagelab.errors import InputError, assume, caution
+from mortgagelab.estimators.fit import Fit
+from mortgagelab.studies import curtailment, prepayment
+from mortgagelab.studies.cash_flows.market import Market
+from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
+from mortgagelab.studies.cash_flows.shocks import Shock
+from mortgagelab.studies.curtailment.forecast import project
+from mortgagelab.studies.curtailment.settings import CurtailmentSettings
+from mortgagelab.studies.default_risk.bridge import Bridge
+from mortgagelab.studies.default_risk.settings import Rules
+from mortgagelab.studies.prepayment.settings import PrepaymentSettings
+from mortgagelab.studies.statistics import ratio
+
+ACTIVE_LOANS, FEWEST_OF_TYPE = 6000, 200
+
+
+def monthly(yearly: Any) -> Any:
+    return 1 - (1 - yearly) ** (1 / 12)
+
+
+@dataclass(frozen=True)
+class Prepayment:
+    """The source of full prepayment: the setting cpr or psa_speed; else `saved` hazards; else Table 5, with a PSA speed for penalty-free loans.
+
+    >>> Prepayment.of(step.load("prepayment", optional=True), step.published("prepayment"), step.settings).source  # doctest: +SKIP
+    """
+
+    source: str
+    hazards: dict[str, Fit]
+    _by_age: np.ndarray
+    _settings: PrepaymentSettings
+    _means: dict[str, float] | None = None  # of the published hazard's terms, for a tape that lacks them
+    _highest: pd.Series | None = None
+
+    @classmethod
+    def of(
+        cls,
+        saved: dict[str, Any] | None,
+        published: Published,
+        settings: Any,
+        history: pd.DataFrame | None = None,
+        macro: pd.DataFrame | None = None,
+    ) -> "Prepayment":
+        """The history gives the incentives that each loan has passed up, if the hazard has burnout."""
+        s, rules, ages = settings.cash_flows, settings.prepayment, np.arange(31)
+        if s.cpr is not None and s.psa_speed is not None:
+            raise InputError("Set only one of cpr and psa_speed.")
+        if s.cpr is not None:
+            return cls(f"a constant CPR of {s.cpr:.1%} (setting cpr)", {}, np.full(1, monthly(s.cpr)), rules)
+        if s.psa_speed is not None:
+            return cls(
+                f"{s.psa_speed:.0%} of the PSA curve (setting psa_speed)", {}, prepayment.psa(ages, s.psa_speed), rules
+            )
+        by_age = prepayment.psa(ages, s.fallback_psa_speed)
+        if saved is None:
+            fits = {column: prepayment.published_hazard(published, column) for column in set(COLUMN_OF.values())}
+            source = "the published hazard (Charlier and van Bussel, 2001, Table 5); "
+            source += (
+                f"for penalty-free loans, {s.fallback_psa_speed:.0%} of the PSA curve (setting fallback_psa_speed)"
+            )
+            return cls(
+                source,
+                {kind: fits[column] for kind, column in COLUMN_OF.items()},
+                by_age,
+                rules,
+                published["savings_means"].to_dict(),
+            )
+        hazards, highest = saved["hazards"], None
+        if any(fit.options.get("unidentified") for fit in hazards.values()):
+            caution(
+                "The prepayment study could not identify the seasoning curve, so prepayment at other ages is doubtful. Compare with the setting cpr."
+            )
+        if history is not None and any("burnout" in fit.variables for fit in hazards.values()):
+            highest = prepayment.loan_months(history, macro, rules).groupby("loan_id")["incentive"].max()
+        return cls(
+            "the hazards fitted by the prepayment study, with their last year's effect",
+            hazards,
+            by_age,
+            rules,
+            None,
+            highest,
+        )
+
+
+@dataclass(frozen=True)
+class Curtailment:
+    """The source of curtailment: the setting curtailment_rate; else the `saved` improved model; else a stated constant.
+
+    The model's activity is simulated on a sample of the loans, and gives a monthly share of the balance for each loan type.
+
+    >>> Curtailment.of(step.load("curtailment", optional=True), loans, history, macro, step.settings).source  # doctest: +SKIP
+    """
+
+    source: str
+    _rate: float = 0.0
+    _model: curtailment.Model | None = None
+    _origin: pd.DataFrame | None = None
+    _months: int = 0
+    _seed: int = 0
+
+    @classmethod
+    def of(
+        cls,
+        saved: dict[str, Any] | None,
+        loans: pd.DataFrame,
+        history: pd.DataFrame | None,
+        macro: pd.DataFrame | None,
+        settings: Any,
+    ) -> "Curtailment":
+        s = settings.cash_flows
+        if s.curtailment_rate is not None:
+            return cls(
+                f"a constant {s.curtailment_rate:.1%} of the balance a year (setting curtailment_rate)",
+                s.curtailment_rate,
+            )
+        if saved is not None:
+            model, origin = curtailment.Model(**saved["improved"]), _origin(loans, history, macro, settings.curtailment)
+            if len(origin) and not (lacking := {*model.event.variables, *model.rate.variables} - set(origin)):
+                return cls(
+                    "the improved model fitted by the curtailment study",
+                    0.0,
+                    model,
+                    origin,
+                    s.activity_months,
+                    settings.seed,
+                )
+            caution(
+                f"The fitted curtailment model cannot be used: this data lacks {', '.join(sorted(lacking)) if len(origin) else 'a live loan'}."
+            )
+        return cls(
+            f"a constant {s.fallback_curtailment_rate:.1%} of the balance a year, our assumption (setting fallback_curtailment_rate)",
+            s.fallback_curtailment_rate,
+        )
+
+    def shares(self, market: Market, shock: Shock, months: int) -> np.ndarray:
+        """(loan type, month): the share of the balance after scheduled principal."""
+        if self._model is None or self._origin is None:
+            return np.full((len(LOAN_TYPES), months), monthly(self._rate))
+        rates, kind = market.mortgage_rates(self._months, shock)[2], self._origin["kind"].to_numpy(np.int64)
+        copies = max(ACTIVE_LOANS // len(kind), 1)
+        steps = project(self._model, self._origin, self._months, self._seed, min(copies, 200), rates[:-1] - rates[0])
+        kinds = np.tile(kind, min(copies, 200))
+        cash, base = np.array(
+            [[np.bincount(kinds, x, len(LOAN_TYPES)) for x in (step.mean, step.rows["base"])] for step in steps]
+        ).transpose(1, 2, 0)
+        common = np.bincount(kind, minlength=len(LOAN_TYPES))[:, None] >= FEWEST_OF_TYPE
+        shares, t = np.where(common, ratio(cash, base), ratio(cash.sum(axis=0), base.sum(axis=0))), np.arange(months)
+        return np.asarray(shares[:, np.where(t < self._months, t, self._months - 12 + (t - self._months) % 12)])
+
+
+def _origin(
+    loans: pd.DataFrame, history: pd.DataFrame | None, macro: pd.DataFrame | None, settings: CurtailmentSettings
+) -> pd.DataFrame:
+    known = (
+        loans
+        if history is None
+        else loans[loans["loan_id"].isin(history["loan_id"][history["month"] == history["month"].max()])]
+    )
+    if history is None or known.empty:
+        assume("Without a history of these loans, each starts with no record of curtailment.")
+        known, history = loans, None
+    some = known.take(np.sort(np.argsort(unit_keys(known["loan_id"]))[:ACTIVE_LOANS]))
+    if history is None:
+        return curtailment.next_month(
+            some.assign(month=month_start(np.full(len(some), month_number(some["as_of"]).max())), exit=None),
+            macro,
+            settings,
+        )
+    return curtailment.next_month(history[history["loan_id"].isin(some["loan_id"])], macro, settings)
+
+
+@dataclass(frozen=True)
+class Default:
+    """The source of PD and LGD: the settings cdr and lgd; else `saved` bridge equations; else the published ones; else the anchors.
+
+    >>> Default.of(step.load("bridges", optional=True), step.published("default-risk"), rules, step.settings).source  # doctest: +SKIP
+    """
+
+    source: str
+    _bridge: Bridge | None
+    _rules: Rules
+    _settings: CashFlowsSettings
+
+    @classmethod
+    def of(cls, saved: dict[str, Any] | None, published: Published, rules: Rules, settings: Any) -> "Default":
+        s, own = settings.cash_flows, (saved or {}).get("coefficients", {}).get(rules.country)
+        bridge = (
+            Bridge(pd.Series(own), rules) if own else Bridge.published(published, rules) if rules.in_paper else None
+        )
+        model = (
+            f"the bridge equations for {rules.country} "
+            + ("fitted by the default-risk study" if own else "in Gross et al. (2022, Table 5)")
+            + ", and their anchors after the scenario ends"
+            if bridge
+            else "the anchors (settings pd_anchor and lgd_anchor), in every scenario"
+        )
+        parts = [
+            f"a constant {label} of {value:.2%} (setting {name})"
+            for name, label, value in (("cdr", "default rate", s.cdr), ("lgd", "LGD", s.lgd))
+            if value is not None
+        ]
+        needed = s.cdr is None or (s.lgd is None and s.cdr > 0)
+        return cls(
+            "; ".join([*parts, *[("otherwise " if parts else "") + model] * needed]),
+            bridge if needed else None,
+            rules,
+            s,
+        )
+
+    def paths(self, market: Market, shock: Shock, months: int) -> tuple[np.ndarray, np.ndarray]:
+        """By month: the chance of default, and the LGD."""
+        yearly = np.tile([[self._rules.pd_anchor], [self._rules.lgd_anchor]], -(-months // 12) + 100)
+        if self._bridge and (drivers := market._drivers):
+            shift = market._forward_shift(np.arange(drivers.quarters) / 4, 0.25, shock)
+            with warnings.catch_warnings(
+                action="ignore" if shock != Shock() else None
+            ):  # They repeat those of the base.
+                found = self._bridge.paths({"base": replace(drivers, short_rate=drivers.short_rate + np.r_[0, shift])})
+            yearly[:, : len(found)] = found[["pd", "lgd"]].T
+        chance, loss = np.repeat(yearly, 12, axis=1)[:, :months]
+        s = self._settings
+        return monthly(chance if s.cdr is None else np.full(months, s.cdr)), loss if s.lgd is None else np.full(
+            months, s.lgd
+        )
+
+
+@dataclass(frozen=True)
+class Behaviour:
+    """How borrowers leave the book.
+
+    >>> Behaviour(prepayment, curtailment, default).sources()  # doctest: +SKIP
+    """
+
+    prepayment: Prepayment
+    curtailment: Curtailment
+    default: Default
+
+    def sources(self) -> pd.DataFrame:
+        """A row a behaviour, saying where it comes from."""
+        return pd.DataFrame([(name, part.source) for name, part in vars(self).items()], columns=["behaviour", "source"])

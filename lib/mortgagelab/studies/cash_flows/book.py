@@ -1,0 +1,128 @@
+"""A tape with its market and its borrowers' behaviour, projected by partitions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.blocks import map_blocks
+from mortgagelab.data.schema import FIXATIONS, LOAN_TYPES
+from mortgagelab.errors import InputError
+from mortgagelab.kernels import cash_flows as kernels
+from mortgagelab.studies.cash_flows.arrays import hazard_of, loans_of
+from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
+from mortgagelab.studies.cash_flows.market import LONGEST, Market
+from mortgagelab.studies.cash_flows.shocks import Shock
+
+BLOCK = 1024
+PARTITION = 32 * BLOCK
+Run = tuple[Shock, str]  # and how: "whole", "to reset", or "standard" with the shock's multiplier
+
+
+def _project(
+    block: tuple[kernels.Loans, pd.DataFrame], prepayment: Prepayment, paths: kernels.Paths, by_loan: bool
+) -> np.ndarray:
+    loans, still = block
+    n, size = len(loans.kind), 1 if by_loan else BLOCK
+    out = np.zeros(
+        (
+            -(-n // size),
+            len(paths.default),
+            1 if by_loan else len(LOAN_TYPES),
+            paths.default.shape[1],
+            len(kernels.FLOWS),
+        )
+    )
+    kernels.project(
+        loans._replace(group=loans.group * (not by_loan)),
+        hazard_of(prepayment, still, bool(loans.modelled.any())),
+        paths,
+        size,
+        out,
+    )
+    return out if by_loan else out.sum(axis=0)
+
+
+@dataclass(frozen=True)
+class Book:
+    """A tape ready to project.
+
+    >>> Book.of(ml.read_loans("tape.csv"), market, behaviour).balance  # doctest: +SKIP
+    """
+
+    market: Market
+    behaviour: Behaviour
+    _loans: kernels.Loans
+    _still: pd.DataFrame
+    _ids: pd.Series
+    _months: int
+    _shares: dict[Shock, np.ndarray] = field(default_factory=dict)  # of curtailment, kept because they are slow
+
+    @classmethod
+    def of(cls, loans: pd.DataFrame, market: Market, behaviour: Behaviour) -> "Book":
+        if not (loans["balance"] > 0).any():
+            raise InputError("No loan in the tape has a balance above zero.")
+        arrays, still, order = loans_of(loans, behaviour.prepayment)
+        if (late := arrays.left > LONGEST).any():
+            raise InputError(
+                f"Loan '{loans['loan_id'].iloc[order[late][0]]}' matures more than {LONGEST // 12} years after the tape. Give it an earlier maturity."
+            )
+        return cls(market, behaviour, arrays, still, loans["loan_id"].take(order), int(arrays.left.max()))
+
+    def __len__(self) -> int:
+        """The number of parts."""
+        return len(self._loans.kind)
+
+    @property
+    def balance(self) -> float:
+        return float(self._loans.balance.sum())
+
+    def head(self, parts: int) -> "Book":
+        """A random so many of the parts."""
+        loans, still = next(self._blocks(parts))
+        return replace(self, _loans=loans, _still=still, _ids=self._ids[:parts])
+
+    def _blocks(self, size: int) -> Iterator[tuple[kernels.Loans, pd.DataFrame]]:
+        for low in range(0, len(self), size):
+            yield (
+                kernels.Loans(*(np.array(values[low : low + size]) for values in self._loans)),
+                self._still.iloc[low : low + size],
+            )
+
+    def _curtailment(self, shock: Shock, how: str) -> np.ndarray:
+        shift = Shock() if how == "standard" else replace(shock, multiplier=None)
+        if shift not in self._shares:
+            self._shares[shift] = self.behaviour.curtailment.shares(self.market, shift, self._months)
+        return np.minimum(self._shares[shift] * (shock.multiplier or 0.0 if how == "standard" else 1.0), 1.0)
+
+    def _paths(self, runs: list[Run]) -> kernels.Paths:
+        default, lgd = np.array(
+            [self.behaviour.default.paths(self.market, shock, self._months) for shock, _ in runs]
+        ).transpose(1, 0, 2)
+        return kernels.Paths(
+            market=np.array([self.market.mortgage_rates(self._months, shock) for shock, _ in runs]),
+            period_edges=np.array(list(FIXATIONS.values())[:-1], float),
+            default=np.array(default, order="C"),
+            recovery=np.array(1 - lgd, order="C"),
+            curtailment=np.array([self._curtailment(*run) for run in runs]),
+            multiplier=np.array([shock.multiplier if how == "standard" else np.nan for shock, how in runs], float),
+            to_reset=np.array([how != "whole" for _, how in runs]),
+        )
+
+    def _flows(self, runs: list[Run], by_loan: bool = False) -> dict[str, np.ndarray]:
+        """Each flow as (run, loan type, month); with `by_loan`, as (run, loan, month). The first run must be the base."""
+        paths = self._paths(runs)
+        run = partial(
+            _project, prepayment=replace(self.behaviour.prepayment, _highest=None), paths=paths, by_loan=by_loan
+        )
+        results = map_blocks(run, self._blocks(PARTITION), -(-len(self) // PARTITION), "Projecting loans")
+        total = np.concatenate(list(results))[:, :, 0].transpose(1, 0, 2, 3) if by_loan else sum(results, np.zeros(1))
+        flows: dict[str, np.ndarray] = dict(zip(kernels.FLOWS, np.moveaxis(total, -1, 0), strict=True))
+        # A month's closing balance is the next one's opening, so the two can never disagree.
+        flows["closing"] = np.concatenate(
+            [flows["opening"][..., 1:], np.zeros_like(flows["opening"][..., :1])], axis=-1
+        )
+        flows["recovered"] = flows["defaulted"] * paths.recovery[:, None]
+        return flows | {"loss": flows["defaulted"] - flows["recovered"]}

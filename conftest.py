@@ -29,6 +29,7 @@ def pytest_configure(config: pytest.Config) -> None:
 @pytest.fixture
 def workspace(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Path]:
     """A new workspace, which a Step made in the test also uses."""
+    from mortgagelab.data.blocks import Runtime, runtime
     from mortgagelab.workbench.workspace import initialise
 
     folder = tmp_path / "my wörk {space}"
@@ -36,6 +37,7 @@ def workspace(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Path]
     monkeypatch.setenv("MORTGAGELAB_WORKSPACE", str(folder))
     monkeypatch.setattr(warnings, "showwarning", warnings.showwarning)
     yield folder
+    vars(runtime).update(vars(Runtime()))
 
 
 def pytest_runtest_setup(item: pytest.Item) -> None:

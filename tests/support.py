@@ -1,6 +1,8 @@
 """Helpers that several test files use."""
 
 import json
+import math
+import struct
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -77,3 +79,38 @@ def one_thread():
         yield
     finally:
         numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
+
+
+def write_xport(path, columns):
+    """A SAS transport file (version 5) of numeric columns."""
+
+    def header(name, numbers="0" * 30):
+        return f"HEADER RECORD*******{name:<8}HEADER RECORD!!!!!!!{numbers}  ".encode()
+
+    def ibm_float(value):
+        exponent = math.floor(math.log(abs(value), 16)) + 1 if value else -64
+        return bytes([128 * (value < 0) + 64 + exponent]) + int(abs(value) / 16.0**exponent * 2**56).to_bytes(7)
+
+    stamp, padded = "01JAN24:00:00:00", lambda content: content.ljust(-(-len(content) // 80) * 80)
+    names = b"".join(
+        struct.pack(">hhhh8s68xl52x", 1, 0, 8, i + 1, name.ljust(8).encode(), 8 * i) for i, name in enumerate(columns)
+    )
+    records = [
+        header("LIBRARY"),
+        f"SAS     SAS     SASLIB  9.4     Linux   {stamp:>40}".encode(),
+        stamp.ljust(80).encode(),
+    ]
+    records += [
+        header("MEMBER", "0" * 17 + "1600000000140"),
+        header("DSCRPTR"),
+        f"SAS     DATA    SASDATA 9.4     Linux   {stamp:>40}".encode(),
+    ]
+    records += [
+        stamp.ljust(80).encode(),
+        header("NAMESTR", f"{len(columns):010}" + "0" * 20),
+        padded(names),
+        header("OBS"),
+    ]
+    path.write_bytes(
+        b"".join([*records, padded(b"".join(ibm_float(x) for row in zip(*columns.values(), strict=True) for x in row))])
+    )

@@ -9,6 +9,9 @@ __version__ = "0.1.0"
 _HOMES = {
     "errors": ["InputError", "EstimationError", "AssumptionWarning", "ModelWarning"],
     "data.reader": ["read_loans", "read_history", "read_households", "read_members", "read_macro", "read_curve"],
+    "data.partitions": ["Partitions", "totals"],
+    "data.blocks": ["use_scheduler"],
+    "studies.histories": ["some_loans"],
     "estimators.binary": ["logit", "probit"],
     "estimators.hazard": ["prepayment_hazard"],
     "estimators.beta": ["beta_regression"],

@@ -118,7 +118,7 @@ def test_the_book_has_kinds_of_borrower_and_no_habit(panel):
 
 
 def test_the_full_band_scores_better_than_the_papers(panel):
-    train, test = curtailment.holdout(panel.month, None)
+    training, held_out = curtailment.holdout(panel)
     terms = "once + repeat + log_frequency + log_usual_amount + log_months_seen + december + january"
     plain = {
         "event": "curtailed ~ ever_curtailed + share_of_months + december + january",
@@ -130,14 +130,12 @@ def test_the_full_band_scores_better_than_the_papers(panel):
         "precision": "repeat",
         "full_band": True,
     }
-    models = {
-        name: curtailment.fit_model(spec, panel[train]) for name, spec in {"paper": plain, "improved": full}.items()
-    }
-    table = curtailment.backtest(models, panel[test], seed=1, draws=300)
+    models = {name: curtailment.fit_model(spec, training) for name, spec in {"paper": plain, "improved": full}.items()}
+    table = curtailment.backtest(models, held_out, seed=1, draws=300)
     paper, improved = (row for _, row in curtailment.scores(table).iterrows())
     assert improved.interval_score < paper.interval_score and improved.months_in_band >= 9
-    assert table.query("model == 'paper'").actual.sum() == pytest.approx(panel.amount[test].sum())
-    origin = panel[panel.month == panel.month[test].min()]
+    assert table.query("model == 'paper'").actual.sum() == pytest.approx(held_out.amount.sum())
+    origin = panel[panel.month == held_out.month.min()]
     assert curtailment.forecast(models["improved"], origin, 1).expected[0] == pytest.approx(
         table.query("model == 'improved'").expected.iloc[0]
     )

@@ -5,6 +5,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeVar
 
 from mortgagelab.errors import InputError
@@ -17,6 +18,7 @@ CONNECT_SECONDS, WORKER_SECONDS = 5, 20
 class Runtime:
     scheduler: str | None = None
     progress: Callable[[str, int, int], None] | None = None  # (what, blocks done, blocks in all)
+    scratch: Path | None = None  # where partitions wait; by default, the system's temporary folder
     client: Any = None
 
 

@@ -1,6 +1,7 @@
 """From bytes to text."""
 
 import codecs
+import re
 from pathlib import Path
 
 from mortgagelab.errors import InputError
@@ -30,6 +31,14 @@ def _code_page(sample: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
     lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    if (
+        len(re.findall(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}", lines))
+        > len(re.findall(rb"[\x80-\xff]", lines)) / 4
+    ):
+        row = sample.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise InputError(
+            f"{name} is UTF-8 but for a stray byte, near line {row}. Mend that line, or set encoding=cp1252 if it is all in that code page."
+        )
     try:
         lines.decode("cp1252")
         if b"\0" not in sample and from_bytes(lines, cp_isolation=["cp1252"], threshold=0.6).best():

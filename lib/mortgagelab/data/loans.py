@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.months import first_rows, month_number, month_start
+from mortgagelab.data.partitions import Table, each, gather, where
 from mortgagelab.data.problems import FILE, ROW, Findings
 from mortgagelab.data.schema import CONTRACT_COLUMNS, TABLES
 from mortgagelab.errors import InputError, counted, listing
@@ -121,18 +122,36 @@ def require_contracts(table: pd.DataFrame) -> None:
             )
 
 
-def has_tape(history: pd.DataFrame) -> bool:
-    last = history["month"] == history["month"].max()
-    return set(CONTRACT_COLUMNS) <= set(history) and bool((last & history["exit"].isna()).any())
+def month_range(history: Table) -> tuple[pd.Timestamp, pd.Timestamp]:
+    first, last = zip(
+        *each(history, lambda piece: (piece["month"].min(), piece["month"].max()), ["month"]), strict=True
+    )
+    return min(first), max(last)
 
 
-def tapes_of(history: pd.DataFrame, months_back: list[int] | None = None) -> pd.DataFrame:
-    """The live loans at the history's last month end, and at each whole year before it."""
-    month = month_number(history["month"])
-    back = month.max() - month
-    wanted = (back % 12 == 0 if months_back is None else np.isin(back, months_back)) & history["exit"].isna().to_numpy()
-    # A masked balance would pass for a repayment a year later.
-    rows = history[wanted & ((back == 0) | history["balance"].notna().to_numpy())]
+def live_at_the_end(history: Table, columns: list[str] | None = None) -> pd.DataFrame:
+    last = month_range(history)[1]
+    return gather(
+        where(history, lambda piece: (piece["month"] == last) & piece["exit"].isna(), ["month", "exit"], columns)
+    )
+
+
+def has_tape(history: Table) -> bool:
+    return set(CONTRACT_COLUMNS) <= set(history) and len(live_at_the_end(history, ["month"])) > 0
+
+
+def tapes_of(history: Table, months_back: list[int] | None = None) -> pd.DataFrame:
+    """The live loans at the history's last month end, and at each whole year before it; for partitions, one year."""
+    last = month_number([month_range(history)[1]])[0]
+    months_back = months_back or (None if isinstance(history, pd.DataFrame) else [0, 12])
+
+    def wanted(piece: pd.DataFrame) -> np.ndarray:
+        back = last - month_number(piece["month"])
+        live = (back % 12 == 0 if months_back is None else np.isin(back, months_back)) & piece["exit"].isna().to_numpy()
+        # A masked balance would pass for a repayment a year later.
+        return np.asarray(live & ((back == 0) | piece["balance"].notna().to_numpy()))
+
+    rows = gather(where(history, wanted, ["month", "exit", "balance"]))
     require_contracts(rows)
     notes = list(history.attrs.get("notes", []))
     if masked := int(rows["balance"].isna().sum()):

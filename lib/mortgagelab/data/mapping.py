@@ -2,7 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -30,6 +30,8 @@ class ReadingOptions(Strict):
     """More words or codes that mean a missing value."""
     bad_rows: Literal["stop", "drop"] = "stop"
     """Stop at rows that make no sense, or drop and count them."""
+    partition_rows: Annotated[int, Field(ge=1000)] = 1_000_000
+    """A history of over four times so many rows stays on disk, and is worked on in partitions of this size."""
 
 
 class Rule(Strict):

@@ -5,20 +5,26 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mortgagelab.data import checks, loans, macro
 from mortgagelab.data.archives import unpack
+from mortgagelab.data.blocks import runtime
 from mortgagelab.data.formats import FORMATS
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.layout import header_names
 from mortgagelab.data.mapping import MappingLike, Rule, load_mapping
 from mortgagelab.data.own_columns import expected_names, read_own, source_columns
+from mortgagelab.data.partitions import Partitions, of_parquet
 from mortgagelab.data.problems import FILE, ROW, Findings
 from mortgagelab.data.schema import TABLES, Table, bare
 from mortgagelab.data.sheet import Sheet, sheets
 from mortgagelab.data.sources import Source, open_sources
+from mortgagelab.data.spill import Spill, merged_notes
+from mortgagelab.data.writer import write_table
 from mortgagelab.errors import InputError, caution, listing, suggest
 
 PathArg = str | PathLike[str]
@@ -195,41 +201,93 @@ def _read_contracts(sources: list[Source], request: Request) -> pd.DataFrame:
     return checks.drop_duplicates(table, [name for name in schema.key if name in table], findings)
 
 
+def _finish_history(
+    table: pd.DataFrame, terms: pd.DataFrame | None, request: Request, files: list[str]
+) -> pd.DataFrame:
+    return _finish(
+        table if terms is None else loans.join_contracts(table, terms, request.findings), request, files, None
+    )
+
+
+def _in_partitions(
+    spill: Spill, terms: pd.DataFrame | None, request: Request, files: list[str], folder: Path
+) -> Partitions:
+    """Each partition is checked and sorted as a small history would be."""
+    findings, options, notes = request.findings, request.mapping.reading, list[str]()
+    unread = Findings(problems=list(findings.problems))
+    findings.settle(pd.DataFrame({FILE: [], ROW: []}), options.bad_rows)
+    bucket = np.zeros(0) if terms is None else spill.buckets(terms)
+    for number, (buckets, table) in enumerate(spill.partitions(options.partition_rows)):
+        own, table = replace(request, findings=Findings(origins=findings.origins)), table[~unread.flagged(table)]
+        if len(table):
+            table = _finish_history(
+                conform(table, TABLES["history"]),
+                None if terms is None else terms[np.isin(bucket, buckets)],
+                own,
+                files,
+            )
+            write_table(tidy(table, TABLES["history"]), folder / f"{number:03}.parquet")
+            notes += own.findings.notes
+    findings.notes += [note for note in merged_notes(notes) if note not in findings.notes]
+    return of_parquet(folder, rows=np.inf)
+
+
 def read(
     kind: str,
     paths: Iterable[PathArg],
     mapping: MappingLike = None,
     households: pd.DataFrame | None = None,
     contracts: Iterable[PathArg] = (),
-) -> pd.DataFrame:
-    """Members are checked against `households`, and a history is joined to the loans in `contracts`."""
+    folder: Path | None = None,
+) -> Any:
+    """Members are checked against `households`, and a history is joined to the loans in `contracts`.
+
+    With an empty `folder`, a large history is written there and comes back as Partitions.
+    """
     request, formats, contracts = Request(kind, load_mapping(mapping), Findings()), list[str](), list(contracts)
-    with tempfile.TemporaryDirectory(prefix="mortgagelab-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="mortgagelab-", dir=runtime.scratch) as scratch:
         sources, beside = _sources(paths, request, Path(scratch)), []
         if kind == "history":
             beside = _sources(contracts, request, Path(scratch)) if contracts else []
             sources += [source for source in beside if _holds(source, "history")]
             beside = [source for source in beside if source not in sources] + _contract_files(sources, request)
-        own = [source for source in sources if source not in beside]
-        pieces = [conform(piece, TABLES[kind]) for piece in _pieces(own, request, formats) if len(piece)]
         terms = _read_contracts(beside, request) if beside else None
-    request.findings.stop_if_unreadable()
-    _check_mapping_was_used(request, sources)
-    if beside:
-        _check_mapping_was_used(replace(request, kind="loans"), beside)
-    files = [source.name for source in sources if any(piece[FILE].iloc[0] == source.name for piece in pieces)]
-    table = pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
-    if len(table):
-        table = table if terms is None else loans.join_contracts(table, terms, request.findings)
-        table = _finish(table, request, files, households)
-    if table.empty:
-        if request.findings.problems:
-            raise request.findings.error()
-        names = listing(source.name for source in sources) or "The input"
-        raise InputError(" ".join([f"{names} has no rows to use.", *request.findings.notes]))
-    table = tidy(table, TABLES[kind])
+        pieces, spill, found = list[pd.DataFrame](), Spill(Path(scratch)), set[str]()
+        for piece in filter(len, _pieces([source for source in sources if source not in beside], request, formats)):
+            pieces.append(conform(piece, TABLES[kind]))
+            found.add(piece[FILE].iloc[0])
+            if (
+                folder
+                and kind == "history"
+                and (spill.files or sum(map(len, pieces)) > 4 * request.mapping.reading.partition_rows)
+            ):
+                if terms is not None and not spill.files:
+                    spill.buckets(terms)  # They know the borrowers.
+                while pieces:
+                    spill.add(pieces.pop(0))
+        request.findings.stop_if_unreadable()
+        _check_mapping_was_used(request, sources)
+        if beside:
+            _check_mapping_was_used(replace(request, kind="loans"), beside)
+        files = [source.name for source in sources if source.name in found]
+        table: Any = _in_partitions(spill, terms, request, files, folder) if folder and spill.files else None
+    if table is None:
+        table, pieces = pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame(), []
+        if len(table):
+            table = (
+                _finish_history(table, terms, request, files)
+                if kind == "history"
+                else _finish(table, request, files, households)
+            )
+        if table.empty:
+            if request.findings.problems:
+                raise request.findings.error()
+            names = listing(source.name for source in sources) or "The input"
+            raise InputError(" ".join([f"{names} has no rows to use.", *request.findings.notes]))
+        table = tidy(table, TABLES[kind])
     files = list(dict.fromkeys([*files, *(s.name for s in [*sources, *beside] if kind == "history")]))
-    table.attrs = {"format": ", ".join(dict.fromkeys(formats)), "files": files, "notes": request.findings.notes}
+    table.attrs.clear()
+    table.attrs.update({"format": ", ".join(dict.fromkeys(formats)), "files": files, "notes": request.findings.notes})
     return table
 
 

@@ -115,7 +115,9 @@ class Sheet:
         suspects = ids[ids.str.contains("E+", regex=False)]
         rounded = suspects[suspects.str.fullmatch(r"\d[.,]\d+E\+\d\d")]
         self.complain(name, "is an id that a spreadsheet has rounded", "Export the column as text.", rounded)
-        return ids
+        # A program that held whole-number ids as floats writes 1.0 for 1.
+        floats = ids.head(50).dropna().str.endswith(".0").all() and ids.dropna().str.fullmatch(r"\d+\.0").all()
+        return ids.str.removesuffix(".0") if floats else ids
 
     @cached_property
     def _sample(self) -> list[str]:

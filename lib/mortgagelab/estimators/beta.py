@@ -61,13 +61,12 @@ def beta_regression(
     response, terms = split_formula(formula)
     designs = {"mean": Design(terms), "precision": Design(precision.strip().removeprefix("~").strip())}
     sample = Sample.of(Specification([response], designs, weights, cluster), data)
-    if outside := sample.count(lambda rows: (rows.y[0] <= 0) | (rows.y[0] >= 1)):
+    if outside := sample.tally.outside:
         raise InputError(
             f"'{response}' is not strictly between 0 and 1 in {counted(outside, 'row')}. Model exact zeros and ones apart "
             "with a logit, or squeeze all n rows with (y·(n − 1) + 0.5) ÷ n."
         )
-    first = sample.map(lambda part: part.rows.y[0, 0])[0]
-    if not sample.count(lambda rows: rows.y[0] != first):
+    if sample.tally.lowest == sample.tally.highest:
         raise EstimationError(f"'{response}' does not vary, so its precision is infinite.")
     likelihood = Likelihood.of(families.BETA + LINKS.index(link), sample)
     check_rank(likelihood)

@@ -38,6 +38,9 @@ class _Selection(Specification):
         selected = self._selected(data) == 1 if gaps else None
         return {name: rows if name in always else rows & selected for name, rows in gaps.items()}
 
+    def rows_of(self, equation: str, data: pd.DataFrame) -> pd.DataFrame:
+        return data[self._selected(data) == 1] if equation == "outcome" else data
+
     def matrices(self, data: pd.DataFrame) -> tuple[list[np.ndarray], list[np.ndarray]]:
         selected, outcome = self._selected(data), self.designs["outcome"]
         rows = np.flatnonzero(selected == 1)

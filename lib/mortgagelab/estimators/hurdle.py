@@ -42,12 +42,12 @@ def hurdle(
     >>> hurdle("hours ~ educ + kidslt6", mroz.load()).params.index.unique("equation").tolist()
     ['participation', 'amount', 'error']
     """
-    if not 0 <= threshold < np.inf:
+    if isinstance(threshold, str) or not 0 <= threshold < np.inf:
         raise InputError("`threshold` must be an amount of 0 or more.")
     response, terms = split_formula(formula)
     designs = {"participation": Design(terms), "amount": Design(terms), "log_sigma": Design("1")}
     sample = Sample.of(_Hurdle([response, response], designs, weights, cluster, threshold), data)
-    if (clearing := sample.count(lambda rows: rows.y[0] == 1)) in (0, sample.nobs):
+    if (clearing := sample.tally.ones) in (0, sample.nobs):
         raise EstimationError(
             f"'{response}' clears the hurdle in {'every' if clearing else 'no'} row. A fit needs rows of both kinds."
         )

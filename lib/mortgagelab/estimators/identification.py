@@ -16,9 +16,9 @@ from mortgagelab.kernels import likelihood as kernels
 def count_events(sample: Sample) -> int:
     """The rows with y = 1, after checking that y is 0 or 1 and takes both values."""
     name = sample.spec.responses[0]
-    if other := sample.count(lambda rows: (rows.y[0] != 0) & (rows.y[0] != 1)):
+    if other := sample.nobs - sample.tally.ones - sample.tally.zeros:
         raise InputError(f"'{name}' is neither 0 nor 1 in {counted(other, 'row')}. Recode it, as in I({name} > 0).")
-    events = sample.count(lambda rows: rows.y[0] == 1)
+    events = sample.tally.ones
     if events in (0, sample.nobs):
         raise EstimationError(f"'{name}' is {int(events > 0)} in every row. A fit needs both outcomes.")
     return events

@@ -12,6 +12,12 @@ from mortgagelab.estimators.newton import Maximum
 from mortgagelab.estimators.sample import Sample, complete_rows
 
 
+def _kept_rows(sample: Sample, data: Any) -> tuple[pd.DataFrame, ...]:
+    if not isinstance(data, pd.DataFrame):
+        return ()
+    return (complete_rows(sample.spec, data)[0] if sample.dropped else data[sample.spec.variables],)
+
+
 def fit_of(
     model: str, sample: Sample, params: np.ndarray, covariance: np.ndarray, cov_type: str, data: Any, **options: Any
 ) -> Fit:
@@ -30,7 +36,7 @@ def fit_of(
         options={"weights": spec.weights, **options},
         dropped=sum(sample.dropped.values()),
         notes=sample.notes,
-        _data=(complete_rows(spec, data)[0] if sample.dropped else data[spec.variables],),
+        _data=_kept_rows(sample, data),
     )
 
 

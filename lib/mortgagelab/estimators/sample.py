@@ -1,17 +1,23 @@
 """The estimation sample: complete rows, in parts that can be summed one at a time."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.blocks import map_blocks
+from mortgagelab.data.partitions import Loader, as_table
 from mortgagelab.errors import EstimationError, InputError, counted
 from mortgagelab.estimators.design import Design, as_floats, has_gaps, require_columns, response
+from mortgagelab.estimators.levels import learn
 from mortgagelab.kernels.likelihood import Rows
 
 T = TypeVar("T")
+HELD_ROWS = 120_000
 
 
 @dataclass
@@ -40,6 +46,10 @@ class Specification:
     def missing(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
         """For each column with gaps, the rows that it rules out."""
         return {name: data[name].isna().to_numpy() for name in self.variables if has_gaps(data[name])}
+
+    def rows_of(self, equation: str, data: pd.DataFrame) -> pd.DataFrame:
+        """Of complete rows, those from which an equation learns its levels."""
+        return data
 
     def matrices(self, data: pd.DataFrame) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """The responses and the terms of complete rows."""
@@ -100,6 +110,10 @@ def complete_rows(spec: Specification, data: pd.DataFrame) -> tuple[pd.DataFrame
     return (data[keep] if dropped else data), dropped
 
 
+def _rows_of(spec: Specification, equation: str, data: pd.DataFrame) -> pd.DataFrame:
+    return spec.rows_of(equation, complete_rows(spec, data)[0])
+
+
 def build_part(spec: Specification, data: pd.DataFrame) -> Part:
     data, dropped = complete_rows(spec, data)
     y, x = spec.matrices(data) if len(data) else ([], [])
@@ -117,39 +131,90 @@ def build_part(spec: Specification, data: pd.DataFrame) -> Part:
     return Part(rows, codes.astype(np.int64), ids, dropped)
 
 
-class Sample:
-    """Everything that an estimator needs from the rows goes through `map`."""
+class Tally(NamedTuple):
+    """Of the rows, and of the first response."""
 
-    def __init__(self, spec: Specification, parts: list[Part]) -> None:
-        self.spec, self._parts = spec, parts
-        self.nobs = sum(self.map(lambda part: len(part.rows.weight)))
-        self.total_weight = float(sum(self.map(lambda part: part.rows.weight.sum())))
-        self.dropped: dict[str, int] = {}
-        for part in parts:
-            for reason, count in part.dropped.items():
-                self.dropped[reason] = self.dropped.get(reason, 0) + count
+    rows: int
+    weight: float
+    ones: int
+    zeros: int
+    outside: int  # not strictly between 0 and 1
+    lowest: float
+    highest: float
+
+
+def _tally(part: Part) -> tuple[Tally | None, dict[str, int]]:
+    if not len(part.rows.weight):
+        return None, part.dropped
+    y = part.rows.y[0]
+    counts = (int(np.count_nonzero(x)) for x in (y == 1, y == 0, (y <= 0) | (y >= 1)))
+    return Tally(len(y), float(part.rows.weight.sum()), *counts, y.min(), y.max()), part.dropped  # type: ignore[call-arg]
+
+
+def _built(spec: Specification, load: Loader) -> Part:
+    return build_part(spec, load(spec.variables))
+
+
+def _changed(part: Part, rows: Callable[[Rows], Rows]) -> Part:
+    return replace(part, rows=rows(part.rows)) if len(part.rows.weight) else part
+
+
+def _if_rows(part: Part, function: Callable[[Part], T]) -> list[T]:
+    return [function(part)] if len(part.rows.weight) else []
+
+
+def _loaded(load: Callable[[], Part], function: Callable[[Part], T]) -> T:
+    return function(load())
+
+
+class Sample:
+    """Everything that an estimator needs from the rows goes through `map`. Parts on disk are built anew for each pass."""
+
+    def __init__(self, spec: Specification, parts: list[Any]) -> None:
+        self.spec, self._parts, self.dropped = spec, parts, Counter[str]()
+        found = self._every(_tally)
+        for _, dropped in found:
+            self.dropped.update(dropped)
+        *sums, lowest, highest = zip(
+            *[tally for tally, _ in found if tally] or [Tally(0, 0, 0, 0, 0, 0, 0)], strict=True
+        )
+        self.tally = Tally(*map(sum, sums), min(lowest), max(highest))  # type: ignore[call-arg]
+        self.nobs, self.total_weight = self.tally.rows, self.tally.weight
 
     @classmethod
     def of(cls, spec: Specification, data: Any) -> "Sample":
-        if not isinstance(data, pd.DataFrame):
-            raise InputError(f"The data must be a DataFrame, not {type(data).__name__}.")
         for name in (spec.weights, spec.cluster):
             if not isinstance(name, str | None):
                 raise InputError("`weights` and `cluster` take the name of a column of the data.")
-        sample = cls(spec, [build_part(spec, data)])
+        table = as_table(data)
+        if isinstance(table, pd.DataFrame):
+            sample = cls(spec, [build_part(spec, table)])
+        else:
+            require_columns(pd.DataFrame(columns=table.columns), spec.variables)
+            for equation, design in spec.designs.items():
+                learn(design, table, spec.variables, partial(_rows_of, spec, equation))
+            sample = cls(spec, [partial(_built, spec, load) for load in table._loaders])
+            if sample.nobs <= HELD_ROWS:
+                sample._parts = sample._every(lambda part: part)
         if sample.nobs == 0:
             raise EstimationError(" ".join(["No complete rows are left to fit.", *sample.notes]))
         return sample
 
+    def _every(self, function: Callable[[Part], T]) -> list[T]:
+        if all(isinstance(part, Part) for part in self._parts):
+            return [function(part) for part in self._parts]
+        return list(map_blocks(partial(_loaded, function=function), self._parts, len(self._parts), "A pass of the fit"))
+
     def map(self, function: Callable[[Part], T]) -> list[T]:
-        return [function(part) for part in self._parts if len(part.rows.weight)]
+        return [result for found in self._every(partial(_if_rows, function=function)) for result in found]
 
     def derived(self, spec: Specification, rows: Callable[[Rows], Rows]) -> "Sample":
         """The same sample with other arrays."""
-        return Sample(spec, [replace(part, rows=rows(part.rows)) for part in self._parts])
-
-    def count(self, condition: Callable[[Rows], np.ndarray]) -> int:
-        return int(sum(self.map(lambda part: np.count_nonzero(condition(part.rows)))))
+        parts = [
+            _changed(part, rows) if isinstance(part, Part) else partial(_loaded, part, partial(_changed, rows=rows))
+            for part in self._parts
+        ]
+        return Sample(spec, parts)
 
     def thinned(self, about: int, events: int = 0) -> "Sample":
         """About so many rows, reweighted to stand for all. Rare `events` (y = 1) are thinned less."""

@@ -50,7 +50,7 @@ def one_equation(likelihood: Likelihood, outcome: bool) -> Likelihood:
 
 def first_step(likelihood: Likelihood) -> Maximum:
     probit = one_equation(likelihood, outcome=False)
-    share = probit.pilot.count(lambda rows: rows.y[0] == 1) / probit.pilot.nobs
+    share = probit.pilot.tally.ones / probit.pilot.nobs
     start = np.array(
         [special.ndtri(np.clip(share, 0.01, 0.99)) * (term == INTERCEPT) for _, term in probit.sample.spec.terms]
     )

@@ -54,6 +54,7 @@ class Hazard(NamedTuple):
     term_month: np.ndarray  # the calendar month in which a term counts, or -1
     by_age: np.ndarray
     has_incentive: bool
+    shared: bool  # but for the incentive, no term differs between scenarios
     lag: int
     whole_period: bool
     penalty_spread: float
@@ -71,75 +72,107 @@ class Paths(NamedTuple):
     to_reset: np.ndarray  # stop after the first reset and the first year
 
 
-@inner()
-def _market(paths: Paths, s: int, months: float, t: int) -> float:
+@inner(inline="always")
+def _market(rates: np.ndarray, edges: np.ndarray, months: float, t: int) -> float:
     period = 0
-    for edge in paths.period_edges:
+    for edge in edges:
         period += months > edge
-    return paths.market[s, period, max(t, 0)]
+    return rates[period, max(t, 0)]
 
 
-@inner()
+@inner(inline="always")
 def _hazard(h: Hazard, i: int, in_year: int, x: np.ndarray) -> float:
     index = h.season[i, in_year]
     for k in range(len(h.term_month)):
         if h.term_month[k] < 0 or h.term_month[k] == in_year:
             value = h.coefficient[i, k]
-            for place in h.factors[k]:
-                if place >= 0:
-                    value *= x[place]
+            for place in range(h.factors.shape[1]):
+                if h.factors[k, place] >= 0:
+                    value *= x[h.factors[k, place]]
             index += value
-    seasoning = h.seasoning[i, 0] + h.seasoning[i, 1] * x[2]
-    return math.exp(-math.exp(-index)) / (1.0 + math.exp(-seasoning) if seasoning < 37.0 else 1.0)
+    return math.exp(-math.exp(-index)) / (1.0 + math.exp(-h.seasoning[i, 0] - h.seasoning[i, 1] * x[2]))
+
+
+@inner(inline="always")
+def _might_gain(kind: int, gap: float, exposure: float, tax: float, cost: float, market: float) -> bool:
+    """A bound that spares most months the incentive. Only a savings loan's tax relief can gain from a higher rate."""
+    return (gap > 0.0 or kind == SAVINGS) and (abs(gap) * exposure > (1.0 - tax) ** 2 * cost or market < 0.0)
 
 
 @inner()
 def _project(
-    o: Loans, i: int, h: Hazard, paths: Paths, s: int, x: np.ndarray, base: np.ndarray, out: np.ndarray
+    o: Loans, i: int, h: Hazard, paths: Paths, s: int, x: np.ndarray, known: np.ndarray, out: np.ndarray
 ) -> None:
-    """The loan is followed as long as it stays, and its flows are weighted by the chance that it has."""
+    """The loan is followed as long as it stays, and its flows are weighted by the chance that it has.
+
+    `known` holds, by month, the first scenario's hazard, and the hazard without an incentive once it has been needed.
+    """
     kind, balance, saved, rate, level = o.kind[i], o.balance[i], o.saved[i], o.rate[i] / 12, o.level[i]
     fixed, highest, staying, multiplier, hazard = o.fixed[i], o.highest[i], 1.0, paths.multiplier[s], 0.0
-    repricing, factor = max(fixed, 1.0), annuity_factor(rate, o.left[i])
-    months = int(min(o.left[i], max(repricing, 12.0)) if paths.to_reset[s] else o.left[i])
+    term, tax, cost, modelled, shorten = o.left[i], o.tax[i], o.cost[i], o.modelled[i], o.shorten[i]
+    rates, edges, defaults, shares, base, plain = (
+        paths.market[s],
+        paths.period_edges,
+        paths.default[s],
+        paths.curtailment[s, kind],
+        known[0],
+        known[1],
+    )
+    repricing, factor = max(fixed, 1.0), annuity_factor(rate, term)
+    months = int(min(term, max(repricing, 12.0)) if paths.to_reset[s] else term)
     for t in range(months):
-        left = o.left[i] - t
+        left = term - t
         if fixed <= 0:
-            term, rate = periods_left(kind, balance, rate, level, left), _market(paths, s, o.reset_months[i], t) / 12
-            level, fixed, factor = instalment(kind, balance, rate, term), o.reset_months[i], annuity_factor(rate, left)
+            running, rate = (
+                periods_left(kind, balance, rate, level, left),
+                _market(rates, edges, o.reset_months[i], t) / 12,
+            )
+            level, fixed, factor = (
+                instalment(kind, balance, rate, running),
+                o.reset_months[i],
+                annuity_factor(rate, left),
+            )
         if not math.isnan(multiplier):
-            hazard = (
-                1.0 - max(1.0 - multiplier * (1.0 - (1.0 - base[t]) ** 12), 0.0) ** (1 / 12)
-                if base[t] != base[t - 1] or t == 0
-                else hazard
-            )
-        elif o.modelled[i]:
-            month, period, seen = o.month[i] + t + 1, min(fixed, left), t + 1 - h.lag
-            market, incentive = _market(paths, s, period, seen), 0.0
-            if h.has_incentive and (12 * rate > market + 1e-12 or kind == SAVINGS):
-                compared = (_market(paths, s, o.reset_months[i], seen) if h.whole_period else market) + h.penalty_spread
-                offer = Offer(
-                    kind, balance, saved, o.free[i], rate, market / 12, compared / 12, left, period, o.tax[i], o.cost[i]
+            hazard = 1.0 - max(1.0 - multiplier * (1.0 - (1.0 - base[t]) ** 12), 0.0) ** (1 / 12)
+        elif modelled:
+            period, seen = min(fixed, left), t + 1 - h.lag
+            market, incentive = _market(rates, edges, period, seen), 0.0
+            if h.has_incentive and _might_gain(kind, rate - market / 12, balance * period, tax, cost, market):
+                compared = (
+                    _market(rates, edges, o.reset_months[i], seen) if h.whole_period else market
+                ) + h.penalty_spread
+                incentive = (
+                    penalty_and_incentive(
+                        Offer(
+                            kind, balance, saved, o.free[i], rate, market / 12, compared / 12, left, period, tax, cost
+                        )
+                    )[1]
+                    / 1000
                 )
-                incentive = penalty_and_incentive(offer)[1] / 1000
-            highest, decades = (
-                incentive if math.isnan(highest) else highest,
-                (1970 + month // 12 - o.birth_year[i]) / 10,
-            )
-            x[0], x[1], x[2], x[3], x[4] = incentive, incentive - highest, o.age[i] + t + 1, decades, decades**2
-            x[5], x[6], x[7], x[8] = balance, 12 * rate, market, month % 12 + 1
-            hazard, highest = _hazard(h, i, month % 12, x), max(highest, incentive)
+            usual = h.shared and incentive == 0.0
+            if usual and plain[t] >= 0.0:
+                hazard = plain[t]
+            else:
+                month, highest = o.month[i] + t + 1, incentive if math.isnan(highest) else highest
+                decades = (1970 + month // 12 - o.birth_year[i]) / 10
+                x[0], x[1], x[2], x[3], x[4] = incentive, incentive - highest, o.age[i] + t + 1, decades, decades**2
+                x[5], x[6], x[7], x[8] = balance, 12 * rate, market, month % 12 + 1
+                hazard, highest = _hazard(h, i, month % 12, x), max(highest, incentive)
+                plain[t] = hazard if usual else plain[t]
         else:
             hazard = h.by_age[min(max(int(o.age[i]) + t + 1, 0), len(h.by_age) - 1)]
         if s == 0:
             base[t] = hazard
-        opening, default = staying * balance, paths.default[s, t]
+        opening, default, share = staying * balance, defaults[t], shares[t]
         paying, due = staying * (1.0 - default), principal_due(kind, balance, rate, level, left)
-        rest, share = balance - due, paths.curtailment[s, kind, t]
-        interest, prepaid, staying = paying * balance * rate, paying * hazard * rest, paying * (1.0 - hazard)
-        curtailed, balance = staying * share * rest, rest * (1.0 - share)
-        for row, value in enumerate((opening, interest, paying * due, prepaid, curtailed, opening * default)):
-            out[t, row] += value
+        rest, interest, staying = balance - due, paying * balance * rate, paying * (1.0 - hazard)
+        prepaid, curtailed, balance = paying * hazard * rest, staying * share * rest, rest * (1.0 - share)
+        out[t, 0] += opening
+        out[t, 1] += interest
+        out[t, 2] += paying * due
+        out[t, 3] += prepaid
+        out[t, 4] += curtailed
+        out[t, 5] += opening * default
         if t < repricing:
             out[t, 6] += (
                 paying * due + prepaid + curtailed + opening * default + staying * balance * (t + 1 >= repricing)
@@ -148,7 +181,7 @@ def _project(
         if kind == SAVINGS:  # The pot grows as an annuity on the net debt would repay.
             saved = min(saved + max(rest - saved, 0.0) * (1.0 / factor - rate), balance)
             factor = factor * (1.0 + rate) - 1.0
-        elif not o.shorten[i]:
+        elif not shorten:
             level *= 1.0 - share
         fixed -= 1
         if balance <= 0.0:
@@ -163,10 +196,12 @@ def _project(
 def project(o: Loans, h: Hazard, paths: Paths, block: int, out: np.ndarray) -> None:
     """Fill (block of so many loans, scenario, group, month, FLOWS)."""
     for b in prange(len(out)):
-        x, base = np.zeros(len(MOVING)), np.zeros(out.shape[3])
+        x, known = np.zeros(len(MOVING)), np.zeros((2, out.shape[3]))
         for i in range(b * block, min((b + 1) * block, len(o.kind))):
+            for t in range(known.shape[1]):
+                known[1, t] = -1.0
             for s in range(len(paths.multiplier)):
-                _project(o, np.int64(i), h, paths, s, x, base, out[b, s, o.group[i]])
+                _project(o, np.int64(i), h, paths, s, x, known, out[b, s, o.group[i]])
 
 
 @kernel()

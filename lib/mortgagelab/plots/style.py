@@ -85,5 +85,5 @@ def label_axis(axis: Any, label: str, values: np.ndarray | None = None, width: i
 def legend(figure: Figure, handles: dict[str, Any]) -> None:
     if len(handles) > 1:
         labels = [textwrap.shorten(label, 60, placeholder="…") for label in handles]
-        across = max(1, min(len(labels), 100 // (max(map(len, labels)) + 8)))
+        across = max(1, min(len(labels), 118 // (max(map(len, labels)) + 6)))
         figure.legend(list(handles.values()), labels, loc="outside lower center", ncols=across)

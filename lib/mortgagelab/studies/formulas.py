@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.partitions import Table, each
 from mortgagelab.errors import EstimationError, assume, caution, listing
 from mortgagelab.estimators.design import has_gaps, parse_terms, split_formula, term_columns
 from mortgagelab.estimators.fit import Fit
@@ -13,18 +14,17 @@ from mortgagelab.estimators.fit import Fit
 MOST_MISSING = 0.5
 
 
-def supported(formula: str, data: pd.DataFrame) -> str:
+def supported(formula: str, data: Table) -> str:
     """The formula without the terms whose columns the data lacks, mostly lacks, or holds constant."""
     response, right = split_formula(formula)
     terms = parse_terms(right)
     names = dict.fromkeys(name for term in terms for name in term_columns(term))
-    absent = [
-        name for name in names if name not in data or (has_gaps(data[name]) and data[name].isna().mean() > MOST_MISSING)
-    ]
+    present = [name for name in names if name in data]
+    found = each(data, lambda piece: {name: _spread(piece[name]) for name in present}, present) if present else []
+    counts = {name: np.sum([piece[name][:2] for piece in found], axis=0) for name in present}
+    absent = [name for name in names if name not in counts or counts[name][0] > MOST_MISSING * counts[name][1]]
     constant = [
-        name
-        for name in names
-        if name not in absent and _constant(data[name].dropna() if has_gaps(data[name]) else data[name])
+        name for name in names if name not in absent and len({x for piece in found for x in piece[name][2]}) < 2
     ]
     for left_out, reason in ((absent, "the data lacks it"), (constant, "it does not vary in this data")):
         if left_out:
@@ -32,8 +32,11 @@ def supported(formula: str, data: pd.DataFrame) -> str:
     return join_terms(response, [str(t) for t in terms if not set(term_columns(t)) & {*absent, *constant}])
 
 
-def _constant(values: pd.Series) -> bool:
-    return values.empty or bool((values == values.iloc[0]).all())
+def _spread(column: pd.Series) -> tuple[int, int, list[object]]:
+    """How many values are missing, how many there are, and two that differ if any do."""
+    known = column.dropna() if has_gaps(column) else column
+    others = (known != known.iloc[0]).to_numpy() if len(known) else np.zeros(0, bool)
+    return len(column) - len(known), len(column), list(known.iloc[[0, others.argmax()]]) if len(known) else []
 
 
 def join_terms(response: str, terms: list[str]) -> str:
@@ -41,7 +44,7 @@ def join_terms(response: str, terms: list[str]) -> str:
     return f"{response} ~ {' + '.join(others if '1' in terms else ['0', *others]) or '1'}"
 
 
-def fit_supported(estimator: Callable[[str], Fit], formula: str, data: pd.DataFrame) -> Fit:
+def fit_supported(estimator: Callable[[str], Fit], formula: str, data: Table) -> Fit:
     """Fit the terms that the data has and can identify. Each term left out is named in a warning.
 
     >>> fit_supported(lambda f: ml.logit(f, people), "employed ~ age + domestic", people)  # doctest: +SKIP
@@ -78,7 +81,7 @@ def nearest_levels(fit: Fit, data: pd.DataFrame) -> pd.DataFrame:
     return data
 
 
-def mentioned(data: pd.DataFrame, *formulas: str) -> list[str]:
+def mentioned(data: Table, *formulas: str) -> list[str]:
     """The columns that these texts name. Taking rows of these alone spares a wide table's copy."""
     text = " ".join(formulas)
     return [name for name in data if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", text)]

@@ -188,19 +188,3 @@ class MarketRates:
             np.clip(np.arange(min(self.first_month, after), after + 1) - self.first_month, 0, self.rates.shape[1] - 1),
         ]
         return MarketRates(min(self.first_month, after), np.c_[known, known[:, -1:] + shifts])
-
-
-def holdout(months: pd.Series, year: int | None) -> tuple[np.ndarray, np.ndarray]:
-    """The rows to train on, and those that are held out: a calendar year, or by default the last twelve months.
-
-    >>> [rows.sum().item() for rows in holdout(pd.Series(pd.date_range("2020", periods=30, freq="MS")), None)]
-    [18, 12]
-    """
-    month = month_number(months)
-    start = month.max() - 11 if year is None else 12 * (year - 1970)
-    train, test = month < start, (month >= start) & (month < start + 12)
-    if year is not None and not (train.any() and test.any()):
-        raise InputError(
-            f"holdout_year={year} must have months in it and before it; the history runs from {months.min():%Y-%m} to {months.max():%Y-%m}."
-        )
-    return train, test

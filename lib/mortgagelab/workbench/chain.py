@@ -28,6 +28,7 @@ DATA, OWN, REPORT = "data", "own", "report"
 
 # Features of a run, beside its inputs: it has no microdata, so synthetic records may serve; and it names its studies.
 NO_RECORDS, NAMED = "no records", "named"
+ANY = "*"
 _LACKS = {
     "country": "a country (--set country=…)",
     "delinquency": "delinquency in --macro",
@@ -51,12 +52,25 @@ def title_of(study: str) -> str:
 class Notebook:
     path: Path
     needs: list[list[str]]  # from its metadata: any one of these sets of inputs will do
+    saves: frozenset[str] = frozenset()  # the names in params/estimated/, by its code
+    loads: frozenset[str] = frozenset()
 
     @classmethod
     def at(cls, path: Path) -> "Notebook":
         try:
-            metadata = json.loads(path.read_text(encoding="utf-8-sig"))["metadata"]
-            return cls(path, [list(option) for option in metadata.get("mortgagelab", {}).get("needs", [])])
+            stored = json.loads(path.read_text(encoding="utf-8-sig"))
+            code = "\n".join("".join(cell["source"]) for cell in stored["cells"] if cell["cell_type"] == "code")
+            # A name that is not written out could be any.
+            saves, loads = (
+                frozenset(name or ANY for name in re.findall(rf"\.{verb}\(\s*(?:[\"']([\w.-]+)[\"']\s*[,)])?", code))
+                for verb in ("save", "load")
+            )
+            return cls(
+                path,
+                [list(option) for option in stored["metadata"].get("mortgagelab", {}).get("needs", [])],
+                saves,
+                loads,
+            )
         except (ValueError, KeyError, TypeError, AttributeError):
             raise InputError(
                 f"{path} is not a valid notebook. Restore it, or take its number off to leave it out."
@@ -65,6 +79,17 @@ class Notebook:
     @property
     def study(self) -> str:
         return study_of(self.path.stem)
+
+    def waits_for(self, earlier: "Notebook") -> bool:
+        """The report and an analyst's own notebooks run alone. Others wait for their study, and for the estimates that they use."""
+        if (
+            {self.study, earlier.study} & {OWN, REPORT}
+            or self.study == earlier.study
+            or not ((self.needs and earlier.needs) or earlier.study == DATA)
+        ):
+            return True
+        mine, theirs = self.saves | self.loads, earlier.saves | earlier.loads
+        return bool(mine & earlier.saves or self.saves & theirs or ANY in mine | theirs)
 
     def lacks(self, features: set[str]) -> str:
         missing = [[need for need in option if need not in features] for option in self.needs]

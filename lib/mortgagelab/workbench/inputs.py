@@ -4,6 +4,7 @@ import hashlib
 import json
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -11,11 +12,12 @@ from mortgagelab import data
 from mortgagelab.data import loans, reader
 from mortgagelab.data.archives import data_files
 from mortgagelab.data.formats import FORMATS
+from mortgagelab.data.partitions import of_parquet
 from mortgagelab.data.writer import write_table
 from mortgagelab.errors import InputError
 from mortgagelab.workbench.chain import NO_RECORDS
 from mortgagelab.workbench.settings import Settings
-from mortgagelab.workbench.workspace import Workspace
+from mortgagelab.workbench.workspace import Workspace, remove, write_whole
 
 RECORDS = [
     "loans",
@@ -53,7 +55,7 @@ class Inputs:
     def __init__(self, workspace: Workspace, settings: Settings) -> None:
         self.workspace, self.settings = workspace, settings
         self.mapping = settings.mapping(workspace.root)
-        self._tables: dict[str, pd.DataFrame] = {}
+        self._tables: dict[str, Any] = {}
         for kind in self.given:
             for path in self.paths(kind):
                 if not path.exists():
@@ -89,7 +91,7 @@ class Inputs:
             return bool(self.paths("history"))
         return loans.CONTRACTS_ONLY in self.table("history").attrs["notes"]
 
-    def _read(self, kind: str, paths: list[Path]) -> pd.DataFrame:
+    def _read(self, kind: str, paths: list[Path], folder: Path | None = None) -> Any:
         homes = self.table("households") if kind == "members" and self.has("households") else None
         if kind == "loans" and self._tapes_come_from_history():
             return loans.tapes_of(self.table("history"), months_back=[0])
@@ -98,7 +100,7 @@ class Inputs:
         if kind == "tapes" and self._tapes_come_from_history():
             return loans.tapes_of(self.table("history"))
         contracts = self.paths("loans") if kind == "history" else []
-        table = reader.read("loans" if kind == "tapes" else kind, paths, self.mapping, homes, contracts)
+        table = reader.read("loans" if kind == "tapes" else kind, paths, self.mapping, homes, contracts, folder)
         paths = [*paths, *contracts]
         table.attrs["hashes"] = {path.name: file_hash(path) for path in paths}
         table.attrs["hash"] = short_hash(
@@ -106,20 +108,38 @@ class Inputs:
         )
         return table
 
-    def table(self, kind: str) -> pd.DataFrame:
+    def _keep(self, kind: str, kept: Path) -> None:
+        """The folder gets its name only when it is whole."""
+        for old in kept.parent.glob(f"{kind}-*"):
+            remove(old)
+        draft = kept.with_name(f"{kind}-draft")
+        draft.mkdir(parents=True)
+        table = self._read(kind, self._files(kind), draft)
+        if isinstance(table, pd.DataFrame):
+            write_table(table, draft / "whole.parquet")
+        write_whole(draft / "attrs.json", json.dumps(table.attrs))
+        draft.rename(kept)
+
+    def table(self, kind: str) -> Any:
+        """A DataFrame, or Partitions for a large history."""
         if kind not in self._tables:
-            paths, folder = self._files(kind), self.workspace.private / "tables"
             related = {"members": ["households"], **dict.fromkeys(["loans", "tapes", "history"], ("loans", "history"))}
-            stamps = [[_stamp(path) for path in files] for files in (paths, *map(self.paths, related.get(kind, ())))]
-            kept = folder / f"{kind}-{short_hash(stamps, self.mapping.model_dump(), _reader_version())}.parquet"
+            stamps = [
+                [_stamp(path) for path in files]
+                for files in (self._files(kind), *map(self.paths, related.get(kind, ())))
+            ]
+            kept = (
+                self.workspace.private
+                / "tables"
+                / f"{kind}-{short_hash(stamps, self.mapping.model_dump(), _reader_version())}"
+            )
             if not kept.exists():
-                table = self._read(kind, paths)
-                folder.mkdir(exist_ok=True)
-                for old in folder.glob(f"{kind}-*"):
-                    old.unlink(missing_ok=True)
-                write_table(table, kept)
-            self._tables[kind] = pd.read_parquet(kept)
-        return self._tables[kind].copy(deep=False)
+                self._keep(kind, kept)
+            whole = kept / "whole.parquet"
+            self._tables[kind] = pd.read_parquet(whole) if whole.exists() else of_parquet(kept, rows=float("inf"))
+            self._tables[kind].attrs.update(json.loads((kept / "attrs.json").read_bytes()))
+        table = self._tables[kind]
+        return table.copy(deep=False) if isinstance(table, pd.DataFrame) else table
 
     def scenarios(self) -> dict[str, pd.DataFrame]:
         """The user's, or else those in params/scenarios/macro/, which are changes from their first row."""

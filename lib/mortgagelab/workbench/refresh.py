@@ -2,16 +2,18 @@
 
 import datetime as dt
 import json
+import os
 import platform
-import time
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from rich.console import Console
 
-from mortgagelab.workbench import chain, runner, sections
+from mortgagelab.data.blocks import connect, runtime
+from mortgagelab.workbench import chain, sections
 from mortgagelab.workbench.inputs import Inputs, file_hash
+from mortgagelab.workbench.lanes import run_chain
 from mortgagelab.workbench.settings import load_settings
 from mortgagelab.workbench.transaction import transaction
 from mortgagelab.workbench.workspace import Workspace, remove, write_whole
@@ -62,7 +64,10 @@ def refresh(folder: Path, studies: list[str], flags: dict[str, Any], console: Co
     chain.check_names(studies)
     live = Workspace.at(folder)
     settings = load_settings(live.params / "settings.toml", flags)
+    if settings.scheduler:
+        connect(settings.scheduler).close()
     with transaction(live) as workspace:
+        runtime.scratch = workspace.scratch
         inputs = Inputs(workspace, settings)
         with console.status("Reading the data"):
             plan = chain.plan(live.notebooks, studies, inputs.features() if inputs.given else None)
@@ -74,12 +79,17 @@ def refresh(folder: Path, studies: list[str], flags: dict[str, Any], console: Co
         elif not inputs.has_records:
             console.print("No loans or survey were given, so a study that needs them runs on synthetic ones.")
         _clear(workspace, plan)
-        for number, notebook in enumerate(plan.notebooks, start=1):
-            write_whole(workspace.outputs / "run.json", json.dumps(record, indent=1))
-            label, started = f"{number:>2}/{len(plan.notebooks)} {notebook.path.stem:<28}", time.perf_counter()
-            with console.status(label):
-                runner.execute(notebook.path, workspace, flags)
-            record["seconds"][notebook.path.stem] = seconds = round(time.perf_counter() - started, 1)
-            console.print(f"{label} {seconds:6.1f} s")
+        # Real records can be large, and two kernels would hold them twice.
+        lanes = 2 if not inputs.has_records and (os.cpu_count() or 1) > 1 and len(record["studies"]) > 1 else 1
+        del inputs
+        write_whole(workspace.outputs / "run.json", json.dumps(record, indent=1))
+
+        def finished(notebook: chain.Notebook, seconds: float) -> None:
+            record["seconds"][notebook.path.stem] = round(seconds, 1)
+            console.print(
+                f"{len(record['seconds']):>2}/{len(plan.notebooks)} {notebook.path.stem:<28} {seconds:6.1f} s"
+            )
+
+        run_chain(plan.notebooks, workspace, flags, lanes, console, finished)
         write_whole(workspace.outputs / "run.json", json.dumps(record, indent=1))
     console.print(f"Done. The report is {live.outputs / 'report.html'}")

@@ -1,10 +1,12 @@
-"""One notebook under papermill, on a kernel of this Python that cannot outlive the run."""
+"""Notebooks under papermill, on a kernel of this Python that cannot outlive the run.
+
+A kernel serves several notebooks with its variables cleared in between, which spares each the imports.
+"""
 
 import logging
 import os
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,9 @@ from mortgagelab import errors
 from mortgagelab.workbench.workspace import ROOT_VARIABLE, STAGING_VARIABLE, Workspace
 
 _BAD_INPUT = {errors.InputError.__name__, errors.EstimationError.__name__}
+_CLEAR = "get_ipython().reset(); __import__('sys').last_value = __import__('sys').last_traceback = None; __import__('gc').collect()"
+# Idle threads that spin would take the cores from a kernel beside this one.
+_SHARING = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
 
 
 class _ThisPython(KernelSpecManager):
@@ -25,14 +30,6 @@ class _ThisPython(KernelSpecManager):
     def get_kernel_spec(self, kernel_name: str, **_: Any) -> KernelSpec:
         argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--HistoryManager.enabled=False"]
         return KernelSpec(argv=argv, language="python", display_name="Python 3")
-
-
-def _manager(folder: Path) -> KernelManager:
-    manager = KernelManager(kernel_spec_manager=_ThisPython(), connection_file=str(folder / "kernel.json"))
-    # A socket file in a private folder keeps cell outputs from the machine's other users.
-    if os.name == "posix" and len(str(folder).encode()) < 80:
-        manager.transport, manager.ip = "ipc", str(folder / "kernel")
-    return manager
 
 
 def _failure(notebook: Path, error: papermill.PapermillExecutionError, kept: Path) -> Exception:
@@ -45,25 +42,46 @@ def _failure(notebook: Path, error: papermill.PapermillExecutionError, kept: Pat
     )
 
 
-def execute(notebook: Path, workspace: Workspace, flags: dict[str, Any]) -> None:
-    executed, failed = workspace.outputs / "notebooks" / notebook.name, workspace.private / "failed.ipynb"
-    executed.parent.mkdir(parents=True, exist_ok=True)
-    environment = os.environ | {ROOT_VARIABLE: str(workspace.root), STAGING_VARIABLE: str(workspace.staging)}
-    for name in ("papermill", "traitlets"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    with tempfile.TemporaryDirectory(prefix="mortgagelab-") as folder:
-        manager = _manager(Path(folder))
+class Kernel:
+    def __init__(self, workspace: Workspace, private: Path) -> None:
+        """`private` names the kernel's connection files, in a folder that others cannot read."""
+        self.workspace, self.used = workspace, False
+        self.manager = KernelManager(kernel_spec_manager=_ThisPython(), connection_file=f"{private}.json")
+        # A socket file keeps cell outputs from the machine's other users.
+        if os.name == "posix" and len(str(private).encode()) < 90:
+            self.manager.transport, self.manager.ip = "ipc", str(private)
+        for name in ("papermill", "traitlets"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        environment = (
+            _SHARING | os.environ | {ROOT_VARIABLE: str(workspace.root), STAGING_VARIABLE: str(workspace.staging)}
+        )
+        self.manager.start_kernel(
+            env=environment, cwd=str(workspace.notebooks), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+
+    def _clear(self) -> None:
+        client = self.manager.blocking_client()
+        client.start_channels()
         try:
-            manager.start_kernel(
-                env=environment, cwd=str(notebook.parent), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-            )
+            home = f"; __import__('os').chdir({str(self.workspace.notebooks)!r})"
+            client.execute(_CLEAR + home, silent=True, reply=True, timeout=60)
+        finally:
+            client.stop_channels()
+
+    def execute(self, notebook: Path, flags: dict[str, Any]) -> None:
+        executed, failed = self.workspace.outputs / "notebooks" / notebook.name, self.workspace.private / "failed.ipynb"
+        executed.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            if self.used:
+                self._clear()
+            self.used = True
             papermill.execute_notebook(
                 # papermill fills {names} in a path from the parameters.
                 *(str(path).replace("{", "{{").replace("}", "}}") for path in (notebook, executed)),
                 parameters={"flags": flags},
                 kernel_name="python3",
                 language="python",
-                km=manager,
+                km=self.manager,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 autosave_cell_every=0,
@@ -72,10 +90,14 @@ def execute(notebook: Path, workspace: Workspace, flags: dict[str, Any]) -> None
         except papermill.PapermillExecutionError as error:
             executed.replace(failed)
             raise _failure(notebook, error, failed) from None
-        except DeadKernelError:
+        except (DeadKernelError, TimeoutError):
             raise errors.RunError(
                 f"{notebook.name}: the kernel died, most often for lack of memory. Use fewer draws or rows."
             ) from None
-        finally:
-            if manager.has_kernel:
-                manager.shutdown_kernel(now=True)
+
+    def kill(self) -> None:
+        """At once, and from any thread."""
+        process = getattr(self.manager.provisioner, "process", None)
+        if process is not None:
+            process.kill()
+            process.wait()

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from IPython.display import Image, display
 
+from mortgagelab.data.blocks import runtime, use_scheduler
 from mortgagelab.data.published import Published
 from mortgagelab.data.strict import read_toml
 from mortgagelab.data.writer import workbook_bytes, write_csv
@@ -76,6 +77,8 @@ class Step:
         self.settings = _settings(self._workspace, flags or {})
         self._inputs = Inputs(self._workspace, self.settings)
         self._section = sections.Section(notebook=_checked_name(name), study=chain.study_of(name), question=question)
+        use_scheduler(self.settings.scheduler)
+        runtime.scratch, runtime.progress = self._workspace.scratch, self._show_progress
         warnings.showwarning = self._record_warning
         for category in (AssumptionWarning, ModelWarning):
             warnings.simplefilter("always", category)
@@ -87,6 +90,18 @@ class Step:
         elif str(message) not in lists[category]:
             lists[category].append(str(message))
             print(f"{'Assumed' if category is AssumptionWarning else 'Caution'}: {message}", file=sys.stderr)
+
+    def _show_progress(self, label: str, done: int, count: int) -> None:
+        if self._workspace.staging:  # `refresh` draws the bar.
+            (self._workspace.scratch / f"{self._section.notebook}.progress").write_text(
+                f"{done} {count} {label}", encoding="utf-8"
+            )
+        elif count > 3:
+            print(
+                f"\r{label:<30} [{'#' * (30 * done // count):<30}] {done} of {count} ",
+                end="\n" * (done == count),
+                file=sys.stderr,
+            )
 
     def aside(self) -> AbstractContextManager[None]:
         """For `with`: a side calculation, whose assumptions are not the study's and stay out of the report."""
@@ -111,20 +126,22 @@ class Step:
     @cached_property
     def _synthetic(self) -> dict[str, pd.DataFrame]:
         name = next(n for n in (self._section.notebook, self._section.study, chain.DATA) if n in synthetic.GENERATORS)
-        return synthetic.GENERATORS[name](self.settings, self.published)
+        edited = [(path, path.stat().st_mtime_ns) for path in sorted((self._workspace.params / "published").glob("*"))]
+        return synthetic.generated(synthetic.GENERATORS[name], self.settings, self.published, edited)
 
-    def _used(self, kind: str, table: pd.DataFrame) -> pd.DataFrame:
+    def _used(self, kind: str, table: Any) -> Any:
         used = sections.DataUsed.of(kind, table)
         if used not in self._section.data:
             self._section.data.append(used)
-        table = table.copy(deep=False)
-        table.attrs = {key: value for key, value in table.attrs.items() if key != "hashes"}
+        if isinstance(table, pd.DataFrame):
+            table = table.copy(deep=False)
+            table.attrs = {key: value for key, value in table.attrs.items() if key != "hashes"}
         return table
 
     def table(self, kind: str) -> Any:
         """The user's table, or the study's synthetic one if no records were given. None for an absent macro history.
 
-        "loans" is the latest tape, and "tapes" has every date that was given.
+        "loans" is the latest tape, and "tapes" has every date that was given. A large history comes as Partitions.
         """
         kinds = [name for name, _ in self.settings.inputs if name not in ("map", "scenario")] + ["tapes"]
         if kind not in kinds:

@@ -93,6 +93,19 @@ def _german_survey(settings: Settings, papers: Papers) -> dict[str, pd.DataFrame
     return labelled(tables, description, "germany", settings.seed, paper.quantities, tax)
 
 
+_LATEST: dict[str, dict[str, pd.DataFrame]] = {}
+
+
+def generated(
+    generator: Callable[[Settings, Papers], dict[str, pd.DataFrame]], settings: Settings, papers: Papers, edited: object
+) -> dict[str, pd.DataFrame]:
+    """A study's notebooks often share a kernel, so the latest tables are kept."""
+    if (key := short_hash(generator.__name__, settings.model_dump(), edited)) not in _LATEST:
+        _LATEST.clear()
+        _LATEST[key] = generator(settings, papers)
+    return {kind: table.copy(deep=False) for kind, table in _LATEST[key].items()}
+
+
 # By study, or by notebook where that needs more.
 GENERATORS: dict[str, Callable[[Settings, Papers], dict[str, pd.DataFrame]]] = {
     "data": _surveys,

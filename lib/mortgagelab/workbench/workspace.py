@@ -58,6 +58,13 @@ class Workspace:
             (folder / ".gitignore").write_text("*\n")
         return folder
 
+    @property
+    def scratch(self) -> Path:
+        """For work in progress. A refresh's goes with its staging area."""
+        folder = (self.staging or self.private) / "scratch"
+        folder.mkdir(exist_ok=True)
+        return folder
+
 
 def template() -> Path:
     """The shipped notebooks and params: inside the package once installed, beside lib/ in a checkout."""

@@ -1,7 +1,7 @@
 """What Fannie Mae's and Freddie Mac's files share: columns by position, pairs of files, and US contract rules."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from mortgagelab.data import loans
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.months import month_number
-from mortgagelab.data.problems import FILE
+from mortgagelab.data.problems import FILE, Findings
 from mortgagelab.data.schema import TABLES
 from mortgagelab.data.sheet import Sheet
 from mortgagelab.data.sources import Source
@@ -117,37 +117,58 @@ def _settle_months(months: pd.DataFrame) -> pd.DataFrame:
 Readers = list[tuple[Layout, Callable[[Sheet], dict[str, object]]]]
 
 
+def _whole_loans(chunks: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """A chunk's last loan may go on in the next, so it waits for it."""
+    waiting: list[pd.DataFrame] = []
+    for chunk in filter(len, chunks):
+        table = pd.concat([*waiting, chunk], ignore_index=True)
+        last = (table["loan_id"] == table["loan_id"].iloc[-1]).to_numpy()
+        waiting = [table[last]]
+        yield table[~last]
+    yield from waiting
+
+
+def _histories(
+    chunks: Iterator[pd.DataFrame], terms: pd.DataFrame | None, findings: Findings
+) -> Iterator[pd.DataFrame]:
+    first = None if terms is None else terms.drop_duplicates("loan_id").set_index("loan_id")
+    seen = np.zeros(0 if first is None else len(first), bool)
+    for months in filter(len, _whole_loans(chunks)):
+        if first is not None:
+            own = first.index.isin(months["loan_id"].unique())
+            joined = loans.join_contracts(months, first[own].drop(columns=["rate", "maturity"]).reset_index(), findings)
+            months, seen = joined.assign(**{n: _filled(joined, n, first[n]) for n in ("rate", "maturity")}), seen | own
+        elif "origination" not in months:
+            raise InputError(
+                f"{months[FILE].iloc[0]} is a performance file. Give its acquisition or origination file with it."
+            )
+        yield _settle_months(months)
+    if not seen.all():
+        findings.note(f"{counted(int((~seen).sum()), 'loan')} in the loans' file have no history, and are not in it.")
+    findings.note(loans.CONTRACTS_ONLY)
+
+
 def read_files(sources: list[Source], request: Request, monthly: Readers, static: Readers) -> Iterator[pd.DataFrame]:
     """A history, or for the loans table its last month; from a file of contracts alone, the loans at origination."""
 
-    def pieces(readers: Readers) -> list[pd.DataFrame]:
+    def pieces(readers: Readers) -> Iterator[pd.DataFrame]:
         found = [(source, layout, read) for source in sources for layout, read in readers if layout.fits(source)]
-        return [sheet.table(read(sheet)) for source, layout, read in found for sheet in layout.sheets(source, request)]
+        return (sheet.table(read(sheet)) for source, layout, read in found for sheet in layout.sheets(source, request))
 
-    findings, months, contracts = request.findings, pieces(monthly), pieces(static)
+    findings, contracts = request.findings, list(pieces(static))
+    terms = pd.concat(contracts, ignore_index=True) if contracts else None
     findings.note("US contract rules apply: no prepayment penalty, and a curtailment shortens the term.")
-    if not months:
+    tables: Iterable[pd.DataFrame] = _histories(pieces(monthly), terms, findings)
+    if terms is not None and not any(layout.fits(source) for source in sources for layout, _ in monthly):
         if request.kind == "history":
             raise InputError(f"{sources[0].name} holds contracts only. Give the performance file with it.")
         findings.note("Without a performance file, each loan stands at its origination.")
-        result = pd.concat(contracts).assign(as_of=lambda t: t["origination"], balance=lambda t: t["original_balance"])
-    else:
-        result = pd.concat(months, ignore_index=True)
-        if contracts:
-            terms = pd.concat(contracts, ignore_index=True)
-            joined = loans.join_contracts(result, terms.drop(columns=["rate", "maturity"]), findings)
-            first = terms.drop_duplicates("loan_id").set_index("loan_id")
-            result = joined.assign(**{n: _filled(joined, n, first[n]) for n in ("rate", "maturity")})
-        elif "origination" not in result:
-            raise InputError(
-                f"{sources[0].name} is a performance file. Give its acquisition or origination file with it."
-            )
-        findings.note(loans.CONTRACTS_ONLY)
-        result = _settle_months(result)
-        if request.kind == "loans":
-            result = loans.tapes_of(loans.finish_history(result, findings), months_back=[0])
-    for _, rows in result.groupby(FILE, observed=True):
-        yield rows
+        tables = [terms.assign(as_of=terms["origination"], balance=terms["original_balance"])]
+    elif request.kind == "loans":
+        tables = [loans.tapes_of(loans.finish_history(pd.concat(tables, ignore_index=True), findings), months_back=[0])]
+    for table in tables:
+        for _, rows in table.groupby(FILE, observed=True):
+            yield rows
 
 
 def _filled(history: pd.DataFrame, name: str, at_origination: pd.Series) -> pd.Series:

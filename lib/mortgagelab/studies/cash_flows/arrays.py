@@ -110,7 +110,7 @@ def hazard_of(prepayment: Prepayment, still: pd.DataFrame, modelled: bool) -> Ha
     factors = np.full((len(moving), max((sum(powers) for powers, _ in moving), default=1)), -1)
     for row, (powers, _) in zip(factors, moving, strict=True):
         row[: sum(powers)] = np.repeat(np.arange(count), powers)
-    s = prepayment._settings
+    s, used = prepayment._settings, {MOVING[place] for place in factors[factors >= 0]}
     return Hazard(
         seasoning=seasoning,
         season=season,
@@ -118,7 +118,8 @@ def hazard_of(prepayment: Prepayment, still: pd.DataFrame, modelled: bool) -> Ha
         factors=factors,
         term_month=np.array([month for _, month in moving], np.int64),
         by_age=prepayment._by_age,
-        has_incentive=bool(np.isin(factors, [0, 1]).any()),
+        has_incentive=bool(used & {"incentive", "burnout"}),
+        shared=not used & {"burnout", "balance", "rate", "market_rate"},
         lag=s.rate_lag_months,
         whole_period=s.penalty_period == "whole",
         penalty_spread=float(s.penalty_spread),

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.months import month_number, month_start
+from mortgagelab.data.partitions import Table, each
 from mortgagelab.data.published import Published
 from mortgagelab.data.schema import LOAN_TYPES
 from mortgagelab.data.synthetic.table_5 import COLUMN_OF
@@ -22,6 +22,7 @@ from mortgagelab.studies.curtailment.forecast import project
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.bridge import Bridge
 from mortgagelab.studies.default_risk.settings import Rules
+from mortgagelab.studies.histories import at_random, histories_of, live_loans
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.statistics import ratio
 
@@ -52,7 +53,7 @@ class Prepayment:
         saved: dict[str, Any] | None,
         published: Published,
         settings: Any,
-        history: pd.DataFrame | None = None,
+        history: Table | None = None,
         macro: pd.DataFrame | None = None,
     ) -> "Prepayment":
         """The history gives the incentives that each loan has passed up, if the hazard has burnout."""
@@ -85,7 +86,10 @@ class Prepayment:
                 "The prepayment study could not identify the seasoning curve, so prepayment at other ages is doubtful. Compare with the setting cpr."
             )
         if history is not None and any("burnout" in fit.variables for fit in hazards.values()):
-            highest = prepayment.loan_months(history, macro, rules).groupby("loan_id")["incentive"].max()
+            panel = prepayment.loan_months(history, macro, rules)
+            highest = pd.concat(
+                each(panel, lambda piece: piece.groupby("loan_id")["incentive"].max(), ["loan_id", "incentive"])
+            )
         return cls(
             "the hazards fitted by the prepayment study, with their last year's effect",
             hazards,
@@ -117,7 +121,7 @@ class Curtailment:
         cls,
         saved: dict[str, Any] | None,
         loans: pd.DataFrame,
-        history: pd.DataFrame | None,
+        history: Table | None,
         macro: pd.DataFrame | None,
         settings: Any,
     ) -> "Curtailment":
@@ -163,24 +167,17 @@ class Curtailment:
 
 
 def _origin(
-    loans: pd.DataFrame, history: pd.DataFrame | None, macro: pd.DataFrame | None, settings: CurtailmentSettings
+    loans: pd.DataFrame, history: Table | None, macro: pd.DataFrame | None, settings: CurtailmentSettings
 ) -> pd.DataFrame:
-    known = (
-        loans
-        if history is None
-        else loans[loans["loan_id"].isin(history["loan_id"][history["month"] == history["month"].max()])]
-    )
-    if history is None or known.empty:
+    ids = loans["loan_id"]
+    if history is not None and (known := ids.isin(live_loans(history))).any():
+        history = histories_of(history, at_random(ids[known], ACTIVE_LOANS))
+    else:
         assume("Without a history of these loans, each starts with no record of curtailment.")
-        known, history = loans, None
-    some = known.take(np.sort(np.argsort(unit_keys(known["loan_id"]))[:ACTIVE_LOANS]))
-    if history is None:
-        return curtailment.next_month(
-            some.assign(month=month_start(np.full(len(some), month_number(some["as_of"]).max())), exit=None),
-            macro,
-            settings,
-        )
-    return curtailment.next_month(history[history["loan_id"].isin(some["loan_id"])], macro, settings)
+        some = loans[ids.isin(at_random(ids, ACTIVE_LOANS))].sort_values("loan_id")
+        history = some.assign(month=month_start(np.full(len(some), month_number(some["as_of"]).max())), exit=None)
+    origin: pd.DataFrame = curtailment.next_month(history, macro, settings)
+    return origin
 
 
 @dataclass(frozen=True)
@@ -225,7 +222,9 @@ class Default:
         """By month: the chance of default, and the LGD."""
         yearly = np.tile([[self._rules.pd_anchor], [self._rules.lgd_anchor]], -(-months // 12) + 100)
         if self._bridge and (drivers := market._drivers):
-            shift = market._forward_shift(np.arange(drivers.quarters) / 4, 0.25, shock)
+            shift = (
+                market._forward_shift(np.arange(drivers.quarters) / 4, 0.25, shock) * self._settings.shocks_move_default
+            )
             with warnings.catch_warnings(
                 action="ignore" if shock != Shock() else None
             ):  # They repeat those of the base.

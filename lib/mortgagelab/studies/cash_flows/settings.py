@@ -21,6 +21,8 @@ class CashFlowsSettings(Strict):
     """A constant default rate a year, in place of the bridge equations; 0 for none."""
     lgd: Share | None = None
     """A constant LGD, likewise."""
+    shocks_move_default: bool = True
+    """Whether a rate shock also moves PD and LGD, through the short rate in the bridge equations."""
     fallback_psa_speed: Speed = 1.5
     """For loans without a prepayment penalty, when no hazard has been fitted."""
     fallback_curtailment_rate: Share = 0.01

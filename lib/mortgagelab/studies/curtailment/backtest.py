@@ -1,68 +1,119 @@
 """One month ahead, from each month's known state (Driessens, 2021, Tables 5.3 to 5.5)."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import Draws, unit_keys
+from mortgagelab.data.loans import month_range
+from mortgagelab.data.partitions import Table, added, each, totals, where
 from mortgagelab.kernels.curtailment import Chances, draw_curtailments
 from mortgagelab.kernels.stream import stream_key
+from mortgagelab.studies.curtailment.forecast import forecast
 from mortgagelab.studies.curtailment.model import Model, segment
+from mortgagelab.studies.histories import between, held_out_months, some_loans
 from mortgagelab.studies.statistics import ratio
 
+MOST_CALIBRATED = 1_000_000
 
-def _one_model(model: Model, rows: pd.DataFrame, seed: int, draws: int) -> pd.DataFrame:
-    month, months = pd.factorize(rows["month"], sort=True)
-    (chance, rate), base, spread = (
+
+def holdout(panel: Table, year: int | None = None) -> tuple[Table, Table]:
+    """The panel to train on, and the rows that are held out: a calendar year, or by default the last twelve months.
+
+    >>> training, held_out = holdout(panel, step.settings.holdout_year)  # doctest: +SKIP
+    """
+    start, end = held_out_months(panel, year)
+    if isinstance(panel, pd.DataFrame):  # Taking the later rows out of risk spares a copy.
+        early = panel["month"] < start
+        return panel.assign(at_risk=panel["at_risk"] & early, curtailed=panel["curtailed"] & early), between(
+            panel, start, end
+        )
+    return between(panel, None, start), between(panel, start, end)
+
+
+def _sums(rows: pd.DataFrame, model: Model, months: pd.Index, seed: int, draws: int) -> tuple[np.ndarray, ...]:
+    month, (chance, rate), base = (
+        months.get_indexer(rows["month"]),
         model.chance_and_rate(rows),
         np.array(rows["base"], float),
-        np.array(model.spread, float),
     )
-    drawn = np.zeros((draws, 3, len(months)))
-    draw_curtailments(
-        stream_key(seed, "curtailment"),
-        Chances(unit_keys(rows["loan_id"]), month, chance, rate, base, segment(rows)),
-        spread,
-        drawn,
+    drawn, cash = np.zeros((draws, 3, len(months))), model.expected_cash(rows)
+    chances = Chances(unit_keys(rows["loan_id"]), month, chance, rate, base, segment(rows))
+    draw_curtailments(stream_key(seed, "curtailment"), chances, np.array(model.spread, float), drawn)
+    values = (
+        rows["amount"],
+        cash,
+        rows["curtailed"],
+        chance,
+        rows["curtailment_rate"],
+        cash / base,
+        ratio(cash, chance) * rows["curtailed"],
     )
-    cash, shocks = model.expected_cash(rows), Draws(seed, "curtailment", draws)
+    totals = np.array([np.bincount(month, np.nan_to_num(np.asarray(x, float)), len(months)) for x in values])
+    return totals, drawn[:, 2], model._cash_gradient(rows, chance, cash, month, len(months))
+
+
+def _one_model(model: Model, rows: Table, seed: int, draws: int) -> pd.DataFrame:
+    months, shocks = totals(rows, "month").index, Draws(seed, "curtailment", draws)
+    found = each(rows, partial(_sums, model=model, months=months, seed=seed, draws=draws), label="Back-testing")
+    sums, drawn, gradients = (np.sum(parts, axis=0) for parts in zip(*found, strict=True))
+    actual, expected, count, expected_count, rates, expected_rates, given_events = sums
     for m in range(len(months)):
-        error = model.common_error(rows[month == m], chance[month == m], cash[month == m])
-        drawn[:, 2, m] *= np.exp(error * shocks.normal("month", period=m) - error**2 / 2)
-
-    def total(values: np.ndarray | pd.Series) -> np.ndarray:
-        return np.bincount(month, np.nan_to_num(np.asarray(values, float)))
-
-    actual, expected, count, expected_count = (
-        total(rows["amount"]),
-        total(cash),
-        total(rows["curtailed"]),
-        total(chance),
-    )
+        error = model._common_error(gradients[m], expected[m])
+        drawn[:, m] *= np.exp(error * shocks.normal("month", period=m) - error**2 / 2)
     columns = {
         "month": months,
         "actual": actual,
         "expected": expected,
-        "lower": np.quantile(drawn[:, 2], 0.025, axis=0),
-        "upper": np.quantile(drawn[:, 2], 0.975, axis=0),
+        "lower": np.quantile(drawn, 0.025, axis=0),
+        "upper": np.quantile(drawn, 0.975, axis=0),
         "actual_count": count,
         "expected_count": expected_count,
-        "actual_mean_rate": ratio(total(rows["curtailment_rate"]), count),
-        "expected_mean_rate": ratio(total(cash / base), expected_count),
+        "actual_mean_rate": ratio(rates, count),
+        "expected_mean_rate": ratio(expected_rates, expected_count),
         "actual_mean_amount": ratio(actual, count),
         "expected_mean_amount": ratio(expected, expected_count),
-        "expected_given_events": total(ratio(cash, chance) * rows["curtailed"]),  # Table 5.5
+        "expected_given_events": given_events,  # Table 5.5
     }
     return pd.DataFrame(columns)
 
 
-def backtest(models: dict[str, Model], held_out: pd.DataFrame, seed: int, draws: int = 1000) -> pd.DataFrame:
+def _at_risk(held_out: Table, *models: Model) -> Any:
+    used = [name for model in models for fit in (model.event, model.rate) for name in fit.variables]
+    columns = dict.fromkeys(
+        ["loan_id", "month", "base", "amount", "curtailed", "curtailment_rate", "curtailments", *used]
+    )
+    return where(held_out, lambda piece: piece["at_risk"], ["at_risk"], list(columns))
+
+
+def backtest(models: dict[str, Model], held_out: Table, seed: int, draws: int = 1000) -> pd.DataFrame:
     """A row a model and month: `actual` and `expected` cash with a 95% band, and the counts, mean rates and amounts.
 
-    >>> backtest({"paper": paper, "improved": improved}, panel[held_out], seed=1)  # doctest: +SKIP
+    >>> backtest({"paper": paper, "improved": improved}, held_out, seed=1)  # doctest: +SKIP
     """
-    rows = held_out[held_out["at_risk"]]
+    rows = _at_risk(held_out, *models.values())
     tables = {name: _one_model(model, rows, seed, draws) for name, model in models.items()}
     return pd.concat(tables, names=["model"]).reset_index(level=0).reset_index(drop=True)
+
+
+def backtest_forecast(models: dict[str, Model], held_out: Table, seed: int) -> pd.DataFrame:
+    """A row a model and month: the `forecast` from the first held-out month, and the `actual` cash of the loans that were live then.
+
+    >>> scores(backtest_forecast(models, held_out, seed=1))  # doctest: +SKIP
+    """
+    start = month_range(held_out)[0]
+
+    def cash(piece: pd.DataFrame) -> pd.DataFrame:
+        live = piece["loan_id"].isin(piece["loan_id"][(piece["month"] == start) & piece["at_risk"]])
+        return piece[live].groupby("month")[["amount"]].sum()
+
+    actual = added(each(held_out, cash, ["loan_id", "month", "at_risk", "amount"]))["amount"].rename("actual")
+    origin = between(held_out, start, start + pd.DateOffset(months=1))
+    return pd.concat(forecast(model, origin, seed).assign(model=name) for name, model in models.items()).merge(
+        actual, on="month"
+    )
 
 
 def scores(table: pd.DataFrame) -> pd.DataFrame:
@@ -98,12 +149,14 @@ def scores(table: pd.DataFrame) -> pd.DataFrame:
     return table.groupby("model", sort=False).apply(score).reset_index()
 
 
-def calibration(model: Model, held_out: pd.DataFrame, groups: int = 10) -> tuple[float, pd.DataFrame]:
+def calibration(model: Model, held_out: Table, groups: int = 10) -> tuple[float, pd.DataFrame]:
     """The event's AUC, and its actual against its predicted chance in groups that expect equally many events.
 
-    >>> auc, groups = calibration(model, panel[held_out])  # doctest: +SKIP
+    Over a million rows, some of the loans are used.
+
+    >>> auc, groups = calibration(model, held_out)  # doctest: +SKIP
     """
-    rows = held_out[held_out["at_risk"]]
+    rows = some_loans(_at_risk(held_out, model), MOST_CALIBRATED)
     table = pd.DataFrame(
         {"predicted": model.chance_and_rate(rows)[0], "actual": rows["curtailed"].to_numpy()}
     ).sort_values("predicted")

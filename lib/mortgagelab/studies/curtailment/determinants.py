@@ -1,11 +1,14 @@
 """The determinants of Driessens (2021, section 4.4), from what was known when each month began."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.months import at_start, before, month_number, month_start
+from mortgagelab.data.loans import month_range
+from mortgagelab.data.months import at_start, before, first_rows, month_number, month_start
+from mortgagelab.data.partitions import Table, derive
 from mortgagelab.data.schema import LOAN_TYPES, TABLES
 from mortgagelab.errors import assume
 from mortgagelab.kernels import curtailment as kernels
@@ -136,7 +139,7 @@ def _all_months(history: pd.DataFrame, market: MarketRates | None, settings: Cur
     return with_terms(history, state | outcomes)
 
 
-def loan_months(history: pd.DataFrame, macro: pd.DataFrame | None, settings: CurtailmentSettings) -> pd.DataFrame:
+def loan_months(history: Table, macro: pd.DataFrame | None, settings: CurtailmentSettings) -> Any:
     """A row for each row of the history, with the outcome and the determinants.
 
     The outcome is `curtailed`, its `amount` in money, and its `curtailment_rate` as a fraction of `base`: the opening
@@ -144,16 +147,28 @@ def loan_months(history: pd.DataFrame, macro: pd.DataFrame | None, settings: Cur
 
     >>> loan_months(history, macro, step.settings.curtailment).query("curtailed")["amount"].sum()  # doctest: +SKIP
     """
-    return _all_months(history, MarketRates.of(macro), settings)
+    return derive(
+        history, partial(_all_months, market=MarketRates.of(macro), settings=settings), "Finding curtailments"
+    )
 
 
-def next_month(history: pd.DataFrame, macro: pd.DataFrame | None, settings: CurtailmentSettings) -> pd.DataFrame:
+def next_month(history: Table, macro: pd.DataFrame | None, settings: CurtailmentSettings) -> Any:
     """The live loans as the month after the history begins: the origin of a forecast.
 
     >>> forecast(model, next_month(history, macro, settings), seed=1)  # doctest: +SKIP
     """
-    last = np.flatnonzero((history["month"] == history["month"].max()) & history["exit"].isna())
-    loan = np.cumsum(opening_contracts(history)[1])
+    return derive(
+        history,
+        partial(_month_after, month=month_range(history)[1], macro=macro, settings=settings),
+        "Finding the live loans",
+    )
+
+
+def _month_after(
+    history: pd.DataFrame, month: pd.Timestamp, macro: pd.DataFrame | None, settings: CurtailmentSettings
+) -> pd.DataFrame:
+    last = np.flatnonzero((history["month"] == month) & history["exit"].isna())
+    loan = np.cumsum(first_rows(history["loan_id"]))
     rows = np.flatnonzero(np.isin(loan, loan[last]))
     order = np.sort(np.r_[rows, last])
     added = np.r_[False, order[1:] == order[:-1]][: len(order)]

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from mortgagelab.data.draws import Draws, unit_keys
-from mortgagelab.data.months import month_start
+from mortgagelab.data.loans import month_range
+from mortgagelab.data.months import month_number, month_start
+from mortgagelab.data.partitions import Table, each, where
 from mortgagelab.kernels.contracts import scheduled_shares
 from mortgagelab.studies.curtailment.determinants import Columns, activity_terms, contract_terms
 from mortgagelab.studies.curtailment.model import Model, segment
@@ -77,7 +80,16 @@ def project(
         state = _advance(state, (u < chance) * np.minimum(ratio(mean, chance) * size, 0.99 * state["base"]))
 
 
-def forecast(model: Model, origin: pd.DataFrame, seed: int, months: int = 12) -> pd.DataFrame:
+def _sums(origin: pd.DataFrame, model: Model, months: int, seed: int, copies: int) -> np.ndarray:
+    """By month: the cash's mean and variance, the count, and the cash's gradient."""
+    rows = []
+    for step in project(model, origin, months, seed, copies):
+        gradient = model._cash_gradient(step.rows, step.chance, step.mean, np.zeros(len(step.mean), np.int64), 1)[0]
+        rows.append([step.mean.sum(), step.variance.sum(), step.chance.sum(), *gradient])
+    return np.array(rows) / copies
+
+
+def forecast(model: Model, origin: Table, seed: int, months: int = 12) -> pd.DataFrame:
     """Expected cash by month with a 95% band, for the loans in `origin`, which leave at the fitted exit rate.
 
     `origin` is `next_month(...)`, or one month's rows of the panel. The band is a gamma distribution with the
@@ -85,22 +97,16 @@ def forecast(model: Model, origin: pd.DataFrame, seed: int, months: int = 12) ->
 
     >>> forecast(model, next_month(history, macro, settings), seed=1)  # doctest: +SKIP
     """
-    origin, rows = origin[origin["at_risk"]], []
-    copies = min(-(-PATHS // max(len(origin), 1)), 200)
-    for step, month in enumerate(project(model, origin, months if len(origin) else 0, seed, copies)):
-        staying = (1 - model.exit_rate) ** step
-        mean = staying * month.mean.sum() / copies
-        variance = (
-            staying * month.variance.sum() / copies
-            + (mean * model.common_error(month.rows, month.chance, month.mean)) ** 2
-        )
-        ends = special.gammaincinv(mean**2 / variance, [0.025, 0.975]) * variance / mean if mean > 0 else (0.0, 0.0)
-        rows.append(
-            (
-                month_start([origin["month_number"].iloc[0] + step])[0],
-                mean,
-                *ends,
-                staying * month.chance.sum() / copies,
-            )
-        )
+    origin, rows = where(origin, lambda piece: piece["at_risk"], ["at_risk"]), []
+    if count := len(origin):
+        first = month_number([month_range(origin)[0]])[0]
+        run = partial(_sums, model=model, months=months, seed=seed, copies=min(-(-PATHS // count), 200))
+        for step, (cash, variance, events, *gradient) in enumerate(
+            np.sum(each(origin, run, label="Forecasting"), axis=0)
+        ):
+            staying = (1 - model.exit_rate) ** step
+            mean = staying * cash
+            variance = staying * variance + (mean * model._common_error(np.array(gradient), cash)) ** 2
+            ends = special.gammaincinv(mean**2 / variance, [0.025, 0.975]) * variance / mean if mean > 0 else (0.0, 0.0)
+            rows.append((month_start([first + step])[0], mean, *ends, staying * events))
     return pd.DataFrame(rows, columns=["month", "expected", "lower", "upper", "expected_count"])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.partitions import Table, added, each, gather, where
 from mortgagelab.errors import EstimationError, InputError, counted
 from mortgagelab.estimators.beta import beta_regression
 from mortgagelab.estimators.binary import logit
@@ -57,17 +58,27 @@ class Model:
     def expected_cash(self, rows: pd.DataFrame) -> np.ndarray:
         return self.moments(rows)[1]
 
-    def common_error(self, rows: pd.DataFrame, chance: np.ndarray, cash: np.ndarray) -> float:
-        """The relative error that one month's rows share: the month's shock, and the parameters by the delta method."""
-        if not self.amount_error or not cash.sum() > 0:
-            return 0.0
+    def _cash_gradient(
+        self, rows: pd.DataFrame, chance: np.ndarray, cash: np.ndarray, month: np.ndarray, months: int
+    ) -> np.ndarray:
+        """Of each month's cash by the event's coefficients, as (month, term)."""
         complete = rows[self.event.variables].notna().all(axis=1).to_numpy()
-        terms = self.event._designs["main"].columns(rows if complete.all() else rows[complete])
-        gradient = np.array([(cash * (1 - chance))[complete] @ x for x in terms.values()]) / cash.sum()
+        if not (self.amount_error and complete.any()):
+            return np.zeros((months, len(self.event.params)))
+        terms, slope = (
+            self.event._designs["main"].columns(rows if complete.all() else rows[complete]),
+            (cash * (1 - chance))[complete],
+        )
+        return np.array(
+            [np.bincount(month[complete], slope * x, months) if months > 1 else [slope @ x] for x in terms.values()]
+        ).T
+
+    def _common_error(self, gradient: np.ndarray, cash: float) -> float:
+        """The relative error that one month's rows share: the month's shock, and the parameters by the delta method."""
+        if not self.amount_error or not cash > 0:
+            return 0.0
         return float(
-            np.sqrt(
-                self.month_shock**2 + self.amount_error**2 + gradient @ self.event.cov_params().to_numpy() @ gradient
-            )
+            np.sqrt(self.month_shock**2 + self.amount_error**2 + gradient @ self.event._covariance @ gradient / cash**2)
         )
 
 
@@ -90,24 +101,28 @@ def _spread(rate: Fit, events: pd.DataFrame) -> tuple[np.ndarray, float]:
     return np.array(spread), float(np.sqrt((by_loan**2).sum()) / events["amount"].sum())
 
 
-def _month_shock(model: Model, rows: pd.DataFrame) -> float:
-    """The spread of monthly counts about their fitted values, beyond what chance explains."""
-    chance = model.event.predict(rows)
-    sums = (
-        pd.DataFrame({"actual": rows["curtailed"], "mean": chance, "variance": chance * (1 - chance)})
-        .dropna()
-        .groupby(rows["month"])
-        .sum()
-    )
-    free = max(len(sums) - 7, 1) / len(sums)  # The seasonal terms absorb some of it.
-    excess = (((sums["actual"] - sums["mean"]) ** 2).sum() / free - sums["variance"].sum()) / (sums["mean"] ** 2).sum()
-    # Regular curtailers are counted often and pay little, so cash is measured too, and the larger stands.
-    _, mean, variance = model.moments(rows)
-    cash = pd.DataFrame({"actual": rows["amount"], "mean": mean, "variance": variance}).groupby(rows["month"]).sum()
-    in_cash = ratio(
-        ((cash["actual"] - cash["mean"]) ** 2).sum() / free - cash["variance"].sum(), (cash["mean"] ** 2).sum()
-    )
-    return float(np.sqrt(max(excess, in_cash, 0)))
+def _month_shock(model: Model, rows: Table) -> float:
+    """The spread of monthly totals about their fitted values, beyond what chance explains."""
+
+    def by_month(piece: pd.DataFrame) -> pd.DataFrame:
+        chance, mean, variance = model.moments(piece)
+        columns = [
+            piece["curtailed"].to_numpy(),
+            chance,
+            chance * (1 - chance),
+            piece["amount"].to_numpy(),
+            mean,
+            variance,
+        ]
+        return pd.DataFrame(dict(enumerate(columns)), copy=False).groupby(piece["month"].to_numpy()).sum()
+
+    sums = added(each(rows, by_month)).to_numpy(float).T.reshape(2, 3, -1)
+    free = max(sums.shape[2] - 7, 1) / sums.shape[2]  # The seasonal terms absorb some of it.
+    # Regular curtailers are counted often and pay little, so counts and cash are both measured, and the larger stands.
+    excess = [
+        ratio(((actual - mean) ** 2).sum() / free - variance.sum(), (mean**2).sum()) for actual, mean, variance in sums
+    ]
+    return float(np.sqrt(max(*excess, 0)))
 
 
 def _best_rate(formula: str, precision: str, links: list[str], events: pd.DataFrame) -> Fit:
@@ -128,7 +143,7 @@ def _best_rate(formula: str, precision: str, links: list[str], events: pd.DataFr
     return fitted(best.options["link"], best._designs["precision"].formula)  # Once more, aloud.
 
 
-def fit_model(specification: dict[str, Any], panel: pd.DataFrame) -> Model:
+def fit_model(specification: dict[str, Any], panel: Table) -> Model:
     """Fit both equations, with errors clustered by loan.
 
     `specification` has the formulas `event` and `rate`, and may have `precision`, `links` (the one with the highest
@@ -139,8 +154,25 @@ def fit_model(specification: dict[str, Any], panel: pd.DataFrame) -> Model:
     if unknown := set(specification) - {"event", "rate", "precision", "links", "full_band"}:
         raise InputError(f"A specification has event, rate, precision, links and full_band; not {', '.join(unknown)}.")
     formulas = [specification["event"], specification["rate"], specification.get("precision", "1")]
-    used = panel[mentioned(panel, *formulas, "loan_id month base amount ends curtailments")]
-    rows, events = used[panel["at_risk"]], used[panel["curtailed"]]
+    rows = where(
+        panel,
+        lambda piece: piece["at_risk"],
+        ["at_risk"],
+        mentioned(
+            panel,
+            formulas[0],
+            *formulas[1:] * bool(specification.get("full_band")),
+            "loan_id month base amount ends curtailments",
+        ),
+    )
+    events = gather(
+        where(
+            panel,
+            lambda piece: piece["curtailed"],
+            ["curtailed"],
+            mentioned(panel, *formulas, "loan_id base amount curtailments"),
+        )
+    )
     if len(events) < FEWEST_EVENTS:
         raise EstimationError(
             f"There are too few events to estimate curtailment: {counted(len(events), 'curtailment')}, and it takes at least "
@@ -148,7 +180,8 @@ def fit_model(specification: dict[str, Any], panel: pd.DataFrame) -> Model:
         )
     event = fit_supported(lambda formula: logit(formula, rows, cluster="loan_id"), formulas[0], rows)
     rate = _best_rate(formulas[1], formulas[2], specification.get("links", LINKS[:1]), events)
-    model = Model(event, rate, float(rows["ends"].mean()))
+    exits, months = np.sum(each(rows, lambda piece: (piece["ends"].sum(), len(piece)), ["ends"]), axis=0)
+    model = Model(event, rate, float(exits / months))
     if not specification.get("full_band"):
         return model
     spread, amount_error = _spread(model.rate, events)

@@ -5,23 +5,23 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.draws import unit_keys
-from mortgagelab.data.months import first_rows
+from mortgagelab.data.partitions import Table, gather, totals, where
 from mortgagelab.errors import EstimationError
 from mortgagelab.estimators.beta import beta_regression
 from mortgagelab.estimators.binary import logit
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.studies.formulas import MOST_MISSING
+from mortgagelab.studies.histories import picked
 
 LEVEL, MOST_CORRELATION, MOST_VIF = 0.05, 0.8, 5.0
 MOST_ROWS = 250_000
 
 
-def some_loans(panel: pd.DataFrame, rows: int) -> np.ndarray:
-    """Whole loans, chosen by their ids, with about so many rows in all."""
-    first = first_rows(panel["loan_id"])
-    share = unit_keys(panel["loan_id"][first]) / 2.0**64
-    return np.asarray((share <= rows / max(len(panel), 1))[np.cumsum(first) - 1])
+def _sample(panel: Table, response: str, columns: list[str], rows: int) -> pd.DataFrame:
+    """Of the rows that the response's model uses."""
+    flag = "at_risk" if response == "curtailed" else "curtailed"
+    share = rows / max(totals(panel, flag)["rows"].get(True, 0), 1)
+    return gather(where(panel, lambda piece: piece[flag].to_numpy() & picked(piece, share), [flag, "loan_id"], columns))
 
 
 def _alone(response: str, term: str, rows: pd.DataFrame) -> tuple[float, float, str]:
@@ -35,7 +35,7 @@ def _alone(response: str, term: str, rows: pd.DataFrame) -> tuple[float, float, 
     return fit.tvalues.iloc[1], fit.pvalues.iloc[1], "kept" if fit.pvalues.iloc[1] < LEVEL else "not significant"
 
 
-def screen(terms: list[str], panel: pd.DataFrame, response: str = "curtailed") -> pd.DataFrame:
+def screen(terms: list[str], panel: Table, response: str = "curtailed") -> pd.DataFrame:
     """A row a term: its z and p-value alone, its VIF with an intercept, and whether it is "kept".
 
     `response` is "curtailed" or "curtailment_rate". Of two terms correlated above 0.8 the weaker goes, and then the
@@ -43,9 +43,7 @@ def screen(terms: list[str], panel: pd.DataFrame, response: str = "curtailed") -
 
     >>> screen(["december", "ever_curtailed"], panel).query("decision == 'kept'")["term"].tolist()  # doctest: +SKIP
     """
-    wanted = panel["at_risk" if response == "curtailed" else "curtailed"].to_numpy()
-    wanted = wanted & some_loans(panel, int(MOST_ROWS / max(wanted.mean(), 1e-9)))
-    rows = panel.loc[wanted, [response, *(term for term in terms if term in panel)]].astype(float)
+    rows = _sample(panel, response, [response, *(term for term in terms if term in panel)], MOST_ROWS).astype(float)
     table = pd.DataFrame(
         [_alone(response, term, rows) for term in terms], pd.Index(terms, name="term"), ["z", "pvalue", "decision"]
     )
@@ -69,29 +67,29 @@ def screen(terms: list[str], panel: pd.DataFrame, response: str = "curtailed") -
     return table.reset_index()
 
 
-def standardised(fit: Fit, rows: pd.DataFrame) -> pd.DataFrame:
-    """The first equation's coefficients and intervals per standard deviation of each term, in these rows.
+def standardised(fit: Fit, panel: Table) -> pd.DataFrame:
+    """The first equation's coefficients and intervals per standard deviation of each term, in the rows that the fit uses.
 
-    >>> standardised(model.event, panel.query("at_risk"))  # doctest: +SKIP
+    >>> standardised(model.event, panel)  # doctest: +SKIP
     """
     design = next(iter(fit._designs.values()))
-    spread = np.array([np.std(values) for values in design.columns(rows[design.variables].dropna()).values()])
+    rows = _sample(panel, fit.response, design.variables, MOST_ROWS).dropna()
+    spread = np.array([np.std(values) for values in design.columns(rows).values()])
     table = fit.table().iloc[: len(spread)].drop(columns="equation", errors="ignore")
     table[["estimate", "se", "lower", "upper"]] *= spread[:, None]
     return table[spread > 0].rename(columns={"lower": "estimate_lower", "upper": "estimate_upper"})
 
 
-def habit_check(panel: pd.DataFrame) -> pd.DataFrame:
+def habit_check(panel: Table) -> pd.DataFrame:
     """The effect of `ever_curtailed` on the monthly chance, in a linear model without and with loan fixed effects.
 
     >>> habit_check(panel)  # doctest: +SKIP
     """
     from linearmodels.panel import PanelOLS
 
-    rows = panel.loc[
-        panel["at_risk"].to_numpy() & some_loans(panel, MOST_ROWS // 2),
-        ["loan_id", "month", "curtailed", "ever_curtailed", "december", "january"],
-    ]
+    rows = _sample(
+        panel, "curtailed", ["loan_id", "month", "curtailed", "ever_curtailed", "december", "january"], MOST_ROWS // 2
+    )
     rows = rows.set_index(["loan_id", "month"]).astype(float).assign(constant=1.0)
     terms = [
         name

@@ -210,7 +210,8 @@ class Model:
         s = self.settings
         for text in (
             f"DTI and DSTI count all debt, against income after a tax of {self._tax:.0%} (setting income_tax).",
-            f"The mean new loan is {self._mean_new_loan[0]:,.0f} in the survey's year, at a mean LTV of {self._economy.mean_new_ltv[0]:.0%} (settings mean_new_loan and mean_new_ltv; not printed in the paper).",
+            f"The mean new loan is {self._mean_new_loan[0]:,.0f} in the survey's year, "
+            f"at a mean LTV of {self._economy.mean_new_ltv[0]:.0%} (settings mean_new_loan and mean_new_ltv; not printed in the paper).",
             f"Fixed periods in years are {', '.join(f'{years} ({share:.0%})' for years, share in s.fixed_periods)}, "
             f"and redemption is {s.redemption_rates[0]:.1%} to "
             f"{s.redemption_rates[1]:.1%} a year. Buying costs {s.transaction_cost:.0%} of the price.",

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mortgagelab.data.draws import unit_keys
+from mortgagelab.data.loans import live_at_the_end
 from mortgagelab.data.months import month_number, month_start
+from mortgagelab.data.partitions import Table, added, each, totals
 from mortgagelab.errors import EstimationError, assume, caution
 from mortgagelab.estimators.uncertainty import drawn_predictions
 from mortgagelab.kernels import contracts as arithmetic
-from mortgagelab.studies.loan_book import Contracts, MarketRates, holdout
+from mortgagelab.studies.formulas import mentioned
+from mortgagelab.studies.histories import at_random, between, held_out_months, histories_of
+from mortgagelab.studies.loan_book import Contracts, MarketRates
 from mortgagelab.studies.prepayment.hazards import Hazards, by_hazard, cpr, fit_hazards, predict
 from mortgagelab.studies.prepayment.panel import panel_of
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
@@ -94,7 +97,7 @@ def _one_path(hazards: Hazards, panel: pd.DataFrame, origin: float, months: int,
 
 def forecast(
     hazards: Hazards,
-    history: pd.DataFrame,
+    history: Table,
     macro: pd.DataFrame | None,
     paths: dict[str, np.ndarray],
     settings: PrepaymentSettings,
@@ -107,16 +110,16 @@ def forecast(
 
     >>> forecast(hazards, history, macro, {"down": np.full(36, -0.01)}, settings, seed=1)  # doctest: +SKIP
     """
-    origin = month_number(history["month"]).max()
-    last = history[(history["month"] == history["month"].max()) & history["exit"].isna()]
+    last = live_at_the_end(history)
+    origin = month_number(last["month"]).max(initial=0)
     last = last[month_number(last["maturity"]) > origin + 1]
     if last.empty:
         caution("No loan is live at the end of the history, so there is no forecast.")
         return pd.DataFrame(columns=["path", "month", "year", "cpr", "year_cpr"])
     if len(last) > MOST_LOANS:
         assume(f"The CPR forecast follows a random {MOST_LOANS:,} of the live loans.")
-        last = last.iloc[np.sort(np.argsort(unit_keys(last["loan_id"]))[:MOST_LOANS])]
-    past, market, tables = history[history["loan_id"].isin(last["loan_id"])], MarketRates.of(macro), []
+        last = last[last["loan_id"].isin(at_random(last["loan_id"], MOST_LOANS))]
+    past, market, tables = histories_of(history, last["loan_id"]), MarketRates.of(macro), []
     for name, shifts in paths.items():
         extended = market and market.extended(int(origin), np.asarray(shifts, float))
         whole = pd.concat([past, _future(last, extended, len(shifts))]).sort_values(
@@ -131,9 +134,7 @@ def forecast(
     return pd.concat(tables, ignore_index=True).pipe(lambda table: table[["path", *table.columns[:-1]]])
 
 
-def out_of_time(
-    formula: str, panel: pd.DataFrame, holdout_year: int | None = None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def out_of_time(formula: str, panel: Table, holdout_year: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Refit before the held-out year, and predict its months beside a constant CPR and the PSA curve.
 
     Both rivals are scaled to the training months. Returns CPR by month, and each model's scores; both are empty
@@ -141,26 +142,36 @@ def out_of_time(
 
     >>> monthly, scores = out_of_time("prepaid ~ incentive + december", panel)  # doctest: +SKIP
     """
-    train, test = holdout(panel["month"], holdout_year)
+    (start, end), used = (
+        held_out_months(panel, holdout_year),
+        mentioned(panel, formula, "age prepaid type month loan_id"),
+    )
+    training = between(panel, None, start, used)
     try:
         with warnings.catch_warnings(action="ignore"):  # They repeat those of the full fit.
-            hazards = fit_hazards(formula, panel[train])
+            hazards = fit_hazards(formula, training)
     except EstimationError as error:
         caution(f"There is no out-of-time test. {error}")
         return pd.DataFrame(), pd.DataFrame()
-    held, rate = panel[test], panel["prepaid"][train].mean()
-    speed = cpr(rate) / cpr(psa(panel["age"][train]).mean())
-    hazard = pd.DataFrame(
-        {"hazard": predict(hazards, held), "constant": rate, "psa": psa(held["age"], float(speed))}, index=held.index
-    )
-    hazard = hazard.assign(actual=held["prepaid"]).dropna()
-    monthly = hazard.groupby(held["month"]).mean().apply(cpr)
-    y, rivals = hazard["actual"], hazard.drop(columns="actual").clip(1e-9)
+    ages = totals(training, "age", "prepaid")
+    rate = ages["prepaid"].sum() / ages["rows"].sum()
+    speed = float(cpr(rate) / cpr(np.average(psa(ages.index.to_numpy()), weights=ages["rows"])))
+
+    def sums(held: pd.DataFrame) -> pd.DataFrame:
+        rivals = pd.DataFrame(
+            {"hazard": predict(hazards, held), "constant": rate, "psa": psa(held["age"], speed)}, index=held.index
+        ).dropna()
+        y, p = held["prepaid"][rivals.index].to_numpy(float)[:, None], rivals.clip(1e-9)
+        losses = -(special.xlogy(y, p) + special.xlog1py(1 - y, -p)).add_prefix("loss_")
+        return rivals.join(losses).assign(actual=y[:, 0], rows=1).groupby(held["month"]).sum()
+
+    table, names = added(each(between(panel, start, end, used), sums)), ["hazard", "constant", "psa"]
+    monthly, means = table[[*names, "actual"]].div(table["rows"], axis=0).apply(cpr), table.sum() / table["rows"].sum()
     scores = {
-        "cpr": cpr(rivals.mean()),
-        "actual": cpr(y.mean()).item(),
-        "rmse": np.sqrt((monthly[rivals.columns].sub(monthly["actual"], axis=0) ** 2).mean()),
-        "log_loss": [-(special.xlogy(y, p) + special.xlog1py(1 - y, -p)).mean() for _, p in rivals.items()],
-        "prepayments": int(y.sum()),
+        "cpr": cpr(means[names]),
+        "actual": cpr(means["actual"]).item(),
+        "rmse": np.sqrt((monthly[names].sub(monthly["actual"], axis=0) ** 2).mean()),
+        "log_loss": means.filter(like="loss_").to_numpy(),
+        "prepayments": int(table["actual"].sum()),
     }
     return monthly.reset_index(), pd.DataFrame(scores).rename_axis("model").reset_index()

@@ -1,11 +1,13 @@
 """Hazards by loan type: fitting them, testing burnout, and predicting from them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from mortgagelab.data.partitions import Table, added, derive, each, totals, where
 from mortgagelab.data.published import Published
 from mortgagelab.data.synthetic.table_5 import completed
 from mortgagelab.errors import EstimationError, assume, counted, listing
@@ -13,6 +15,7 @@ from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.estimators.hazard import prepayment_hazard
 from mortgagelab.studies.formulas import fit_supported, mentioned, nearest_levels
+from mortgagelab.studies.statistics import Z_95
 
 FEWEST_EVENTS = 30
 EVENTS_FOR_OWN_FIT = 1500
@@ -21,38 +24,45 @@ OTHER = "other"
 Hazards = dict[str, Fit]
 
 
-def _groups(panel: pd.DataFrame, fewest: int) -> dict[str, np.ndarray]:
+def _groups(events: pd.Series, fewest: int) -> dict[str, list[str]]:
     """A type with enough prepayments has a group of its own. The rest share one, which the smallest joins if need be."""
-    events = panel["prepaid"].groupby(panel["type"], observed=True).sum().sort_values(ascending=False, kind="stable")
+    events = events.sort_values(ascending=False, kind="stable")
     own = [str(name) for name in events.index[events >= fewest]] if len(events) > 1 else [str(events.index[0])]
     while own and len(own) < len(events) and events.iloc[len(own) :].sum() < FEWEST_EVENTS * 5:
         own.pop()
-    groups = {name: (panel["type"] == name).to_numpy() for name in sorted(own)}
+    groups = {name: [name] for name in sorted(own)}
     if len(own) < len(events):
+        groups[OTHER] = sorted(map(str, events.index[len(own) :]))
         assume(
-            f"These types have too few prepayments for a model each, and share the model '{OTHER}': {listing(sorted(events.index[len(own) :]))}."
+            f"These types have too few prepayments for a model each, and share the model '{OTHER}': {listing(groups[OTHER])}."
         )
-        groups[OTHER] = ~panel["type"].isin(own).to_numpy()
     return groups
 
 
-def fit_hazards(formula: str, panel: pd.DataFrame, fewest: int = EVENTS_FOR_OWN_FIT) -> Hazards:
+def _of_types(rows: pd.DataFrame, types: list[str]) -> pd.Series:
+    return rows["type"].isin(types)
+
+
+def fit_hazards(formula: str, panel: Table, fewest: int = EVENTS_FOR_OWN_FIT) -> Hazards:
     """A hazard for each loan type with at least `fewest` prepayments, and one called "other" for the rest.
 
     Terms that the data lacks or cannot identify are left out, and named.
 
     >>> fit_hazards("prepaid ~ incentive + december", panel)["savings"].summary()  # doctest: +SKIP
     """
-    if (events := int(panel["prepaid"].sum())) < FEWEST_EVENTS:
+    by_type = totals(panel, "type", "prepaid")["prepaid"]
+    if (events := int(by_type.sum())) < FEWEST_EVENTS:
         raise EstimationError(
             f"There are too few events to estimate prepayment: {counted(events, 'prepayment')} among "
-            f"{counted(panel['loan_id'].nunique(), 'loan')}, and it takes at least {FEWEST_EVENTS}. Give a history with more loans."
+            f"{counted(len(totals(panel, 'loan_id')), 'loan')}, and it takes at least {FEWEST_EVENTS}. Give a history with more loans."
         )
-    used = panel[mentioned(panel, formula, "age prepaid")]
-    fits = {}
-    for name, rows in _groups(panel, fewest).items():
-        part = used[rows]
-        fits[name] = fit_supported(lambda terms, part=part: prepayment_hazard(terms, part), formula, part)  # type: ignore[misc]
+    fits, used = {}, mentioned(panel, formula, "age prepaid")
+    for name, types in _groups(by_type, fewest).items():
+        # Partitions are written once more, so that a fit's many passes read only its own rows.
+        part = derive(
+            where(panel, partial(_of_types, types=types), ["type"], used), lambda piece: piece, "Sorting by type"
+        )
+        fits[name] = fit_supported(partial(prepayment_hazard, data=part), formula, part)
     return fits
 
 
@@ -96,38 +106,49 @@ def burnout_test(plain: Hazards, with_burnout: Hazards) -> pd.DataFrame:
     return table.assign(statistic=statistic, pvalue=special.chdtrc(1, statistic))
 
 
-def published_hazard(paper: Published, column: str) -> Fit:
+def published_hazard(published: Published, column: str) -> Fit:
     """Table 5's "savings" or "interest_only" column without burnout, per thousand euros, with a calibrated constant.
 
     >>> published_hazard(step.published("prepayment"), "savings").params  # doctest: +SKIP
     """
-    terms = completed(paper, column)
+    terms = completed(published, column)
     equations = {
         "seasoning": {"Intercept": terms["seasoning"], "age": terms["age"]},
         "factor": {"Intercept": terms["constant"], **terms.drop(["seasoning", "age", "constant"])},
     }
-    return given_fit("prepayment_hazard", "prepaid", equations, paper.source(column))
+    return given_fit("prepayment_hazard", "prepaid", equations, published.source(column))
 
 
 def cpr(hazard: np.ndarray | pd.Series) -> np.ndarray:
     return np.asarray(1 - (1 - hazard) ** 12)
 
 
-def cpr_by(panel: pd.DataFrame, by: str | pd.Series, fewest: int = 0) -> pd.DataFrame:
-    """Actual and `fitted` CPR by loan count, with a 95% Wilson band, for groups of at least `fewest` loan-months.
-
-    >>> cpr_by(panel.assign(fitted=predict(hazards, panel)), "year")  # doctest: +SKIP
-    """
-    table = panel.groupby(by, observed=True).agg(
-        loan_months=("prepaid", "size"), prepayments=("prepaid", "sum"), fitted=("fitted", "mean")
-    )
-    n, events, z2 = table["loan_months"], table["prepayments"], 1.959964**2
+def _with_bands(table: pd.DataFrame) -> pd.DataFrame:
+    n, events, z2 = table["loan_months"], table["prepayments"], Z_95**2
     middle, reach = (events + z2 / 2) / (n + z2), np.sqrt(z2 * (events * (n - events) / n + z2 / 4)) / (n + z2)
     rates = {
         "actual": events / n,
-        "fitted": table["fitted"],
+        "fitted": table["fitted"] / table["known"],
         "actual_lower": (middle - reach).clip(0),
         "actual_upper": middle + reach,
     }
-    table = table[["loan_months", "prepayments"]].assign(**{name: cpr(rate) for name, rate in rates.items()})
-    return table[n >= fewest].reset_index()
+    return table[["loan_months", "prepayments"]].assign(**{name: cpr(rate) for name, rate in rates.items()})
+
+
+def cpr_by(
+    hazards: Hazards, panel: Table, views: dict[str, Callable[[pd.DataFrame], pd.Series]]
+) -> dict[str, pd.DataFrame]:
+    """Actual and `fitted` CPR by loan count, with a 95% Wilson band. Each view gives the rows' groups, in a column of its name.
+
+    >>> cpr_by(hazards, panel, {"year": lambda rows: rows.year})["year"]  # doctest: +SKIP
+    """
+
+    def sums(piece: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        fitted = predict(hazards, piece)
+        values = pd.DataFrame(
+            {"loan_months": 1, "prepayments": piece["prepaid"], "fitted": fitted, "known": ~np.isnan(fitted)}
+        )
+        return {name: values.groupby(view(piece).rename(name), observed=True).sum() for name, view in views.items()}
+
+    found = each(panel, sums)
+    return {name: _with_bands(added(piece[name] for piece in found)).reset_index() for name in views}

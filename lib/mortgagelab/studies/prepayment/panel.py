@@ -1,9 +1,13 @@
 """From a history to the loan-months at risk, with covariates from the start of each month."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from mortgagelab.data.months import at_start, before, first_rows, month_number
+from mortgagelab.data.partitions import Table, derive
 from mortgagelab.errors import assume
 from mortgagelab.kernels.refinancing import burnouts
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
@@ -106,7 +110,7 @@ def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: Prepay
     return pd.concat([history.drop(columns=[*outcomes, *made.columns], errors="ignore"), made], axis=1)
 
 
-def loan_months(history: pd.DataFrame, macro: pd.DataFrame | None, settings: PrepaymentSettings) -> pd.DataFrame:
+def loan_months(history: Table, macro: pd.DataFrame | None, settings: PrepaymentSettings) -> Any:
     """A row for each month in which a loan was seen, with `prepaid`, and terms known at the month's start.
 
     `age` is in months, `incentive` and `burnout` in thousands of the currency, and `borrower_age` in decades.
@@ -117,4 +121,4 @@ def loan_months(history: pd.DataFrame, macro: pd.DataFrame | None, settings: Pre
     market = MarketRates.of(macro)
     if market is None:
         assume("No mortgage_rate was given in --macro, so there is no refinance incentive or burnout.")
-    return panel_of(history, market, settings)
+    return derive(history, partial(panel_of, market=market, settings=settings), "Working out the loan-months")

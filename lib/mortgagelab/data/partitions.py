@@ -1,0 +1,210 @@
+"""A table too large to hold, and the few operations that treat it and a DataFrame alike."""
+
+import re
+import shutil
+import tempfile
+import warnings
+import weakref
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from mortgagelab.data.blocks import map_blocks, runtime
+from mortgagelab.errors import InputError
+
+T = TypeVar("T")
+Columns = Sequence[str] | None
+Loader = Callable[[Columns], pd.DataFrame]
+PARQUET_ROWS = 250_000  # smaller row groups are read together
+
+
+class _Scratch:
+    """A folder that lasts as long as a table that reads from it."""
+
+    def __init__(self) -> None:
+        self.path = Path(tempfile.mkdtemp(prefix="mortgagelab-", dir=runtime.scratch))
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Partitions:
+    """A table in pieces on disk, which are read one at a time. A large history comes as one, with whole loans in each piece.
+
+    The estimators, `totals`, and the prepayment and curtailment studies take it wherever they take a DataFrame.
+
+    >>> history.map(lambda piece: piece.balance.max())  # doctest: +SKIP
+    """
+
+    _loaders: list[Loader]
+    columns: list[str]
+    attrs: dict[str, Any] = field(default_factory=dict)
+    _rows: int | None = None
+    _scratch: _Scratch | None = None
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __iter__(self) -> Any:
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        return sum(self.map(len, self.columns[:1])) if self._rows is None else self._rows
+
+    def map(self, function: Callable[[pd.DataFrame], T], columns: Columns = None) -> list[T]:
+        """The function's result for each piece that has rows, reading only these columns."""
+        return each(self, function, columns)
+
+
+Table: TypeAlias = pd.DataFrame | Partitions
+
+
+def _row_groups(path: Path, groups: list[int], columns: Columns) -> pd.DataFrame:
+    with pyarrow.parquet.ParquetFile(path) as file:
+        table: pd.DataFrame = file.read_row_groups(groups, None if columns is None else list(columns)).to_pandas()
+    return table
+
+
+def of_parquet(path: str | PathLike[str], rows: float = PARQUET_ROWS) -> Partitions:
+    """A file, or a folder of files with the same columns."""
+    path, loaders, total = Path(path).absolute(), list[Loader](), 0
+    files = sorted(path.rglob("*.parquet")) if path.is_dir() else [path]
+    try:
+        columns = pyarrow.parquet.read_schema(files[0]).names
+        for file in files:
+            metadata, groups, held = pyarrow.parquet.read_metadata(file), list[int](), 0
+            for group in range(metadata.num_row_groups):
+                groups, held = [*groups, group], held + metadata.row_group(group).num_rows
+                if held >= rows or group == metadata.num_row_groups - 1:
+                    loaders.append(partial(_row_groups, file, groups))
+                    groups, held = [], 0
+            total += metadata.num_rows
+    except (IndexError, OSError, pa.ArrowInvalid):
+        raise InputError(
+            f"{path} is not a Parquet file or a folder of them. Check the path; read other formats into a DataFrame first."
+        ) from None
+    return Partitions(loaders, columns, _rows=total)
+
+
+def _dask_piece(piece: Any, columns: Columns) -> pd.DataFrame:
+    table: pd.DataFrame = (piece if columns is None else piece[list(columns)]).compute(scheduler="synchronous")
+    return table
+
+
+def as_table(data: Any) -> Table:
+    if isinstance(data, pd.DataFrame | Partitions):
+        return data
+    if isinstance(data, str | PathLike):
+        return of_parquet(data)
+    if hasattr(data, "npartitions") and hasattr(data, "columns"):
+        return Partitions(
+            [partial(_dask_piece, data.partitions[i]) for i in range(data.npartitions)], list(data.columns)
+        )
+    raise InputError(
+        f"The data must be a DataFrame, a Dask DataFrame or the path of a Parquet file, not {type(data).__name__}."
+    )
+
+
+def _on_piece(load: Loader, function: Callable[[pd.DataFrame], T], columns: Columns) -> list[T]:
+    piece = load(columns)
+    return [function(piece)] if len(piece) else []
+
+
+def _once_each(work: Callable[[], T]) -> T:
+    """Every piece would repeat a warning with its own figures, so the first stands for all."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = work()
+    for warning in {re.sub(r"[\d.,]+", "", str(w.message)): w for w in reversed(caught)}.values():
+        warnings.warn(warning.message, stacklevel=2)
+    return result
+
+
+def each(
+    table: Table, function: Callable[[pd.DataFrame], T], columns: Columns = None, label: str = "Reading partitions"
+) -> list[T]:
+    if isinstance(table, pd.DataFrame):
+        return [function(table if columns is None else table[list(columns)])]
+    run, loaders = partial(_on_piece, function=function, columns=columns), table._loaders
+    return _once_each(lambda: [result for found in map_blocks(run, loaders, len(loaders), label) for result in found])
+
+
+def _feather(path: Path, columns: Columns) -> pd.DataFrame:
+    return pd.read_feather(path, None if columns is None else list(columns))
+
+
+def _store(block: tuple[Loader, Path], function: Callable[[pd.DataFrame], pd.DataFrame]) -> tuple[int, list[str]]:
+    load, path = block
+    piece = function(load(None)).reset_index(drop=True)
+    piece.attrs = {}
+    piece.to_feather(path, compression="lz4")
+    return len(piece), list(piece.columns)
+
+
+def derive(table: Table, function: Callable[[pd.DataFrame], pd.DataFrame], label: str) -> Any:
+    """The function's table for each piece, kept on disk."""
+    if isinstance(table, pd.DataFrame):
+        return function(table)
+    scratch = _Scratch()
+    blocks = [(load, scratch.path / f"{i}.feather") for i, load in enumerate(table._loaders)]
+    stored = _once_each(lambda: list(map_blocks(partial(_store, function=function), blocks, len(blocks), label)))
+    return Partitions(
+        [partial(_feather, path) for _, path in blocks],
+        stored[0][1],
+        table.attrs,
+        sum(rows for rows, _ in stored),
+        scratch,
+    )
+
+
+def _filtered(
+    load: Loader, keep: Callable[[pd.DataFrame], Any], needs: Sequence[str], every: list[str], columns: Columns
+) -> pd.DataFrame:
+    wanted = list(every if columns is None else columns)
+    piece = load(list(dict.fromkeys([*wanted, *needs])))
+    return piece.loc[keep(piece), wanted]
+
+
+def where(table: Table, keep: Callable[[pd.DataFrame], Any], needs: Sequence[str], columns: Columns = None) -> Any:
+    """These columns of the rows that `keep`, reading `needs`, picks. Partitions are filtered as they are read."""
+    every = list(table.columns if columns is None else columns)
+    if isinstance(table, pd.DataFrame):
+        return table[every][keep(table)]
+    return replace(
+        table,
+        _loaders=[partial(_filtered, load, keep, needs, every) for load in table._loaders],
+        columns=every,
+        _rows=None,
+    )
+
+
+def gather(table: Table, columns: Columns = None) -> pd.DataFrame:
+    if isinstance(table, pd.DataFrame):
+        return table if columns is None else table[list(columns)]
+    return pd.concat(each(table, lambda piece: piece, columns) or [table._loaders[0](columns)], ignore_index=True)
+
+
+def added(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The sum of tables by their index."""
+    both = pd.concat(tables)
+    return both.groupby(level=list(range(both.index.nlevels)), observed=True).sum()
+
+
+def totals(table: Table, by: str, *sums: str) -> pd.DataFrame:
+    """For each value of the column `by`: its number of `rows`, and the sums of these columns.
+
+    >>> totals(pd.DataFrame({"type": ["a", "a", "b"], "prepaid": [1, 0, 0]}), "type", "prepaid").loc["a"].tolist()
+    [2, 1]
+    """
+
+    def of_piece(piece: pd.DataFrame) -> pd.DataFrame:
+        groups = piece.groupby(by, observed=True)
+        return groups.size().to_frame("rows").join(groups[list(sums)].sum())
+
+    return added(each(table, of_piece, list(dict.fromkeys([by, *sums]))) or [of_piece(gather(table, [by, *sums]))])

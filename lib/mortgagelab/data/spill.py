@@ -1,0 +1,81 @@
+"""A history too large to hold: its chunks go to disk by borrower, and come back as partitions of whole loans."""
+
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from mortgagelab.data.draws import unit_keys
+from mortgagelab.data.months import first_rows
+
+BUCKETS = 512
+_COUNT = re.compile(r"(?:^|(?<=[ (]))\d[\d,]*(?= )")
+
+
+def bucket_of(ids: pd.Series) -> np.ndarray:
+    first = first_rows(ids := ids.fillna(""))
+    return np.asarray((unit_keys(ids[first]) % np.uint64(BUCKETS)).astype(np.int16)[np.cumsum(first) - 1])
+
+
+class Spill:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.files, self.sizes = folder, list[Path](), np.zeros(BUCKETS, np.int64)
+        self.owners = pd.Series(dtype=np.int16)  # each loan's bucket, which its first row decides
+
+    def buckets(self, table: pd.DataFrame) -> np.ndarray:
+        """A borrower's parts stay together, and so do a loan's months if its borrower changes."""
+        codes, loans = pd.factorize(table["loan_id"].fillna(""))
+        first = np.unique(codes, return_index=True)[1]
+        owner = (
+            table["borrower_id"].take(first).fillna(table["loan_id"].take(first))
+            if "borrower_id" in table
+            else pd.Series(loans)
+        )
+        new = ~loans.isin(self.owners.index)
+        self.owners = pd.concat([self.owners, pd.Series(bucket_of(owner)[new], loans[new])])
+        return np.asarray(self.owners.reindex(loans).to_numpy()[codes])
+
+    def add(self, piece: pd.DataFrame) -> None:
+        bucket = self.buckets(piece)
+        counts = np.bincount(bucket, minlength=BUCKETS)
+        table = (
+            pa.Table.from_pandas(piece, preserve_index=False)
+            .take(np.argsort(bucket, kind="stable"))
+            .combine_chunks()
+            .to_batches()[0]
+        )
+        self.files.append(self.folder / f"spill-{len(self.files)}")
+        with pa.ipc.new_file(self.files[-1], table.schema, options=pa.ipc.IpcWriteOptions(compression="lz4")) as file:
+            for start, count in zip(np.cumsum(counts) - counts, counts, strict=True):
+                file.write_batch(table.slice(start, count))
+        self.sizes += counts
+
+    def partitions(self, rows: int) -> Iterator[tuple[np.ndarray, pd.DataFrame]]:
+        """Each with the buckets that it holds."""
+        for buckets in np.array_split(np.arange(BUCKETS), min(-(-self.sizes.sum() // rows), BUCKETS)):
+            pieces = []
+            for path in self.files:
+                with pa.OSFile(str(path)) as stream:
+                    file = pa.ipc.open_file(stream)
+                    pieces.append(pa.Table.from_batches([file.get_batch(b) for b in buckets]).to_pandas())
+            yield buckets, pd.concat(pieces, ignore_index=True)
+
+
+def merged_notes(notes: Iterable[str]) -> list[str]:
+    """The partitions' notes that differ only in their counts, with the counts added up."""
+    alike: dict[str, list[str]] = {}
+    for note in notes:
+        alike.setdefault(re.sub(r"s\b", "", _COUNT.sub("", note)), []).append(note)
+    merged = []
+    for texts in alike.values():
+        sums = np.sum(
+            [[int(count.replace(",", "")) for count in _COUNT.findall(text)] for text in texts], axis=0, dtype=int
+        )
+        between = _COUNT.split(max(texts, key=len))
+        merged.append(
+            "".join(text + count for text, count in zip(between, [*(f"{n:,}" for n in sums), ""], strict=True))
+        )
+    return merged

@@ -1,0 +1,60 @@
+"""Parts of a history or panel, whether it is a DataFrame or Partitions: some of its loans, or its held-out year."""
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.draws import unit_keys
+from mortgagelab.data.loans import live_at_the_end, month_range
+from mortgagelab.data.months import first_rows
+from mortgagelab.data.partitions import Table, gather, where
+from mortgagelab.errors import InputError
+
+
+def picked(rows: pd.DataFrame, share: float) -> np.ndarray:
+    first = first_rows(rows["loan_id"])
+    return np.asarray((unit_keys(rows["loan_id"][first]) / 2.0**64 <= share)[np.cumsum(first) - 1])
+
+
+def some_loans(panel: Table, rows: int, columns: list[str] | None = None) -> pd.DataFrame:
+    """These columns of whole loans, picked at random by their ids, with about so many rows in all.
+
+    >>> some_loans(panel, 100_000).incentive.describe()  # doctest: +SKIP
+    """
+    share = rows / max(len(panel), 1)
+    return (
+        gather(panel, columns)
+        if share >= 1
+        else gather(where(panel, lambda piece: picked(piece, share), ["loan_id"], columns))
+    )
+
+
+def histories_of(history: Table, ids: pd.Series) -> pd.DataFrame:
+    return gather(where(history, lambda piece: piece["loan_id"].isin(ids), ["loan_id"])).sort_values(
+        ["loan_id", "month"], ignore_index=True
+    )
+
+
+def at_random(ids: pd.Series, count: int) -> pd.Series:
+    return ids.take(np.sort(np.argsort(unit_keys(ids))[:count]))
+
+
+def live_loans(history: Table) -> pd.Series:
+    return live_at_the_end(history, ["loan_id"])["loan_id"]
+
+
+def held_out_months(panel: Table, year: int | None) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The first month that is held out, and the first after them: a calendar year, or by default the last twelve months."""
+    first, last = month_range(panel)
+    start = last - pd.DateOffset(months=11) if year is None else pd.Timestamp(min(max(year, 1700), 2250), 1, 1)
+    if year is not None and not first < start <= last:
+        raise InputError(
+            f"holdout_year={year} must have months in it and before it; the history runs from {first:%Y-%m} to {last:%Y-%m}."
+        )
+    return start, start + pd.DateOffset(months=12)
+
+
+def between(panel: Table, start: pd.Timestamp | None, end: pd.Timestamp, columns: list[str] | None = None) -> Table:
+    chosen: Table = where(
+        panel, lambda piece: (piece["month"] < end) & (start is None or piece["month"] >= start), ["month"], columns
+    )
+    return chosen

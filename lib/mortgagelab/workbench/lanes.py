@@ -1,0 +1,96 @@
+"""The chain on one kernel, or on two side by side where notebooks do not wait for each other."""
+
+import queue
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from mortgagelab.workbench.chain import Notebook
+from mortgagelab.workbench.runner import Kernel
+from mortgagelab.workbench.workspace import Workspace
+
+REMIND_SECONDS = 30  # how often a log that is no terminal is told of progress
+
+
+def _next(waiting: list[Notebook], running: list[Notebook], last: Notebook | None) -> Notebook | None:
+    """A kernel keeps to its study if it can, because it holds that study's data."""
+    ready = [n for i, n in enumerate(waiting) if not any(n.waits_for(other) for other in [*running, *waiting[:i]])]
+    busy = {notebook.study for notebook in running}
+    return min(ready, key=lambda n: (last is None or n.study != last.study, n.study in busy), default=None)
+
+
+def _work(kernel: Kernel, notebook: Notebook, flags: dict[str, Any], done: queue.Queue[Any]) -> None:
+    started = time.perf_counter()
+    try:
+        kernel.execute(notebook.path, flags)
+        done.put((kernel, time.perf_counter() - started))
+    except BaseException as error:  # The main thread raises it.
+        done.put((kernel, error))
+
+
+def _progress_of(workspace: Workspace, notebook: Notebook) -> tuple[str, int, int] | None:
+    try:
+        count, total, label = (
+            (workspace.scratch / f"{notebook.path.stem}.progress").read_text(encoding="utf-8").split(" ", 2)
+        )
+    except (OSError, ValueError):
+        return None
+    return (label, int(count), int(total)) if count != total else None
+
+
+def run_chain(
+    notebooks: list[Notebook],
+    workspace: Workspace,
+    flags: dict[str, Any],
+    lanes: int,
+    console: Console,
+    finished: Callable[[Notebook, float], None],
+) -> None:
+    waiting, kernels, threads, done = list(notebooks), list[Kernel](), list[threading.Thread](), queue.Queue[Any]()
+    running, last, reminded = dict[Kernel, tuple[Notebook, Any]](), dict[Kernel, Notebook](), time.perf_counter()
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    with (
+        tempfile.TemporaryDirectory(prefix="mortgagelab-") as folder,
+        Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars,
+    ):
+        try:
+            kernels.extend(Kernel(workspace, Path(folder) / str(lane)) for lane in range(lanes))
+            while waiting or running:
+                for kernel in (kernel for kernel in kernels if kernel not in running):
+                    if notebook := _next(waiting, [n for n, _ in running.values()], last.get(kernel)):
+                        waiting.remove(notebook)
+                        running[kernel], last[kernel] = (
+                            (notebook, bars.add_task(notebook.path.stem, total=None)),
+                            notebook,
+                        )
+                        threads.append(
+                            threading.Thread(target=_work, args=(kernel, notebook, flags, done), daemon=True)
+                        )
+                        threads[-1].start()
+                try:
+                    kernel, result = done.get(timeout=0.25)
+                except queue.Empty:
+                    for notebook, bar in running.values():
+                        if state := _progress_of(workspace, notebook):
+                            text = f"{notebook.path.stem}: {state[0]}, {state[1]} of {state[2]}"
+                            bars.update(bar, description=text, completed=state[1], total=state[2])
+                            if not console.is_terminal and time.perf_counter() > reminded + REMIND_SECONDS:
+                                console.print(text)
+                                reminded = time.perf_counter()
+                    continue
+                if isinstance(result, BaseException):
+                    raise result
+                notebook, bar = running.pop(kernel)
+                bars.remove_task(bar)
+                finished(notebook, result)
+        finally:
+            for kernel in kernels:
+                kernel.kill()
+            for thread in threads:
+                thread.join(timeout=5)  # It may still be writing its notebook.

@@ -49,7 +49,7 @@ def saved(name):
 def cash_flow_book(loans, history=None, macro=None, curve=None, scenario=None, **settings):
     """With the committed estimates from the synthetic book, unless a setting overrides them."""
     settings, risk = Settings(cash_flows=settings), published("default_risk")
-    market = cash_flows.Market.of(loans, curve, macro, scenario, published("cash_flows"), settings.cash_flows)
+    market = cash_flows.Market.of(loans, curve, macro, scenario, published("cash_flows"), settings)
     behaviour = cash_flows.Behaviour(
         cash_flows.Prepayment.of(
             saved("prepayment") if macro is not None else None, published("prepayment"), settings, history, macro

@@ -21,7 +21,11 @@ def public(module=ml, prefix=""):
 
 
 def _signature(function):
-    parameters = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values() if p.name != "self" and p.name[0] != "_"]
+    parameters = [
+        p.replace(annotation=p.empty)
+        for p in inspect.signature(function).parameters.values()
+        if p.name != "self" and p.name[0] != "_"
+    ]
     return str(inspect.Signature(parameters, __validate_parameters__=False))
 
 

@@ -23,7 +23,9 @@ FROZEN = ROOT / "tests" / "format_1"
 
 
 def test_the_public_interface_is_the_one_that_is_pinned():
-    assert set(interface.lines()) == set((ROOT / "tests" / "public_interface.txt").read_text(encoding="utf-8").splitlines())
+    assert set(interface.lines()) == set(
+        (ROOT / "tests" / "public_interface.txt").read_text(encoding="utf-8").splitlines()
+    )
 
 
 def test_every_public_name_has_an_example():
@@ -32,7 +34,11 @@ def test_every_public_name_has_an_example():
 
 @pytest.mark.filterwarnings("ignore::mortgagelab.errors.ModelWarning")
 def test_the_examples_in_docstrings_and_docs_run(workspace):
-    modules = [found.name for found in pkgutil.walk_packages(ml.__path__, "mortgagelab.") if not found.name.endswith("__main__")]
+    modules = [
+        found.name
+        for found in pkgutil.walk_packages(ml.__path__, "mortgagelab.")
+        if not found.name.endswith("__main__")
+    ]
     results = [doctest.testmod(importlib.import_module(name)) for name in modules]
     assert sum(result.failed for result in results) == 0 and sum(result.attempted for result in results) > 30
     for page in sorted((ROOT / "docs").glob("*.md")):
@@ -49,15 +55,31 @@ def test_stored_estimates_open_whole(path, tmp_path):
 
 @pytest.mark.parametrize("path", sorted((FROZEN / "fits").glob("*.json")), ids=lambda path: path.stem)
 def test_a_stored_fit_predicts_what_it_did(path):
-    np.testing.assert_allclose(ml.Fit.load(path).predict(mroz.load()[:3]), json.loads(path.read_bytes())["predicted"], rtol=1e-9)
+    np.testing.assert_allclose(
+        ml.Fit.load(path).predict(mroz.load()[:3]), json.loads(path.read_bytes())["predicted"], rtol=1e-9
+    )
 
 
 def test_stored_settings_mappings_policies_and_tables_open_whole(workspace):
     given = tomllib.loads((FROZEN / "settings.toml").read_text(encoding="utf-8"))
     assert load_settings(FROZEN / "settings.toml", {}).model_dump(mode="json", exclude_unset=True) == given
     loans = ml.read_loans(FROZEN / "tape.csv", mapping=FROZEN / "mapping.toml")
-    expected = ["7-1", "2023-12-31 00:00:00", "120000.0", "linear", "2020-02-01 00:00:00", "2050-03-01 00:00:00", "150000.0", "0.0325", "nan", "50000.0", "NL"]
+    expected = [
+        "7-1",
+        "2023-12-31 00:00:00",
+        "120000.0",
+        "linear",
+        "2020-02-01 00:00:00",
+        "2050-03-01 00:00:00",
+        "150000.0",
+        "0.0325",
+        "nan",
+        "50000.0",
+        "NL",
+    ]
     assert [str(value) for value in loans.drop(columns="wave").iloc[0]] == expected and len(loans) == 1
     shutil.copy(FROZEN / "policy.toml", workspace / "params" / "scenarios" / "policies")
-    assert ml.Step("52_caps", "?").policies()["policy"].model_dump(exclude_unset=True) == tomllib.loads((FROZEN / "policy.toml").read_text())
+    assert ml.Step("52_caps", "?").policies()["policy"].model_dump(exclude_unset=True) == tomllib.loads(
+        (FROZEN / "policy.toml").read_text()
+    )
     assert Published(FROZEN / "published.toml")["by_country"]["NL"] == 0.007

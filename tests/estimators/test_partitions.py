@@ -11,7 +11,7 @@ from mortgagelab.estimators import sample
 
 OPTIONS = {"weights": "w", "cluster": "loan"}
 FITS = {
-    "logit": lambda data: ml.logit("y ~ center(x) + C(region) + poly(age, 2) + x:C(late)", data, **OPTIONS),
+    "logit": lambda data: ml.logit("y ~ center(x) + C(region) + poly(age, 2) + center(x):C(late)", data, **OPTIONS),
     "probit": lambda data: ml.probit("y ~ x + region", data),
     "beta": lambda data: ml.beta_regression("share ~ x + region", data, precision="x", **OPTIONS),
     "hazard": lambda data: ml.prepayment_hazard("y ~ x", data),

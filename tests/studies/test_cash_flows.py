@@ -25,6 +25,7 @@ PAPER = published("cash_flows")
 SHOCKS = supervisory_shocks(PAPER, "EUR", 2016)
 NOW, PLAIN = pd.Timestamp("2023-12-31"), {"cpr": 0, "cdr": 0, "curtailment_rate": 0}
 LEAVING = ["scheduled", "prepaid", "curtailed", "defaulted"]
+pytestmark = pytest.mark.filterwarnings("ignore:The scenario has no unemployment")
 
 
 def loan(months=360, reset=None, **columns):
@@ -206,7 +207,7 @@ def test_curtailment_by_type_stays_near_the_loan_by_loan_simulation():
     flows = project(
         books.cash_flow_book(books.tape(12_000), synthetic.history, synthetic.macro, cpr=0, cdr=0), {}
     ).flows
-    print(gap := flows.curtailed[:36].sum() / simulated.expected.sum() - 1)
+    gap = flows.curtailed[:36].sum() / simulated.expected.sum() - 1
     assert abs(gap) < 0.1
 
 

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 from functools import cache
 
@@ -204,3 +205,27 @@ def test_the_validation_reads_only_debt_growth_from_the_later_wave():
     first, second = validate(model, waves, macro), validate(model, changed, macro)
     pd.testing.assert_frame_equal(first[["simulated", "no_change"]], second[["simulated", "no_change"]])
     np.testing.assert_allclose(first.actual[:3], 2 * second.actual[:3])
+
+
+def test_a_scenario_continues_from_the_history():
+    def yearly(first, levels, rates):
+        dates = pd.date_range(first, periods=len(levels), freq="YS")
+        return pd.DataFrame({"date": dates, "cpi": levels, "wages": levels, "mortgage_rate": rates})
+
+    history, settings = yearly("2018", [100.0, 100.0], 0.07), german_model().settings
+    levels, changes = (
+        yearly("2020", [110, 121, 145.2], 0.05),
+        yearly("2030", [100, 110, 121, 145.2], [0.03, 0.04, 0.05, 0.05]),
+    )
+    changes.attrs["relative"] = True
+    for scenario, rates in ((levels, [0.05] * 3), (changes, [0.08, 0.09, 0.09])):
+        with warnings.catch_warnings(action="ignore"):
+            table = ml.lending_caps.yearly_scenario(PAPER, settings, 2019, ("mine", scenario), history)
+        np.testing.assert_allclose(
+            table[["inflation", "wage_growth", "mortgage_rate"]].T, [[0.1, 0.1, 0.2]] * 2 + [rates]
+        )
+
+
+def test_a_policy_that_starts_too_late_says_so():
+    with pytest.warns(ml.ModelWarning, match="after the scenario's last year"):
+        purchases_under(baseline(), Policy(ltv=0.8, start_year=2040))

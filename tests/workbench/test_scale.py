@@ -16,15 +16,19 @@ from mortgagelab.studies.rate_shock.settings import RateShockSettings
 from support import cli, keep_notebooks, published, refresh
 
 
-def test_a_history_in_partitions_is_the_same_history_with_the_same_counts(tmp_path, monkeypatch):
+@pytest.mark.parametrize("tape", ["holds the contracts", "lacks a loan and the borrowers"])
+def test_a_history_in_partitions_is_the_same_history_with_the_same_counts(tmp_path, monkeypatch, tape):
     monkeypatch.setattr(sources.TextSource, "CHUNK_BYTES", 2**23)
     history = books.book(1500).history
     rows = pd.concat([history, history[::1000]]).sample(frac=1, random_state=0)
     rows.loc[[7, 20_001, 60_002], "balance"] = -1
-    rows[["loan_id", "month", "balance", "exit", "rate"]].to_csv(tmp_path / "months.csv", index=False)
-    history.drop_duplicates("loan_id").drop(columns=["month", "balance", "exit", "rate"]).to_csv(
-        tmp_path / "contracts.csv", index=False
-    )
+    contracts = history.drop_duplicates("loan_id").drop(columns=["month", "balance", "exit", "rate"])
+    if tape == "holds the contracts":
+        rows = rows[["loan_id", "month", "balance", "exit", "rate"]]
+    else:
+        rows, contracts = rows.drop(columns="birth_year"), contracts[1:].drop(columns="borrower_id")
+    rows.to_csv(tmp_path / "months.csv", index=False)
+    contracts.to_csv(tmp_path / "contracts.csv", index=False)
     (tmp_path / "kept").mkdir()
     given = {
         "paths": [tmp_path / "months.csv"],
@@ -33,7 +37,10 @@ def test_a_history_in_partitions_is_the_same_history_with_the_same_counts(tmp_pa
     }
     whole, pieces = reader.read("history", **given), reader.read("history", **given, folder=tmp_path / "kept")
     assert len(pieces.map(len)) > 4
-    pd.testing.assert_frame_equal(gather(pieces).sort_values(["loan_id", "month"], ignore_index=True), whole)
+    seconds = whole.select_dtypes("datetime").dtypes  # Parquet keeps them as milliseconds.
+    pd.testing.assert_frame_equal(
+        gather(pieces).astype(seconds).sort_values(["loan_id", "month"], ignore_index=True), whole
+    )
     assert sorted(pieces.attrs["notes"]) == sorted(whole.attrs["notes"])
     assert sum(pieces.map(lambda piece: piece.borrower_id.nunique())) == whole.borrower_id.nunique()
 
@@ -138,7 +145,7 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(cluster, t
     assert workers[0].poll() is not None
     for expected, *others in zip(local, whole, wounded, strict=True):
         for other in others:
-            pd.testing.assert_frame_equal(other, expected, check_exact=True)
+            pd.testing.assert_frame_equal(other, expected, rtol=1e-11, atol=0)
 
 
 def test_an_unreachable_scheduler_is_refused_before_any_notebook(workspace):

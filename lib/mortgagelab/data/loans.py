@@ -33,6 +33,14 @@ def check_dates(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     return table
 
 
+def joinable(contracts: pd.DataFrame, ids: pd.Series | pd.Index, known: set[str], findings: Findings) -> pd.DataFrame:
+    """A column that only the surviving loans have would give the outcome away."""
+    if not set(CONTRACT_COLUMNS) <= known or ids.isin(contracts["loan_id"]).all():
+        return contracts
+    findings.note("The loans' file lacks some of the history's loans, so its other columns are not joined on.")
+    return contracts[[name for name in contracts if name in {*known, "as_of"}]]
+
+
 def join_contracts(history: pd.DataFrame, contracts: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """A loan's columns fill what its months lack. Of several tapes, the earliest is used: it cannot look ahead."""
     if not {"as_of", "balance"} <= set(contracts):
@@ -48,9 +56,8 @@ def join_contracts(history: pd.DataFrame, contracts: pd.DataFrame, findings: Fin
     lacking = (position < 0) & (not set(CONTRACT_COLUMNS) <= set(history))
     remedy = "Give the loans' file that belongs to this history, with ids spelt alike and the ended loans included."
     findings.flag(history, lacking, "loan_id", "the loan is not in the loans' file", remedy)
-    if not lacking.any() and (position < 0).any():
-        contracts = contracts[[name for name in contracts if name in history]]
-        findings.note("The loans' file lacks some of the history's loans, so its other columns are not joined on.")
+    if (position < 0).any():
+        contracts = joinable(contracts, history["loan_id"], set(history), findings)
     if unseen := len(contracts) - len(np.unique(position[position >= 0])):
         findings.note(f"{counted(unseen, 'loan')} in the loans' file have no history, and are not in it.")
     joined = contracts.drop(columns="loan_id").reset_index(drop=True).reindex(position).set_axis(history.index)

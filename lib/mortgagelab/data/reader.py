@@ -217,6 +217,8 @@ def _in_partitions(
     unread = Findings(problems=list(findings.problems))
     findings.settle(pd.DataFrame({FILE: [], ROW: []}), options.bad_rows)
     bucket = np.zeros(0) if terms is None else spill.buckets(terms)
+    if terms is not None:  # Every partition must get the same columns.
+        terms = loans.joinable(terms, spill.loans, spill.columns, findings)
     for number, (buckets, table) in enumerate(spill.partitions(options.partition_rows)):
         own, table = replace(request, findings=Findings(origins=findings.origins)), table[~unread.flagged(table)]
         if len(table):
@@ -261,7 +263,7 @@ def read(
                 and kind == "history"
                 and (spill.files or sum(map(len, pieces)) > 4 * request.mapping.reading.partition_rows)
             ):
-                if terms is not None and not spill.files:
+                if terms is not None and "borrower_id" in terms and not spill.files:
                     spill.buckets(terms)  # They know the borrowers.
                 while pieces:
                     spill.add(pieces.pop(0))

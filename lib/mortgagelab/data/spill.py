@@ -13,6 +13,7 @@ from mortgagelab.data.months import first_rows
 
 BUCKETS = 512
 _COUNT = re.compile(r"(?:^|(?<=[ (]))\d[\d,]*(?= )")
+_NOUN = re.compile(r"\b(row|loan|gap|balance|amount|part)\b")
 
 
 def bucket_of(ids: pd.Series) -> np.ndarray:
@@ -24,6 +25,7 @@ class Spill:
     def __init__(self, folder: Path) -> None:
         self.folder, self.files, self.sizes = folder, list[Path](), np.zeros(BUCKETS, np.int64)
         self.owners = pd.Series(dtype=np.int16)  # each loan's bucket, which its first row decides
+        self.loans, self.columns = pd.Index([], dtype="str"), set[str]()
 
     def buckets(self, table: pd.DataFrame) -> np.ndarray:
         """A borrower's parts stay together, and so do a loan's months if its borrower changes."""
@@ -40,6 +42,8 @@ class Spill:
 
     def add(self, piece: pd.DataFrame) -> None:
         bucket = self.buckets(piece)
+        self.loans = self.loans.union(pd.Index(piece["loan_id"].dropna().unique()), sort=False)
+        self.columns |= set(piece)
         counts = np.bincount(bucket, minlength=BUCKETS)
         table = (
             pa.Table.from_pandas(piece, preserve_index=False)
@@ -74,7 +78,10 @@ def merged_notes(notes: Iterable[str]) -> list[str]:
         sums = np.sum(
             [[int(count.replace(",", "")) for count in _COUNT.findall(text)] for text in texts], axis=0, dtype=int
         )
-        between = _COUNT.split(max(texts, key=len))
+        between = _COUNT.split(longest := max(texts, key=len))
+        for i, count in enumerate(_COUNT.findall(longest)):
+            if count == "1" and sums[i] > 1:
+                between[i + 1] = _NOUN.sub(r"\1s", between[i + 1], count=1)
         merged.append(
             "".join(text + count for text, count in zip(between, [*(f"{n:,}" for n in sums), ""], strict=True))
         )

@@ -49,8 +49,14 @@ def pool(fits: Iterable[Fit]) -> Fit:
     between = (1 + 1 / m) * np.atleast_2d(np.cov(estimates - estimates[0], rowvar=False))
     with np.errstate(divide="ignore", over="ignore"):
         df = (m - 1) * (1 + np.diag(within) / np.diag(between)) ** 2
+    spread = (
+        {"sigma": float(np.sqrt(np.mean([fit.options["sigma"] ** 2 for fit in fits])))}
+        if "sigma" in first.options
+        else {}
+    )
     return replace(
         first,
+        options=first.options | spread,
         params=pd.Series(estimates.mean(axis=0), index=first.params.index),
         _covariance=within + between,
         df=pd.Series(np.where(df > 1e12, np.inf, df), index=first.params.index),

@@ -19,6 +19,7 @@ PATHS = (
     "returns",
     "paid",
     "interest",
+    "fixed_period",
 )
 
 
@@ -67,7 +68,7 @@ class Terms(NamedTuple):
 def _live(o: Owners, i: int, income: np.ndarray, expected: np.ndarray, e: Economy, k: Terms, out: np.ndarray) -> None:
     start, source = o.start[i], o.source[i]
     mortgage, rate, payment, fixed = o.mortgage[i], o.rate[i], o.payment[i], o.fixed_years[i]
-    consumer, liquid, house = o.consumer[i], o.liquid[i], o.house[i]
+    consumer, liquid, house, period = o.consumer[i], o.liquid[i], o.house[i], fixed
     service_ratio = payment / max(income[start, source], o.least_consumption[i] * e.cpi[start])
     for t in range(start, len(e.cpi)):
         consumption = returns = paid = interest = 0.0
@@ -95,10 +96,11 @@ def _live(o: Owners, i: int, income: np.ndarray, expected: np.ndarray, e: Econom
                     choice += u > edge
                 ltv = min(mortgage / house, 2.0) if house > 0 else 2.0
                 fixed, rate = k.periods[choice], e.mortgage_rate[t] + k.premium * (ltv - e.mean_new_ltv[t])
+                period = fixed
                 payment = max(service_ratio * income[t, source], mortgage * (rate + o.least_redemption[i]))
         services = min(payment, mortgage * (1 + rate)), min(o.consumer_payment[i], consumer * (1 + e.consumer_rate[t]))
         for row, value in enumerate(
-            (house, mortgage, consumer, liquid, rate, *services, consumption, returns, paid, interest)
+            (house, mortgage, consumer, liquid, rate, *services, consumption, returns, paid, interest, period)
         ):
             out[row, t, i] = value
 

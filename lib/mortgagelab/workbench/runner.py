@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import papermill
+from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
 from jupyter_client.manager import KernelManager
 from nbclient.exceptions import DeadKernelError
@@ -47,6 +48,7 @@ class Kernel:
         """`private` names the kernel's connection files, in a folder that others cannot read."""
         self.workspace, self.used = workspace, False
         self.manager = KernelManager(kernel_spec_manager=_ThisPython(), connection_file=f"{private}.json")
+        self.manager.client_factory = AsyncKernelClient  # A blocking client would wait for a dead kernel for ever.
         # A socket file keeps cell outputs from the machine's other users.
         if os.name == "posix" and len(str(private).encode()) < 90:
             self.manager.transport, self.manager.ip = "ipc", str(private)

@@ -33,6 +33,12 @@ def monthly(yearly: Any) -> Any:
     return 1 - (1 - yearly) ** (1 / 12)
 
 
+def _highest_incentives(panel: pd.DataFrame) -> pd.Series:
+    """As the fitted burnout counts them, at each loan's last month."""
+    last = panel.drop_duplicates("loan_id", keep="last").set_index("loan_id")
+    return last["incentive"] - last["burnout"].clip(upper=0)
+
+
 @dataclass(frozen=True)
 class Prepayment:
     """The source of full prepayment: the setting cpr or psa_speed; else `saved` hazards; else Table 5, with a PSA speed for penalty-free loans.
@@ -85,11 +91,11 @@ class Prepayment:
             caution(
                 "The prepayment study could not identify the seasoning curve, so prepayment at other ages is doubtful. Compare with the setting cpr."
             )
-        if history is not None and any("burnout" in fit.variables for fit in hazards.values()):
+        if burns := any("burnout" in fit.variables for fit in hazards.values()):
+            assume("A loan that is not in a history starts with no burnout.")
+        if burns and history is not None:
             panel = prepayment.loan_months(history, macro, rules)
-            highest = pd.concat(
-                each(panel, lambda piece: piece.groupby("loan_id")["incentive"].max(), ["loan_id", "incentive"])
-            )
+            highest = pd.concat(each(panel, _highest_incentives, ["loan_id", "incentive", "burnout"]))
         return cls(
             "the hazards fitted by the prepayment study, with their last year's effect",
             hazards,
@@ -225,11 +231,20 @@ class Default:
             shift = (
                 market._forward_shift(np.arange(drivers.quarters) / 4, 0.25, shock) * self._settings.shocks_move_default
             )
-            with warnings.catch_warnings(
-                action="ignore" if shock != Shock() else None
-            ):  # They repeat those of the base.
-                found = self._bridge.paths({"base": replace(drivers, short_rate=drivers.short_rate + np.r_[0, shift])})
+            shocked = {"base": replace(drivers, short_rate=drivers.short_rate + np.r_[0, shift])}
+            with warnings.catch_warnings(record=shock != Shock()) as caught:  # One sentence stands for every shock.
+                if caught is not None:
+                    warnings.simplefilter("always")
+                found = self._bridge.paths(shocked)
+            if any("short_rate" in str(warning.message) for warning in caught or []):
+                caution(
+                    "Under some shocks the short rate leaves the range of the bridge equations, so PD and LGD stop moving at its edge."
+                )
             yearly[:, : len(found)] = found[["pd", "lgd"]].T
+        elif self._bridge:
+            caution(
+                "The scenario has no unemployment, short rate, prices or wages, so PD and LGD stay at their anchors, also under the shocks."
+            )
         chance, loss = np.repeat(yearly, 12, axis=1)[:, :months]
         s = self._settings
         return monthly(chance if s.cdr is None else np.full(months, s.cdr)), loss if s.lgd is None else np.full(

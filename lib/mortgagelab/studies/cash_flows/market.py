@@ -1,6 +1,7 @@
 """Today's curve and mortgage rates, and their paths under the macro scenario and a shock."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,7 @@ class Market:
 
     `scenario` is a macro scenario as (name, table). Each input has a stated default.
 
-    >>> Market.of(loans, step.table("curve"), step.table("macro"), step.scenario(), published, settings)  # doctest: +SKIP
+    >>> Market.of(loans, step.table("curve"), step.table("macro"), step.scenario(), published, step.settings)  # doctest: +SKIP
     """
 
     currency: str
@@ -78,8 +79,9 @@ class Market:
         macro: pd.DataFrame | None,
         scenario: tuple[str, pd.DataFrame] | None,
         published: Published,
-        settings: CashFlowsSettings,
+        settings: Any,
     ) -> "Market":
+        settings = settings.cash_flows
         date, spread, history = loans["as_of"].max(), settings.mortgage_spread, MarketRates.of(macro)
         points = None if curve is None else _curve_on(curve, date, settings.compounding)
         if history is not None:

@@ -17,7 +17,7 @@ from mortgagelab.studies.lending_caps.model import LEAST_REDEMPTION, Model
 from mortgagelab.studies.lending_caps.traits import OLDEST, YOUNGEST, own_funds
 from mortgagelab.studies.statistics import column
 
-PRICE_SPREAD, TOP_UP_YEARS = 90_000, 7
+TOP_UP_YEARS = 7
 
 
 @dataclass(frozen=True)
@@ -170,8 +170,7 @@ class Market:
         score = special.logit(draws.uniform("rank", period=year)) + (
             0 if s.random_buyers else index.fillna(index.mean())
         )
-        spread = fits["price"].options.get("sigma", PRICE_SPREAD) if s.price_spread is None else s.price_spread
-        price = fits["price"].predict(homes)
+        price, spread = fits["price"].predict(homes), model.price_spread
         homes = homes.assign(
             price=scale * e.cpi[year] * (price.fillna(price.mean()) + spread * draws.normal("price", period=year)),
             redemption=np.interp(draws.uniform("redemption", period=year), [0, 1], s.redemption_rates),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mortgagelab.errors import assume, caution
 from mortgagelab.studies.lending_caps.buyers import Buyers, Purchases
 from mortgagelab.studies.lending_caps.policy import Policy
 
@@ -77,14 +78,18 @@ def capped(buyers: Buyers, policy: Policy, deltas: np.ndarray) -> Purchases:
     """The purchases that take place. `deltas` is by year, from the scenario's first."""
     planned, years, mix = buyers.planned, buyers.model.scenario["year"].to_numpy(), policy.responses
     first = 1 + int(np.searchsorted(years, policy.start_year or years[0]))
+    if first > len(years):
+        caution(
+            f"A policy starts in {policy.start_year}, after the scenario's last year, {years[-1]}, so it does nothing. Change its start_year."
+        )
+    elif (policy.start_year or years[0]) < years[0]:
+        assume(f"A policy that starts before {years[0]}, the scenario's first year, starts then.")
     made, waiting = [planned.take(planned.year < first)], planned.take(slice(0))
     for t in range(first, len(years) + 1):
         wanted, waiting = planned.take(planned.year == t), _a_year_on(buyers, waiting, policy)
         asked = _amortising(wanted, policy)
-        ready, fits = (
-            _complies(buyers, waiting, policy) & (waiting.loan <= waiting.price),
-            _complies(buyers, asked, policy),
-        )
+        most = np.minimum(waiting.price, buyers.model.settings.highest_loan_to_income * buyers.income[t, waiting.buyer])
+        ready, fits = _complies(buyers, waiting, policy) & (waiting.loan <= most), _complies(buyers, asked, policy)
         compliant, bound = Purchases.joined([asked.take(fits), waiting.take(ready)]), asked.take(~fits)
         adjusted = [_topped_up(buyers, bound.times(mix.top_up), policy)]
         if mix.cheaper_home:

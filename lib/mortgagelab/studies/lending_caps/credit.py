@@ -36,7 +36,7 @@ def _balance_sheets(stock: Stock, cpi: float) -> dict[str, np.ndarray]:
         "other_debt_payment_m": last["consumer_payment"] / 12,
         "deposits": last["liquid"] - stocks,
         "stocks": stocks,
-        "variable_rate": 1.0 * (stock.owners.fixed_years <= 1),
+        "variable_rate": 1.0 * (stock.paths["fixed_period"][-1] <= 1),
     }
 
 

@@ -10,7 +10,7 @@ from mortgagelab.kernels.budgets import Economy
 from mortgagelab.studies.default_risk.drivers import scenario_drivers
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 
-PAPER_YEAR = 2017
+PAPER_YEAR, HIGHEST_INFLATION = 2017, 0.3
 GROWTH = {"inflation": "cpi", "wage_growth": "wages", "house_growth": "house_prices", "stock_growth": "stock_prices"}
 COLUMNS = ["unemployment", *GROWTH, "mortgage_rate", "debt_growth", "new_loan_growth", "mean_new_ltv"]
 
@@ -30,25 +30,39 @@ def completed(table: pd.DataFrame, settings: LendingCapsSettings) -> pd.DataFram
     return table.assign(mean_new_ltv=table.get("mean_new_ltv", settings.mean_new_ltv))[["year", *COLUMNS]]
 
 
+def _inflation(name: str, cpi: pd.Series, before: float) -> np.ndarray:
+    """`cpi` is quarterly, and `before` is its level in the quarter before."""
+    rates = np.expm1(np.diff(np.log([before, *cpi[3::4]])))
+    if not abs(rates[0]) < HIGHEST_INFLATION:
+        assume(
+            f"No history gives cpi before the scenario '{name}' on its base, so its first year's inflation is taken from the quarters that follow."
+        )
+        rates[0] = rates[1] if len(rates) > 1 else (cpi.iloc[3] / cpi.iloc[0]) ** (4 / 3) - 1
+    return np.asarray(rates)
+
+
 def _from_macro(name: str, scenario: pd.DataFrame, history: pd.DataFrame | None, published: Published) -> pd.DataFrame:
-    drivers = scenario_drivers({name: scenario}, history)[name]
-    years, quarterly = drivers.quarters // 4, resample(scenario, "Q")
-    means = quarterly.groupby(np.arange(len(quarterly)) // 4).mean()[:years]
+    drivers, quarterly = scenario_drivers({name: scenario}, history)[name], resample(scenario, "Q")
+    years, lead = drivers.quarters // 4, len(quarterly) - drivers.quarters  # A table of changes has a starting row.
+    past = pd.DataFrame(columns=["cpi", "mortgage_rate"]) if history is None else resample(history, "Q")
+    past, ahead = past.reindex(columns=["cpi", "mortgage_rate"]), quarterly[lead : lead + 4 * years]
     table = pd.DataFrame(
         {growth: np.expm1(np.diff(getattr(drivers, level)[::4])) for growth, level in GROWTH.items() if level != "cpi"}
     )
     table["unemployment"] = drivers.unemployment[1 : 4 * years + 1].reshape(-1, 4).mean(axis=1)
-    if "cpi" in quarterly:
-        steps = np.log(quarterly["cpi"]).diff()
-        table["inflation"] = np.expm1(4 * steps.groupby(np.arange(len(steps)) // 4).mean())
+    if "cpi" in ahead:
+        before = (quarterly if lead else past)["cpi"].get(ahead.index[0] - 1, np.nan)
+        table["inflation"] = _inflation(name, ahead["cpi"], before)
+    means = ahead.groupby(np.arange(len(ahead)) // 4).mean()
     table = table.join(means.filter(["mortgage_rate", "debt_growth", "new_loan_growth", "mean_new_ltv"]))
+    start = [published["mortgage_rate"].iloc[0], *past["mortgage_rate"].dropna()][-1]
     if "mortgage_rate" not in table:
-        known = history["mortgage_rate"].dropna() if history is not None and "mortgage_rate" in history else []
-        start = known.iloc[-1] if len(known) else published["mortgage_rate"].iloc[0]  # type: ignore[union-attr]
         assume(f"The scenario '{name}' has no mortgage_rate. It starts at {start:.2%} and moves with the short rate.")
         table["mortgage_rate"] = (
             start + drivers.short_rate[1 : 4 * years + 1].reshape(-1, 4).mean(axis=1) - drivers.short_rate[0]
         )
+    elif lead:
+        table["mortgage_rate"] += start - quarterly["mortgage_rate"].iloc[lead - 1]
     return table
 
 

@@ -20,7 +20,7 @@ from mortgagelab.studies.lending_caps.traits import heads_of, people_of
 from mortgagelab.studies.statistics import column, ratio
 from mortgagelab.studies.survey import Survey
 
-FEWEST_HOUSEHOLDS, LEAST_REDEMPTION, MEAN_NEW_LOAN = 20, 0.01, 200_000
+FEWEST_HOUSEHOLDS, LEAST_REDEMPTION, MEAN_NEW_LOAN, PRICE_SPREAD = 20, 0.01, 200_000, 90_000
 
 
 @dataclass(frozen=True)
@@ -200,6 +200,12 @@ class Model:
         """κ0 and κ1 of eq. 21: those in `estimates`, or else calibrated to the survey."""
         return self._terms.kappa_0, self._terms.kappa_1
 
+    @property
+    def price_spread(self) -> float:
+        """The standard deviation of buyers' prices about their equation, in the paper's euros."""
+        given = self.settings.price_spread
+        return float(self.estimates["price"].options.get("sigma", PRICE_SPREAD) if given is None else given)
+
     def unemployment(self) -> pd.DataFrame:
         """By year, the scenario's rate and the simulated one."""
         return self.scenario[["year"]].assign(
@@ -218,6 +224,9 @@ class Model:
             f"Wages get permanent shocks of {s.income_shock:.0%} a year. {s.long_term_share:.0%} of the unemployed are long-term, "
             f"and the chances of staying in each state are "
             f"{s.stay_short_term:g} and {s.stay_long_term:g}. Benefits and pensions are German (Table A.4).",
+            f"Buyers' prices lie about their equation with a standard deviation of {self.price_spread * self._scale:,.0f} (setting price_spread).",
+            f"Every loan, variable ones too, draws a new fixed period at a refix, and then repays at least {LEAST_REDEMPTION:.0%} a year. "
+            f"All consumer credit costs the mortgage rate plus {s.consumer_spread:.0%}. A reported payment is raised to at least the interest.",
             "Renters' deposits grow with wages. No owner moves, borrows more or defaults, and no cap moves house prices.",
         ):
             assume(text)

@@ -85,6 +85,12 @@ def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.Data
         early, late = (
             waves.select(country, year).rescaled(factor) for year, factor in zip((first, last), factors, strict=True)
         )
+        # Amounts in the settings are in the money of the model's own survey.
+        deflator = (
+            cpi[first] / cpi.iloc[np.abs(cpi.index - (price_year or model.scenario["year"].iloc[0] - 1)).argmin()]
+        )
+        given = model.settings.model_dump(include={"mean_new_loan", "money_scale"}, exclude_none=True)
+        s = model.settings.changed(**{name: float(amount * deflator) for name, amount in given.items()})
         debts = [
             (w.households["weight"] * w.households["mortgage_balance"] * (w.households["house_value"] > 0)).sum()
             for w in (early, late)
@@ -99,6 +105,7 @@ def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.Data
                 estimates=estimate(model.estimates["formulas"], early, model.published, s, macro),
                 scenario=scenario,
                 rules=rules,
+                settings=s,
             )
             baseline = calibrate(start)
             scale = start.estimates["money_scale"] * cpi[last] / cpi[first]

@@ -33,12 +33,14 @@ def write(kind, folder, rows):
 
 if __name__ == "__main__":
     kind, folder = sys.argv[1], Path(sys.argv[2])
-    initialise(folder)
+    if not folder.exists():
+        initialise(folder)
     writer = multiprocessing.get_context("spawn").Process(
         target=write, args=(kind, folder, int(1e6 * float([*sys.argv, 50 if kind == "history" else 6][3])))
     )
-    writer.start()
-    writer.join()
+    if not (folder / "records.parquet").exists():
+        writer.start()
+        writer.join()
     studies = (
         ["prepayment", "curtailment", "--history"]
         if kind == "history"

@@ -60,9 +60,14 @@ def data_rows(name: str, cells: pd.DataFrame, findings: Findings, first_chunk: b
         return cells
     filled = np.sum([~_blank(column) for _, column in cells.items()], axis=0)
     width = cells.shape[1]
-    leading = [cells.iloc[:, i].astype("str") for i in range(min(width, 3))]
+    # A column of dates or numbers holds no word, and is slow to spell out.
+    leading = [
+        c.astype("str") if c.dtype.kind not in "Mifb" else pd.Series("", c.index, name=c.name)
+        for _, c in cells.iloc[:, :3].items()
+    ]
     header = np.all([c.str.strip().str.lstrip("\ufeff") == str(c.name).strip() for c in leading], axis=0)
-    total = np.any([c.str.fullmatch(TOTAL).to_numpy(bool) for c in leading], axis=0)
+    distinct = [pd.Series(c.unique()) for c in leading]  # A history repeats its ids.
+    total = np.any([c.isin(w[w.str.fullmatch(TOTAL)]) for c, w in zip(leading, distinct, strict=True)], axis=0)
     # A total has blanks or stands last; a lender called Total Mortgage has neither, or is not alone.
     last = np.arange(len(cells)) >= np.flatnonzero(filled > 1).max(initial=0)
     total &= (filled < np.median(filled[~total]) if (~total).any() else False) | (last & (total.sum() == 1))

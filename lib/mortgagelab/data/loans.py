@@ -33,9 +33,9 @@ def check_dates(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     return table
 
 
-def joinable(contracts: pd.DataFrame, ids: pd.Series | pd.Index, known: set[str], findings: Findings) -> pd.DataFrame:
+def joinable(contracts: pd.DataFrame, ids: pd.Series, known: set[str], findings: Findings) -> pd.DataFrame:
     """A column that only the surviving loans have would give the outcome away."""
-    if not set(CONTRACT_COLUMNS) <= known or ids.isin(contracts["loan_id"]).all():
+    if not set(CONTRACT_COLUMNS) <= known or set(ids.unique()) <= set(contracts["loan_id"]):
         return contracts
     findings.note("The loans' file lacks some of the history's loans, so its other columns are not joined on.")
     return contracts[[name for name in contracts if name in {*known, "as_of"}]]

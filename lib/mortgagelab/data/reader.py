@@ -218,7 +218,7 @@ def _in_partitions(
     findings.settle(pd.DataFrame({FILE: [], ROW: []}), options.bad_rows)
     bucket = np.zeros(0) if terms is None else spill.buckets(terms)
     if terms is not None:  # Every partition must get the same columns.
-        terms = loans.joinable(terms, spill.loans, spill.columns, findings)
+        terms = loans.joinable(terms, pd.concat(spill.loans), spill.columns, findings)
     for number, (buckets, table) in enumerate(spill.partitions(options.partition_rows)):
         own, table = replace(request, findings=Findings(origins=findings.origins)), table[~unread.flagged(table)]
         if len(table):

@@ -7,13 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.months import first_rows
 
 BUCKETS = 512
 _COUNT = re.compile(r"(?:^|(?<=[ (]))\d[\d,]*(?= )")
-_NOUN = re.compile(r"\b(row|loan|gap|balance|amount|part)\b")
+_NOUN = re.compile(r"^( (?:bad |masked )?(?:row|loan|gap|balance|amount|part))\b")
 
 
 def bucket_of(ids: pd.Series) -> np.ndarray:
@@ -24,8 +25,9 @@ def bucket_of(ids: pd.Series) -> np.ndarray:
 class Spill:
     def __init__(self, folder: Path) -> None:
         self.folder, self.files, self.sizes = folder, list[Path](), np.zeros(BUCKETS, np.int64)
-        self.owners = pd.Series(dtype=np.int16)  # each loan's bucket, which its first row decides
-        self.loans, self.columns = pd.Index([], dtype="str"), set[str]()
+        # Each loan's bucket, which its first row decides.
+        self.ids, self.owners = pa.array([], pa.large_string()), np.zeros(0, np.int16)
+        self.loans, self.columns = list[pd.Series](), set[str]()  # of the rows that were added
 
     def buckets(self, table: pd.DataFrame) -> np.ndarray:
         """A borrower's parts stay together, and so do a loan's months if its borrower changes."""
@@ -36,13 +38,18 @@ class Spill:
             if "borrower_id" in table
             else pd.Series(loans)
         )
-        new = ~loans.isin(self.owners.index)
-        self.owners = pd.concat([self.owners, pd.Series(bucket_of(owner)[new], loans[new])])
-        return np.asarray(self.owners.reindex(loans).to_numpy()[codes])
+        ids = pa.array(loans.to_numpy(object), pa.large_string())
+        known = pc.index_in(ids, self.ids).fill_null(-1).to_numpy()
+        bucket = np.where(known < 0, bucket_of(owner), np.r_[self.owners, 0][known]).astype(np.int16)
+        self.ids, self.owners = (
+            pa.concat_arrays([self.ids, ids.filter(known < 0)]),
+            np.r_[self.owners, bucket[known < 0]],
+        )
+        return np.asarray(bucket[codes])
 
     def add(self, piece: pd.DataFrame) -> None:
         bucket = self.buckets(piece)
-        self.loans = self.loans.union(pd.Index(piece["loan_id"].dropna().unique()), sort=False)
+        self.loans.append(piece["loan_id"].dropna().drop_duplicates().reset_index(drop=True))
         self.columns |= set(piece)
         counts = np.bincount(bucket, minlength=BUCKETS)
         table = (

@@ -44,7 +44,7 @@ if __name__ == "__main__":
     studies = (
         ["prepayment", "curtailment", "--history"]
         if kind == "history"
-        else ["rate-shock", "cash-flows", "--set", "draws=10", "--loans"]
+        else ["rate-shock", "cash-flows", "--set", "draws=10", "--set", "cpr=0.08", "--loans"]
     )
     started = time.perf_counter()
     run = subprocess.Popen(

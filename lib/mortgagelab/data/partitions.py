@@ -25,7 +25,7 @@ Loader = Callable[[Columns], pd.DataFrame]
 PARQUET_ROWS = 250_000  # smaller row groups are read together
 
 
-class _Scratch:
+class Scratch:
     """A folder that lasts as long as a table that reads from it."""
 
     def __init__(self) -> None:
@@ -46,7 +46,7 @@ class Partitions:
     columns: list[str]
     attrs: dict[str, Any] = field(default_factory=dict)
     _rows: int | None = None
-    _scratch: _Scratch | None = None
+    _scratch: Scratch | None = None
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -151,7 +151,7 @@ def derive(table: Table, function: Callable[[pd.DataFrame], pd.DataFrame], label
     """The function's table for each piece, kept on disk."""
     if isinstance(table, pd.DataFrame):
         return function(table)
-    scratch = _Scratch()
+    scratch = Scratch()
     blocks = [(load, scratch.path / f"{i}.feather") for i, load in enumerate(table._loaders)]
     stored = _once_each(lambda: list(map_blocks(partial(_store, function=function), blocks, len(blocks), label)))
     return Partitions(

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,7 @@ def term_columns(term: Term) -> list[str]:
     return list(dict.fromkeys(name for factor in term.factors for name in _factor_columns(factor)))
 
 
+@lru_cache(256)
 def parse_terms(terms: str) -> list[Term]:
     try:
         parsed: Any = Formula(terms)

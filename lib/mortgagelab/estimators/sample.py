@@ -1,5 +1,6 @@
 """The estimation sample: complete rows, in parts that can be summed one at a time."""
 
+import pickle
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -11,11 +12,12 @@ import numba
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.blocks import map_blocks
-from mortgagelab.data.partitions import Loader, as_table
+from mortgagelab.data.blocks import map_blocks, runtime
+from mortgagelab.data.partitions import Loader, Scratch, as_table
 from mortgagelab.errors import EstimationError, InputError, counted
 from mortgagelab.estimators.design import Design, as_floats, has_gaps, require_columns, response
 from mortgagelab.estimators.levels import learn
+from mortgagelab.estimators.packing import packed, unpacked
 from mortgagelab.kernels.likelihood import Rows
 
 T = TypeVar("T")
@@ -162,6 +164,19 @@ def _built(spec: Specification, load: Loader) -> Part:
     return build_part(spec, load(spec.variables))
 
 
+def _kept(load: Callable[[], Part], scratch: Scratch, number: int) -> Part:
+    """Reading a design back costs far less than building it again. The folder is this process's own."""
+    path = scratch.path / str(number)
+    if path.exists():
+        with path.open("rb") as file:
+            columns, rest = pickle.load(file)
+        return replace(rest, rows=rest.rows._replace(x=unpacked(columns, len(rest.rows.weight))))
+    part = load()
+    with path.open("wb") as file:
+        pickle.dump((packed(part.rows.x), replace(part, rows=part.rows._replace(x=np.empty(0)))), file, protocol=5)
+    return part
+
+
 def _changed(part: Part, rows: Callable[[Rows], Rows]) -> Part:
     return replace(part, rows=rows(part.rows)) if len(part.rows.weight) else part
 
@@ -175,7 +190,7 @@ def _loaded(load: Callable[[], Part], function: Callable[[Part], T]) -> T:
 
 
 class Sample:
-    """Everything that an estimator needs from the rows goes through `map`. Parts on disk are built anew for each pass."""
+    """Everything that an estimator needs from the rows goes through `map`. Parts on disk are read anew for each pass."""
 
     def __init__(self, spec: Specification, parts: list[Any]) -> None:
         self.spec, self._parts, self.dropped = spec, parts, Counter[str]()
@@ -200,7 +215,11 @@ class Sample:
             require_columns(pd.DataFrame(columns=table.columns), spec.variables)
             for equation, design in spec.designs.items():
                 learn(design, table, spec.variables, partial(_rows_of, spec, equation))
-            sample = cls(spec, [partial(_built, spec, load) for load in table._loaders])
+            parts: list[Any] = [partial(_built, spec, load) for load in table._loaders]
+            if not runtime.scheduler:  # A cluster's workers may not see this machine's disk.
+                scratch = Scratch()
+                parts = [partial(_kept, part, scratch, number) for number, part in enumerate(parts)]
+            sample = cls(spec, parts)
             if sample.nobs <= HELD_ROWS:
                 sample._parts = sample._every(lambda part: part)
         if sample.nobs == 0:

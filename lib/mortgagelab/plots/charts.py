@@ -86,6 +86,10 @@ def lines(
         label_axis(axes.xaxis, x_label, shown(table[x_name], x_label), 90 // min(len(panels), 3))
         label_axis(axes.yaxis, label, width=32)
         _from_zero(axes, zero)
+    if zero and panel and unit:  # One quantity in each panel, so one scale.
+        top = max(axes.get_ylim()[1] for axes in all_axes)
+        for axes in all_axes:
+            axes.set_ylim(top=top)
     legend(figure, handles)
     return figure
 

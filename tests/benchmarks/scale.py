@@ -44,7 +44,17 @@ if __name__ == "__main__":
     studies = (
         ["prepayment", "curtailment", "--history"]
         if kind == "history"
-        else ["rate-shock", "cash-flows", "--set", "draws=10", "--set", "cpr=0.08", "--loans"]
+        else [
+            "rate-shock",
+            "cash-flows",
+            "--set",
+            "draws=10",
+            "--set",
+            "cpr=0.08",
+            "--set",
+            "rate_unit=fraction",
+            "--loans",
+        ]
     )
     started = time.perf_counter()
     run = subprocess.Popen(

@@ -1,6 +1,7 @@
 """`mortgagelab refresh`: check the input, run the chain in a staging area, and commit it."""
 
 import datetime as dt
+import gc
 import json
 import os
 import platform
@@ -8,6 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import pyarrow
 from rich.console import Console
 
 from mortgagelab.data.blocks import connect, runtime
@@ -82,6 +84,8 @@ def refresh(folder: Path, studies: list[str], flags: dict[str, Any], console: Co
         # Real records can be large, and two kernels would hold them twice.
         lanes = 2 if not inputs.has_records and (os.cpu_count() or 1) > 1 and len(record["studies"]) > 1 else 1
         del inputs
+        gc.collect()
+        pyarrow.default_memory_pool().release_unused()  # The kernel needs the memory that reading took.
         write_whole(workspace.outputs / "run.json", json.dumps(record, indent=1))
 
         def finished(notebook: chain.Notebook, seconds: float) -> None:

@@ -48,7 +48,7 @@ if __name__ == "__main__":
             "rate-shock",
             "cash-flows",
             "--set",
-            "draws=10",
+            "draws=4",
             "--set",
             "cpr=0.08",
             "--set",

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow
 
 from mortgagelab import data
 from mortgagelab.data import loans, reader
@@ -95,8 +96,6 @@ class Inputs:
         homes = self.table("households") if kind == "members" and self.has("households") else None
         if kind == "loans" and self._tapes_come_from_history():
             return loans.tapes_of(self.table("history"), months_back=[0])
-        if kind == "loans":
-            return loans.latest_tape(self.table("tapes"))
         if kind == "tapes" and self._tapes_come_from_history():
             return loans.tapes_of(self.table("history"))
         contracts = self.paths("loans") if kind == "history" else []
@@ -122,6 +121,8 @@ class Inputs:
 
     def table(self, kind: str) -> Any:
         """A DataFrame, or Partitions for a large history."""
+        if kind == "loans" and kind not in self._tables and not self._tapes_come_from_history():
+            self._tables[kind] = loans.latest_tape(self.table("tapes"))  # A single tape is held once.
         if kind not in self._tables:
             related = {"members": ["households"], **dict.fromkeys(["loans", "tapes", "history"], ("loans", "history"))}
             stamps = [
@@ -138,6 +139,7 @@ class Inputs:
             whole = kept / "whole.parquet"
             self._tables[kind] = pd.read_parquet(whole) if whole.exists() else of_parquet(kept, rows=float("inf"))
             self._tables[kind].attrs.update(json.loads((kept / "attrs.json").read_bytes()))
+            pyarrow.default_memory_pool().release_unused()
         table = self._tables[kind]
         return table.copy(deep=False) if isinstance(table, pd.DataFrame) else table
 

@@ -20,7 +20,10 @@ from mortgagelab import errors
 from mortgagelab.workbench.workspace import ROOT_VARIABLE, STAGING_VARIABLE, Workspace
 
 _BAD_INPUT = {errors.InputError.__name__, errors.EstimationError.__name__}
-_CLEAR = "get_ipython().reset(); __import__('sys').last_value = __import__('sys').last_traceback = None; __import__('gc').collect()"
+_CLEAR = (
+    "get_ipython().reset(); __import__('sys').last_value = __import__('sys').last_traceback = None; "
+    "__import__('gc').collect(); __import__('pyarrow').default_memory_pool().release_unused()"
+)
 # Idle threads that spin would take the cores from a kernel beside this one.
 _SHARING = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
 

@@ -51,6 +51,8 @@ def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataF
 
     >>> borrower_years(step.table("tapes"), step.settings.rate_shock).eval("repayment > 0").mean()  # doctest: +SKIP
     """
+    if tapes["as_of"].nunique() < 2:
+        return pd.DataFrame({"repayment": []})
     month, loan = month_number(tapes["as_of"]).astype(np.int64), pd.factorize(tapes["loan_id"])[0]
     live = column(tapes, "balance") > 0
     key = pd.Index(np.where(live, loan * 10_000 + month, -1 - np.arange(len(loan))))

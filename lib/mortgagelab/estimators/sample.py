@@ -3,12 +3,10 @@
 import pickle
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-import numba
 import numpy as np
 import pandas as pd
 
@@ -87,15 +85,10 @@ def _weights(spec: Specification, data: pd.DataFrame) -> np.ndarray:
 
 def _stack(columns: list[np.ndarray], names: list[str], index: pd.Index) -> np.ndarray:
     out = np.empty((len(columns), len(index)))
-
-    def copy(row: np.ndarray, column: np.ndarray) -> bool:
+    for row, column, name in zip(out, columns, names, strict=True):
         row[:] = column
         with np.errstate(invalid="ignore"):
-            return np.asarray(column).dtype.kind in "biu" or bool(np.isfinite(row.sum()))
-
-    with ThreadPoolExecutor(numba.get_num_threads()) as pool:
-        copied = list((pool.map if out.size > 1e6 else map)(copy, out, columns))
-    for row, finite, name in zip(out, copied, names, strict=True):
+            finite = np.isfinite(row.sum())
         if not finite:
             bad = ~np.isfinite(row)
             raise InputError(

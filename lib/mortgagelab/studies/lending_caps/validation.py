@@ -39,6 +39,10 @@ def _with_withdrawal(stock: Stock, shortfall: float) -> Stock:
     return replace(stock, paths=stock.paths | {name: stock.paths[name] * factor for name in ("mortgage", "payment")})
 
 
+def _nearest(series: pd.Series, year: int) -> float:
+    return float(series.iloc[np.abs(series.index - year).argmin()])
+
+
 def _realised(history: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
     growth = {name: history[level].pct_change() for name, level in GROWTH.items() if level in history}
     return (
@@ -78,17 +82,12 @@ def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.Data
             assume(
                 f"The waves are in the prices of {price_year} (setting price_year), and the CPI turns each into its own year's money."
             )
-        factors = [
-            cpi[year] / cpi.iloc[np.abs(cpi.index - price_year).argmin()] if price_year else 1.0
-            for year in (first, last)
-        ]
+        factors = [cpi[year] / _nearest(cpi, price_year) if price_year else 1.0 for year in (first, last)]
         early, late = (
             waves.select(country, year).rescaled(factor) for year, factor in zip((first, last), factors, strict=True)
         )
         # Amounts in the settings are in the money of the model's own survey.
-        deflator = (
-            cpi[first] / cpi.iloc[np.abs(cpi.index - (price_year or model.scenario["year"].iloc[0] - 1)).argmin()]
-        )
+        deflator = cpi[first] / _nearest(cpi, price_year or model.scenario["year"].iloc[0] - 1)
         given = model.settings.model_dump(include={"mean_new_loan", "money_scale"}, exclude_none=True)
         s = model.settings.changed(**{name: float(amount * deflator) for name, amount in given.items()})
         debts = [

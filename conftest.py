@@ -31,7 +31,7 @@ def pytest_configure(config: pytest.Config) -> None:
 @pytest.fixture
 def workspace(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Path]:
     """A new workspace, which a Step made in the test also uses."""
-    from mortgagelab.data.blocks import Runtime, runtime
+    from mortgagelab.data.partitions.blocks import Runtime, runtime
     from mortgagelab.workbench.workspace import initialise
 
     folder = tmp_path / "my wörk {space}"

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.loans import tapes_of
 from mortgagelab.data.synthetic.book import synthetic_book
 from mortgagelab.data.synthetic.tapes import synthetic_tapes
+from mortgagelab.data.tables.common.contracts import tapes_of
 from mortgagelab.studies import cash_flows
 from mortgagelab.studies.default_risk import country_rules
 from mortgagelab.workbench import store

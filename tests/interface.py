@@ -9,8 +9,8 @@ from pydantic import BaseModel
 
 import mortgagelab as ml
 from mortgagelab import cli
-from mortgagelab.data import mapping
-from mortgagelab.data.schema import TABLES
+from mortgagelab.data.files import mapping
+from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.workbench import chain, settings
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from nbformat.v4 import new_code_cell, new_notebook
 
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

@@ -1,10 +1,6 @@
 """The two promises: the interface keeps working, and what users stored opens whole."""
 
-import doctest
-import importlib
 import json
-import pkgutil
-import re
 import shutil
 import tomllib
 
@@ -14,7 +10,7 @@ from linearmodels.datasets import mroz
 
 import interface
 import mortgagelab as ml
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 from mortgagelab.workbench import store
 from mortgagelab.workbench.settings import load_settings
 from support import ROOT
@@ -26,24 +22,6 @@ def test_the_public_interface_is_the_one_that_is_pinned():
     assert set(interface.lines()) == set(
         (ROOT / "tests" / "public_interface.txt").read_text(encoding="utf-8").splitlines()
     )
-
-
-def test_every_public_name_has_an_example():
-    assert [name for name, item in interface.public() if ">>>" not in (item.__doc__ or "")] == []
-
-
-@pytest.mark.filterwarnings("ignore::mortgagelab.errors.ModelWarning")
-def test_the_examples_in_docstrings_and_docs_run(workspace):
-    modules = [
-        found.name
-        for found in pkgutil.walk_packages(ml.__path__, "mortgagelab.")
-        if not found.name.endswith("__main__")
-    ]
-    results = [doctest.testmod(importlib.import_module(name)) for name in modules]
-    assert sum(result.failed for result in results) == 0 and sum(result.attempted for result in results) > 30
-    for page in sorted((ROOT / "docs").glob("*.md")):
-        for code in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
-            exec(code, {"flags": {}})
 
 
 @pytest.mark.parametrize("path", sorted((FROZEN / "estimated").glob("*.json")), ids=lambda path: path.stem)

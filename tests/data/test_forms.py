@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortgagelab as ml
-from mortgagelab.data import dates, limits
-from mortgagelab.data.numbers import Spelling
+from mortgagelab.data.files import dates, limits
+from mortgagelab.data.files.numbers import Spelling
 from mortgagelab.data.reader import read, read_table
-from mortgagelab.data.schema import TABLES
+from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.studies.default_risk import scenario_drivers
 from mortgagelab.workbench.settings import load_settings
 from support import ROOT, cli, write, write_xport

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mortgagelab as ml
-from mortgagelab.data.macro import resample
+from mortgagelab.data.tables.macro import resample
 from support import DATA, write
 
 

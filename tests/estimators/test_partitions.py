@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import mortgagelab as ml
-from mortgagelab.data import partitions
+from mortgagelab.data.partitions import table as partitions
 from mortgagelab.estimators import sample
 
 OPTIONS = {"weights": "w", "cluster": "loan"}

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import books
 import mortgagelab as ml
-from mortgagelab.data.schema import LOAN_TYPES
+from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.studies.cash_flows import (
     book,
     flows_by_loan,

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mortgagelab as ml
-from mortgagelab.data.schema import LOAN_TYPES
+from mortgagelab.data.tables.common.schema import LOAN_TYPES
 
 
 @pytest.mark.parametrize("rate", [0, 1e-12])

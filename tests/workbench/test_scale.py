@@ -9,8 +9,10 @@ import pytest
 
 import books
 import mortgagelab as ml
-from mortgagelab.data import blocks, reader, sources
-from mortgagelab.data.partitions import gather
+from mortgagelab.data import reader
+from mortgagelab.data.files import sources
+from mortgagelab.data.partitions import blocks
+from mortgagelab.data.partitions.table import gather
 from mortgagelab.studies import cash_flows, rate_shock
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 from support import cli, keep_notebooks, published, refresh

@@ -10,21 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data import checks, loans, macro
-from mortgagelab.data.archives import unpack
-from mortgagelab.data.blocks import runtime
+from mortgagelab.data.files.archives import unpack
+from mortgagelab.data.files.layout import header_names
+from mortgagelab.data.files.mapping import MappingLike, Rule, load_mapping
+from mortgagelab.data.files.problems import FILE, ROW, Findings
+from mortgagelab.data.files.sheet import Sheet, sheets
+from mortgagelab.data.files.sources import Source, open_sources
+from mortgagelab.data.files.writer import write_table
 from mortgagelab.data.formats import FORMATS
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.layout import header_names
-from mortgagelab.data.mapping import MappingLike, Rule, load_mapping
-from mortgagelab.data.own_columns import expected_names, read_own, source_columns
-from mortgagelab.data.partitions import Partitions, of_parquet
-from mortgagelab.data.problems import FILE, ROW, Findings
-from mortgagelab.data.schema import TABLES, Table, bare
-from mortgagelab.data.sheet import Sheet, sheets
-from mortgagelab.data.sources import Source, open_sources
-from mortgagelab.data.spill import Spill, merged_notes
-from mortgagelab.data.writer import write_table
+from mortgagelab.data.formats.own_columns import expected_names, read_own, source_columns
+from mortgagelab.data.partitions.blocks import runtime
+from mortgagelab.data.partitions.spill import Spill, merged_notes
+from mortgagelab.data.partitions.table import Partitions, of_parquet
+from mortgagelab.data.tables import macro
+from mortgagelab.data.tables.common import checks
+from mortgagelab.data.tables.common import contracts as loans
+from mortgagelab.data.tables.common.schema import TABLES, Table, bare
 from mortgagelab.errors import InputError, caution, listing, suggest
 
 PathArg = str | PathLike[str]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from mortgagelab.data.partitions import Partitions, each
+from mortgagelab.data.partitions.table import Partitions, each
 from mortgagelab.estimators.design import Design
 from mortgagelab.estimators.expressions import columns_in
 

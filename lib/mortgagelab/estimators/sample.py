@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.blocks import map_blocks, runtime
-from mortgagelab.data.partitions import Loader, Scratch, as_table
+from mortgagelab.data.partitions.blocks import map_blocks, runtime
+from mortgagelab.data.partitions.table import Loader, Scratch, as_table
 from mortgagelab.errors import EstimationError, InputError, counted
 from mortgagelab.estimators.design import Design, as_floats, has_gaps, require_columns, response
 from mortgagelab.estimators.levels import learn

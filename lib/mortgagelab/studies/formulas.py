@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.partitions import Table, each
+from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.errors import EstimationError, assume, caution, listing
 from mortgagelab.estimators.design import has_gaps, parse_terms, split_formula, term_columns
 from mortgagelab.estimators.fit import Fit

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import unit_keys
-from mortgagelab.data.loans import live_at_the_end, month_range
-from mortgagelab.data.months import first_rows
-from mortgagelab.data.partitions import Table, gather, where
+from mortgagelab.data.partitions.table import Table, gather, where
+from mortgagelab.data.tables.common.contracts import live_at_the_end, month_range
+from mortgagelab.data.tables.common.months import first_rows
 from mortgagelab.errors import InputError
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.loans import require_contracts
-from mortgagelab.data.macro import resample
-from mortgagelab.data.months import at_start, month_number
-from mortgagelab.data.schema import FIXATIONS, LOAN_TYPES
+from mortgagelab.data.tables.common.contracts import require_contracts
+from mortgagelab.data.tables.common.months import at_start, month_number
+from mortgagelab.data.tables.common.schema import FIXATIONS, LOAN_TYPES
+from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.kernels.contracts import ANNUITY, LIFE, SAVINGS, scheduled_shares
 from mortgagelab.studies.statistics import column

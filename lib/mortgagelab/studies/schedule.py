@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mortgagelab.data.schema import LOAN_TYPES
+from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, suggest
 from mortgagelab.kernels import contracts
 

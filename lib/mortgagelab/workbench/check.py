@@ -9,8 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from mortgagelab.data import reader
-from mortgagelab.data.schema import TABLES
-from mortgagelab.data.writer import write_table
+from mortgagelab.data.files.writer import write_table
+from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.errors import InputError, counted, listing, suggest
 from mortgagelab.workbench.settings import load_settings
 

@@ -10,11 +10,12 @@ import pandas as pd
 import pyarrow
 
 from mortgagelab import data
-from mortgagelab.data import loans, reader
-from mortgagelab.data.archives import data_files
+from mortgagelab.data import reader
+from mortgagelab.data.files.archives import data_files
+from mortgagelab.data.files.writer import write_table
 from mortgagelab.data.formats import FORMATS
-from mortgagelab.data.partitions import of_parquet
-from mortgagelab.data.writer import write_table
+from mortgagelab.data.partitions.table import of_parquet
+from mortgagelab.data.tables.common import contracts as loans
 from mortgagelab.errors import InputError
 from mortgagelab.workbench.chain import NO_RECORDS
 from mortgagelab.workbench.settings import Settings

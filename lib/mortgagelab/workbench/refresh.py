@@ -12,7 +12,7 @@ from typing import Any
 import pyarrow
 from rich.console import Console
 
-from mortgagelab.data.blocks import connect, runtime
+from mortgagelab.data.partitions.blocks import connect, runtime
 from mortgagelab.workbench import chain, sections
 from mortgagelab.workbench.inputs import Inputs, file_hash
 from mortgagelab.workbench.lanes import run_chain

@@ -10,7 +10,7 @@ import jinja2
 import pandas as pd
 
 from mortgagelab import __version__
-from mortgagelab.data.writer import write_csv
+from mortgagelab.data.files.writer import write_csv
 from mortgagelab.workbench import chain, sections
 from mortgagelab.workbench.inputs import RECORDS
 from mortgagelab.workbench.sections import DataUsed, Section

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from mortgagelab.data import limits
-from mortgagelab.data.mapping import Mapping, ReadingOptions, load_mapping
-from mortgagelab.data.strict import Strict, read_toml
+from mortgagelab.data.files import limits
+from mortgagelab.data.files.mapping import Mapping, ReadingOptions, load_mapping
+from mortgagelab.data.files.strict import Strict, read_toml
 from mortgagelab.errors import InputError, listing, suggest
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from IPython.display import Image, display
 
-from mortgagelab.data.blocks import runtime, use_scheduler
-from mortgagelab.data.published import Published
-from mortgagelab.data.strict import read_toml
-from mortgagelab.data.writer import workbook_bytes, write_csv
+from mortgagelab.data.files.published import Published
+from mortgagelab.data.files.strict import read_toml
+from mortgagelab.data.files.writer import workbook_bytes, write_csv
+from mortgagelab.data.partitions.blocks import runtime, use_scheduler
 from mortgagelab.errors import AssumptionWarning, InputError, ModelWarning, assume, caution, suggest
 from mortgagelab.estimators.fit import read_stored
 from mortgagelab.studies.lending_caps.policy import Policy

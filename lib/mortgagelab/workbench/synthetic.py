@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from mortgagelab.data.loans import latest_tape, tapes_of
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 from mortgagelab.data.synthetic.book import synthetic_book
 from mortgagelab.data.synthetic.cycle import synthetic_cycle
 from mortgagelab.data.synthetic.german_survey import german_survey
 from mortgagelab.data.synthetic.survey import synthetic_survey
 from mortgagelab.data.synthetic.tapes import synthetic_tapes
+from mortgagelab.data.tables.common.contracts import latest_tape, tapes_of
 from mortgagelab.studies.default_risk.settings import default_variable_share
 from mortgagelab.workbench.inputs import short_hash
 from mortgagelab.workbench.settings import Settings

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data import loans
+from mortgagelab.data.files.problems import FILE, Findings
+from mortgagelab.data.files.sheet import Sheet
+from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.months import month_number
-from mortgagelab.data.problems import FILE, Findings
-from mortgagelab.data.schema import TABLES
-from mortgagelab.data.sheet import Sheet
-from mortgagelab.data.sources import Source
+from mortgagelab.data.tables.common import contracts as loans
+from mortgagelab.data.tables.common.months import month_number
+from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.errors import InputError, counted
 
 RATE = TABLES["loans"].columns["rate"]

@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
-from mortgagelab.data.mapping import Mapping, TableMapping
-from mortgagelab.data.own_columns import pick_rows, read_column, source_columns
-from mortgagelab.data.problems import Findings
-from mortgagelab.data.schema import TABLES, bare
-from mortgagelab.data.sheet import Sheet, whole_sheet
-from mortgagelab.data.sources import Source
+from mortgagelab.data.files.mapping import Mapping, TableMapping
+from mortgagelab.data.files.problems import Findings
+from mortgagelab.data.files.sheet import Sheet, whole_sheet
+from mortgagelab.data.files.sources import Source
+from mortgagelab.data.formats.own_columns import pick_rows, read_column, source_columns
+from mortgagelab.data.tables.common.schema import TABLES, bare
 
 
 @dataclass(frozen=True)

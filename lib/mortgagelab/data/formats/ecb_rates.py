@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mortgagelab.data.files.layout import header_names
+from mortgagelab.data.files.problems import FILE, ROW
+from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.layout import header_names
-from mortgagelab.data.problems import FILE, ROW
-from mortgagelab.data.schema import FIXATIONS, TABLES
-from mortgagelab.data.sources import Source
+from mortgagelab.data.tables.common.schema import FIXATIONS, TABLES
 
 NAME = "mortgage rates by fixed period"
 KINDS = ["macro"]

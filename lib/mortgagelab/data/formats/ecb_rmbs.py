@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mortgagelab.data.files.layout import header_names
+from mortgagelab.data.files.sheet import Sheet
+from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats import european
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.formats.european import coded, optional, percent
-from mortgagelab.data.layout import header_names
-from mortgagelab.data.sheet import Sheet
-from mortgagelab.data.sources import Source
 
 NAME = "ECB RMBS template"
 KINDS = ["loans"]

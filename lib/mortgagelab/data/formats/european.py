@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.months import month_number, month_start
-from mortgagelab.data.schema import TABLES
-from mortgagelab.data.sheet import Sheet
+from mortgagelab.data.files.sheet import Sheet
+from mortgagelab.data.tables.common.months import month_number, month_start
+from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.errors import counted
 
 COLUMNS = TABLES["loans"].columns

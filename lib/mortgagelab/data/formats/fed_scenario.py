@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.files.layout import header_names
+from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.layout import header_names
-from mortgagelab.data.schema import TABLES
-from mortgagelab.data.sources import Source
+from mortgagelab.data.tables.common.schema import TABLES
 
 NAME = "Federal Reserve stress test"
 KINDS = ["macro"]

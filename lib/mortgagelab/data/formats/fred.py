@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mortgagelab.data.files.layout import find_header
+from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request, file_stem
-from mortgagelab.data.layout import find_header
-from mortgagelab.data.schema import TABLES, bare
-from mortgagelab.data.sources import Source
+from mortgagelab.data.tables.common.schema import TABLES, bare
 
 NAME = "FRED"
 KINDS = ["macro"]

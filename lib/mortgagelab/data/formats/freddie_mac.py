@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pandas as pd
 
+from mortgagelab.data.files.sheet import Sheet
+from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats import agency
 from mortgagelab.data.formats.agency import RATE, Layout
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.months import month_number, month_start
-from mortgagelab.data.sheet import Sheet
-from mortgagelab.data.sources import Source
+from mortgagelab.data.tables.common.months import month_number, month_start
 
 NAME = "Freddie Mac"
 KINDS = ["history", "loans"]

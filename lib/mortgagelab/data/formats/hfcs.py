@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.files.layout import header_names
+from mortgagelab.data.files.problems import FILE, ROW
+from mortgagelab.data.files.sheet import Sheet
+from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request, file_stem
-from mortgagelab.data.layout import header_names
-from mortgagelab.data.problems import FILE, ROW
-from mortgagelab.data.sheet import Sheet
-from mortgagelab.data.sources import Source
 from mortgagelab.errors import InputError, counted, listing
 
 NAME = "HFCS user database"

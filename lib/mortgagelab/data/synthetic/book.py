@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import signal
 
 from mortgagelab.data.draws import Draws
-from mortgagelab.data.months import month_start
-from mortgagelab.data.published import Published
-from mortgagelab.data.schema import EXITS, LOAN_TYPES
+from mortgagelab.data.files.published import Published
 from mortgagelab.data.synthetic.table_5 import COLUMN_OF, SEASONS, completed
+from mortgagelab.data.tables.common.months import month_start
+from mortgagelab.data.tables.common.schema import EXITS, LOAN_TYPES
 from mortgagelab.kernels import synthetic_book as kernels
 from mortgagelab.kernels.contracts import ANNUITY, SAVINGS, scheduled_shares
 from mortgagelab.kernels.stream import stream_key

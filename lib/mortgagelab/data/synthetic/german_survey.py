@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import optimize, special
 
 from mortgagelab.data.draws import Draws
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 from mortgagelab.data.reader import tidy
-from mortgagelab.data.schema import TABLES
+from mortgagelab.data.tables.common.schema import TABLES
 
 YEAR, IMPLICATES, POPULATION, OWNERS, MORTGAGORS, INFLATION = 2017, 5, 40.4e6, 0.44, 0.21, 0.015
 EDUCATION = {"basic": 0.14, "vocational": 0.56, "tertiary": 0.3}

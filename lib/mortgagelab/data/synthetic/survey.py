@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from mortgagelab.data.draws import Draws
 from mortgagelab.data.reader import tidy
-from mortgagelab.data.schema import TABLES
+from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.kernels.contracts import annuity_factors
 
 IMPLICATES = 5

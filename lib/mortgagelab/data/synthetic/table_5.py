@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 
 # The savings column serves the loans that amortise or save, and the interest-only column the rest.
 COLUMN_OF = {

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from mortgagelab.data.borrowers import GROUPS
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
+from mortgagelab.data.tables.common.borrowers import GROUPS
 
 FEWEST_BORROWERS = 30
 TERMS = {

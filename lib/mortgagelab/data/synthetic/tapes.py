@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from mortgagelab.data.borrowers import GROUPS, by_borrower
 from mortgagelab.data.draws import Draws
-from mortgagelab.data.months import month_start
-from mortgagelab.data.published import Published
-from mortgagelab.data.schema import LOAN_TYPES
+from mortgagelab.data.files.published import Published
 from mortgagelab.data.synthetic.tables_c import completed, index
+from mortgagelab.data.tables.common.borrowers import GROUPS, by_borrower
+from mortgagelab.data.tables.common.months import month_start
+from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.kernels.contracts import ANNUITY, LIFE, SAVINGS, scheduled_shares
 
 EARLIER = 12 * (2014 - 1970) + 11

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.months import month_number, month_start
-from mortgagelab.data.partitions import Table, each
-from mortgagelab.data.published import Published
-from mortgagelab.data.schema import LOAN_TYPES
+from mortgagelab.data.files.published import Published
+from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.data.synthetic.table_5 import COLUMN_OF
+from mortgagelab.data.tables.common.months import month_number, month_start
+from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.studies import curtailment, prepayment

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.blocks import map_blocks
-from mortgagelab.data.schema import FIXATIONS, LOAN_TYPES
+from mortgagelab.data.partitions.blocks import map_blocks
+from mortgagelab.data.tables.common.schema import FIXATIONS, LOAN_TYPES
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import cash_flows as kernels
 from mortgagelab.studies.cash_flows.arrays import hazard_of, loans_of

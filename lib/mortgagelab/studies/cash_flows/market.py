@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.months import month_number
-from mortgagelab.data.published import Published
-from mortgagelab.data.schema import FIXATIONS
+from mortgagelab.data.files.published import Published
+from mortgagelab.data.tables.common.months import month_number
+from mortgagelab.data.tables.common.schema import FIXATIONS
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
 from mortgagelab.studies.cash_flows.shocks import Shock

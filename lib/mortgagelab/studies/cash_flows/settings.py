@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mortgagelab.data.strict import Share, Strict
+from mortgagelab.data.files.strict import Share, Strict
 
 Speed = Annotated[float, Field(ge=0, le=16)]
 Spread = Annotated[float, Field(ge=-0.1, le=1)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 
 
 @dataclass(frozen=True)

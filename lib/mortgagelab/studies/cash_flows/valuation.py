@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.schema import LOAN_TYPES
+from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, assume
 from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.studies.cash_flows.book import Book, Run

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import Draws, unit_keys
-from mortgagelab.data.loans import month_range
-from mortgagelab.data.partitions import Table, added, each, totals, where
+from mortgagelab.data.partitions.table import Table, added, each, totals, where
+from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.kernels.curtailment import Chances, draw_curtailments
 from mortgagelab.kernels.stream import stream_key
 from mortgagelab.studies.curtailment.forecast import forecast

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.months import at_start, first_rows, month_number
+from mortgagelab.data.tables.common.months import at_start, first_rows, month_number
 from mortgagelab.kernels import curtailment as kernels
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.loan_book import Contracts

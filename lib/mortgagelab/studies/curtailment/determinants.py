@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.loans import month_range
-from mortgagelab.data.months import at_start, before, first_rows, month_number, month_start
-from mortgagelab.data.partitions import Table, derive
-from mortgagelab.data.schema import LOAN_TYPES, TABLES
+from mortgagelab.data.partitions.table import Table, derive
+from mortgagelab.data.tables.common.contracts import month_range
+from mortgagelab.data.tables.common.months import at_start, before, first_rows, month_number, month_start
+from mortgagelab.data.tables.common.schema import LOAN_TYPES, TABLES
 from mortgagelab.errors import assume
 from mortgagelab.kernels import curtailment as kernels
 from mortgagelab.studies.curtailment.detection import find, opening_contracts

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import special
 
 from mortgagelab.data.draws import Draws, unit_keys
-from mortgagelab.data.loans import month_range
-from mortgagelab.data.months import month_number, month_start
-from mortgagelab.data.partitions import Table, each, where
+from mortgagelab.data.partitions.table import Table, each, where
+from mortgagelab.data.tables.common.contracts import month_range
+from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.kernels.contracts import scheduled_shares
 from mortgagelab.studies.curtailment.determinants import Columns, activity_terms, contract_terms
 from mortgagelab.studies.curtailment.model import Model, segment

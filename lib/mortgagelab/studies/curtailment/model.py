@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.partitions import Table, added, each, gather, where
+from mortgagelab.data.partitions.table import Table, added, each, gather, where
 from mortgagelab.errors import EstimationError, InputError, counted
 from mortgagelab.estimators.beta import beta_regression
 from mortgagelab.estimators.binary import logit

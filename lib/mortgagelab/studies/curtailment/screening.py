@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.partitions import Table, gather, totals, where
+from mortgagelab.data.partitions.table import Table, gather, totals, where
 from mortgagelab.errors import EstimationError
 from mortgagelab.estimators.beta import beta_regression
 from mortgagelab.estimators.binary import logit

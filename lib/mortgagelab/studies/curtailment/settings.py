@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mortgagelab.data.strict import Strict
+from mortgagelab.data.files.strict import Strict
 
 
 class CurtailmentSettings(Strict):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.macro import resample
+from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume, caution, listing
 from mortgagelab.studies.default_risk.drivers import FALLBACK, LEVELS, RATES, Drivers
 from mortgagelab.studies.default_risk.model import Model

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 from mortgagelab.errors import assume, caution
 from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.paths import stack

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data import limits
-from mortgagelab.data.macro import resample, spacing
+from mortgagelab.data.files import limits
+from mortgagelab.data.tables.macro import resample, spacing
 from mortgagelab.errors import InputError, assume, caution, listing
 
 RATES = ["unemployment", "short_rate"]

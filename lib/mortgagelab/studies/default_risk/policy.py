@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from mortgagelab.data.strict import Share, Strict
+from mortgagelab.data.files.strict import Share, Strict
 from mortgagelab.studies.default_risk.drivers import Drivers
 
 

@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from mortgagelab.data.published import Published
-from mortgagelab.data.strict import Share, Strict
+from mortgagelab.data.files.published import Published
+from mortgagelab.data.files.strict import Share, Strict
 from mortgagelab.errors import assume
 
 Anchor = Annotated[float, Field(gt=0, lt=1)]

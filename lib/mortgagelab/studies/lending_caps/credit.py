@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.schema import STATUSES
+from mortgagelab.data.tables.common.schema import STATUSES
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels.labour import LONG_TERM, People
 from mortgagelab.studies import default_risk

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.macro import resample
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
+from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume, listing
 from mortgagelab.kernels.budgets import Economy
 from mortgagelab.studies.default_risk.drivers import scenario_drivers

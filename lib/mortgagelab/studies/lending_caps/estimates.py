@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 from mortgagelab.errors import EstimationError, InputError, assume, caution
 from mortgagelab.estimators.binary import logit
 from mortgagelab.estimators.fit import Fit

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 from mortgagelab.errors import assume
 from mortgagelab.kernels import labour as kernels
 from mortgagelab.kernels.labour import EMPLOYED, INACTIVE, LONG_TERM, RETIRED, SHORT_TERM, People

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import Draws
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 from mortgagelab.errors import InputError, assume
 from mortgagelab.kernels.budgets import Economy, Owners, Terms
 from mortgagelab.kernels.labour import People

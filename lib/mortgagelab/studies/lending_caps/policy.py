@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mortgagelab.data.strict import Share, Strict
+from mortgagelab.data.files.strict import Share, Strict
 
 
 class Responses(Strict):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mortgagelab.data.strict import Share, Strict
+from mortgagelab.data.files.strict import Share, Strict
 
 Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]

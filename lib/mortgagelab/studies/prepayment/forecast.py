@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mortgagelab.data.loans import live_at_the_end
-from mortgagelab.data.months import month_number, month_start
-from mortgagelab.data.partitions import Table, added, each, totals
+from mortgagelab.data.partitions.table import Table, added, each, totals
+from mortgagelab.data.tables.common.contracts import live_at_the_end
+from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.errors import EstimationError, assume, caution
 from mortgagelab.estimators.uncertainty import drawn_predictions
 from mortgagelab.kernels import contracts as arithmetic

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mortgagelab.data.partitions import Table, added, derive, each, totals, where
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
+from mortgagelab.data.partitions.table import Table, added, derive, each, totals, where
 from mortgagelab.data.synthetic.table_5 import completed
 from mortgagelab.errors import EstimationError, assume, counted, listing
 from mortgagelab.estimators.fit import Fit

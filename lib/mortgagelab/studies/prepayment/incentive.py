@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.months import first_rows
+from mortgagelab.data.tables.common.months import first_rows
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import refinancing
 from mortgagelab.studies.loan_book import type_codes

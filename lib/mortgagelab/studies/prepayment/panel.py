@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.months import at_start, before, first_rows, month_number
-from mortgagelab.data.partitions import Table, derive
+from mortgagelab.data.partitions.table import Table, derive
+from mortgagelab.data.tables.common.months import at_start, before, first_rows, month_number
 from mortgagelab.errors import assume
 from mortgagelab.kernels.refinancing import burnouts
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mortgagelab.data.strict import Share, Strict
+from mortgagelab.data.files.strict import Share, Strict
 
 
 class PrepaymentSettings(Strict):

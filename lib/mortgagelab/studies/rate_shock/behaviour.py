@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.borrowers import GROUPS
+from mortgagelab.data.tables.common.borrowers import GROUPS
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels.rate_shock import MOVING, Behaviour
 from mortgagelab.kernels.stream import stream_key

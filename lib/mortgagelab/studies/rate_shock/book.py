@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.borrowers import borrower_ids, by_borrower, highest
 from mortgagelab.data.draws import unit_keys
-from mortgagelab.data.months import month_number
-from mortgagelab.data.published import Published
-from mortgagelab.data.schema import TABLES
+from mortgagelab.data.files.published import Published
+from mortgagelab.data.tables.common.borrowers import borrower_ids, by_borrower, highest
+from mortgagelab.data.tables.common.months import month_number
+from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.errors import InputError, assume, caution, counted
 from mortgagelab.kernels import contracts as arithmetic
 from mortgagelab.kernels.rate_shock import Borrowers, Parts

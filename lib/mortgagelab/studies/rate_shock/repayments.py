@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.borrowers import GROUPS, borrower_ids
-from mortgagelab.data.months import month_number
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
 from mortgagelab.data.synthetic.tables_c import completed, in_our_terms
+from mortgagelab.data.tables.common.borrowers import GROUPS, borrower_ids
+from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import EstimationError, assume, caution, counted, listing
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit

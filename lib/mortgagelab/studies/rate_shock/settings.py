@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mortgagelab.data import limits
-from mortgagelab.data.strict import Share, Strict
+from mortgagelab.data.files import limits
+from mortgagelab.data.files.strict import Share, Strict
 
 Rate = Annotated[float, Field(ge=-0.05, le=1)]
 Growth = Annotated[float, Field(ge=-0.5, le=1)]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.macro import resample
-from mortgagelab.data.published import Published
+from mortgagelab.data.files.published import Published
+from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume
 from mortgagelab.kernels.rate_shock import Shocks
 from mortgagelab.studies.rate_shock.settings import RateShockSettings

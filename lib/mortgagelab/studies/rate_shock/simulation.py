@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.blocks import map_blocks
-from mortgagelab.data.borrowers import GROUP_EDGES, GROUPS
-from mortgagelab.data.schema import LOAN_TYPES
+from mortgagelab.data.partitions.blocks import map_blocks
+from mortgagelab.data.tables.common.borrowers import GROUP_EDGES, GROUPS
+from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.uncertainty import drawn_fits

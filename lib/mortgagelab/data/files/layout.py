@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data import limits
-from mortgagelab.data.problems import Findings
-from mortgagelab.data.schema import bare
-from mortgagelab.data.sources import TOTAL, Source
+from mortgagelab.data.files import limits
+from mortgagelab.data.files.problems import Findings
+from mortgagelab.data.files.sources import TOTAL, Source
+from mortgagelab.data.tables.common.schema import bare
 from mortgagelab.errors import InputError, counted, listing
 
 _VALUE = re.compile(r"[\W_]*(?:eur|usd)?[\W_]*\d[\d\W]*(?:[eqmt][\d\W]+)?(?:eur|usd)?", re.IGNORECASE)

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mortgagelab.data.strict import Strict, read_toml
+from mortgagelab.data.files.strict import Strict, read_toml
 from mortgagelab.errors import InputError, suggest
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.problems import FILE, ROW, Findings
-from mortgagelab.data.schema import Table
+from mortgagelab.data.files.problems import FILE, ROW, Findings
+from mortgagelab.data.tables.common.schema import Table
 from mortgagelab.errors import InputError, counted, listing
 
 WAVE = ["survey_year", "country", "implicate"]

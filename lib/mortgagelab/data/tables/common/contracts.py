@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.months import first_rows, month_number, month_start
-from mortgagelab.data.partitions import Table, each, gather, where
-from mortgagelab.data.problems import FILE, ROW, Findings
-from mortgagelab.data.schema import CONTRACT_COLUMNS, TABLES
+from mortgagelab.data.files.problems import FILE, ROW, Findings
+from mortgagelab.data.partitions.table import Table, each, gather, where
+from mortgagelab.data.tables.common.months import first_rows, month_number, month_start
+from mortgagelab.data.tables.common.schema import CONTRACT_COLUMNS, TABLES
 from mortgagelab.errors import InputError, counted, listing
 
 CONTRACTS_ONLY = "The history gives each loan's dates and balances."

@@ -16,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from mortgagelab.data.blocks import map_blocks, runtime
+from mortgagelab.data.partitions.blocks import map_blocks, runtime
 from mortgagelab.errors import InputError
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from mortgagelab.data.encoding import decode
+from mortgagelab.data.files.encoding import decode
 from mortgagelab.errors import InputError, suggest
 
 Share = Annotated[float, Field(ge=0, le=1)]

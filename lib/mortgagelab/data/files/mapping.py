@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from mortgagelab.data.schema import TABLES
-from mortgagelab.data.strict import Strict, read_toml
+from mortgagelab.data.files.strict import Strict, read_toml
+from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.errors import suggest
 
 Scalar = str | bool | int | float

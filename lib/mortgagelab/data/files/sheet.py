@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data import dates, layout
-from mortgagelab.data.mapping import ReadingOptions
-from mortgagelab.data.numbers import Spelling, plain_values
-from mortgagelab.data.problems import FILE, ROW, Findings, Problem
-from mortgagelab.data.schema import Column, bare
-from mortgagelab.data.sources import Source
+from mortgagelab.data.files import dates, layout
+from mortgagelab.data.files.mapping import ReadingOptions
+from mortgagelab.data.files.numbers import Spelling, plain_values
+from mortgagelab.data.files.problems import FILE, ROW, Findings, Problem
+from mortgagelab.data.files.sources import Source
+from mortgagelab.data.tables.common.schema import Column, bare
 from mortgagelab.errors import InputError, listing, suggest
 
 MISSING = [

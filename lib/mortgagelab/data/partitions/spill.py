@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortgagelab.data.draws import unit_keys
-from mortgagelab.data.months import first_rows
+from mortgagelab.data.tables.common.months import first_rows
 
 BUCKETS = 512
 _COUNT = re.compile(r"(?:^|(?<=[ (]))\d[\d,]*(?= )")

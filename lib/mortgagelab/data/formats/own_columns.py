@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.mapping import Rule, TableMapping
-from mortgagelab.data.problems import Findings
-from mortgagelab.data.schema import Column, Table, bare, snake_case
-from mortgagelab.data.sheet import Sheet, as_text
+from mortgagelab.data.files.mapping import Rule, TableMapping
+from mortgagelab.data.files.problems import Findings
+from mortgagelab.data.files.sheet import Sheet, as_text
+from mortgagelab.data.tables.common.schema import Column, Table, bare, snake_case
 from mortgagelab.errors import InputError, counted, listing, suggest
 
 

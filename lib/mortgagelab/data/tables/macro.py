@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.problems import FILE, ROW, Findings
-from mortgagelab.data.schema import FIXATIONS
+from mortgagelab.data.files.problems import FILE, ROW, Findings
+from mortgagelab.data.tables.common.schema import FIXATIONS
 
 RATES = ["unemployment", "short_rate", "mortgage_rate", "delinquency", *FIXATIONS]
 LEVELS = ["house_prices", "wages", "stock_prices", "cpi"]

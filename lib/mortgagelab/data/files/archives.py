@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from mortgagelab.data import limits
-from mortgagelab.data.fixed_width import as_delimited
+from mortgagelab.data.files import limits
+from mortgagelab.data.files.fixed_width import as_delimited
 from mortgagelab.errors import InputError
 
 _NOT_DATA = {".pdf", ".md", ".doc", ".docx", ".html", ".htm", ".do", ".sas", ".sps", ".toml", ".xml", ".rtf", ".json"}

@@ -16,9 +16,9 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from mortgagelab.data import encoding, limits
-from mortgagelab.data.mapping import ReadingOptions
-from mortgagelab.data.problems import Findings, Problem
+from mortgagelab.data.files import encoding, limits
+from mortgagelab.data.files.mapping import ReadingOptions
+from mortgagelab.data.files.problems import Findings, Problem
 from mortgagelab.errors import InputError, suggest
 
 HEAD_ROWS = 60

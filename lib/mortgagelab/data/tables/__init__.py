@@ -1,0 +1,1 @@
+"""A module a table: its columns, checks and finishing."""

@@ -11,7 +11,7 @@ import mortgagelab as ml
 from mortgagelab import cli
 from mortgagelab.data.files import mapping
 from mortgagelab.data.tables.common.schema import TABLES
-from mortgagelab.workbench import chain, settings
+from mortgagelab.workbench import settings, studies
 
 
 def public(module=ml, prefix=""):
@@ -48,7 +48,7 @@ def lines():
         yield from _members(name, item) if inspect.isclass(item) else [name + _signature(item)]
     for name, command in typer.main.get_command(cli.app).commands.items():
         yield from (f"command {name} {option}" for parameter in command.params for option in parameter.opts)
-    yield from (f"study {name}" for name in chain.STUDIES)
+    yield from (f"study {name}" for name in studies.STUDIES)
     yield from (f"setting {key}" for key in settings._keys())
     yield from (f"mapping key {field.alias or name}" for name, field in mapping.Rule.model_fields.items())
     for name, table in TABLES.items():

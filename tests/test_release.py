@@ -2,8 +2,11 @@
 
 import json
 import shutil
+import subprocess
+import sys
 import tomllib
 
+import jedi
 import numpy as np
 import pytest
 from linearmodels.datasets import mroz
@@ -13,7 +16,7 @@ import mortgagelab as ml
 from mortgagelab.data.files.published import Published
 from mortgagelab.workbench import store
 from mortgagelab.workbench.settings import load_settings
-from support import ROOT
+from support import ROOT, write
 
 FROZEN = ROOT / "tests" / "format_1"
 
@@ -61,3 +64,15 @@ def test_stored_settings_mappings_policies_and_tables_open_whole(workspace):
         (FROZEN / "policy.toml").read_text()
     )
     assert Published(FROZEN / "published.toml")["by_country"]["NL"] == 0.007
+
+
+def test_an_editor_sees_every_public_name(tmp_path):
+    uses = [f"print(ml.{name})" for name, _ in interface.public()]
+    script = write(tmp_path, "uses.py", "\n".join(["import mortgagelab as ml", *uses]))
+    hints = [jedi.Script(path=script).infer(row, len(use) - 2) for row, use in enumerate(uses, start=2)]
+    assert [use for use, found in zip(uses, hints, strict=True) if not found] == []
+
+
+def test_help_loads_no_numerical_library():
+    code = "import sys, mortgagelab.cli; print({'numpy', 'pandas', 'numba'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "set()\n"

@@ -32,14 +32,16 @@ class RunError(RuntimeError):
 class AssumptionWarning(UserWarning):
     """A default stood in for something that the data lacks. The report lists each one.
 
-    >>> warnings.simplefilter("error", AssumptionWarning)  # doctest: +SKIP
+    >>> with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
+    ...     assume("This stays out of the report.")
     """
 
 
 class ModelWarning(UserWarning):
     """A result needs care: dropped rows, a second maximum, a target out of reach.
 
-    >>> warnings.simplefilter("error", ModelWarning)  # doctest: +SKIP
+    >>> with warnings.catch_warnings(action="ignore", category=ModelWarning):
+    ...     caution("This stays out of the report.")
     """
 
 

@@ -11,9 +11,12 @@ import vectorised
 import books
 import households
 from mortgagelab.data.synthetic.survey import synthetic_survey
-from mortgagelab.kernels import balance_sheets, budgets
-from mortgagelab.kernels import cash_flows as cash_flow_kernels
-from mortgagelab.kernels import rate_shock as rate_shock_kernels
+from mortgagelab.kernels import (
+    balance_sheets,
+    budgets,
+    cash_flows as cash_flow_kernels,
+    rate_shock as rate_shock_kernels,
+)
 from mortgagelab.studies import cash_flows, default_risk, rate_shock
 from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.policy import Case

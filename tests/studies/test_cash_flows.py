@@ -3,8 +3,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import QuantLib as ql
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import books
 import mortgagelab as ml

@@ -213,6 +213,7 @@ def test_an_edited_kernel_never_runs_from_a_stale_cache(tmp_path):
 
 def test_a_notebook_waits_for_the_estimates_that_it_loads(workspace):
     add_notebook(workspace, "45_mine", "step.load(name)")
+    add_notebook(workspace, "31_curtailment_backtest", "edited = step.load('bridges')")
     found = {path.name[:2]: chain.Notebook.at(path) for path in Path(workspace / "notebooks").glob("*.ipynb")}
     waits = {(late, early): found[late].waits_for(found[early]) for late in found for early in found if early < late}
     assert all(
@@ -225,7 +226,8 @@ def test_a_notebook_waits_for_the_estimates_that_it_loads(workspace):
             ("21", "20"),
             ("45", "10"),
             ("50", "45"),
+            ("31", "12"),
             ("90", "60"),
         ]
     )
-    assert not any(waits[pair] for pair in [("20", "10"), ("30", "21"), ("50", "31"), ("10", "00")])
+    assert not any(waits[pair] for pair in [("20", "10"), ("30", "21"), ("50", "30"), ("10", "00")])

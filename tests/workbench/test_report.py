@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import mortgagelab as ml
-from mortgagelab.workbench.chain import STUDIES
+from mortgagelab.workbench.studies import STUDIES
 
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 MEASURE = """<script>addEventListener("load", () => { const page = document.documentElement; document.title = [
@@ -21,7 +21,7 @@ MEASURE = """<script>addEventListener("load", () => { const page = document.docu
 def page(workspace):
     table = pd.DataFrame({f"column_{i}": [1000.5, 2000.5] for i in range(14)})
     for study in STUDIES.values():
-        step = ml.Step(f"{study.tens}9_mine", "A question?")
+        step = ml.Step(f"{study.number}9_mine", "A question?")
         step.finding("A headline that is as long as the studies' own. " * 5, headline=True)
         step.figure("line", ml.plots.lines(table, {"column_0": "x"}, {"column_1": "y"}, title="A line"), "A caption.")
         step.show(table, {name: (name, ",.1f") for name in table}, "A wide table")

@@ -24,8 +24,7 @@ from mortgagelab.data.partitions.blocks import runtime
 from mortgagelab.data.partitions.spill import Spill, merged_notes
 from mortgagelab.data.partitions.table import Partitions, of_parquet
 from mortgagelab.data.tables import macro
-from mortgagelab.data.tables.common import checks
-from mortgagelab.data.tables.common import contracts as loans
+from mortgagelab.data.tables.common import checks, contracts as loans
 from mortgagelab.data.tables.common.schema import TABLES, Table, bare
 from mortgagelab.errors import InputError, caution, listing, suggest
 

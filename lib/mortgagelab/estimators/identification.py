@@ -9,8 +9,7 @@ from mortgagelab.estimators.design import INTERCEPT
 from mortgagelab.estimators.likelihood import Likelihood
 from mortgagelab.estimators.newton import Maximum
 from mortgagelab.estimators.sample import Part, Sample
-from mortgagelab.kernels import families
-from mortgagelab.kernels import likelihood as kernels
+from mortgagelab.kernels import families, likelihood as kernels
 
 
 def count_events(sample: Sample) -> int:

@@ -58,12 +58,25 @@ class Terms(NamedTuple):
     replacement: np.ndarray  # by year of the spell; the last goes on
     ceiling: float  # a quarter
     period: int  # quarters over which one PD is measured
-
-
-class Tally(NamedTuple):
-    defaulted: np.ndarray  # (block, case, batch of draws, period): exposure at the period's start
-    performing: np.ndarray
     draws: int
+
+
+class Sums(NamedTuple):
+    """Debt at each period's start, as (block, batch of draws, case, period)."""
+
+    defaulted: np.ndarray
+    performing: np.ndarray
+
+
+class Scratch(NamedTuple):
+    """One household's working arrays."""
+
+    service: np.ndarray  # (case, rate type, quarter)
+    owed: np.ndarray  # likewise: the mortgage at the quarter's end
+    securities: np.ndarray  # (case, quarter)
+    errors: np.ndarray  # (worker, quarter)
+    spell: np.ndarray  # (worker,): quarters out of work so far
+    first_spell: np.ndarray  # (worker,): whether it is the spell that the survey found
 
 
 class Recovery(NamedTuple):
@@ -78,13 +91,15 @@ def moratorium_months(homes: Mortgagors, h: int, cases: Cases, c: int) -> int:
 
 
 @inner()
-def debt_path(homes: Mortgagors, h: int, cases: Cases, c: int, variable: bool, out: np.ndarray) -> None:
-    """Fill ([debt service, mortgage at the quarter's end], quarter) from monthly eqs. 6-10."""
+def debt_path(
+    homes: Mortgagors, h: int, cases: Cases, c: int, variable: bool, paid: np.ndarray, owed: np.ndarray
+) -> None:
+    """Fill each quarter's debt service and closing mortgage, from monthly eqs. 6-10."""
     balance, rate, payment = homes.debt[h], homes.debt_rate[h], homes.payment[h]
     months = whole_periods(annuity_term(balance, rate / 12, payment))
     paused = moratorium_months(homes, h, cases, c)
-    out[0, 0], out[1, 0] = 0.0, homes.mortgage[h]
-    for q in range(1, out.shape[1]):
+    paid[0], owed[0] = 0.0, homes.mortgage[h]
+    for q in range(1, len(paid)):
         if variable:
             rate = max(0.0, rate + cases.short_rate[c, q] - cases.short_rate[c, q - 1])
         service, stale = 0.0, q == 1 or cases.short_rate[c, q] != cases.short_rate[c, q - 1] or paused > 0
@@ -104,109 +119,131 @@ def debt_path(homes: Mortgagors, h: int, cases: Cases, c: int, variable: bool, o
             balance = max(0.0, balance + interest - due)
             service += due
             months -= 1
-        out[0, q], out[1, q] = service, balance * homes.mortgage[h] / homes.debt[h]
+        paid[q], owed[q] = service, balance * homes.mortgage[h] / homes.debt[h]
+
+
+@kernel()
+def rate_types(chance_of_variable: float) -> tuple[int, int]:
+    """The range of types that a loan may have: 0 is fixed, and 1 variable."""
+    return int(chance_of_variable == 1.0), 1 + int(chance_of_variable > 0.0)
+
+
+@inner()
+def _prepare(homes: Mortgagors, h: int, cases: Cases, work: Scratch) -> None:
+    """The paths that no draw changes."""
+    first_type, last_type = rate_types(homes.variable[h])
+    for c in range(len(work.securities)):
+        for kind in range(first_type, last_type):
+            debt_path(homes, h, cases, c, kind == 1, work.service[c, kind], work.owed[c, kind])
+        for q in range(work.securities.shape[1]):  # eq. 3
+            traded = homes.stocks[h] * cases.stock_prices[c, q] + homes.bonds[h] * cases.bond_prices[c, q]
+            work.securities[c, q] = traded + homes.other_assets[h]
+
+
+@inner()
+def unemployment_benefit(last_wage: float, spell: int, replacement: np.ndarray, ceiling: float) -> float:
+    year = min(spell // 4, len(replacement) - 1)
+    return min(replacement[year] * last_wage, ceiling)
+
+
+@inner()
+def spending(fixed_costs: float, share: float, gross_income: float) -> float:
+    """Eq. 2, and rent."""
+    return fixed_costs + share * max(gross_income, 0.0)
+
+
+@inner()
+def net_income(earned: float, transfers: float, tax_rate: float, cash: float, deposit_rate: float) -> float:
+    return earned * (1.0 - tax_rate) + transfers + max(cash, 0.0) * deposit_rate / 4
+
+
+@inner(inline="always")
+def incomes(
+    workers: Workers, first: int, count: int, market: LabourMarket, cases: Cases, c: int, q: int, terms: Terms, work: Scratch
+) -> tuple[float, float]:  # fmt: skip
+    """A household's wages and benefits in quarter q. Moves its workers' spells on."""
+    earned, benefits = 0.0, 0.0
+    for i in range(count):
+        m = first + i
+        if work.errors[i, q - 1] >= market.threshold[c, workers.risk_class[m], q - 1]:
+            earned += workers.wage[m] * cases.wages[c, q]
+            work.spell[i], work.first_spell[i] = 0, False
+            continue
+        if work.first_spell[i] and workers.benefit[m] > 0.0:
+            benefits += workers.benefit[m]
+        elif work.first_spell[i] or cases.benefits[c]:
+            last_wage = workers.wage[m] * cases.wages[c, q - 1 - work.spell[i]]
+            benefits += unemployment_benefit(last_wage, work.spell[i], terms.replacement, terms.ceiling)
+        work.spell[i] += 1
+    return earned, benefits
+
+
+@inner(inline="always")
+def _default_quarter(
+    homes: Mortgagors, h: int, kind: int, walks_away: bool, workers: Workers, market: LabourMarket, cases: Cases, c: int,
+    terms: Terms, work: Scratch,
+) -> int:  # fmt: skip
+    """One past the last quarter if the household keeps paying."""
+    first, count = homes.first_worker[h], homes.first_worker[h + 1] - homes.first_worker[h]
+    quarters, cash = work.errors.shape[1], homes.deposits[h] + cases.grant[c]
+    paused = moratorium_months(homes, h, cases, c) // 3  # Nobody walks away from a loan that asks for no payment.
+    for i in range(count):
+        work.spell[i], work.first_spell[i] = 0, workers.unemployed[first + i]
+    for q in range(1, quarters + 1):
+        earned, benefits = incomes(workers, first, count, market, cases, c, q, terms, work)
+        transfers = homes.fixed_income[h] + benefits
+        spent = spending(homes.fixed_costs[h], homes.spending_share[h], earned + transfers)
+        income = net_income(earned, transfers, terms.tax_rate, cash, cases.deposit_rate[c, q])
+        cash += income - spent - work.service[c, kind, q]  # eq. 1
+        illiquid = cash + work.securities[c, q] < 0.0 and work.owed[c, kind, q - 1] > 0.0  # eq. 4
+        underwater = homes.house[h] * cases.house_prices[c, q] < work.owed[c, kind, q]  # eq. 5
+        if illiquid or (walks_away and underwater and q > paused):
+            return q
+    return quarters + 1
 
 
 @inner()
 def _simulate_block(
     homes: Mortgagors, start: int, stop: int, workers: Workers, market: LabourMarket, cases: Cases, terms: Terms,
-    draws: int, defaulted: np.ndarray, performing: np.ndarray, scratch: tuple,
+    defaulted: np.ndarray, performing: np.ndarray, work: Scratch,
 ) -> None:  # fmt: skip
-    n_cases, batches, periods = defaulted.shape
-    quarters = periods * terms.period
-    debt, securities, errors, spell, first_spell = scratch
-    threshold, wages, deposit_rate, last_year = (
-        market.threshold,
-        cases.wages,
-        cases.deposit_rate,
-        len(terms.replacement) - 1,
-    )
+    batches, n_cases, periods = defaulted.shape
     for h in range(start, stop):
-        first, count = homes.first_worker[h], homes.first_worker[h + 1] - homes.first_worker[h]
-        for c in range(n_cases):
-            for kind in range(int(homes.variable[h] == 1.0), 1 + int(homes.variable[h] > 0.0)):
-                debt_path(homes, h, cases, c, kind == 1, debt[c, kind])
-            for q in range(quarters + 1):  # eq. 3
-                traded = homes.stocks[h] * cases.stock_prices[c, q] + homes.bonds[h] * cases.bond_prices[c, q]
-                securities[c, q] = traded + homes.other_assets[h]
-        for draw in range(draws):
+        _prepare(homes, h, cases, work)
+        for draw in range(terms.draws):
             replication, batch = homes.implicate[h] * 2**20 + draw, draw % batches
             kind = int(uniform(terms.rate_type_key, homes.unit[h], replication, 0) < homes.variable[h])
             scruple = uniform(terms.strategic_key, homes.unit[h], replication, 0)
-            for i in range(count):
-                latent_errors(workers, first + i, market, draw, errors[i])
+            for m in range(homes.first_worker[h], homes.first_worker[h + 1]):
+                latent_errors(workers, m, market, draw, work.errors[m - homes.first_worker[h]])
             for c in range(n_cases):
-                cash, exposure, period, left = homes.deposits[h] + cases.grant[c], 0.0, -1, 0
-                # Nobody walks away from a loan while it asks for no payment.
-                walks_from = (
-                    moratorium_months(homes, h, cases, c) // 3 + 1 if scruple < cases.strategic[c] else quarters + 1
+                q = _default_quarter(
+                    homes, h, kind, scruple < cases.strategic[c], workers, market, cases, c, terms, work
                 )
-                for i in range(count):
-                    spell[i], first_spell[i] = 0, workers.unemployed[first + i]
-                for q in range(1, quarters + 1):
-                    if left == 0:
-                        period, left, exposure = period + 1, terms.period, homes.weight[h] * debt[c, kind, 1, q - 1]
-                        performing[c, batch, period] += exposure
-                    left -= 1
-                    earned, transfers = 0.0, homes.fixed_income[h]
-                    for i in range(count):
-                        m = first + i
-                        if errors[i, q - 1] >= threshold[c, workers.risk_class[m], q - 1]:
-                            earned += workers.wage[m] * wages[c, q]
-                            spell[i], first_spell[i] = 0, False
-                            continue
-                        if first_spell[i] and workers.benefit[m] > 0.0:
-                            transfers += workers.benefit[m]
-                        elif first_spell[i] or cases.benefits[c]:
-                            last_wage = workers.wage[m] * wages[c, q - 1 - spell[i]]
-                            transfers += min(
-                                terms.replacement[min(spell[i] // 4, last_year)] * last_wage, terms.ceiling
-                            )
-                        spell[i] += 1
-                    spending = homes.fixed_costs[h] + homes.spending_share[h] * max(earned + transfers, 0.0)  # eq. 2
-                    income = earned * (1.0 - terms.tax_rate) + transfers + max(cash, 0.0) * deposit_rate[c, q] / 4
-                    cash += income - spending - debt[c, kind, 0, q]  # eq. 1
-                    illiquid = cash + securities[c, q] < 0.0 and debt[c, kind, 1, q - 1] > 0.0  # eq. 4
-                    underwater = (
-                        q >= walks_from and homes.house[h] * cases.house_prices[c, q] < debt[c, kind, 1, q]
-                    )  # eq. 5
-                    if illiquid or underwater:
-                        defaulted[c, batch, period] += exposure
+                for period in range(periods):
+                    exposure = homes.weight[h] * work.owed[c, kind, period * terms.period]
+                    performing[batch, c, period] += exposure
+                    if q <= (period + 1) * terms.period:
+                        defaulted[batch, c, period] += exposure
                         break
 
 
 @kernel()
-def _scratch(homes: Mortgagors, out: Tally, terms: Terms) -> tuple:
-    n_cases, quarters, most = out.defaulted.shape[1], out.defaulted.shape[3] * terms.period, 1
-    for h in range(len(homes.unit)):
-        most = max(most, homes.first_worker[h + 1] - homes.first_worker[h])
-    debt, securities = np.empty((n_cases, 2, 2, quarters + 1)), np.empty((n_cases, quarters + 1))
-    return debt, securities, np.empty((most, quarters)), np.empty(most, np.int64), np.empty(most, np.bool_)
+def scratch(homes: Mortgagors, cases: int, quarters: int) -> Scratch:
+    most = max(1, np.diff(homes.first_worker).max())
+    service, owed = np.empty((cases, 2, quarters + 1)), np.empty((cases, 2, quarters + 1))
+    securities, errors = np.empty((cases, quarters + 1)), np.empty((most, quarters))
+    return Scratch(service, owed, securities, errors, np.empty(most, np.int64), np.empty(most, np.bool_))
 
 
 @kernel(parallel=True)
 def simulate_defaults(
-    homes: Mortgagors,
-    blocks: np.ndarray,
-    workers: Workers,
-    market: LabourMarket,
-    cases: Cases,
-    terms: Terms,
-    out: Tally,
+    homes: Mortgagors, blocks: np.ndarray, workers: Workers, market: LabourMarket, cases: Cases, terms: Terms, out: Sums
 ) -> None:
     for b in prange(len(blocks) - 1):
+        work = scratch(homes, out.defaulted.shape[2], out.defaulted.shape[3] * terms.period)
         _simulate_block(
-            homes,
-            blocks[b],
-            blocks[b + 1],
-            workers,
-            market,
-            cases,
-            terms,
-            out.draws,
-            out.defaulted[b],
-            out.performing[b],
-            _scratch(homes, out, terms),
+            homes, blocks[b], blocks[b + 1], workers, market, cases, terms, out.defaulted[b], out.performing[b], work
         )
 
 
@@ -224,22 +261,23 @@ def sum_losses(
     homes: Mortgagors, blocks: np.ndarray, cases: Cases, recovery: Recovery, loss: np.ndarray, exposure: np.ndarray
 ) -> None:
     """Fill (block, case, year), for a default at each year's start. Prices stay flat after the scenario."""
-    last = cases.house_prices.shape[1] - 1
-    debt = np.empty((2, 4 * loss.shape[2] - 3))
+    last, years = cases.house_prices.shape[1] - 1, loss.shape[2]
+    paid, owed = np.empty(4 * years - 3), np.empty(4 * years - 3)
     for b in range(len(blocks) - 1):
         for h in range(blocks[b], blocks[b + 1]):
             rate = homes.mortgage_rate[h]
+            first_type, last_type = rate_types(homes.variable[h])
             for c in range(loss.shape[1]):
-                for kind in range(int(homes.variable[h] == 1.0), 1 + int(homes.variable[h] > 0.0)):
-                    debt_path(homes, h, cases, c, kind == 1, debt)
+                for kind in range(first_type, last_type):
+                    debt_path(homes, h, cases, c, kind == 1, paid, owed)
                     weight = homes.weight[h] * (homes.variable[h] if kind else 1.0 - homes.variable[h])
-                    for year in range(loss.shape[2]):
-                        owed, discount = debt[1, 4 * year], recovery.discount_rate[c, year]
-                        if owed > 0.0:
+                    for year in range(years):
+                        debt, discount = owed[4 * year], recovery.discount_rate[c, year]
+                        if debt > 0.0:
                             price = homes.house[h] * cases.house_prices[c, min(4 * year + recovery.sale_quarters, last)]
                             discount = rate if math.isnan(discount) else discount
                             share = loss_without_cure(
-                                price, owed, rate, discount, recovery.cost, recovery.sale_quarters
+                                price, debt, rate, discount, recovery.cost, recovery.sale_quarters
                             )
-                            loss[b, c, year] += weight * owed * share
-                            exposure[b, c, year] += weight * owed
+                            loss[b, c, year] += weight * debt * share
+                            exposure[b, c, year] += weight * debt

@@ -1,6 +1,6 @@
 """Tables in, matplotlib figures out, in one style.
 
-Columns are given as {column: axis label}. A label that contains "%" shows fractions as percent. Where
+Columns are given by name, or as {column: axis label}. A label that contains "%" shows fractions as percent. Where
 the table has `<column>_lower` and `<column>_upper`, they are drawn as a band or as whiskers.
 """
 

@@ -9,9 +9,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mortgagelab.plots.labels import Columns, for_axes
 from mortgagelab.plots.style import COLOURS, MARKERS, PATTERNS, canvas, label_axis, legend, shown, styled
-
-Labels = dict[str, str]
 
 
 class Trace(NamedTuple):
@@ -31,9 +30,10 @@ def _groups(table: pd.DataFrame, by: str | None) -> list[tuple[str, pd.DataFrame
     return [("", table)] if by is None else [(str(k), rows) for k, rows in table.groupby(by, sort=False, observed=True)]
 
 
-def _panels(table: pd.DataFrame, y: Labels, by: str | None, panel: str | None, unit: str | None) -> Iterator[Panel]:
+def _panels(table: pd.DataFrame, y: Columns, by: str | None, panel: str | None, unit: str | None) -> Iterator[Panel]:
     """With `unit`, the columns of y are series on one axis. Without it, each has a panel."""
     names: dict[str, int] = {}
+    y = for_axes(y, units=not unit)
     for title, part in _groups(table, panel):
         for columns in [y] if unit else [{name: label} for name, label in y.items()]:
             traces = []
@@ -57,7 +57,7 @@ def _from_zero(axes: Axes, zero: bool) -> None:
 
 @styled
 def lines(
-    table: pd.DataFrame, x: Labels, y: Labels, *, title: str, by: str | None = None, panel: str | None = None,
+    table: pd.DataFrame, x: Columns, y: Columns, *, title: str, by: str | None = None, panel: str | None = None,
     unit: str | None = None, zero: bool = False,
 ) -> Figure:  # fmt: skip
     """A line for each value of `by`, and a panel for each value of `panel`.
@@ -65,9 +65,9 @@ def lines(
     With `unit`, the columns of `y` are lines on one axis of that label. `zero` starts the axis at 0.
 
     >>> paths = pd.DataFrame({"year": [1, 2], "pd": [0.01, 0.02]})
-    >>> figure = lines(paths, {"year": "Year"}, {"pd": "PD (% a year)"}, title="PD rises")
+    >>> figure = lines(paths, "year", "pd", title="PD rises")
     """
-    ((x_name, x_label),) = x.items()
+    ((x_name, x_label),) = for_axes(x).items()
     panels, handles = list(_panels(table, y, by, panel, unit)), {}
     figure, all_axes = canvas(title, len(panels))
     for axes, (heading, label, traces) in zip(all_axes, panels, strict=True):
@@ -96,14 +96,14 @@ def lines(
 
 @styled
 def bars(
-    table: pd.DataFrame, x: Labels, y: Labels, *, title: str, by: str | None = None, unit: str | None = None
+    table: pd.DataFrame, x: Columns, y: Columns, *, title: str, by: str | None = None, unit: str | None = None
 ) -> Figure:
     """Horizontal bars: a row for each value of `x`, and a bar in it for each value of `by`.
 
     >>> losses = pd.DataFrame({"policy": ["none", "grant"], "loss": [0.02, 0.01]})
     >>> figure = bars(losses, {"policy": "Policy"}, {"loss": "Loss (%)"}, title="A grant halves the loss")
     """
-    ((x_name, x_label),) = x.items()
+    ((x_name, x_label),) = for_axes(x).items()
     panels, handles = list(_panels(table, y, by, None, unit)), {}
     rows = {value: i for i, value in enumerate(dict.fromkeys(table[x_name]))}
     series = len(panels[0].traces)
@@ -128,7 +128,7 @@ def bars(
 
 @styled
 def dots(
-    table: pd.DataFrame, x: Labels, y: Labels, *, title: str, by: str | None = None, panel: str | None = None,
+    table: pd.DataFrame, x: Columns, y: Columns, *, title: str, by: str | None = None, panel: str | None = None,
     names: str | None = None, diagonal: bool = False,
 ) -> Figure:  # fmt: skip
     """A scatter plot. `names` labels each dot, and `diagonal` draws the line on which x equals y.
@@ -136,7 +136,7 @@ def dots(
     >>> both = pd.DataFrame({"actual": [0.1, 0.2], "fitted": [0.12, 0.19]})
     >>> figure = dots(both, {"actual": "Actual (%)"}, {"fitted": "Fitted (%)"}, title="Fit", diagonal=True)
     """
-    ((x_name, x_label),) = x.items()
+    ((x_name, x_label),) = for_axes(x).items()
     panels, handles = list(_panels(table, y, by, panel, None)), {}
     figure, all_axes = canvas(title, len(panels), 3.1)
     for axes, (heading, label, traces) in zip(all_axes, panels, strict=True):
@@ -170,14 +170,14 @@ def _name_dots(axes: Axes, x: np.ndarray, y: np.ndarray, names: pd.Series) -> No
 
 
 @styled
-def stack(table: pd.DataFrame, x: Labels, y: Labels, *, title: str, unit: str, panel: str | None = None) -> Figure:
+def stack(table: pd.DataFrame, x: Columns, y: Columns, *, title: str, unit: str, panel: str | None = None) -> Figure:
     """The columns of `y` as stacked areas, on one axis labelled `unit`.
 
     >>> flows = pd.DataFrame({"year": [1, 2], "a": [1.0, 2.0], "b": [2.0, 1.0]})
     >>> figure = stack(flows, {"year": "Year"}, {"a": "Scheduled", "b": "Prepaid"}, title="Run-off", unit="Millions")
     """
-    ((x_name, x_label),) = x.items()
-    parts = _groups(table, panel)
+    ((x_name, x_label),) = for_axes(x).items()
+    parts, y = _groups(table, panel), for_axes(y, units=False)
     figure, all_axes = canvas(title, len(parts), sharey=True)
     for axes, (heading, rows) in zip(all_axes, parts, strict=True):
         at = shown(rows[x_name], x_label)
@@ -193,13 +193,13 @@ def stack(table: pd.DataFrame, x: Labels, y: Labels, *, title: str, unit: str, p
 
 
 @styled
-def surface(table: pd.DataFrame, x: Labels, y: Labels, z: Labels, *, title: str, panel: str | None = None) -> Figure:
+def surface(table: pd.DataFrame, x: Columns, y: Columns, z: Columns, *, title: str, panel: str | None = None) -> Figure:
     """Contours of `z` over a full grid of `x` and `y`.
 
     >>> grid = pd.DataFrame({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1], "pd": [0.01, 0.02, 0.02, 0.04]})
     >>> figure = surface(grid, {"a": "A"}, {"b": "B"}, {"pd": "PD (%)"}, title="PD")
     """
-    ((x_name, x_label),), ((y_name, y_label),), ((z_name, z_label),) = x.items(), y.items(), z.items()
+    ((x_name, x_label),), ((y_name, y_label),), ((z_name, z_label),) = (for_axes(axis).items() for axis in (x, y, z))
     parts = _groups(table, panel)
     figure, all_axes = canvas(title, len(parts), 3.0 if len(parts) < 4 else 2.3)
     for axes, (heading, rows) in zip(all_axes, parts, strict=True):

@@ -17,7 +17,7 @@ from mortgagelab.data.formats import FORMATS
 from mortgagelab.data.partitions.table import of_parquet
 from mortgagelab.data.tables.common import contracts as loans
 from mortgagelab.errors import InputError
-from mortgagelab.workbench.chain import NO_RECORDS
+from mortgagelab.studies.declaration import NO_RECORDS
 from mortgagelab.workbench.settings import Settings
 from mortgagelab.workbench.workspace import Workspace, remove, write_whole
 

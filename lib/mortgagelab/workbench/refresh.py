@@ -17,27 +17,18 @@ from mortgagelab.workbench import chain, sections
 from mortgagelab.workbench.inputs import Inputs, file_hash
 from mortgagelab.workbench.lanes import run_chain
 from mortgagelab.workbench.settings import load_settings
+from mortgagelab.workbench.studies import STUDIES, study_of
 from mortgagelab.workbench.transaction import transaction
 from mortgagelab.workbench.workspace import Workspace, remove, write_whole
 
-_PACKAGES = [
-    "mortgagelab",
-    "numpy",
-    "pandas",
-    "scipy",
-    "numba",
-    "formulaic",
-    "statsmodels",
-    "linearmodels",
-    "papermill",
-]
+_PACKAGES = ["mortgagelab", "numpy", "pandas", "scipy", "numba", "formulaic", "statsmodels", "linearmodels", "papermill"]  # fmt: skip
 
 
 def _record(inputs: Inputs, plan: chain.Plan, flags: dict[str, Any]) -> dict[str, Any]:
     settings, root = inputs.settings, inputs.workspace.root
-    paths = {kind: inputs.paths(kind) for kind in inputs.given} | (
-        {"map": [root / m]} if (m := settings.inputs.map) else {}
-    )
+    paths = {kind: inputs.paths(kind) for kind in inputs.given}
+    if settings.inputs.map:
+        paths["map"] = [root / settings.inputs.map]
     return {
         "format": 1,
         "started": dt.datetime.now().astimezone().isoformat(timespec="seconds"),
@@ -46,7 +37,7 @@ def _record(inputs: Inputs, plan: chain.Plan, flags: dict[str, Any]) -> dict[str
         "flags": flags,
         "settings": settings.model_dump(mode="json"),
         "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES},
-        "studies": [study for study in plan.studies if study in chain.STUDIES],
+        "studies": [study for study in plan.studies if study in STUDIES],
         "skipped": plan.skipped,
         "seconds": {},
     }
@@ -58,7 +49,7 @@ def _clear(workspace: Workspace, plan: chain.Plan) -> None:
         remove(workspace.outputs / study)
     for folder in (workspace.outputs / "notebooks", sections.folder(workspace)):
         for path in folder.glob("*"):
-            if chain.study_of(path.stem) in plan.studies:
+            if study_of(path.stem) in plan.studies:
                 remove(path)
 
 

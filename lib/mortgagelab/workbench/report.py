@@ -11,9 +11,9 @@ import pandas as pd
 
 from mortgagelab import __version__
 from mortgagelab.data.files.writer import write_csv
-from mortgagelab.workbench import chain, sections
-from mortgagelab.workbench.inputs import RECORDS
-from mortgagelab.workbench.sections import DataUsed, Section
+from mortgagelab.workbench import sections
+from mortgagelab.workbench.sections import DataUsed, Section, basis_of
+from mortgagelab.workbench.studies import DATA, STUDIES, title_of
 from mortgagelab.workbench.transaction import recover
 from mortgagelab.workbench.workspace import Workspace, write_whole
 
@@ -27,7 +27,7 @@ class Chapter:
 
     @property
     def title(self) -> str:
-        return chain.title_of(self.study)
+        return title_of(self.study)
 
     def _all(self, name: str) -> list[Any]:
         items = [item for section in self.sections for item in getattr(section, name)]
@@ -51,11 +51,8 @@ class Chapter:
 
     @property
     def basis(self) -> str:
-        if any(section.synthetic for section in self.sections):
-            return "synthetic"
-        return (
-            "own" if any(used.kind in RECORDS for used in self.data) or self.study not in chain.STUDIES else "published"
-        )
+        basis = basis_of(self.data)
+        return "own" if basis == "published" and self.study not in STUDIES else basis
 
     @property
     def headline(self) -> str:
@@ -83,19 +80,13 @@ def _replication(chapters: list[Chapter]) -> pd.DataFrame:
 def _chapters(workspace: Workspace) -> tuple[list[Chapter], list[str]]:
     """A report on the user's own data leaves out what earlier runs did on synthetic data, and names it."""
     found = sections.read_all(workspace)
+    studies = dict.fromkeys(section.study for section in found)
+    chapters = [Chapter(study, [section for section in found if section.study == study]) for study in studies]
     latest = max(
         found, key=lambda s: (sections.folder(workspace) / f"{s.notebook}.json").stat().st_mtime_ns, default=None
     )
-    chapters = [
-        Chapter(study, [s for s in found if s.study == study]) for study in dict.fromkeys(s.study for s in found)
-    ]
-    stale = [
-        c
-        for c in chapters
-        if c.basis == "synthetic"
-        and latest
-        and not any(k.basis == "synthetic" and latest in k.sections for k in chapters)
-    ]
+    synthetic = [chapter for chapter in chapters if chapter.basis == "synthetic"]
+    stale = [] if any(latest in chapter.sections for chapter in synthetic) else synthetic
     return [chapter for chapter in chapters if chapter not in stale], [chapter.title for chapter in stale]
 
 
@@ -106,7 +97,8 @@ def _number(value: Any) -> str:
 def write_report(title: str = "Household mortgage risk") -> pd.DataFrame:
     """Write outputs/report.html and outputs/replication.csv. Returns each study's headline and basis.
 
-    >>> write_report("Mortgage risk in the Netherlands")  # doctest: +SKIP
+    >>> write_report("Mortgage risk in the Netherlands").columns.tolist()
+    ['study', 'data', 'headline']
     """
     workspace = Workspace.of_notebook()
     recover(workspace)
@@ -121,13 +113,13 @@ def write_report(title: str = "Household mortgage risk") -> pd.DataFrame:
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"embed": embed, "number": _number}
-    studies = [chapter for chapter in chapters if chapter.study != chain.DATA]
+    studies = [chapter for chapter in chapters if chapter.study != DATA]
     page = environment.get_template("report.html.j2").render(
         title=title,
         version=__version__,
         written=max((section.written for chapter in chapters for section in chapter.sections), default=""),
         studies=studies,
-        data=next((chapter for chapter in chapters if chapter.study == chain.DATA), None),
+        data=next((chapter for chapter in chapters if chapter.study == DATA), None),
         left_out=left_out,
         skipped=json.loads(record.read_text(encoding="utf-8"))["skipped"] if record.exists() else {},
         replication=replication.to_dict("records"),

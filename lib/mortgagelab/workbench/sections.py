@@ -1,12 +1,13 @@
 """What one notebook gives the report. Sections wait in outputs/sections/ until the report is built."""
 
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import pandas as pd
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError, computed_field, model_validator
 
 from mortgagelab.errors import InputError
+from mortgagelab.workbench.inputs import RECORDS
 from mortgagelab.workbench.workspace import Workspace
 
 
@@ -25,6 +26,13 @@ class DataUsed(BaseModel):
         return cls(kind=kind, synthetic=table.attrs.get("synthetic", False), rows=len(table), **described)
 
 
+def basis_of(data: list[DataUsed]) -> str:
+    """What results on this data rest on: synthetic records, the user's own, or only published figures."""
+    if any(used.synthetic for used in data):
+        return "synthetic"
+    return "own" if any(used.kind in RECORDS for used in data) else "published"
+
+
 class Exhibit(BaseModel):
     """A figure, by its file under outputs/, or a small table of formatted cells."""
 
@@ -36,6 +44,19 @@ class Exhibit(BaseModel):
     numeric: list[bool] = []
 
 
+class Remark(BaseModel):
+    kind: Literal["finding", "assumption", "caution"]
+    text: str
+
+
+class Headline(BaseModel):
+    """A study's answer, with the figures that its sentence quotes."""
+
+    kind: Literal["headline"] = "headline"
+    text: str
+    figures: dict[str, float | None] = {}
+
+
 class Section(BaseModel):
     notebook: str
     study: str
@@ -43,16 +64,49 @@ class Section(BaseModel):
     written: str = ""
     seed: int = 0
     data: list[DataUsed] = []
-    headline: str | None = None
-    findings: list[str] = []
+    statements: list[Annotated[Remark | Headline, Field(discriminator="kind")]] = []
     exhibits: list[Exhibit] = []
-    assumptions: list[str] = []
-    cautions: list[str] = []
     replication: list[dict[str, Any]] = []
 
+    @model_validator(mode="before")
+    @classmethod
+    def _from_sentences(cls, stored: Any) -> Any:
+        """Format 1 may hold the sentences alone."""
+        if not isinstance(stored, dict) or "statements" in stored:
+            return stored
+        statements = [
+            {"kind": "headline" if text == stored.get("headline") else kind, "text": text}
+            for kind in ("finding", "assumption", "caution")
+            for text in stored.get(f"{kind}s", [])
+        ]
+        return stored | {"statements": statements}
+
+    def _texts(self, *kinds: str) -> list[str]:
+        return list(dict.fromkeys(statement.text for statement in self.statements if statement.kind in kinds))
+
     @property
-    def synthetic(self) -> bool:
-        return any(used.synthetic for used in self.data)
+    def answer(self) -> Headline | None:
+        return next((said for said in reversed(self.statements) if isinstance(said, Headline)), None)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def headline(self) -> str | None:
+        return self.answer.text if self.answer else None
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def findings(self) -> list[str]:
+        return self._texts("finding", "headline")
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def assumptions(self) -> list[str]:
+        return self._texts("assumption")
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def cautions(self) -> list[str]:
+        return self._texts("caution")
 
 
 def folder(workspace: Workspace) -> Path:

@@ -2,20 +2,15 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, create_model, field_validator
 
 from mortgagelab.data.files import limits
 from mortgagelab.data.files.mapping import Mapping, ReadingOptions, load_mapping
 from mortgagelab.data.files.strict import Strict, read_toml
 from mortgagelab.errors import InputError, listing, suggest
-from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
-from mortgagelab.studies.curtailment.settings import CurtailmentSettings
-from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
-from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
-from mortgagelab.studies.prepayment.settings import PrepaymentSettings
-from mortgagelab.studies.rate_shock.settings import RateShockSettings
+from mortgagelab.workbench.studies import STUDIES, section_of
 
 Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 
@@ -33,7 +28,7 @@ class InputFiles(Strict):
     map: str | None = None
 
 
-class Settings(Strict):
+class CommonSettings(Strict):
     format: Literal[1] = 1
     seed: Annotated[int, Field(ge=0)] = 1
     """Every random draw follows from it."""
@@ -49,12 +44,6 @@ class Settings(Strict):
     """The address of a Dask scheduler to run blocks of rows on. Default: this machine alone, and no network."""
     inputs: InputFiles = InputFiles()
     reading: ReadingOptions = ReadingOptions()
-    default_risk: DefaultRiskSettings = DefaultRiskSettings()
-    prepayment: PrepaymentSettings = PrepaymentSettings()
-    curtailment: CurtailmentSettings = CurtailmentSettings()
-    rate_shock: RateShockSettings = RateShockSettings()
-    lending_caps: LendingCapsSettings = LendingCapsSettings()
-    cash_flows: CashFlowsSettings = CashFlowsSettings()
 
     @field_validator("country")
     @classmethod
@@ -69,6 +58,16 @@ class Settings(Strict):
         return mapping.model_copy(
             update={"reading": mapping.reading.changed(**self.reading.model_dump(exclude_unset=True))}
         )
+
+
+if TYPE_CHECKING:
+
+    class Settings(CommonSettings):
+        def __getattr__(self, section: str) -> Any: ...
+
+else:
+    _SECTIONS = {section_of(name): (study.settings, study.settings()) for name, study in STUDIES.items()}
+    Settings = create_model("Settings", __base__=CommonSettings, __module__=__name__, **_SECTIONS)
 
 
 def _keys() -> list[str]:

@@ -1,6 +1,7 @@
 """Where a workspace keeps things, and how a new one is made."""
 
 import os
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -93,6 +94,12 @@ def initialise(folder: Path) -> tuple[int, int]:
     if not (folder / ".gitignore").exists():
         (folder / ".gitignore").write_text("/outputs/\n.ipynb_checkpoints/\n")
     return added, kept
+
+
+def checked_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]*", name):
+        raise InputError(f"'{name}' cannot name a file. Use letters, digits, '-' and '_'.")
+    return name
 
 
 def write_whole(path: Path, content: str | bytes) -> None:

@@ -1,4 +1,14 @@
-"""Mortgage PD and LGD from household balance sheets, after Gross, Tressel, Ding and Tereanu (2022)."""
+"""Mortgage PD and LGD from household balance sheets, after Gross, Tressel, Ding and Tereanu (2022).
+
+The examples in this package go on from this one, on a synthetic survey.
+
+>>> import mortgagelab as ml
+>>> step = ml.Step("19_example", "What does a recession do?", {"countries": ["NL"]})
+>>> survey, published = step.survey().select("NL"), step.published("default-risk")
+>>> rules = country_rules("NL", published, step.settings.default_risk)
+>>> model = Model(survey, fit_employment("employed ~ tertiary + age", survey), rules, seed=1, draws=2)
+>>> scenarios = scenario_drivers(step.scenarios(), survey_unemployment=unemployment_rate(survey))
+"""
 
 from mortgagelab.studies.default_risk.backtest import backtest
 from mortgagelab.studies.default_risk.bridge import Bridge

@@ -130,7 +130,10 @@ def backtest(waves: dict[int, Model], macro: pd.DataFrame, fit_until: int, last_
     those two, a prediction uses no delinquency figure but the first. `r2` is the squared correlation, and
     `r2_sse` is 1 − SSE/SST.
 
-    >>> backtest({2004: model_2004, 2007: model_2007}, macro, fit_until=2009, last_year=2019).scores  # doctest: +SKIP
+    >>> history = ml.Step("15_backtest", "?", {"countries": ["NL"]})
+    >>> _, macro = history.survey(), history.table("macro")
+    >>> backtest({2017: model}, macro, fit_until=2009, last_year=2019).table.columns[:3].tolist()
+    ['quarter', 'actual', 'predicted']
     """
     history, observed = _history(macro, last_year)
     quarters, actual = observed.index, observed.to_numpy()

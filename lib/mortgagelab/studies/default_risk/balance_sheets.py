@@ -1,5 +1,7 @@
 """From survey tables to the kernel's arrays. Every gap that a default fills is stated."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,11 +9,20 @@ from mortgagelab.errors import assume, caution
 from mortgagelab.kernels.balance_sheets import Mortgagors
 from mortgagelab.kernels.employment import Workers
 from mortgagelab.studies.default_risk.settings import Rules
+from mortgagelab.studies.default_risk.tally import GROUPS
 from mortgagelab.studies.statistics import column, weighted_quantile
 from mortgagelab.studies.survey import Survey
 
 LIVING_COST_SHARE = 0.45
-GROUPS = 20  # random groups of households, for the jackknife
+_OPTIONAL = ["other_debt", "other_debt_payment_m", "bonds", "stocks", "other_financial_assets", "other_income_y", "rent_m"]  # fmt: skip
+
+
+class Sample(NamedTuple):
+    """The mortgagors and their workers, in blocks: one for each segment and random group."""
+
+    homes: Mortgagors
+    workers: Workers
+    blocks: np.ndarray  # their bounds
 
 
 def _wages(people: pd.DataFrame) -> np.ndarray:
@@ -105,16 +116,7 @@ def _all_households(survey: Survey, rules: Rules) -> dict[str, np.ndarray]:
 
 def _state_gaps(survey: Survey, arrays: dict[str, np.ndarray]) -> None:
     homes, mortgagor = survey.households, arrays["mortgage"] > 0
-    optional = [
-        "other_debt",
-        "other_debt_payment_m",
-        "bonds",
-        "stocks",
-        "other_financial_assets",
-        "other_income_y",
-        "rent_m",
-    ]
-    if gaps := [name for name in optional if np.isnan(column(homes, name, np.nan)[mortgagor]).any()]:
+    if gaps := [name for name in _OPTIONAL if np.isnan(column(homes, name, np.nan)[mortgagor]).any()]:
         assume(f"Taken as zero where missing: {', '.join(gaps)}.")
     if (short := mortgagor & (arrays["payment"] <= arrays["debt"] * arrays["debt_rate"] / 12)).any():
         assume(
@@ -130,10 +132,7 @@ def _state_gaps(survey: Survey, arrays: dict[str, np.ndarray]) -> None:
         )
 
 
-def mortgagors_of(
-    survey: Survey, rules: Rules, workers: Workers, homes: np.ndarray, segments: np.ndarray | None
-) -> tuple[Mortgagors, Workers, np.ndarray]:
-    """The mortgagors, their workers, and the bounds of the blocks: one for each segment and random group."""
+def sample_of(survey: Survey, rules: Rules, workers: Workers, homes: np.ndarray, segments: np.ndarray | None) -> Sample:
     arrays = _all_households(survey, rules)
     segments = np.unique(arrays["implicate"], return_inverse=True)[1] if segments is None else segments
     block = segments * GROUPS + (arrays["unit"] % np.uint64(GROUPS)).astype(np.int64)
@@ -144,7 +143,7 @@ def mortgagors_of(
     theirs = np.flatnonzero(position[homes] >= 0)
     theirs = theirs[np.argsort(position[homes][theirs], kind="stable")]
     first_worker = np.searchsorted(position[homes][theirs], np.arange(len(chosen) + 1))
-    return (
+    return Sample(
         Mortgagors(first_worker=first_worker, **{name: values[chosen] for name, values in arrays.items()}),
         Workers(*(values[theirs] for values in workers)),
         np.searchsorted(block[chosen], np.arange((segments.max() + 1) * GROUPS + 1)),

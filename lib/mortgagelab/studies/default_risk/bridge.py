@@ -61,7 +61,8 @@ class Bridge:
 
     There is no intercept: it is solved so that the calm case gives the anchor. LGD is in economic mode.
 
-    >>> Bridge.published(step.published("default-risk"), rules).paths(scenarios)  # doctest: +SKIP
+    >>> Bridge.published(published, rules).paths(scenarios).year.tolist()
+    [1, 2, 3, 1, 2, 3]
     """
 
     coefficients: pd.Series
@@ -91,16 +92,21 @@ class Bridge:
             special.expit(special.logit(anchor) + self._index(outcome, values) - self._index(outcome, calm))
         )
 
-    def _warn_outside(self, name: str, outcome: str, values: pd.DataFrame) -> None:
-        for driver in self.drivers(outcome):
-            low, high = grid_range(driver, self.rules.country)
-            outside = values[driver][(values[driver] < low - 1e-9) | (values[driver] > high + 1e-9)]
-            if len(outside):
-                furthest = outside.iloc[(outside - (low + high) / 2).abs().argmax()]
-                caution(
-                    f"In the scenario '{name}', {driver} reaches {furthest:.1%}. The bridge equations hold it to their "
-                    f"grid of {low:.0%} to {high:.0%}, because a quadratic can turn outside it."
-                )
+    def _outside(self, drivers: Drivers) -> list[tuple[str, float]]:
+        """Each driver that leaves its grid, with its furthest value."""
+        values, calm, found = yearly_drivers(drivers, self.rules), yearly_drivers(drivers.calm(), self.rules), []
+        for outcome in DRIVERS:
+            for driver in self.drivers(outcome):
+                low, high = grid_range(driver, self.rules.country)
+                path = np.r_[values[outcome][driver], calm[outcome][driver]]
+                furthest = path[np.abs(path - (low + high) / 2).argmax()]
+                if not low - 1e-9 <= furthest <= high + 1e-9:
+                    found.append((driver, furthest))
+        return found
+
+    def clipped(self, scenarios: dict[str, Drivers]) -> set[str]:
+        """The drivers that `paths` holds at the edge of their grid."""
+        return {driver for drivers in scenarios.values() for driver, _ in self._outside(drivers)}
 
     def paths(self, scenarios: dict[str, Drivers]) -> pd.DataFrame:
         """PD and LGD by scenario and year. The equations are anchored already, so raw and anchored are equal."""
@@ -111,10 +117,15 @@ class Bridge:
             f"prices {'move' if rules.strategic_default else 'do not move'} their PD (here the setting strategic_default only switches that term on or off)."
         )
         for name, drivers in scenarios.items():
+            for driver, furthest in self._outside(drivers):
+                low, high = grid_range(driver, rules.country)
+                caution(
+                    f"In the scenario '{name}', {driver} reaches {furthest:.1%}. The bridge equations hold it to their "
+                    f"grid of {low:.0%} to {high:.0%}, because a quadratic can turn outside it."
+                )
             values, calm = yearly_drivers(drivers, rules), yearly_drivers(drivers.calm(), rules)
             columns: dict[str, np.ndarray] = {"year": np.arange(1, drivers.quarters // 4 + 1)}
             for outcome in DRIVERS:
-                self._warn_outside(name, outcome, pd.concat([values[outcome], calm[outcome]]))
                 columns[f"raw_{outcome}"] = columns[outcome] = self.predict(outcome, values[outcome], calm[outcome])
             tables[name] = pd.DataFrame(columns)
         return stack(tables, "scenario")

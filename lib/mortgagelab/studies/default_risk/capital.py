@@ -29,7 +29,9 @@ def capital_effect(paths: pd.DataFrame, rules: Rules) -> pd.DataFrame:
 
     `paths` holds one scenario and policy. Changes are fractions of risk-weighted assets.
 
-    >>> capital_effect(paths[paths.scenario == "adverse"], rules)  # doctest: +SKIP
+    >>> paths = pd.DataFrame({"year": [1], "pd": [0.02], "lgd": [0.2]})
+    >>> capital_effect(paths, rules).from_losses.round(4).item()
+    -0.0026
     """
     bank = rules.settings
     assume(

@@ -141,7 +141,8 @@ def scenario_drivers(
 
     A table with `attrs["relative"]`, as those in params/scenarios/macro/ have, gives changes from its first row.
 
-    >>> scenario_drivers({"adverse": ml.read_macro("adverse.csv")}, ml.read_macro("history.csv"))  # doctest: +SKIP
+    >>> scenario_drivers(step.scenarios())["adverse"].quarters
+    12
     """
     past = pd.DataFrame(index=pd.PeriodIndex([], freq="Q")) if history is None else resample(history, "Q")
     survey = {} if survey_unemployment is None else {"unemployment": survey_unemployment}

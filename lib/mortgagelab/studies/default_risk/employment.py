@@ -23,7 +23,8 @@ CLASS_WIDTH = 0.02  # in log odds: members this close share a threshold
 def labour_force(survey: Survey) -> pd.DataFrame:
     """The employed and unemployed members, with `employed`, `tertiary` and the household's `weight`.
 
-    >>> ml.logit("employed ~ age", labour_force(survey), weights="weight")  # doctest: +SKIP
+    >>> ml.logit("employed ~ age", labour_force(survey), weights="weight").converged
+    True
     """
     people = survey.members[survey.members["status"].isin(["employed", "unemployed"])]
     people = people.assign(employed=people["status"] == "employed")
@@ -40,8 +41,8 @@ def observed(people: pd.DataFrame) -> pd.DataFrame:
 def unemployment_rate(survey: Survey) -> float | None:
     """The survey's own weighted rate, or None if it has no unemployed member.
 
-    >>> unemployment_rate(survey)  # doctest: +SKIP
-    0.0384
+    >>> 0.02 < unemployment_rate(survey) < 0.1
+    True
     """
     people = observed(labour_force(survey))
     rate = weighted_mean(~people["employed"], people["weight"])
@@ -51,7 +52,8 @@ def unemployment_rate(survey: Survey) -> float | None:
 def fit_employment(formula: str, survey: Survey) -> Fit | None:
     """A weighted logit on each implicate, clustered by household and pooled. None if the survey is too thin.
 
-    >>> fit_employment("employed ~ married + tertiary + age", survey.select("NL")).summary()  # doctest: +SKIP
+    >>> fit_employment("employed ~ married + age", survey).variables
+    ['married', 'age']
     """
     people = observed(labour_force(survey))
 

@@ -33,8 +33,8 @@ class Grids:
     The start is the survey's unemployment and `short_rate`. Levels jump at once, and growth is spread evenly:
     over the year for PD, and until the sale for LGD.
 
-    >>> grids = Grids(model)  # doctest: +SKIP
-    >>> grids.errors(grids.bridge())  # doctest: +SKIP
+    >>> Grids(model).along("pd", "unemployment").simulated.is_monotonic_increasing
+    True
     """
 
     model: Model
@@ -128,25 +128,16 @@ class Grids:
         tables = []
         for outcome in DRIVERS:
             points = self._off_grid(bridge.drivers(outcome))
-            simulated, predicted = (
-                self.simulate(outcome, points),
-                bridge.predict(outcome, points, pd.DataFrame([self.calm])),
-            )
+            simulated = self.simulate(outcome, points)
+            predicted = bridge.predict(outcome, points, pd.DataFrame([self.calm]))
             error = np.divide(predicted, simulated, out=np.full(len(points), np.nan), where=simulated > 0) - 1
-            tables.append(
-                points.assign(
-                    country=self.model.rules.country,
-                    outcome=outcome,
-                    simulated=simulated,
-                    bridge=predicted,
-                    error=error,
-                )
-            )
+            labels = {"country": self.model.rules.country, "outcome": outcome}
+            tables.append(points.assign(**labels, simulated=simulated, bridge=predicted, error=error))
         return pd.concat(tables, ignore_index=True)
 
     def structure(self) -> dict[str, float]:
         """What should explain the country's slopes (the paper's Figures 6 and 10)."""
-        homes = self.model._arrays[0]
+        homes = self.model._sample.homes
         return {
             "replacement_rate": float(np.mean(self.model.rules.replacement_rates)),
             "variable_share": float(np.average(homes.variable, weights=homes.weight * homes.mortgage)),
@@ -157,7 +148,8 @@ class Grids:
 def pooled_bridge(grids: list[Grids]) -> pd.DataFrame:
     """One set of slopes for all countries, with country effects. Errors are clustered by country if there are three.
 
-    >>> pooled_bridge([Grids(model) for model in models])  # doctest: +SKIP
+    >>> pooled_bridge([Grids(model)]).term[0]
+    'pd_unemployment'
     """
     from linearmodels.panel import PanelOLS
 

@@ -12,11 +12,12 @@ from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels import balance_sheets as kernels
 from mortgagelab.kernels.employment import LabourMarket, Workers, count_unemployed
 from mortgagelab.kernels.stream import stream_key
-from mortgagelab.studies.default_risk.balance_sheets import GROUPS, mortgagors_of, workers_of
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.studies.default_risk.balance_sheets import Sample, sample_of, workers_of
+from mortgagelab.studies.default_risk.drivers import LEVELS, Drivers
 from mortgagelab.studies.default_risk.employment import LabourForce, employment_index, labour_force
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.settings import Rules
+from mortgagelab.studies.default_risk.tally import Tally
 from mortgagelab.studies.statistics import ratio
 from mortgagelab.studies.survey import Survey
 
@@ -35,8 +36,8 @@ class Model:
 
     `draws` is the number of employment histories for each household in each implicate.
 
-    >>> model = Model(survey.select("NL"), employment_fit, rules, seed=1, draws=100)  # doctest: +SKIP
-    >>> model.changed(lgd_mode="economic")  # doctest: +SKIP
+    >>> model.changed(lgd_mode="economic").rules.settings.lgd_mode
+    'economic'
     """
 
     survey: Survey
@@ -72,8 +73,8 @@ class Model:
         return workers_of(self.survey, self._people, self._labour.risk_class)
 
     @cached_property
-    def _arrays(self) -> tuple[kernels.Mortgagors, Workers, np.ndarray]:
-        return mortgagors_of(self.survey, self.rules, self._workers, self._people["home"].to_numpy(), self._segments)
+    def _sample(self) -> Sample:
+        return sample_of(self.survey, self.rules, self._workers, self._people["home"].to_numpy(), self._segments)
 
     def _market(self, cases: list[Case]) -> LabourMarket:
         return self._labour.market([c.drivers.unemployment for c in cases], self.rules.spell_quarters, self.seed)
@@ -83,18 +84,16 @@ class Model:
         rate = np.array([case.drivers.short_rate for case in cases])
         bond_return = 1 - settings.bond_duration / (1 + rate[:, :-1]) * np.diff(rate)  # eq. 3
         reliefs = [case.relief for case in cases]
+        indices = {name: np.exp([getattr(case.drivers, name) for case in cases]) for name in LEVELS}
+        strategic = [
+            self.rules.strategic_default if c.strategic_default is None else c.strategic_default for c in cases
+        ]
         return kernels.Cases(
             short_rate=rate,
             deposit_rate=np.maximum(settings.deposit_pass_through * rate, 0.0),
-            **{
-                n: np.exp([getattr(case.drivers, n) for case in cases])
-                for n in ("wages", "house_prices", "stock_prices")
-            },
+            **indices,
             bond_prices=np.cumprod(np.c_[np.ones(len(cases)), np.maximum(bond_return, 0.0)], axis=1),
-            strategic=np.array(
-                [self.rules.strategic_default if c.strategic_default is None else c.strategic_default for c in cases],
-                float,
-            ),
+            strategic=np.array(strategic, float),
             benefits=np.array([r.benefits for r in reliefs]),
             moratorium=np.array([r.moratorium_months for r in reliefs], np.int64),
             state_interest=np.array([r.state_interest_share for r in reliefs], float),
@@ -102,30 +101,33 @@ class Model:
             grant=np.array([r.grant for r in reliefs], float),
         )
 
+    def _defaults(self, cases: list[Case], period: int = 4) -> Tally:
+        homes, workers, blocks = self._sample
+        terms = kernels.Terms(
+            rate_type_key=stream_key(self.seed, "rate type"),
+            strategic_key=stream_key(self.seed, "strategic default"),
+            tax_rate=float(self.rules.tax_rate),
+            replacement=np.array(self.rules.replacement_rates, float),
+            ceiling=3.0 * self.rules.benefit_ceiling_m,
+            period=period,
+            draws=self.draws,
+        )
+        shape = (len(blocks) - 1, min(self.draws, BATCHES), len(cases), cases[0].drivers.quarters // period)
+        sums = kernels.Sums(np.zeros(shape), np.zeros(shape))
+        kernels.simulate_defaults(homes, blocks, workers, self._market(cases), self._cases(cases), terms, sums)
+        return Tally.of_blocks(*sums)
+
     def defaults(self, cases: list[Case], period: int = 4) -> np.ndarray:
         """Exposure as (implicate, group, batch of draws, [defaulted, performing], case, period).
 
         The cases share their draws, and must share their length and starting unemployment.
         """
-        homes, workers, blocks = self._arrays
-        rules = self.rules
-        terms = kernels.Terms(
-            stream_key(self.seed, "rate type"),
-            stream_key(self.seed, "strategic default"),
-            float(rules.tax_rate),
-            np.array(rules.replacement_rates, float),
-            3.0 * rules.benefit_ceiling_m,
-            period,
-        )
-        shape = (len(blocks) - 1, len(cases), min(self.draws, BATCHES), cases[0].drivers.quarters // period)
-        tally = kernels.Tally(np.zeros(shape), np.zeros(shape), self.draws)
-        kernels.simulate_defaults(homes, blocks, workers, self._market(cases), self._cases(cases), terms, tally)
-        both = np.stack([tally.defaulted, tally.performing], axis=1)
-        return both.reshape(-1, GROUPS, *both.shape[1:]).transpose(0, 1, 4, 2, 3, 5)
+        tally = self._defaults(cases, period)
+        return np.stack([tally.part, tally.whole], axis=3)
 
     def raw_pd(self, cases: list[Case], period: int = 4) -> np.ndarray:
         """(case, period), before anchoring."""
-        return np.asarray(ratio(*self.defaults(cases, period).sum(axis=(0, 1, 2))))
+        return self._defaults(cases, period).rate()
 
     def _discount_rates(self, drivers: Drivers) -> list[float]:
         """Eq. 13's mean expected return until the sale, for a default at each year's start."""
@@ -137,29 +139,30 @@ class Model:
         shift = drivers.short_rate - drivers.short_rate[0]
         return [start + shift[np.minimum(4 * year + ahead, drivers.quarters)].mean() for year in years]
 
-    def _uncured_losses(self, cases: list[Case]) -> np.ndarray:
-        homes, _, blocks = self._arrays
+    def _losses(self, cases: list[Case], cure_rate: float) -> Tally:
+        homes, _, blocks = self._sample
         discount = np.array([self._discount_rates(case.drivers) for case in cases])
         recovery = kernels.Recovery(float(self.rules.settings.sale_cost), self.rules.settings.sale_quarters, discount)
         loss, exposure = (np.zeros((len(blocks) - 1, *discount.shape)) for _ in range(2))
         kernels.sum_losses(homes, blocks, self._cases(cases), recovery, loss, exposure)
-        return np.stack([loss, exposure], axis=1).reshape(-1, GROUPS, 2, *discount.shape)
+        return Tally.of_blocks((1 - cure_rate) * loss[:, None], exposure[:, None])
 
     @cached_property
     def cure_rate(self) -> float:
         """As set or published; with cure_rate="fit", the grid point that brings the calm LGD nearest its anchor."""
         if self.rules.settings.cure_rate != "fit":
             return self.rules.cure_rate
-        calm = ratio(*self._uncured_losses([Case(Drivers.flat(0.05, 0.0, 4))]).sum(axis=(0, 1))).item()
+        calm = self._losses([Case(Drivers.flat(0.05, 0.0, 4))], cure_rate=0.0).rate().item()
         return float(CURE_GRID[np.abs((1 - CURE_GRID) * calm - self.rules.lgd_anchor).argmin()])
 
     def losses(self, cases: list[Case]) -> np.ndarray:
         """Amounts as (implicate, group, [lost, exposed], case, year)."""
-        return self._uncured_losses(cases) * np.array([1 - self.cure_rate, 1])[:, None, None]
+        tally = self._losses(cases, self.cure_rate)
+        return np.concatenate([tally.part, tally.whole], axis=2)
 
     def raw_lgd(self, cases: list[Case]) -> np.ndarray:
         """(case, year), before anchoring."""
-        return np.asarray(ratio(*self.losses(cases).sum(axis=(0, 1))))
+        return self._losses(cases, self.cure_rate).rate()
 
     def unemployment(self, drivers: Drivers) -> pd.DataFrame:
         """By quarter: the scenario's rate, the simulated one with its Monte Carlo error, and the share who find work."""

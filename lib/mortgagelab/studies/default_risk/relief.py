@@ -18,7 +18,9 @@ RESOLUTION = 0.01
 def compare_policies(model: Model, scenario: Drivers, policies: dict[str, Relief]) -> pd.DataFrame:
     """PD and LGD by policy and year. All policies share their draws.
 
-    >>> compare_policies(model, scenarios["adverse"], {"none": Relief(), "pause": Relief(moratorium_months=6)})  # doctest: +SKIP
+    >>> policies = {"none": Relief(), "grant": Relief(grant=20_000)}
+    >>> compare_policies(model, scenarios["adverse"], policies).groupby("policy").pd.sum().idxmin()
+    'grant'
     """
     tables = compare(model, [Case(scenario, relief) for relief in policies.values()])
     return stack(dict(zip(policies, tables, strict=True)), "policy")
@@ -42,9 +44,10 @@ def _first(holds: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> flo
 def smallest_grant(model: Model, scenario: Drivers, target_pd: float, relief: Relief | None = None) -> float:
     """The least cash a mortgagor, given once, that holds every year's PD at or under the target. NaN if none does.
 
-    >>> smallest_grant(model, scenarios["adverse"], target_pd=0.01)  # doctest: +SKIP
+    >>> smallest_grant(model, scenarios["adverse"], target_pd=0.5)
+    0.0
     """
-    homes, base = model._arrays[0], relief or Relief()
+    homes, base = model._sample.homes, relief or Relief()
 
     def enough(grants: np.ndarray) -> np.ndarray:
         tables = compare(model, [Case(scenario, base.changed(grant=float(grant))) for grant in grants])
@@ -61,7 +64,8 @@ def smallest_grant(model: Model, scenario: Drivers, target_pd: float, relief: Re
 def breaking_multiple(model: Model, scenario: Drivers, loss_limit: float, most: float = 6.0) -> float:
     """The least multiple of a scenario whose total loss, a fraction of the book, passes the limit. NaN if none up to `most`.
 
-    >>> breaking_multiple(model, scenarios["adverse"], loss_limit=0.02)  # doctest: +SKIP
+    >>> breaking_multiple(model, scenarios["adverse"], loss_limit=0.05) > 1
+    True
     """
 
     def breaks(multiples: np.ndarray) -> np.ndarray:

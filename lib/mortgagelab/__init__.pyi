@@ -1,0 +1,40 @@
+from . import plots as plots
+from .data.partitions.blocks import use_scheduler as use_scheduler
+from .data.partitions.table import Partitions as Partitions, totals as totals
+from .data.reader import (
+    read_curve as read_curve,
+    read_history as read_history,
+    read_households as read_households,
+    read_loans as read_loans,
+    read_macro as read_macro,
+    read_members as read_members,
+)
+from .errors import (
+    AssumptionWarning as AssumptionWarning,
+    EstimationError as EstimationError,
+    InputError as InputError,
+    ModelWarning as ModelWarning,
+)
+from .estimators.beta import beta_regression as beta_regression
+from .estimators.binary import logit as logit, probit as probit
+from .estimators.fit import Fit as Fit
+from .estimators.hazard import prepayment_hazard as prepayment_hazard
+from .estimators.heckman import heckman as heckman
+from .estimators.hurdle import hurdle as hurdle
+from .estimators.pooling import pool as pool
+from .studies import (
+    cash_flows as cash_flows,
+    curtailment as curtailment,
+    default_risk as default_risk,
+    lending_caps as lending_caps,
+    prepayment as prepayment,
+    rate_shock as rate_shock,
+)
+from .studies.formulas import fit_supported as fit_supported
+from .studies.histories import some_loans as some_loans
+from .studies.schedule import schedule as schedule
+from .studies.survey import Survey as Survey
+from .workbench.report import write_report as write_report
+from .workbench.step import Step as Step
+
+__version__: str

@@ -1,0 +1,54 @@
+"""A column's label, unit and format, from labels.toml. Figures and tables ask for them by the column's name."""
+
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+Columns = str | Iterable[str] | dict[str, str]
+Headings = Iterable[str] | dict[str, tuple[str, str]]
+
+
+class Label(NamedTuple):
+    name: str
+    unit: str = ""  # one with "%" shows fractions as percent
+    format: str = ""
+
+    @property
+    def with_unit(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def formatted(self, values: pd.Series) -> list[str]:
+        return ["" if pd.isna(value) else format(value, self.format) for value in values]
+
+
+_STORED = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+_in_use = dict(_STORED["all"])
+
+
+def use_study(study: str) -> None:
+    """A name such as `actual` means what it means in this study, from here on."""
+    _in_use.clear()
+    _in_use.update(_STORED["all"] | _STORED.get(study, {}))
+
+
+def label_of(column: str) -> Label:
+    return Label(*_in_use.get(column, [column.replace("_", " ").capitalize()]))
+
+
+def for_axes(columns: Columns, units: bool = True) -> dict[str, str]:
+    if isinstance(columns, dict):
+        return columns
+    found = {column: label_of(column) for column in ([columns] if isinstance(columns, str) else columns)}
+    return {column: label.with_unit if units else label.name for column, label in found.items()}
+
+
+def for_table(table: pd.DataFrame, columns: Headings) -> dict[str, Label]:
+    """Of those that the table has."""
+    if isinstance(columns, dict):
+        return {column: Label(heading, "", form) for column, (heading, form) in columns.items() if column in table}
+    found = {column: label_of(column) for column in columns if column in table}
+    unlisted = [column for column, label in found.items() if not label.format and table[column].dtype.kind == "f"]
+    return found | {column: found[column]._replace(format=",.6g") for column in unlisted}

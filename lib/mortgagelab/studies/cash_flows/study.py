@@ -1,0 +1,13 @@
+from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
+from mortgagelab.studies.declaration import NO_RECORDS, ON_REQUEST, Study
+from mortgagelab.studies.synthetic_book import book
+
+STUDY = Study(
+    number=6,
+    title="Cash flows",
+    settings=CashFlowsSettings,
+    needs={"60_cash_flows": [["loans"], ON_REQUEST, [NO_RECORDS, "curve"]]},
+    synthetic=book,
+    after=("prepayment", "curtailment"),
+    reads=("default-risk",),
+)

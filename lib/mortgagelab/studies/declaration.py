@@ -1,0 +1,50 @@
+"""What a study tells the workbench about itself."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from mortgagelab.data.files.published import Published
+from mortgagelab.data.files.strict import Strict
+
+Tables = dict[str, pd.DataFrame]
+Needs = list[list[str]]  # any one of these sets of inputs will do
+
+# Features of a run, beside its inputs: it has no microdata, so synthetic records may serve; and it names its studies.
+NO_RECORDS, NAMED = "no records", "named"
+ON_REQUEST = [NO_RECORDS, NAMED]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a study's synthetic tables may depend on."""
+
+    seed: int
+    country: str
+    settings: Any  # the study's own section
+    published: Callable[[str], Published]
+
+
+@dataclass(frozen=True)
+class Study:
+    number: int  # the first digit of its notebooks
+    title: str
+    settings: type[Strict]
+    needs: dict[str, Needs]  # by notebook
+    synthetic: Callable[[Recipe], Tables]
+    after: tuple[str, ...] = ()  # studies that run with it, because it builds on their estimates
+    reads: tuple[str, ...] = ()  # studies whose estimates it takes if they are there
+    synthetic_country: str | None = None  # where its synthetic data can be of one country only
+    synthetic_by_notebook: dict[str, Callable[[Recipe], Tables]] = field(default_factory=dict)
+
+
+def labelled(tables: Tables, description: str, *ingredients: object) -> Tables:
+    """Mark tables as synthetic. The hash is of the ingredients, not of the digits, so it is the same on every machine."""
+    digest = hashlib.sha256(json.dumps(ingredients, default=str).encode()).hexdigest()[:16]
+    for table in tables.values():
+        table.attrs |= {"synthetic": True, "format": "synthetic", "files": [], "notes": [description], "hash": digest}
+    return tables

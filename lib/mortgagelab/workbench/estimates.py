@@ -1,0 +1,50 @@
+"""One notebook's way to params/estimated/, which keeps track of the data that each estimate came from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mortgagelab.errors import InputError, caution
+from mortgagelab.workbench import store
+from mortgagelab.workbench.inputs import RECORDS, short_hash
+from mortgagelab.workbench.sections import DataUsed, basis_of
+from mortgagelab.workbench.workspace import checked_name
+
+
+@dataclass(frozen=True)
+class Estimates:
+    folder: Path
+    used: list[DataUsed]  # grows as the notebook reads
+
+    def _path(self, name: str) -> Path:
+        return self.folder / f"{checked_name(name)}.json"
+
+    @property
+    def _records(self) -> list[DataUsed]:
+        return [used for used in self.used if used.kind in RECORDS]
+
+    def save(self, name: str, estimates: Any) -> None:
+        origin = {
+            "synthetic": basis_of(self.used) == "synthetic",
+            "input_hash": short_hash(sorted({used.hash for used in self._records})),
+            "sample_size": {used.kind: used.rows for used in self._records},
+        }
+        store.save(self._path(name), estimates, origin)
+
+    def load(self, name: str, optional: bool) -> Any:
+        path = self._path(name)
+        if not path.exists():
+            if optional:
+                return None
+            raise InputError(
+                f"params/estimated/{path.name} does not exist. Run the notebook that writes it, or `mortgagelab refresh`."
+            )
+        estimates, origin = store.load(path)
+        if optional and origin["synthetic"]:
+            return estimates if basis_of(self.used) == "synthetic" else None
+        hashes = sorted({used.hash for used in self._records})
+        if origin["input_hash"] not in [short_hash(hashes), *(short_hash([one]) for one in hashes)]:
+            kind = "synthetic data" if origin["synthetic"] else "your own data"
+            advice = "" if optional else " Run the earlier notebooks again to match them."
+            caution(f"The estimates in {path.name} come from other data than this notebook's ({kind}).{advice}")
+        return estimates

@@ -1,0 +1,113 @@
+"""One notebook's way to outputs/: its files, and its section of the report."""
+
+import datetime as dt
+import io
+import sys
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+from IPython.display import Image, display
+
+from mortgagelab.data.files.writer import workbook_bytes, write_csv
+from mortgagelab.errors import AssumptionWarning, ModelWarning
+from mortgagelab.plots import labels
+from mortgagelab.plots.style import set_title
+from mortgagelab.workbench import sections
+from mortgagelab.workbench.sections import Exhibit, Headline, Remark, Section, basis_of
+from mortgagelab.workbench.workspace import Workspace, checked_name, write_whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REPLICATION = ["quantity", "published", "ours", "calibrated_to"]
+_WARNINGS: dict[type[Warning], tuple[Literal["assumption", "caution"], str]] = {
+    AssumptionWarning: ("assumption", "Assumed"),
+    ModelWarning: ("caution", "Caution"),
+}
+_show_warning = warnings.showwarning
+
+
+@dataclass(frozen=True)
+class Results:
+    workspace: Workspace
+    section: Section
+
+    @property
+    def basis(self) -> str:
+        return basis_of(self.section.data)
+
+    def state(self, statement: Remark | Headline) -> bool:
+        """Whether it is new. A cell that is run again does not repeat itself."""
+        is_new = statement not in self.section.statements
+        if is_new:
+            self.section.statements.append(statement)
+        return is_new
+
+    def collect_warnings(self) -> None:
+        def record(message: Any, category: type[Warning], *details: Any, **more: Any) -> None:
+            if category not in _WARNINGS:
+                return _show_warning(message, category, *details, **more)
+            kind, prefix = _WARNINGS[category]
+            if self.state(Remark(kind=kind, text=str(message))):
+                print(f"{prefix}: {message}", file=sys.stderr)
+
+        warnings.showwarning = record
+        for category in _WARNINGS:
+            warnings.simplefilter("always", category)
+
+    def show_progress(self, label: str, done: int, count: int) -> None:
+        if self.workspace.staging:  # `refresh` draws the bar.
+            path = self.workspace.scratch / f"{self.section.notebook}.progress"
+            path.write_text(f"{done} {count} {label}", encoding="utf-8")
+        elif count > 3:
+            bar = "#" * (30 * done // count)
+            print(f"\r{label:<30} [{bar:<30}] {done} of {count} ", end="\n" * (done == count), file=sys.stderr)
+
+    def _path(self, name: str, ending: str) -> Path:
+        folder = self.workspace.outputs / self.section.study
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder / f"{checked_name(name)}.{ending}"
+
+    def write(self, name: str, table: pd.DataFrame) -> None:
+        write_csv(table.assign(data=self.basis), self._path(name, "csv"), digits=12)
+
+    def workbook(self, name: str, sheets: dict[str, pd.DataFrame]) -> None:
+        notes = pd.DataFrame({"note": [*self.section.cautions, *self.section.assumptions]})
+        tables = {title: table.assign(data=self.basis) for title, table in (sheets | {"assumptions": notes}).items()}
+        write_whole(self._path(name, "xlsx"), workbook_bytes(tables))
+
+    def _exhibit(self, exhibit: Exhibit) -> None:
+        """A cell that is run again replaces its exhibit."""
+        others = [e for e in self.section.exhibits if (e.image or e.title) != (exhibit.image or exhibit.title)]
+        self.section.exhibits = [*others, exhibit]
+
+    def figure(self, name: str, figure: "Figure", caption: str) -> None:
+        title = figure.get_suptitle().replace("\n", " ")
+        if self.basis == "synthetic":
+            set_title(figure, f"{title.removesuffix(' (synthetic data)')} (synthetic data)")
+        image, path = io.BytesIO(), self._path(name, "png")
+        figure.savefig(image, format="png", metadata={"Software": None})
+        write_whole(path, image.getvalue())
+        self._exhibit(Exhibit(title=title or name, caption=caption, image=f"{path.parent.name}/{path.name}"))
+        display(Image(image.getvalue(), width=760))
+
+    def show(self, table: pd.DataFrame, columns: labels.Headings, title: str, caption: str) -> None:
+        chosen = labels.for_table(table, columns)
+        cells = pd.DataFrame({label.name: label.formatted(table[column]) for column, label in chosen.items()})
+        numeric = [bool(label.format) for label in chosen.values()]
+        rows = cells.to_numpy().tolist()
+        self._exhibit(Exhibit(title=title, caption=caption, header=list(cells), rows=rows, numeric=numeric))
+        display(cells)
+
+    def replicate(self, table: pd.DataFrame) -> None:
+        rows = [*self.section.replication, *table[REPLICATION].to_dict("records")]
+        self.section.replication = list({row["quantity"]: row for row in rows}.values())
+
+    def finish(self, seed: int) -> None:
+        section = self.section
+        section.written, section.seed = dt.datetime.now().strftime("%Y-%m-%d %H:%M"), seed
+        write_whole(sections.folder(self.workspace) / f"{section.notebook}.json", section.model_dump_json(indent=1))
+        print(*["Synthetic data."] * (self.basis == "synthetic"), *section.findings, sep="\n")

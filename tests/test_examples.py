@@ -42,7 +42,7 @@ def test_the_examples_in_docstrings_run(package, workspace, monkeypatch):
         test.globs.update(scene)
         assert runner.run(test, clear_globs=False).failed == 0
         if test.name == package:
-            scene = {name: value for name, value in test.globs.items() if name not in own}
+            scene = {name: value for name, value in test.globs.items() if own.get(name) is not value}
 
 
 @pytest.mark.parametrize("page", sorted((ROOT / "docs").glob("*.md")), ids=lambda page: page.stem)

@@ -46,9 +46,9 @@ def saved(name):
     return store.load(ROOT / "params" / "estimated" / f"{name}.json")[0]
 
 
-def cash_flow_book(loans, history=None, macro=None, curve=None, scenario=None, **settings):
+def cash_flow_book(loans, history=None, macro=None, curve=None, scenario=None, national=None, **settings):
     """With the committed estimates from the synthetic book, unless a setting overrides them."""
-    settings, risk = Settings(cash_flows=settings), published("default_risk")
+    settings, risk = Settings(cash_flows=settings, national=national or {}), published("default_risk")
     market = cash_flows.Market.of(loans, curve, macro, scenario, published("cash_flows"), settings)
     behaviour = cash_flows.Behaviour(
         cash_flows.Prepayment.of(

@@ -1,6 +1,6 @@
 """A table of loans or loan-months as arrays, with the defaults that the loan-level studies share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,10 +13,10 @@ from mortgagelab.data.tables.common.schema import FIXATIONS, LOAN_TYPES
 from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.kernels.contracts import ANNUITY, LIFE, SAVINGS, scheduled_shares
+from mortgagelab.studies.national import NATIONS, Nations
 from mortgagelab.studies.statistics import column
 
 DEFAULT_RESET_MONTHS = 120
-DEFAULT_FREE_SHARE = 0.1
 MONTH_NAMES = [f"{pd.Timestamp(2000, month, 1).month_name()}".lower() for month in range(1, 13)]
 
 
@@ -37,6 +37,7 @@ class Contracts:
     now: np.ndarray
     default_reset_months: int = DEFAULT_RESET_MONTHS
     first: np.ndarray | None = None  # in a history, where each loan starts: the maturity is then the month before's
+    nations: Nations = field(default_factory=lambda: NATIONS)
 
     def __post_init__(self) -> None:
         require_contracts(self.table)
@@ -65,8 +66,15 @@ class Contracts:
         return np.where(np.isnan(stated), np.maximum(self.left + self.now - self.origination, 1.0), stated)
 
     @cached_property
-    def is_us(self) -> np.ndarray:
-        return np.asarray(self.table["country"] == "US") if "country" in self.table else np.zeros(len(self.table), bool)
+    def countries(self) -> dict[str | None, np.ndarray]:
+        return self.nations.rows(self.table)
+
+    def national(self, name: str) -> np.ndarray:
+        """A national rule, by each row's country."""
+        values = np.full(len(self.table), getattr(self.nations.default, name))
+        for country, rows in self.countries.items():
+            values[rows] = getattr(self.nations.of(country), name)
+        return values
 
     @cached_property
     def reset_months(self) -> np.ndarray:
@@ -94,11 +102,13 @@ class Contracts:
     @cached_property
     def free_share(self) -> np.ndarray:
         share = column(self.table, "penalty_free_share", np.nan)
-        if np.isnan(share).any():
-            assume(
-                f"Where penalty_free_share is missing, {DEFAULT_FREE_SHARE:.0%} of the original loan can be repaid free each year."
-            )
-        return np.where(np.isnan(share), DEFAULT_FREE_SHARE, share)
+        for country, rows in self.countries.items():
+            if (missing := rows & np.isnan(share)).any():
+                share[missing] = usual = self.nations.of(country).penalty_free_share
+                assume(
+                    f"Where penalty_free_share is missing, {usual:.0%} of the original loan can be repaid free each year."
+                )
+        return share
 
     @cached_property
     def shorten(self) -> np.ndarray:

@@ -2,14 +2,15 @@
 
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, create_model, field_validator
+from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
 
 from mortgagelab.data.files import limits
 from mortgagelab.data.files.mapping import Mapping, ReadingOptions, load_mapping
 from mortgagelab.data.files.strict import Strict, read_toml
 from mortgagelab.errors import InputError, listing, suggest
+from mortgagelab.studies.national import NationalRules, Nations, StudySettings
 from mortgagelab.workbench.studies import STUDIES, section_of
 
 Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
@@ -42,6 +43,8 @@ class CommonSettings(Strict):
     """The calendar year that loan-level back-tests hold out; later months are unused. Default: the last twelve months."""
     scheduler: str | None = None
     """The address of a Dask scheduler to run blocks of rows on. Default: this machine alone, and no network."""
+    national: dict[str, dict[str, Any]] = {}
+    """Your own national rules, by country."""
     inputs: InputFiles = InputFiles()
     reading: ReadingOptions = ReadingOptions()
 
@@ -51,6 +54,14 @@ class CommonSettings(Strict):
         if country is not None and not (len(country) == 2 and country.isalpha()):
             raise ValueError(f"'{country}' is not a two-letter code such as NL or US.")
         return country and country.upper()
+
+    @model_validator(mode="after")
+    def _hand_out_national_rules(self) -> Self:
+        nations = Nations(self.national)
+        for name, section in list(self):
+            if isinstance(section, StudySettings):
+                vars(self)[name] = section.under(nations, self.country)
+        return self
 
     def mapping(self, root: Path) -> Mapping:
         """The mapping file, with the [reading] settings laid over its own."""
@@ -71,7 +82,7 @@ else:
 
 
 def _keys() -> list[str]:
-    sections = {name: type(field.default) for name, field in Settings.model_fields.items()}
+    sections = {name: type(field.default) for name, field in Settings.model_fields.items() if name != "national"}
     return [
         key
         for name, kind in sections.items()
@@ -82,6 +93,8 @@ def _keys() -> list[str]:
 def full_key(key: str) -> str:
     """A key needs its section only where two sections share the name."""
     keys, key = _keys(), key.strip().replace("-", "_")
+    if key.startswith("national.") and key.count(".") == 2:  # Nations checks the rest.
+        return key
     matches = [key] if key in keys else [k for k in keys if k.partition(".")[2] == key]
     if len(matches) > 1:
         raise InputError(f"Several studies have a setting '{key}'. Write one of {listing(matches)}.")
@@ -96,6 +109,8 @@ def full_key(key: str) -> str:
 
 def _is_list(key: str) -> bool:
     section, _, name = key.partition(".")
+    if section == "national":
+        return "list[" in str(getattr(NationalRules.model_fields.get(name.partition(".")[2]), "annotation", ""))
     return bool(name) and "list[" in str(type(Settings.model_fields[section].default).model_fields[name].annotation)
 
 
@@ -131,6 +146,9 @@ def load_settings(path: Path | None, flags: dict[str, Any]) -> Settings:
                 raise InputError(f"{path}: '{key}' belongs {place}. Move it there.")
     Settings.checked(given, path)
     for key, value in flags.items():
-        section, _, name = full_key(key).rpartition(".")
-        (given.setdefault(section, {}) if section else given)[name] = value
+        *sections, name = full_key(key).split(".")
+        table = given
+        for section in sections:
+            table = table.setdefault(section, {})
+        table[name] = value
     return Settings.checked(given, "--set")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import unit_keys
+from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import InputError, assume, listing
 from mortgagelab.kernels.cash_flows import MOVING, Hazard, Loans, instalments
 from mortgagelab.studies.cash_flows.behaviour import Prepayment
@@ -51,11 +52,12 @@ def _still(contracts: Contracts, prepayment: Prepayment) -> pd.DataFrame:
 
 def loans_of(loans: pd.DataFrame, prepayment: Prepayment) -> tuple[Loans, pd.DataFrame, np.ndarray]:
     """The kernel's loans, the hazard's terms that do not move, and the order of both: by key, so that any first rows are a random sample."""
-    contracts, n = Contracts.of_tape(loans), len(loans)
+    n = len(loans)
+    contracts = Contracts(loans, month_number(loans["as_of"]), nations=prepayment._settings.nations)
     kind, balance, rate = contracts.paying_as, column(loans, "balance"), column(loans, "rate")
     modelled = np.full(n, bool(prepayment.hazards))
     if prepayment._means:  # Table 5 knows no loan without a penalty.
-        modelled = ~contracts.is_us & (contracts.free_share < 1)
+        modelled = contracts.national("published_hazard") & (contracts.free_share < 1)
     if not modelled.any():
         prepayment = Prepayment(prepayment.source, {}, prepayment._by_age, prepayment._settings)
     original = column(loans, "original_balance") * contracts.on_schedule(rate, np.ones(n, bool))

@@ -14,6 +14,7 @@ from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
 from mortgagelab.studies.cash_flows.shocks import Shock
 from mortgagelab.studies.default_risk.drivers import LEVELS, RATES, Drivers, scenario_drivers
 from mortgagelab.studies.loan_book import MarketRates
+from mortgagelab.studies.national import NATIONS
 from mortgagelab.studies.statistics import column
 
 TENORS = np.minimum(list(FIXATIONS.values()), 240) / 12  # years that stand for each fixed period
@@ -52,6 +53,18 @@ def _scenario_rates(name: str, scenario: pd.DataFrame, today: np.ndarray, driver
     else:  # A single rate stands for ten years fixed, and the other periods keep today's distance from it.
         rates = path.rates + (today - today[2])[:, None] * (path.rates == path.rates[0]).all()
     return np.c_[today, rates][:, np.minimum(np.arange(LONGEST + 1), rates.shape[1])]
+
+
+def _currency_and_floor(loans: pd.DataFrame, settings: CashFlowsSettings) -> tuple[str, bool]:
+    """Any loan in another currency than the default's sets the book's. The floor goes with the currency."""
+    nations = settings.nations
+    present = [nations.of(country) for country in nations.rows(loans)]
+    foreign = [rules.currency for rules in present if rules.currency != nations.default.currency]
+    currency = settings.currency or next(iter(foreign), nations.default.currency)
+    if settings.rate_floor is not None:
+        return currency, settings.rate_floor
+    known = [*present, NATIONS.default, *NATIONS.countries.values()]
+    return currency, next(rules.rate_floor for rules in known if rules.currency == currency)
 
 
 @dataclass(frozen=True)
@@ -110,8 +123,7 @@ class Market:
             assume(
                 "The scenario starts in the month after the tape. After its end, mortgage rates stay at its last level."
             )
-        currency = settings.currency or ("USD" if "country" in loans and (loans["country"] == "US").any() else "EUR")
-        floored = currency == "EUR" if settings.rate_floor is None else settings.rate_floor
+        currency, floored = _currency_and_floor(loans, settings)
         return cls(
             currency,
             settings,

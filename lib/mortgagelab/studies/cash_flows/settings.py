@@ -4,13 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mortgagelab.data.files.strict import Share, Strict
+from mortgagelab.data.files.strict import Share
+from mortgagelab.studies.national import Currency, StudySettings
 
 Speed = Annotated[float, Field(ge=0, le=16)]
 Spread = Annotated[float, Field(ge=-0.1, le=1)]
 
 
-class CashFlowsSettings(Strict):
+class CashFlowsSettings(StudySettings):
     cpr: Share | None = None
     """A constant prepayment rate a year, in place of the model; 0 for none."""
     psa_speed: Speed | None = None
@@ -31,7 +32,7 @@ class CashFlowsSettings(Strict):
     """Curtailment activity is simulated for so many months. The last twelve then repeat."""
     shock_sizes: Literal[2016, 2024] = 2024
     """The year of Basel's calibration."""
-    currency: Literal["EUR", "USD"] | None = None
+    currency: Currency | None = None
     """Whose shocks apply. Default: USD for US loans, and else EUR."""
     rate_floor: bool | None = None
     """Whether the EU's floor holds for shocked rates. Default: for EUR."""

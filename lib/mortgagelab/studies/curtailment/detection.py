@@ -10,10 +10,10 @@ from mortgagelab.studies.loan_book import Contracts
 from mortgagelab.studies.statistics import column
 
 
-def opening_contracts(history: pd.DataFrame) -> tuple[Contracts, np.ndarray]:
+def opening_contracts(history: pd.DataFrame, settings: CurtailmentSettings) -> tuple[Contracts, np.ndarray]:
     """The contracts as they stood when each month began, and where each loan starts."""
     first = first_rows(history["loan_id"])
-    return Contracts(history, month_number(history["month"]) - 1, first=first), first
+    return Contracts(history, month_number(history["month"]) - 1, first=first, nations=settings.nations), first
 
 
 def find(
@@ -53,6 +53,7 @@ def detect(history: pd.DataFrame, settings: CurtailmentSettings | None = None) -
 
     >>> detect(ml.read_history("history.csv"))["verdict"].value_counts()  # doctest: +SKIP
     """
-    found = find(*opening_contracts(history), settings or CurtailmentSettings())[1]
+    settings = settings or CurtailmentSettings()
+    _, found = find(*opening_contracts(history, settings), settings)
     verdict = pd.Categorical.from_codes(found.verdict, list(kernels.VERDICTS))
     return history[["loan_id", "month"]].assign(scheduled=found.scheduled, amount=found.amount, verdict=verdict)

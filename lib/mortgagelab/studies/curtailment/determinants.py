@@ -112,7 +112,7 @@ def with_terms(table: pd.DataFrame, state: Columns) -> pd.DataFrame:
 
 
 def _all_months(history: pd.DataFrame, market: MarketRates | None, settings: CurtailmentSettings) -> pd.DataFrame:
-    contracts, first = opening_contracts(history)
+    contracts, first = opening_contracts(history, settings)
     months, found = find(contracts, first, settings)
     running = np.empty((len(kernels.STATE), len(first)), np.float32)
     kernels.activity(first, months.month, found, running)

@@ -7,13 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from mortgagelab.data.files.published import Published
-from mortgagelab.data.files.strict import Share, Strict
+from mortgagelab.data.files.strict import Share
 from mortgagelab.errors import assume
+from mortgagelab.studies.national import Amount, ReplacementRates, SpellQuarters, StudySettings
 
 Anchor = Annotated[float, Field(gt=0, lt=1)]
 
 
-class DefaultRiskSettings(Strict):
+class DefaultRiskSettings(StudySettings):
     countries: list[str] | Literal["all"] | None = None
     """Countries to fit bridge equations for. Default: those in the survey, or DE, IE, NL, PL and US if synthetic."""
     pd_anchor: Anchor | None = None
@@ -22,11 +23,11 @@ class DefaultRiskSettings(Strict):
     """The LGD in calm times. Default: Table 4."""
     tax_rate: Share | None = None
     """Tax on wages. Default: Table 3."""
-    replacement_rates: Annotated[list[Share], Field(min_length=1)] | None = None
+    replacement_rates: ReplacementRates | None = None
     """Benefit ÷ last gross wage, by year of the spell. Default: Table 3."""
-    benefit_ceiling_m: Annotated[float, Field(ge=0)] | None = None
+    benefit_ceiling_m: Amount | None = None
     """The highest benefit a month, in the data's currency. Default: Table 3."""
-    spell_quarters: Annotated[float, Field(gt=1, le=40)] | None = None
+    spell_quarters: SpellQuarters | None = None
     """The mean unemployment spell. Default: 2 in the US, 4 elsewhere."""
     spending_mode: Literal[1, 2, 3] = 3
     """Living costs are the household's own share of income (1), the population's (2), or fixed (3)."""
@@ -87,14 +88,10 @@ class Rules:
     cure_rate: float
 
 
-def default_variable_share(country: str) -> float:
-    return 0.1 if country == "US" else 0.3
-
-
 def country_rules(country: str, published: Published, settings: DefaultRiskSettings) -> Rules:
-    """The settings, with gaps filled from Tables 3 and 4 of Gross et al. (2022) and our stated defaults.
+    """The settings, with gaps filled from the national rules and from Tables 3 and 4 of Gross et al. (2022).
 
-    >>> country_rules("NL", step.published("default-risk"), step.settings.default_risk).pd_anchor  # doctest: +SKIP
+    >>> country_rules("NL", step.published("default-risk"), step.settings.default_risk).pd_anchor
     0.007
     """
     covered = country in published["pd_anchor"]
@@ -102,15 +99,13 @@ def country_rules(country: str, published: Published, settings: DefaultRiskSetti
     def paper(name: str) -> float:
         return float(published[name][country] if covered else published[name].median())
 
-    us = country == "US"
     defaults = {
         **{name: paper(name) for name in ("pd_anchor", "lgd_anchor", "tax_rate", "mortgage_rate", "cure_rate")},
         "replacement_rates": [paper(f"replacement_year_{year}") for year in (1, 2, 3)],
         "benefit_ceiling_m": paper("benefit_ceiling_m") if covered else np.inf,
-        "spell_quarters": 2.0 if us else 4.0,
-        "variable_share": default_variable_share(country),
-        "strategic_default": 0.5 if us else 0.0,
     }
+    national = settings.nations.of(country).model_dump(include=set(DefaultRiskSettings.model_fields), exclude_none=True)
+    defaults |= national
     given = {name: value for name in defaults if (value := getattr(settings, name)) not in (None, "fit")}
     if not covered:
         assume(
@@ -126,7 +121,8 @@ def state_rules(rules: Rules) -> None:
     """Put the rules on the report's list of assumptions."""
 
     def origin(name: str, otherwise: str) -> str:
-        return "set by you" if getattr(rules.settings, name) is not None else otherwise
+        own = getattr(rules.settings, name) is not None or rules.settings.nations.set_by_user(rules.country, name)
+        return "set by you" if own else otherwise
 
     paper = "Gross et al., 2022" if rules.in_paper else "the median country of Gross et al., 2022"
     table_3, table_4, ours = f"{paper}, Table 3", f"{paper}, Table 4", "our assumption"

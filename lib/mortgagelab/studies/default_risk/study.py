@@ -3,7 +3,7 @@ import pandas as pd
 from mortgagelab.data.synthetic.cycle import synthetic_cycle
 from mortgagelab.data.synthetic.survey import synthetic_survey
 from mortgagelab.studies.declaration import Recipe, Study, Tables, labelled
-from mortgagelab.studies.default_risk.settings import DefaultRiskSettings, default_variable_share
+from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
 
 HANDFUL = ["DE", "IE", "NL", "PL", "US"]
 SURVEY = ["households", "members"]
@@ -13,7 +13,9 @@ def surveys(recipe: Recipe) -> Tables:
     published, asked = recipe.published("default-risk"), recipe.settings.countries
     listed = list(published["households"].index) if asked == "all" else asked or HANDFUL
     rows = [published.row(country) for country in sorted({*listed, recipe.country})]
-    drawn = [synthetic_survey(row, default_variable_share(str(row.name)), recipe.seed) for row in rows]
+    drawn = [
+        synthetic_survey(row, recipe.settings.nations.of(str(row.name)).variable_share, recipe.seed) for row in rows
+    ]
     tables = {kind: pd.concat([pair[i] for pair in drawn], ignore_index=True) for i, kind in enumerate(SURVEY)}
     description = (
         "Synthetic survey, calibrated to Tables 2 and A5 of Gross et al. (2022). Incomes and assets have one shape in "

@@ -4,13 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mortgagelab.data.files.strict import Share, Strict
+from mortgagelab.data.files.strict import Share
+from mortgagelab.studies.national import DEFAULT, Amount, RetirementAge, StudySettings, TransactionCost
 
-Amount = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 
 
-class LendingCapsSettings(Strict):
+class LendingCapsSettings(StudySettings):
     mean_new_ltv: Annotated[float, Field(gt=0, le=1)] = 0.8
     """The target for the mean LTV of new loans."""
     mean_new_loan: Positive | None = None
@@ -35,7 +35,7 @@ class LendingCapsSettings(Strict):
     """Of a home."""
     highest_price: Positive = 1_200_000.0
     """Of a home."""
-    transaction_cost: Annotated[float, Field(gt=0, le=1)] = 0.1
+    transaction_cost: TransactionCost = DEFAULT.transaction_cost
     """A share of the price, paid from liquid assets."""
     highest_loan_to_income: Positive = 7.0
     """Lenders' own screen on a new loan."""
@@ -62,9 +62,9 @@ class LendingCapsSettings(Strict):
     """And in long-term unemployment."""
     long_term_share: Share = 0.375
     """The long-term unemployed, as a share of all."""
-    retirement_age: Annotated[int, Field(ge=50, le=90)] = 65
+    retirement_age: RetirementAge = DEFAULT.retirement_age
     """No owner works from this age."""
-    pension_rate: Share = 0.578
+    pension_rate: Share = DEFAULT.pension_rate
     """The pension as a share of the last wage."""
     least_consumption_m: Amount = 400.0
     """For a single adult."""

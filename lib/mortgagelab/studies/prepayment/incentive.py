@@ -9,6 +9,7 @@ from mortgagelab.data.tables.common.months import first_rows
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import refinancing
 from mortgagelab.studies.loan_book import type_codes
+from mortgagelab.studies.national import DEFAULT
 
 
 def penalties_and_incentives(kind: np.ndarray, *fields: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -35,7 +36,7 @@ def refinancing_terms(
     months_fixed: Any,
     *,
     original_balance: Any = None,
-    penalty_free_share: Any = 0.1,
+    penalty_free_share: Any = DEFAULT.penalty_free_share,
     penalty_rate: Any = None,
     tax_rate: Any = 0.0,
     fixed_cost: Any = 0.0,

@@ -16,18 +16,11 @@ from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.statistics import column
 
 LOAN_TO_INCOME = 3.5  # Appendix A
-COST, US_COST = 227.0, 2500.0
 
 
-def tax_rates(contracts: Contracts, settings: PrepaymentSettings) -> np.ndarray:
-    """The loan's own; or from the brackets, on income or else on all the borrower's loans ÷ 3.5."""
+def _incomes(contracts: Contracts) -> np.ndarray:
+    """As reported, or else all the borrower's loans ÷ 3.5."""
     table = contracts.table
-    rate = column(table, "tax_rate", np.nan)
-    if contracts.is_us.any() and "tax_brackets" not in settings.model_fields_set:
-        assume("US borrowers get no tax relief in the refinance incentive (setting tax_brackets).")
-        rate[contracts.is_us & np.isnan(rate)] = 0.0
-    if not np.isnan(rate).any():
-        return rate
     borrowed = table["original_balance"]
     if "borrower_id" in table:
         owner = table["borrower_id"].fillna(table["loan_id"])
@@ -35,18 +28,32 @@ def tax_rates(contracts: Contracts, settings: PrepaymentSettings) -> np.ndarray:
         if contracts.first is not None:  # Repaying one part does not lower the income.
             borrowed = borrowed.groupby(np.cumsum(contracts.first)).cummax()
     income = column(table, "income_y", np.nan)
-    starts, rates = np.array(sorted(settings.tax_brackets)).T
-    brackets = ", ".join(f"{r:.0%} from {s:,.0f}" for s, r in zip(starts, rates, strict=True))
-    assume(
-        f"A missing tax_rate is {brackets} of income (setting tax_brackets), and a missing income is the loan ÷ {LOAN_TO_INCOME}."
-    )
-    bracket = np.searchsorted(starts, np.where(np.isnan(income), borrowed / LOAN_TO_INCOME, income), "right") - 1
-    return np.where(np.isnan(rate), rates[bracket.clip(0)], rate)
+    return np.where(np.isnan(income), borrowed / LOAN_TO_INCOME, income)
+
+
+def tax_rates(contracts: Contracts, settings: PrepaymentSettings) -> np.ndarray:
+    """The loan's own, or else from the brackets of its country."""
+    rate = column(contracts.table, "tax_rate", np.nan)
+    for country, rows in contracts.countries.items():
+        missing = rows & np.isnan(rate)
+        starts, rates = np.array(sorted(settings.rule("tax_brackets", country))).T
+        if country and not rates.any():
+            assume(f"{country} borrowers get no tax relief in the refinance incentive (setting tax_brackets).")
+            rate[missing] = 0.0
+        elif missing.any():
+            brackets = ", ".join(f"{r:.0%} from {s:,.0f}" for s, r in zip(starts, rates, strict=True))
+            assume(
+                f"A missing tax_rate is {brackets} of income (setting tax_brackets), and a missing income is the loan ÷ {LOAN_TO_INCOME}."
+            )
+            bracket = np.searchsorted(starts, _incomes(contracts)[missing], "right") - 1
+            rate[missing] = rates[bracket.clip(0)]
+    return rate
 
 
 def refinance_costs(contracts: Contracts, settings: PrepaymentSettings) -> np.ndarray:
-    usual = np.where(contracts.is_us, US_COST, COST)
-    costs = usual if settings.refinance_cost is None else np.full(len(usual), settings.refinance_cost)
+    costs = contracts.national("refinance_cost")
+    if settings.refinance_cost is not None:
+        costs[:] = settings.refinance_cost
     assume(f"Refinancing costs {costs.max(initial=0):,.0f} besides the penalty (setting refinance_cost).")
     return costs
 
@@ -76,7 +83,7 @@ def borrower_terms(table: pd.DataFrame, month: np.ndarray) -> dict[str, np.ndarr
 
 def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: PrepaymentSettings) -> pd.DataFrame:
     month, first = month_number(history["month"]), first_rows(history["loan_id"])
-    contracts = Contracts(history, month - 1, first=first)
+    contracts = Contracts(history, month - 1, first=first, nations=settings.nations)
     rate, balance = at_start(column(history, "rate"), first), before(column(history, "balance", np.nan), first)
     # A row's own balance would give its outcome away, so an unknown opening balance comes from the schedule.
     unknown = np.isnan(balance)

@@ -4,19 +4,19 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mortgagelab.data.files.strict import Share, Strict
+from mortgagelab.studies.national import DEFAULT, Amount, StudySettings, TaxBrackets
 
 
-class PrepaymentSettings(Strict):
+class PrepaymentSettings(StudySettings):
     rate_lag_months: Annotated[int, Field(ge=1, le=24)] = 1
     """Borrowers act on the market rate of so many months before."""
     penalty_period: Literal["remaining", "whole"] = "remaining"
     """The penalty compares the coupon with the market rate for the remaining fixed period, or for the whole of it."""
     penalty_spread: Annotated[float, Field(ge=-0.1, le=0.1)] = 0.0
     """Added to that rate."""
-    refinance_cost: Annotated[float, Field(ge=0)] | None = None
+    refinance_cost: Amount | None = None
     """The fixed cost of refinancing. Default: 227 (the paper's 500 guilders), or 2,500 for US loans."""
-    tax_brackets: Annotated[list[tuple[float, Share]], Field(min_length=1)] = [(0, 0.38), (26_000, 0.5), (52_000, 0.6)]
+    tax_brackets: TaxBrackets = DEFAULT.tax_brackets
     """[income from, marginal rate], for loans with no tax_rate. US loans get no tax relief unless this is set."""
     use_burnout: bool = False
     """Whether the saved model, and so each forecast, includes burnout."""

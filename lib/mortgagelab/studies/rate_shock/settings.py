@@ -5,14 +5,15 @@ from typing import Annotated
 from pydantic import Field
 
 from mortgagelab.data.files import limits
-from mortgagelab.data.files.strict import Share, Strict
+from mortgagelab.data.files.strict import Share
+from mortgagelab.studies.national import DEFAULT, PensionAges, ReliefYears, StudySettings
 
 Rate = Annotated[float, Field(ge=-0.05, le=1)]
 Growth = Annotated[float, Field(ge=-0.5, le=1)]
 Row = Annotated[list[Rate], Field(min_length=5, max_length=5)]
 
 
-class RateShockSettings(Strict):
+class RateShockSettings(StudySettings):
     horizon_years: Annotated[int, Field(ge=1, le=limits.HORIZON_YEARS)] = 30
     """The years that are simulated."""
     shock_rate: Rate | None = None
@@ -27,9 +28,9 @@ class RateShockSettings(Strict):
     """Until then a reset gets this share of the shocked rate."""
     repayment_threshold: Annotated[float, Field(ge=0)] = 2000.0
     """A year's fall in a borrower's balance beyond the schedule is a voluntary repayment from this amount."""
-    tax_relief: Share = 0.42
+    tax_relief: Share = DEFAULT.tax_relief
     """The share of interest that the tax office returns."""
-    relief_years: Annotated[int, Field(ge=0, le=200)] = 30
+    relief_years: ReliefYears = DEFAULT.relief_years
     """It lasts so many years from origination."""
     investment_return: Rate = 0.08
     """The return that an investment loan's deposit counts on."""
@@ -39,9 +40,9 @@ class RateShockSettings(Strict):
     """The paper's shortcut: linear loans pay as annuities."""
     income_growth: Growth = 0.02
     """A year, until pension age."""
-    pension_share: Share = 0.7
+    pension_share: Share = DEFAULT.pension_share
     """The pension as a share of the last income. It then stays flat."""
-    pension_ages: Annotated[list[tuple[int, int]], Field(min_length=1)] = [(0, 65), (1947, 66), (1953, 67)]
+    pension_ages: PensionAges = DEFAULT.pension_ages
     """[born from, pension age]."""
     house_price_growth: Growth = 0.0
     """A year."""

@@ -23,6 +23,7 @@ MOVING = (
 )
 # The last two count only until a loan's first reset: its principal with the balance that reprices, and its other cash.
 FLOWS = ("opening", "interest", "scheduled", "prepaid", "curtailed", "defaulted", "repriced", "until_reset")
+OPENING, INTEREST, SCHEDULED, PREPAID, CURTAILED, DEFAULTED, REPRICED, UNTIL_RESET = range(len(FLOWS))
 
 
 class Loans(NamedTuple):
@@ -99,6 +100,18 @@ def _might_gain(kind: int, gap: float, exposure: float, tax: float, cost: float,
     return (gap > 0.0 or kind == SAVINGS) and (abs(gap) * exposure > (1.0 - tax) ** 2 * cost or market < 0.0)
 
 
+@inner(inline="always")
+def _scaled_cpr(hazard: float, multiplier: float) -> float:
+    """The standard approach multiplies the yearly rate, not the monthly one."""
+    return 1.0 - max(1.0 - multiplier * (1.0 - (1.0 - hazard) ** 12), 0.0) ** (1 / 12)
+
+
+@inner(inline="always")
+def _grown_pot(saved: float, debt: float, rate: float, factor: float) -> float:
+    """A savings pot grows as an annuity on the net debt would repay."""
+    return saved + max(debt - saved, 0.0) * (1.0 / factor - rate)
+
+
 @inner()
 def _project(
     o: Loans, i: int, h: Hazard, paths: Paths, s: int, x: np.ndarray, known: np.ndarray, out: np.ndarray
@@ -110,45 +123,26 @@ def _project(
     kind, balance, saved, rate, level = o.kind[i], o.balance[i], o.saved[i], o.rate[i] / 12, o.level[i]
     fixed, highest, staying, multiplier, hazard = o.fixed[i], o.highest[i], 1.0, paths.multiplier[s], 0.0
     term, tax, cost, modelled, shorten = o.left[i], o.tax[i], o.cost[i], o.modelled[i], o.shorten[i]
-    rates, edges, defaults, shares, base, plain = (
-        paths.market[s],
-        paths.period_edges,
-        paths.default[s],
-        paths.curtailment[s, kind],
-        known[0],
-        known[1],
-    )
+    rates, edges, defaults, shares = paths.market[s], paths.period_edges, paths.default[s], paths.curtailment[s, kind]
+    base, plain = known[0], known[1]
     repricing, factor = max(fixed, 1.0), annuity_factor(rate, term)
     months = int(min(term, max(repricing, 12.0)) if paths.to_reset[s] else term)
     for t in range(months):
         left = term - t
         if fixed <= 0:
-            running, rate = (
-                periods_left(kind, balance, rate, level, left),
-                _market(rates, edges, o.reset_months[i], t) / 12,
-            )
-            level, fixed, factor = (
-                instalment(kind, balance, rate, running),
-                o.reset_months[i],
-                annuity_factor(rate, left),
-            )
+            running, fixed = periods_left(kind, balance, rate, level, left), o.reset_months[i]
+            rate = _market(rates, edges, fixed, t) / 12
+            level, factor = instalment(kind, balance, rate, running), annuity_factor(rate, left)
         if not math.isnan(multiplier):
-            hazard = 1.0 - max(1.0 - multiplier * (1.0 - (1.0 - base[t]) ** 12), 0.0) ** (1 / 12)
+            hazard = _scaled_cpr(base[t], multiplier)
         elif modelled:
             period, seen = min(fixed, left), t + 1 - h.lag
             market, incentive = _market(rates, edges, period, seen), 0.0
             if h.has_incentive and _might_gain(kind, rate - market / 12, balance * period, tax, cost, market):
-                compared = (
-                    _market(rates, edges, o.reset_months[i], seen) if h.whole_period else market
-                ) + h.penalty_spread
-                incentive = (
-                    penalty_and_incentive(
-                        Offer(
-                            kind, balance, saved, o.free[i], rate, market / 12, compared / 12, left, period, tax, cost
-                        )
-                    )[1]
-                    / 1000
-                )
+                compared = _market(rates, edges, o.reset_months[i], seen) if h.whole_period else market
+                compared = (compared + h.penalty_spread) / 12
+                offer = Offer(kind, balance, saved, o.free[i], rate, market / 12, compared, left, period, tax, cost)
+                incentive = penalty_and_incentive(offer)[1] / 1000
             usual = h.shared and incentive == 0.0
             if usual and plain[t] >= 0.0:
                 hazard = plain[t]
@@ -167,19 +161,18 @@ def _project(
         paying, due = staying * (1.0 - default), principal_due(kind, balance, rate, level, left)
         rest, interest, staying = balance - due, paying * balance * rate, paying * (1.0 - hazard)
         prepaid, curtailed, balance = paying * hazard * rest, staying * share * rest, rest * (1.0 - share)
-        out[t, 0] += opening
-        out[t, 1] += interest
-        out[t, 2] += paying * due
-        out[t, 3] += prepaid
-        out[t, 4] += curtailed
-        out[t, 5] += opening * default
+        out[t, OPENING] += opening
+        out[t, INTEREST] += interest
+        out[t, SCHEDULED] += paying * due
+        out[t, PREPAID] += prepaid
+        out[t, CURTAILED] += curtailed
+        out[t, DEFAULTED] += opening * default
         if t < repricing:
-            out[t, 6] += (
-                paying * due + prepaid + curtailed + opening * default + staying * balance * (t + 1 >= repricing)
-            )
-            out[t, 7] += interest - opening * default * (1.0 - paths.recovery[s, t])
-        if kind == SAVINGS:  # The pot grows as an annuity on the net debt would repay.
-            saved = min(saved + max(rest - saved, 0.0) * (1.0 / factor - rate), balance)
+            resetting = staying * balance * (t + 1 >= repricing)
+            out[t, REPRICED] += paying * due + prepaid + curtailed + opening * default + resetting
+            out[t, UNTIL_RESET] += interest - opening * default * (1.0 - paths.recovery[s, t])
+        if kind == SAVINGS:
+            saved = min(_grown_pot(saved, rest, rate, factor), balance)
             factor = factor * (1.0 + rate) - 1.0
         elif not shorten:
             level *= 1.0 - share

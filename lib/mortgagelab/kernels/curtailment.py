@@ -57,11 +57,9 @@ class Found(NamedTuple):
 @inner()
 def _starting_level(h: Months, i: int, opening: float, modified: bool) -> float:
     """A loan whose curtailments shorten it still pays its original instalment."""
-    kept = (
-        h.original[i] * scheduled_share(h.kind[i], h.rate[i], h.left[i], h.term[i])
-        if h.shorten[i] and not modified
-        else opening
-    )
+    kept = opening
+    if h.shorten[i] and not modified:
+        kept = h.original[i] * scheduled_share(h.kind[i], h.rate[i], h.left[i], h.term[i])
     # Well above that schedule, it was reset to a lower rate before it was first seen.
     return instalment(h.kind[i], opening if opening > 1.02 * kept else kept, h.rate[i], h.left[i])
 
@@ -76,6 +74,24 @@ def _pays_at_new_rate(h: Months, i: int, opening: float, level: float, least: fl
     return abs(opening - h.balance[i] - principal_due(kind, opening, rate, level, h.left[i])) <= least
 
 
+@inner(inline="always")
+def _principal(h: Months, i: int, balance: float, level: float) -> float:
+    return principal_due(h.kind[i], balance, h.rate[i], level, h.left[i])
+
+
+@inner(inline="always")
+def _is_timing(h: Months, i: int, instalments: int, fresh: bool) -> bool:
+    """Whole instalments are no curtailment if a pause follows; nor is a single one that cannot be checked."""
+    follows = i + 1 < len(h.first) and not h.first[i + 1] and h.month[i + 1] == h.month[i] + 1
+    pauses = follows and h.balance[i + 1] == h.balance[i]
+    return pauses or (instalments == 1 and (fresh or not follows or h.ends[i + 1]))
+
+
+@inner(inline="always")
+def _unless_exit(h: Months, i: int, verdict: int) -> int:
+    return EXIT if h.ends[i] else verdict
+
+
 @inner()
 def detect(h: Months, least: float, most: float, out: Found) -> None:
     """`due` is what the loan would owe on its cumulative schedule. Only a balance below that is a curtailment."""
@@ -88,30 +104,24 @@ def detect(h: Months, least: float, most: float, out: Found) -> None:
         joined = not h.first[i] and h.month[i] == h.month[i - 1] + 1
         opening, last_known = last_known, last_known if math.isnan(h.balance[i]) else h.balance[i]
         if not (joined and h.exact[i - 1]):
-            unmeasured = (
-                opening
-                - h.balance[i]
-                - principal_due(h.kind[i], opening, h.rate[i], _starting_level(h, i, opening, modified), h.left[i])
-            )
+            unmeasured = opening - h.balance[i] - _principal(h, i, opening, _starting_level(h, i, opening, modified))
             out.scheduled[i], anchored, modified = math.nan, False, modified or h.changed[i]
             if unmeasured > least:
-                out.verdict[i] = EXIT if h.ends[i] else MASKED if joined else GAP
+                out.verdict[i] = _unless_exit(h, i, MASKED if joined else GAP)
             continue
         fresh = not anchored
         if fresh:
             level, anchored, on_time = _starting_level(h, i, opening, modified), True, 0
-            due = opening - h.delinquent[i - 1] * principal_due(h.kind[i], opening, h.rate[i], level, h.left[i])
+            due = opening - h.delinquent[i - 1] * _principal(h, i, opening, level)
         elif h.rate[i] != h.rate[i - 1]:
             level = instalment(h.kind[i], due, h.rate[i], periods_left(h.kind[i], due, h.rate[i - 1], level, h.left[i]))
-        scheduled = (
-            principal_due(h.kind[i], due, h.rate[i], level, h.left[i]) if math.isnan(h.reported[i]) else h.reported[i]
-        )
+        scheduled = _principal(h, i, due, level) if math.isnan(h.reported[i]) else h.reported[i]
         behind, due, out.scheduled[i] = opening - due > 0.01, due - scheduled, scheduled
         extra, looks_like_one = due - h.balance[i], opening - h.balance[i] - scheduled > least
         if h.ends[i] or not h.exact[i] or h.changed[i]:
             anchored, modified = False, modified or h.changed[i]
             if looks_like_one:
-                out.verdict[i] = EXIT if h.ends[i] else MODIFIED if h.changed[i] else MASKED
+                out.verdict[i] = _unless_exit(h, i, MODIFIED if h.changed[i] else MASKED)
             continue
         on_time = on_time + 1 if h.balance[i] < opening and h.delinquent[i] == 0 else 0
         if extra <= least:
@@ -125,13 +135,9 @@ def detect(h: Months, least: float, most: float, out: Found) -> None:
             out.verdict[i], due, deferred = LATE if deferred else NONE, h.balance[i], 0.0
             continue
         count = round(extra / scheduled) if scheduled > 0 else 0
-        if (
-            1 <= count <= MOST_AHEAD and abs(extra - count * scheduled) <= 1.0 + 0.03 * extra
-        ):  # It is whole instalments.
-            follows = i + 1 < len(h.first) and not h.first[i + 1] and h.month[i + 1] == h.month[i] + 1
+        if 1 <= count <= MOST_AHEAD and abs(extra - count * scheduled) <= 1.0 + 0.03 * extra:
             out.awaited[i] = True
-            pauses = follows and h.balance[i + 1] == h.balance[i]
-            if pauses or (count == 1 and (fresh or not follows or h.ends[i + 1])):
+            if _is_timing(h, i, count, fresh):
                 out.verdict[i], due = (LATE, h.balance[i]) if fresh else (EARLY, due)
                 continue
         if extra >= most * (opening - scheduled):
@@ -156,12 +162,9 @@ def activity(first: np.ndarray, month: np.ndarray, found: Found, out: np.ndarray
             this_year *= month[i] // 12 == month[i - 1] // 12
             for j in range(i - 1 if first[i - 1] else i - 2, i):
                 if found.amount[j] > 0 and found.awaited[j] == (j == i - 2):
-                    count, total, logs, latest = (
-                        count + 1,
-                        total + found.amount[j],
-                        logs + math.log(found.amount[j]),
-                        month[j],
-                    )
+                    count, latest = count + 1, month[j]
+                    total += found.amount[j]
+                    logs += math.log(found.amount[j])
                     this_year += found.amount[j] * (month[j] // 12 == month[i] // 12)
         out[0, i], out[1, i], out[2, i] = count, seen, min(month[i] - latest, NEVER)
         out[3, i], out[4, i], out[5, i] = total, this_year, logs

@@ -5,7 +5,7 @@ is worth c·D, and all payments together with the closing balance are worth bala
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,22 +13,23 @@ from mortgagelab.kernels.contracts import ANNUITY, LINEAR, SAVINGS, annuity_fact
 from mortgagelab.kernels.jit import inner, kernel, prange
 
 NEAR_ZERO = 1e-7  # below this, rate × periods cancels more digits than its limit loses
+Number = Any  # or an array of them
 
 
 class Offer(NamedTuple):
-    """One loan at one date: scalars in the kernels, and arrays in `incentives`."""
+    """One loan at one date: scalars in the kernels, and arrays with yearly rates in `incentives`."""
 
-    kind: int
-    balance: float
-    saved: float
-    free: float  # the amount that can be repaid without penalty
-    coupon: float
-    market: float
-    penalty_rate: float
-    left: float
-    fixed: float
-    tax: float
-    cost: float
+    kind: Number
+    balance: Number
+    saved: Number
+    free: Number  # the amount that can be repaid without penalty
+    coupon: Number
+    market: Number
+    penalty_rate: Number
+    left: Number
+    fixed: Number
+    tax: Number
+    cost: Number
 
 
 @inner()
@@ -54,11 +55,9 @@ def penalty_and_incentive(o: Offer) -> tuple[float, float]:
     level = annuity_factor(o.market, fixed)
     old = _discounted_balance(o.kind, o.coupon, o.market, o.left, fixed, level)
     new = _discounted_balance(o.kind, o.market, o.market, o.left, fixed, level)
-    compared = (
-        new
-        if o.penalty_rate == o.market
-        else _discounted_balance(o.kind, o.penalty_rate, o.market, o.left, fixed, level)
-    )
+    compared = new
+    if o.penalty_rate != o.market:
+        compared = _discounted_balance(o.kind, o.penalty_rate, o.market, o.left, fixed, level)
     penalty = max(0.0, o.balance - o.free) * max(0.0, o.coupon * old - o.penalty_rate * compared)
     added = (1.0 - o.tax) * (penalty + o.cost)
     # To the lender a savings loan is an annuity on the net debt, while the tax relief is on the gross debt.
@@ -70,23 +69,11 @@ def penalty_and_incentive(o: Offer) -> tuple[float, float]:
 
 
 @kernel(parallel=True)
-def incentives(kind: np.ndarray, o: tuple, penalty: np.ndarray, incentive: np.ndarray) -> None:
-    """`o` holds an array for each field of Offer after `kind`."""
-    balance, saved, free, coupon, market, penalty_rate, left, fixed, tax, cost = o
+def incentives(o: Offer, penalty: np.ndarray, incentive: np.ndarray) -> None:
+    kind, balance, saved, free, coupon, market, penalty_rate, left, fixed, tax, cost = o
     for i in prange(len(kind)):
-        one = Offer(
-            kind[i],
-            balance[i],
-            saved[i],
-            free[i],
-            coupon[i] / 12,
-            market[i] / 12,
-            penalty_rate[i] / 12,
-            left[i],
-            fixed[i],
-            tax[i],
-            cost[i],
-        )
+        own, new, compared = coupon[i] / 12, market[i] / 12, penalty_rate[i] / 12
+        one = Offer(kind[i], balance[i], saved[i], free[i], own, new, compared, left[i], fixed[i], tax[i], cost[i])
         penalty[i], incentive[i] = penalty_and_incentive(one)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.partitions.table import Table, gather, where
-from mortgagelab.data.tables.common.contracts import live_at_the_end, month_range
+from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.data.tables.common.months import first_rows
 from mortgagelab.errors import InputError
 
@@ -18,28 +18,22 @@ def picked(rows: pd.DataFrame, share: float) -> np.ndarray:
 def some_loans(panel: Table, rows: int, columns: list[str] | None = None) -> pd.DataFrame:
     """These columns of whole loans, picked at random by their ids, with about so many rows in all.
 
-    >>> some_loans(panel, 100_000).incentive.describe()  # doctest: +SKIP
+    >>> some_loans(pd.DataFrame({"loan_id": ["a", "a", "b"]}), 100).loan_id.tolist()
+    ['a', 'a', 'b']
     """
     share = rows / max(len(panel), 1)
-    return (
-        gather(panel, columns)
-        if share >= 1
-        else gather(where(panel, lambda piece: picked(piece, share), ["loan_id"], columns))
-    )
+    if share < 1:
+        panel = where(panel, lambda piece: picked(piece, share), ["loan_id"], columns)
+    return gather(panel, columns)
 
 
 def histories_of(history: Table, ids: pd.Series) -> pd.DataFrame:
-    return gather(where(history, lambda piece: piece["loan_id"].isin(ids), ["loan_id"])).sort_values(
-        ["loan_id", "month"], ignore_index=True
-    )
+    chosen = where(history, lambda piece: piece["loan_id"].isin(ids), ["loan_id"])
+    return gather(chosen).sort_values(["loan_id", "month"], ignore_index=True)
 
 
 def at_random(ids: pd.Series, count: int) -> pd.Series:
     return ids.take(np.sort(np.argsort(unit_keys(ids))[:count]))
-
-
-def live_loans(history: Table) -> pd.Series:
-    return live_at_the_end(history, ["loan_id"])["loan_id"]
 
 
 def held_out_months(panel: Table, year: int | None) -> tuple[pd.Timestamp, pd.Timestamp]:

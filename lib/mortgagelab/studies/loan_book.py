@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.tables.common.contracts import require_contracts
-from mortgagelab.data.tables.common.months import at_start, month_number
+from mortgagelab.data.tables.common.months import at_start, first_rows, month_number
 from mortgagelab.data.tables.common.schema import FIXATIONS, LOAN_TYPES
 from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume, caution
@@ -17,13 +17,12 @@ from mortgagelab.studies.national import NATIONS, Nations
 from mortgagelab.studies.statistics import column
 
 DEFAULT_RESET_MONTHS = 120
-MONTH_NAMES = [f"{pd.Timestamp(2000, month, 1).month_name()}".lower() for month in range(1, 13)]
+MONTH_NAMES = [pd.Timestamp(2000, month, 1).month_name().lower() for month in range(1, 13)]
 
 
 def type_codes(types: Any) -> np.ndarray:
-    codes = (
-        pd.Categorical(np.atleast_1d(types) if np.ndim(types) == 0 else types).set_categories(list(LOAN_TYPES)).codes
-    )
+    types = np.atleast_1d(types) if np.ndim(types) == 0 else types
+    codes = pd.Categorical(types).set_categories(list(LOAN_TYPES)).codes
     if (codes < 0).any():
         raise InputError(f"A loan's type must be one of {', '.join(LOAN_TYPES)}.")
     return np.array(codes, np.int64)
@@ -46,6 +45,15 @@ class Contracts:
     def of_tape(cls, loans: pd.DataFrame, default_reset_months: int = DEFAULT_RESET_MONTHS) -> "Contracts":
         return cls(loans, month_number(loans["as_of"]), default_reset_months)
 
+    @classmethod
+    def of_history(cls, history: pd.DataFrame, nations: Nations) -> "Contracts":
+        """As they stood when each month began."""
+        return cls(history, month_number(history["month"]) - 1, first=first_rows(history["loan_id"]), nations=nations)
+
+    def at_start(self, values: np.ndarray) -> np.ndarray:
+        """A history's values as they stood when each month began; a tape's as they are."""
+        return values if self.first is None else at_start(values, self.first)
+
     @cached_property
     def kind(self) -> np.ndarray:
         return type_codes(self.table["type"])
@@ -57,8 +65,7 @@ class Contracts:
     @cached_property
     def left(self) -> np.ndarray:
         """Monthly payments to go. A loan past its maturity is due at once."""
-        maturity = month_number(self.table["maturity"])
-        return np.maximum((maturity if self.first is None else at_start(maturity, self.first)) - self.now, 1.0)
+        return np.maximum(self.at_start(month_number(self.table["maturity"])) - self.now, 1.0)
 
     @cached_property
     def term(self) -> np.ndarray:
@@ -89,12 +96,12 @@ class Contracts:
             )
         return np.where(np.isnan(given), self.default_reset_months, np.maximum(given, 1))  # 0 is a floating rate.
 
-    def fixed(self, next_reset: np.ndarray | None = None) -> np.ndarray:
+    def fixed(self) -> np.ndarray:
         """Payments to go at the present rate; infinite if it is fixed for life. A reset in the past recurs."""
         period = self.reset_months
         if "next_reset" not in self.table:
             return np.asarray(period - (self.now - self.origination).clip(0) % period)
-        ahead = (month_number(self.table["next_reset"]) if next_reset is None else next_reset) - self.now
+        ahead = self.at_start(month_number(self.table["next_reset"])) - self.now
         overdue = ahead < 0
         ahead[overdue] %= period[overdue]
         return np.where(np.isnan(ahead), np.inf, ahead)
@@ -114,11 +121,9 @@ class Contracts:
     def shorten(self) -> np.ndarray:
         if "after_curtailment" not in self.table or self.table["after_curtailment"].hasnans:
             assume("Where after_curtailment is missing, a curtailment lowers the payment and leaves the term (recast).")
-        return (
-            np.array(self.table["after_curtailment"] == "shorten")
-            if "after_curtailment" in self.table
-            else np.zeros(len(self.table), bool)
-        )
+        if "after_curtailment" not in self.table:
+            return np.zeros(len(self.table), bool)
+        return np.array(self.table["after_curtailment"] == "shorten")
 
     def on_schedule(self, rate: np.ndarray, rows: np.ndarray, kind: int | None = None) -> np.ndarray:
         """The share of the original loan that these rows would still owe, had only the schedule been paid."""
@@ -167,20 +172,14 @@ class MarketRates:
 
     @classmethod
     def of(cls, macro: pd.DataFrame | None) -> "MarketRates | None":
-        names = (
-            []
-            if macro is None
-            else [name for name in ("mortgage_rate", *FIXATIONS) if name in macro and macro[name].notna().any()]
-        )
-        if macro is None or not names:
+        if macro is None:
+            return None
+        names = [name for name in ("mortgage_rate", *FIXATIONS) if name in macro and macro[name].notna().any()]
+        if not names:
             return None
         monthly = resample(macro[["date", *names]], "M")
         rates = [monthly[name if name in names else names[0]].ffill().bfill() for name in FIXATIONS]
         return cls(monthly.index[0].ordinal, np.array(rates))
-
-    @property
-    def last_month(self) -> int:
-        return self.first_month + self.rates.shape[1] - 1
 
     def at(self, month: np.ndarray, fixed: np.ndarray) -> np.ndarray:
         position = month.astype(np.int64) - self.first_month
@@ -193,8 +192,6 @@ class MarketRates:
 
     def extended(self, after: int, shifts: np.ndarray) -> "MarketRates":
         """The rates up to a month, and then that month's plus each shift."""
-        known = self.rates[
-            :,
-            np.clip(np.arange(min(self.first_month, after), after + 1) - self.first_month, 0, self.rates.shape[1] - 1),
-        ]
-        return MarketRates(min(self.first_month, after), np.c_[known, known[:, -1:] + shifts])
+        first = min(self.first_month, after)
+        known = self.rates.take(np.arange(first, after + 1) - self.first_month, axis=1, mode="clip")
+        return MarketRates(first, np.c_[known, known[:, -1:] + shifts])

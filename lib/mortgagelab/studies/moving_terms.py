@@ -18,14 +18,11 @@ Powers = tuple[int, ...]
 def _powers(term: Term, moving: Sequence[str]) -> Powers:
     powers = dict.fromkeys(moving, 0)
     for factor in term.factors:
-        name, power = (
-            found.groups() if (found := re.fullmatch(r"I\((\w+) ?\*\* ?(\d)\)", factor.expr)) else (factor.expr, 1)
-        )
+        found = re.fullmatch(r"I\((\w+) ?\*\* ?(\d)\)", factor.expr)
+        name, power = found.groups() if found else (factor.expr, 1)
         if name in powers:
             powers[name] += int(power)
-        elif factor.eval_method.name == "PYTHON" and (
-            inside := [name for name in columns_in(factor.expr) if name in moving]
-        ):
+        elif factor.eval_method.name == "PYTHON" and (inside := [n for n in columns_in(factor.expr) if n in moving]):
             raise InputError(
                 f"The simulation cannot follow the term {factor.expr}, because it moves {listing(inside)}. Write that as it is, "
                 f"as a power such as I({inside[0]}**2), or in a product."
@@ -36,10 +33,8 @@ def _powers(term: Term, moving: Sequence[str]) -> Powers:
 def by_powers(fit: Fit, equation: str, still: pd.DataFrame, moving: Sequence[str]) -> dict[Powers, np.ndarray]:
     """With every moving term at 1, a column of the design is the part of it that does not move."""
     design, sums = fit._designs[equation], dict[Powers, np.ndarray]()
-    columns, coefficients = (
-        design.columns(nearest_levels(fit, still.assign(**dict.fromkeys(moving, 1.0)))),
-        fit.params[equation],
-    )
+    columns = design.columns(nearest_levels(fit, still.assign(**dict.fromkeys(moving, 1.0))))
+    coefficients = fit.params[equation]
     for term in design.terms:
         key = _powers(term, moving)
         for name in (name for name in columns if column_of(name, str(term)) or (name, str(term)) == ("Intercept", "1")):

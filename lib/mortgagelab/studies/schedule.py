@@ -35,29 +35,22 @@ def schedule(
     1278.53
     """
     _check(balance, months, type, after_curtailment)
-    kind, balance, rate, rows = list(LOAN_TYPES).index(type), float(balance), rate / 12, []
+    kind, balance, rate = list(LOAN_TYPES).index(type), float(balance), rate / 12
+    extra, resets, rows = extra or {}, resets or {}, []
     if payment is not None and (kind != contracts.ANNUITY or payment < balance * rate):
         raise InputError(f"`payment` is for an annuity, and must cover its interest of {balance * rate:,.2f} a month.")
     level = contracts.instalment(kind, balance, rate, float(months)) if payment is None else float(payment)
     for month in range(1, months + 1):
         left = months - month + 1.0
-        if month in (resets or {}):
-            term, rate = contracts.periods_left(kind, balance, rate, level, left), (resets or {})[month] / 12
+        if month in resets:
+            term = contracts.periods_left(kind, balance, rate, level, left)
+            rate = resets[month] / 12
             level = contracts.instalment(kind, balance, rate, term)
-        principal = contracts.principal_due(kind, balance, rate, level, left)
-        curtailed = min(max((extra or {}).get(month, 0.0), 0.0), balance - principal)
-        rows.append(
-            (
-                month,
-                balance,
-                balance * rate,
-                principal,
-                curtailed,
-                balance * rate + principal,
-                balance - principal - curtailed,
-            )
-        )
-        balance = rows[-1][-1]
+        opening, interest = balance, balance * rate
+        principal = contracts.principal_due(kind, opening, rate, level, left)
+        curtailed = min(max(extra.get(month, 0.0), 0.0), opening - principal)
+        balance = opening - principal - curtailed
+        rows.append((month, opening, interest, principal, curtailed, interest + principal, balance))
         if balance < 1e-7:
             break
         if curtailed and after_curtailment == "recast":

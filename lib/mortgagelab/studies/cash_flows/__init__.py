@@ -1,4 +1,17 @@
-"""One book under prepayment, curtailment, default and rate shocks together."""
+"""One book under prepayment, curtailment, default and rate shocks together.
+
+>>> import mortgagelab as ml
+>>> step = ml.Step("69_example", "What will the book pay?", {"cpr": 0.08, "cdr": 0.005, "lgd": 0.2})
+>>> loans, settings, published = step.table("loans").head(100), step.settings, step.published("cash-flows")
+>>> rules = ml.default_risk.country_rules("NL", step.published("default-risk"), settings.default_risk)
+>>> market = Market.of(loans, None, step.table("macro"), None, published, settings)
+>>> behaviour = Behaviour(
+...     Prepayment.of(None, step.published("prepayment"), settings),
+...     Curtailment.of(None, loans, None, None, settings),
+...     Default.of(None, step.published("default-risk"), rules, settings),
+... )
+>>> book, shocks = Book.of(loans, market, behaviour), supervisory_shocks(published, market.currency)
+"""
 
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Curtailment, Default, Prepayment
 from mortgagelab.studies.cash_flows.book import Book

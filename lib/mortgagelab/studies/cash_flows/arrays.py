@@ -13,7 +13,8 @@ from mortgagelab.studies.cash_flows.behaviour import Prepayment
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, type_codes
 from mortgagelab.studies.moving_terms import by_powers, still_terms
 from mortgagelab.studies.prepayment.hazards import rows_by_hazard
-from mortgagelab.studies.prepayment.panel import borrower_terms, free_amounts, refinance_costs, tax_rates
+from mortgagelab.studies.prepayment.incentive import free_amount
+from mortgagelab.studies.prepayment.panel import borrower_terms, refinance_costs, tax_rates
 from mortgagelab.studies.statistics import column
 
 EVERY_MOVING = (*MOVING, *MONTH_NAMES)
@@ -21,9 +22,8 @@ EVERY_MOVING = (*MOVING, *MONTH_NAMES)
 
 def _birth_years(loans: pd.DataFrame, now: np.ndarray, prepayment: Prepayment) -> np.ndarray:
     born = column(loans, "birth_year", np.nan)
-    if not np.isnan(born).any() or not any(
-        "borrower_age" in name for fit in prepayment.hazards.values() for name in fit.variables
-    ):
+    needed = any("borrower_age" in name for fit in prepayment.hazards.values() for name in fit.variables)
+    if not (needed and np.isnan(born).any()):
         return born
     if not np.isnan(born).all():
         assume("A borrower with no birth_year gets the median one.")
@@ -41,9 +41,8 @@ def _still(contracts: Contracts, prepayment: Prepayment) -> pd.DataFrame:
     names = {name for fit in fits for name in fit.variables} - {*EVERY_MOVING, "year"}
     table = loans[[name for name in loans if name in names or name == "type"]]
     if "other_parts" in names - set(loans) and "borrower_id" in loans:
-        table = table.assign(
-            other_parts=borrower_terms(loans[["loan_id", "borrower_id"]], contracts.now)["other_parts"]
-        )
+        terms = borrower_terms(loans[["loan_id", "borrower_id"]], contracts.now)
+        table = table.assign(other_parts=terms["other_parts"])
     if prepayment._means and (lacking := sorted(names - set(table))):
         assume(f"The tape has no {listing(lacking)}, so the published hazard gets the paper's means.")
         table = table.assign(**{name: prepayment._means.get(name, 0.0) for name in lacking})
@@ -62,6 +61,7 @@ def loans_of(loans: pd.DataFrame, prepayment: Prepayment) -> tuple[Loans, pd.Dat
         prepayment = Prepayment(prepayment.source, {}, prepayment._by_age, prepayment._settings)
     original = column(loans, "original_balance") * contracts.on_schedule(rate, np.ones(n, bool))
     basis = np.where(contracts.shorten, np.maximum(original, balance), balance)
+    highest, settings = prepayment._highest, prepayment._settings
     arrays = {
         "kind": kind,
         "group": type_codes(loans["type"]),
@@ -75,23 +75,16 @@ def loans_of(loans: pd.DataFrame, prepayment: Prepayment) -> tuple[Loans, pd.Dat
         "age": contracts.now - contracts.origination,
         "month": contracts.now.astype(np.int64),
         "birth_year": _birth_years(loans, contracts.now, prepayment),
-        "highest": np.full(n, np.nan)
-        if prepayment._highest is None
-        else np.array(loans["loan_id"].map(prepayment._highest), float),
+        "highest": np.full(n, np.nan) if highest is None else np.array(loans["loan_id"].map(highest), float),
         "modelled": modelled,
     }
     with warnings.catch_warnings(action=None if prepayment.hazards else "ignore"):  # Only a hazard uses these.
-        arrays |= {"saved": contracts.saved(balance, rate), "free": free_amounts(contracts)}
-        arrays |= {
-            "tax": tax_rates(contracts, prepayment._settings),
-            "cost": refinance_costs(contracts, prepayment._settings),
-        }
+        arrays["saved"] = contracts.saved(balance, rate)
+        arrays["free"] = free_amount(contracts.free_share, column(loans, "original_balance"))
+        arrays["tax"], arrays["cost"] = tax_rates(contracts, settings), refinance_costs(contracts, settings)
     order = np.argsort(unit_keys(loans["loan_id"]), kind="stable")
-    return (
-        Loans(**{name: arrays.pop(name)[order] for name in list(arrays)}),
-        _still(contracts, prepayment).take(order),
-        order,
-    )
+    ordered = Loans(**{name: arrays.pop(name)[order] for name in list(arrays)})
+    return ordered, _still(contracts, prepayment).take(order), order
 
 
 def hazard_of(prepayment: Prepayment, still: pd.DataFrame, modelled: bool) -> Hazard:

@@ -10,6 +10,7 @@ import pandas as pd
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.data.synthetic.table_5 import COLUMN_OF
+from mortgagelab.data.tables.common.contracts import live_at_the_end
 from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, assume, caution
@@ -22,7 +23,7 @@ from mortgagelab.studies.curtailment.forecast import project
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.bridge import Bridge
 from mortgagelab.studies.default_risk.settings import Rules
-from mortgagelab.studies.histories import at_random, histories_of, live_loans
+from mortgagelab.studies.histories import at_random, histories_of
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.statistics import ratio
 
@@ -43,7 +44,8 @@ def _highest_incentives(panel: pd.DataFrame) -> pd.Series:
 class Prepayment:
     """The source of full prepayment: the setting cpr or psa_speed; else `saved` hazards; else Table 5, with a PSA speed for penalty-free loans.
 
-    >>> Prepayment.of(step.load("prepayment", optional=True), step.published("prepayment"), step.settings).source  # doctest: +SKIP
+    >>> Prepayment.of(step.load("prepayment"), step.published("prepayment"), settings).source
+    'a constant CPR of 8.0% (setting cpr)'
     """
 
     source: str
@@ -69,23 +71,17 @@ class Prepayment:
         if s.cpr is not None:
             return cls(f"a constant CPR of {s.cpr:.1%} (setting cpr)", {}, np.full(1, monthly(s.cpr)), rules)
         if s.psa_speed is not None:
-            return cls(
-                f"{s.psa_speed:.0%} of the PSA curve (setting psa_speed)", {}, prepayment.psa(ages, s.psa_speed), rules
-            )
+            source = f"{s.psa_speed:.0%} of the PSA curve (setting psa_speed)"
+            return cls(source, {}, prepayment.psa(ages, s.psa_speed), rules)
         by_age = prepayment.psa(ages, s.fallback_psa_speed)
         if saved is None:
             fits = {column: prepayment.published_hazard(published, column) for column in set(COLUMN_OF.values())}
-            source = "the published hazard (Charlier and van Bussel, 2001, Table 5); "
-            source += (
+            hazards = {kind: fits[column] for kind, column in COLUMN_OF.items()}
+            source = (
+                "the published hazard (Charlier and van Bussel, 2001, Table 5); "
                 f"for penalty-free loans, {s.fallback_psa_speed:.0%} of the PSA curve (setting fallback_psa_speed)"
             )
-            return cls(
-                source,
-                {kind: fits[column] for kind, column in COLUMN_OF.items()},
-                by_age,
-                rules,
-                published["savings_means"].to_dict(),
-            )
+            return cls(source, hazards, by_age, rules, published["savings_means"].to_dict())
         hazards, highest = saved["hazards"], None
         if any(fit.options.get("unidentified") for fit in hazards.values()):
             caution(
@@ -96,14 +92,8 @@ class Prepayment:
         if burns and history is not None:
             panel = prepayment.loan_months(history, macro, rules)
             highest = pd.concat(each(panel, _highest_incentives, ["loan_id", "incentive", "burnout"]))
-        return cls(
-            "the hazards fitted by the prepayment study, with their last year's effect",
-            hazards,
-            by_age,
-            rules,
-            None,
-            highest,
-        )
+        source = "the hazards fitted by the prepayment study, with their last year's effect"
+        return cls(source, hazards, by_age, rules, _highest=highest)
 
 
 @dataclass(frozen=True)
@@ -112,7 +102,8 @@ class Curtailment:
 
     The model's activity is simulated on a sample of the loans, and gives a monthly share of the balance for each loan type.
 
-    >>> Curtailment.of(step.load("curtailment", optional=True), loans, history, macro, step.settings).source  # doctest: +SKIP
+    >>> Curtailment.of(None, loans, None, None, settings).source
+    'a constant 1.0% of the balance a year, our assumption (setting fallback_curtailment_rate)'
     """
 
     source: str
@@ -132,43 +123,33 @@ class Curtailment:
         settings: Any,
     ) -> "Curtailment":
         s = settings.cash_flows
-        if s.curtailment_rate is not None:
-            return cls(
-                f"a constant {s.curtailment_rate:.1%} of the balance a year (setting curtailment_rate)",
-                s.curtailment_rate,
-            )
+        if (rate := s.curtailment_rate) is not None:
+            return cls(f"a constant {rate:.1%} of the balance a year (setting curtailment_rate)", rate)
         if saved is not None:
             model, origin = curtailment.Model(**saved["improved"]), _origin(loans, history, macro, settings.curtailment)
-            if len(origin) and not (lacking := {*model.event.variables, *model.rate.variables} - set(origin)):
-                return cls(
-                    "the improved model fitted by the curtailment study",
-                    0.0,
-                    model,
-                    origin,
-                    s.activity_months,
-                    settings.seed,
-                )
-            caution(
-                f"The fitted curtailment model cannot be used: this data lacks {', '.join(sorted(lacking)) if len(origin) else 'a live loan'}."
-            )
-        return cls(
-            f"a constant {s.fallback_curtailment_rate:.1%} of the balance a year, our assumption (setting fallback_curtailment_rate)",
-            s.fallback_curtailment_rate,
-        )
+            lacking = {*model.event.variables, *model.rate.variables} - set(origin) if len(origin) else {"a live loan"}
+            if not lacking:
+                source = "the improved model fitted by the curtailment study"
+                return cls(source, _model=model, _origin=origin, _months=s.activity_months, _seed=settings.seed)
+            caution(f"The fitted curtailment model cannot be used: this data lacks {', '.join(sorted(lacking))}.")
+        rate = s.fallback_curtailment_rate
+        source = f"a constant {rate:.1%} of the balance a year, our assumption (setting fallback_curtailment_rate)"
+        return cls(source, rate)
 
     def shares(self, market: Market, shock: Shock, months: int) -> np.ndarray:
         """(loan type, month): the share of the balance after scheduled principal."""
         if self._model is None or self._origin is None:
             return np.full((len(LOAN_TYPES), months), monthly(self._rate))
         rates, kind = market.mortgage_rates(self._months, shock)[2], self._origin["kind"].to_numpy(np.int64)
-        copies = max(ACTIVE_LOANS // len(kind), 1)
-        steps = project(self._model, self._origin, self._months, self._seed, min(copies, 200), rates[:-1] - rates[0])
-        kinds = np.tile(kind, min(copies, 200))
-        cash, base = np.array(
-            [[np.bincount(kinds, x, len(LOAN_TYPES)) for x in (step.mean, step.rows["base"])] for step in steps]
-        ).transpose(1, 2, 0)
+        copies = min(max(ACTIVE_LOANS // len(kind), 1), 200)
+        steps = project(self._model, self._origin, self._months, self._seed, copies, rates[:-1] - rates[0])
+        kinds, (cash, base) = np.tile(kind, copies), np.zeros((2, len(LOAN_TYPES), self._months))
+        for month, step in enumerate(steps):
+            cash[:, month] = np.bincount(kinds, step.mean, len(LOAN_TYPES))
+            base[:, month] = np.bincount(kinds, step.rows["base"], len(LOAN_TYPES))
         common = np.bincount(kind, minlength=len(LOAN_TYPES))[:, None] >= FEWEST_OF_TYPE
-        shares, t = np.where(common, ratio(cash, base), ratio(cash.sum(axis=0), base.sum(axis=0))), np.arange(months)
+        shares = np.where(common, ratio(cash, base), ratio(cash.sum(axis=0), base.sum(axis=0)))
+        t = np.arange(months)  # After the simulated months, the last twelve repeat.
         return np.asarray(shares[:, np.where(t < self._months, t, self._months - 12 + (t - self._months) % 12)])
 
 
@@ -176,7 +157,7 @@ def _origin(
     loans: pd.DataFrame, history: Table | None, macro: pd.DataFrame | None, settings: CurtailmentSettings
 ) -> pd.DataFrame:
     ids = loans["loan_id"]
-    if history is not None and (known := ids.isin(live_loans(history))).any():
+    if history is not None and (known := ids.isin(live_at_the_end(history, ["loan_id"])["loan_id"])).any():
         history = histories_of(history, at_random(ids[known], ACTIVE_LOANS))
     else:
         assume("Without a history of these loans, each starts with no record of curtailment.")
@@ -190,7 +171,8 @@ def _origin(
 class Default:
     """The source of PD and LGD: the settings cdr and lgd; else `saved` bridge equations; else the published ones; else the anchors.
 
-    >>> Default.of(step.load("bridges", optional=True), step.published("default-risk"), rules, step.settings).source  # doctest: +SKIP
+    >>> Default.of(None, step.published("default-risk"), rules, settings).source
+    'a constant default rate of 0.50% (setting cdr); a constant LGD of 20.00% (setting lgd)'
     """
 
     source: str
@@ -201,42 +183,28 @@ class Default:
     @classmethod
     def of(cls, saved: dict[str, Any] | None, published: Published, rules: Rules, settings: Any) -> "Default":
         s, own = settings.cash_flows, (saved or {}).get("coefficients", {}).get(rules.country)
-        bridge = (
-            Bridge(pd.Series(own), rules) if own else Bridge.published(published, rules) if rules.in_paper else None
-        )
-        model = (
-            f"the bridge equations for {rules.country} "
-            + ("fitted by the default-risk study" if own else "in Gross et al. (2022, Table 5)")
-            + ", and their anchors after the scenario ends"
-            if bridge
-            else "the anchors (settings pd_anchor and lgd_anchor), in every scenario"
-        )
-        parts = [
-            f"a constant {label} of {value:.2%} (setting {name})"
-            for name, label, value in (("cdr", "default rate", s.cdr), ("lgd", "LGD", s.lgd))
-            if value is not None
-        ]
+        bridge, model = None, "the anchors (settings pd_anchor and lgd_anchor), in every scenario"
+        if own or rules.in_paper:
+            bridge = Bridge(pd.Series(own), rules) if own else Bridge.published(published, rules)
+            origin = "fitted by the default-risk study" if own else "in Gross et al. (2022, Table 5)"
+            model = f"the bridge equations for {rules.country} {origin}, and their anchors after the scenario ends"
+        constants = (("cdr", "default rate", s.cdr), ("lgd", "LGD", s.lgd))
+        parts = [f"a constant {label} of {x:.2%} (setting {name})" for name, label, x in constants if x is not None]
         needed = s.cdr is None or (s.lgd is None and s.cdr > 0)
-        return cls(
-            "; ".join([*parts, *[("otherwise " if parts else "") + model] * needed]),
-            bridge if needed else None,
-            rules,
-            s,
-        )
+        if needed:
+            parts.append(f"otherwise {model}" if parts else model)
+        return cls("; ".join(parts), bridge if needed else None, rules, s)
 
     def paths(self, market: Market, shock: Shock, months: int) -> tuple[np.ndarray, np.ndarray]:
         """By month: the chance of default, and the LGD."""
-        yearly = np.tile([[self._rules.pd_anchor], [self._rules.lgd_anchor]], -(-months // 12) + 100)
+        s, yearly = self._settings, np.tile([[self._rules.pd_anchor], [self._rules.lgd_anchor]], -(-months // 12) + 100)
         if self._bridge and (drivers := market._drivers):
-            shift = (
-                market._forward_shift(np.arange(drivers.quarters) / 4, 0.25, shock) * self._settings.shocks_move_default
-            )
-            shocked = {"base": replace(drivers, short_rate=drivers.short_rate + np.r_[0, shift])}
-            with warnings.catch_warnings(record=shock != Shock()) as caught:  # One sentence stands for every shock.
-                if caught is not None:
-                    warnings.simplefilter("always")
-                found = self._bridge.paths(shocked)
-            if any("short_rate" in str(warning.message) for warning in caught or []):
+            shift = market._forward_shift(np.arange(drivers.quarters) / 4, 0.25, shock) * s.shocks_move_default
+            scenario = {"base": replace(drivers, short_rate=drivers.short_rate + np.r_[0, shift])}
+            shocked = shock != Shock()
+            with warnings.catch_warnings(action="ignore" if shocked else None):  # One sentence stands for every shock.
+                found = self._bridge.paths(scenario)
+            if shocked and "short_rate" in self._bridge.clipped(scenario):
                 caution(
                     "Under some shocks the short rate leaves the range of the bridge equations, so PD and LGD stop moving at its edge."
                 )
@@ -246,17 +214,17 @@ class Default:
                 "The scenario has no unemployment, short rate, prices or wages, so PD and LGD stay at their anchors, also under the shocks."
             )
         chance, loss = np.repeat(yearly, 12, axis=1)[:, :months]
-        s = self._settings
-        return monthly(chance if s.cdr is None else np.full(months, s.cdr)), loss if s.lgd is None else np.full(
-            months, s.lgd
-        )
+        chance = chance if s.cdr is None else np.full(months, s.cdr)
+        loss = loss if s.lgd is None else np.full(months, s.lgd)
+        return monthly(chance), loss
 
 
 @dataclass(frozen=True)
 class Behaviour:
     """How borrowers leave the book.
 
-    >>> Behaviour(prepayment, curtailment, default).sources()  # doctest: +SKIP
+    >>> behaviour.sources().behaviour.tolist()
+    ['prepayment', 'curtailment', 'default']
     """
 
     prepayment: Prepayment

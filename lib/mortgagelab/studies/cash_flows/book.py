@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,30 +19,25 @@ from mortgagelab.studies.cash_flows.shocks import Shock
 
 BLOCK = 1024
 PARTITION = 32 * BLOCK
-Run = tuple[Shock, str]  # and how: "whole", "to reset", or "standard" with the shock's multiplier
+Flows = dict[str, np.ndarray]
+
+
+class Run(NamedTuple):
+    """A "standard" run takes the base's behaviour times the shock's multiplier. Only a "whole" one goes past the reset."""
+
+    shock: Shock
+    how: Literal["whole", "to reset", "standard"]
 
 
 def _project(
     block: tuple[kernels.Loans, pd.DataFrame], prepayment: Prepayment, paths: kernels.Paths, by_loan: bool
 ) -> np.ndarray:
     loans, still = block
-    n, size = len(loans.kind), 1 if by_loan else BLOCK
-    out = np.zeros(
-        (
-            -(-n // size),
-            len(paths.default),
-            1 if by_loan else len(LOAN_TYPES),
-            paths.default.shape[1],
-            len(kernels.FLOWS),
-        )
-    )
-    kernels.project(
-        loans._replace(group=loans.group * (not by_loan)),
-        hazard_of(prepayment, still, bool(loans.modelled.any())),
-        paths,
-        size,
-        out,
-    )
+    size, groups = (1, 1) if by_loan else (BLOCK, len(LOAN_TYPES))
+    runs, months = paths.default.shape
+    out = np.zeros((-(-len(loans.kind) // size), runs, groups, months, len(kernels.FLOWS)))
+    hazard = hazard_of(prepayment, still, bool(loans.modelled.any()))
+    kernels.project(loans._replace(group=loans.group * (not by_loan)), hazard, paths, size, out)
     return out if by_loan else out.sum(axis=0)
 
 
@@ -49,7 +45,8 @@ def _project(
 class Book:
     """A tape ready to project.
 
-    >>> Book.of(ml.read_loans("tape.csv"), market, behaviour).balance  # doctest: +SKIP
+    >>> len(Book.of(loans, market, behaviour))
+    100
     """
 
     market: Market
@@ -86,43 +83,38 @@ class Book:
 
     def _blocks(self, size: int) -> Iterator[tuple[kernels.Loans, pd.DataFrame]]:
         for low in range(0, len(self), size):
-            yield (
-                kernels.Loans(*(np.array(values[low : low + size]) for values in self._loans)),
-                self._still.iloc[low : low + size],
-            )
+            rows = slice(low, low + size)
+            yield kernels.Loans(*(np.array(values[rows]) for values in self._loans)), self._still.iloc[rows]
 
     def _curtailment(self, shock: Shock, how: str) -> np.ndarray:
-        shift = Shock() if how == "standard" else replace(shock, multiplier=None)
+        shift, times = replace(shock, multiplier=None), 1.0
+        if how == "standard":
+            shift, times = Shock(), shock.multiplier or 0.0
         if shift not in self._shares:
             self._shares[shift] = self.behaviour.curtailment.shares(self.market, shift, self._months)
-        return np.minimum(self._shares[shift] * (shock.multiplier or 0.0 if how == "standard" else 1.0), 1.0)
+        return np.minimum(self._shares[shift] * times, 1.0)
 
     def _paths(self, runs: list[Run]) -> kernels.Paths:
-        default, lgd = np.array(
-            [self.behaviour.default.paths(self.market, shock, self._months) for shock, _ in runs]
-        ).transpose(1, 0, 2)
+        credit = [self.behaviour.default.paths(self.market, run.shock, self._months) for run in runs]
         return kernels.Paths(
             market=np.array([self.market.mortgage_rates(self._months, shock) for shock, _ in runs]),
             period_edges=np.array(list(FIXATIONS.values())[:-1], float),
-            default=np.array(default, order="C"),
-            recovery=np.array(1 - lgd, order="C"),
+            default=np.array([chance for chance, _ in credit]),
+            recovery=np.array([1 - lgd for _, lgd in credit]),
             curtailment=np.array([self._curtailment(*run) for run in runs]),
             multiplier=np.array([shock.multiplier if how == "standard" else np.nan for shock, how in runs], float),
             to_reset=np.array([how != "whole" for _, how in runs]),
         )
 
-    def _flows(self, runs: list[Run], by_loan: bool = False) -> dict[str, np.ndarray]:
+    def _flows(self, runs: list[Run], by_loan: bool = False) -> Flows:
         """Each flow as (run, loan type, month); with `by_loan`, as (run, loan, month). The first run must be the base."""
         paths = self._paths(runs)
-        run = partial(
-            _project, prepayment=replace(self.behaviour.prepayment, _highest=None), paths=paths, by_loan=by_loan
-        )
+        prepayment = replace(self.behaviour.prepayment, _highest=None)
+        run = partial(_project, prepayment=prepayment, paths=paths, by_loan=by_loan)
         results = map_blocks(run, self._blocks(PARTITION), -(-len(self) // PARTITION), "Projecting loans")
         total = np.concatenate(list(results))[:, :, 0].transpose(1, 0, 2, 3) if by_loan else sum(results, np.zeros(1))
-        flows: dict[str, np.ndarray] = dict(zip(kernels.FLOWS, np.moveaxis(total, -1, 0), strict=True))
+        flows: Flows = dict(zip(kernels.FLOWS, np.moveaxis(total, -1, 0), strict=True))
         # A month's closing balance is the next one's opening, so the two can never disagree.
-        flows["closing"] = np.concatenate(
-            [flows["opening"][..., 1:], np.zeros_like(flows["opening"][..., :1])], axis=-1
-        )
+        flows["closing"] = np.pad(flows["opening"][..., 1:], [(0, 0), (0, 0), (0, 1)])
         flows["recovered"] = flows["defaulted"] * paths.recovery[:, None]
         return flows | {"loss": flows["defaulted"] - flows["recovered"]}

@@ -39,13 +39,12 @@ def _curve_on(curve: pd.DataFrame, date: pd.Timestamp, compounding: str) -> tupl
 def _scenario_rates(name: str, scenario: pd.DataFrame, today: np.ndarray, drivers: Drivers | None) -> np.ndarray:
     """(fixed period, month from 0). The scenario's first month follows the tape's, whatever its date."""
     path = MarketRates.of(scenario)
+    stated = next((n for n in ("mortgage_rate", *FIXATIONS) if n in scenario), None)
     if path is None:
         assume(f"The scenario '{name}' has no mortgage_rate, so mortgage rates move with its short rate.")
         moves = np.zeros(1) if drivers is None else np.repeat(drivers.short_rate[1:] - drivers.short_rate[0], 3)
         rates = today[:, None] + moves
-    elif scenario[
-        "mortgage_rate" if "mortgage_rate" in scenario else next(n for n in FIXATIONS if n in scenario)
-    ].hasnans:
+    elif scenario[stated].hasnans:
         raise InputError(f"The scenario '{name}' has a gap in its mortgage rate. Fill it in.")
     elif scenario.attrs.get("relative"):
         first = int(np.diff(month_number(scenario["date"][:2]), append=0)[0].clip(1, path.rates.shape[1] - 1))
@@ -73,7 +72,8 @@ class Market:
 
     `scenario` is a macro scenario as (name, table). Each input has a stated default.
 
-    >>> Market.of(loans, step.table("curve"), step.table("macro"), step.scenario(), published, step.settings)  # doctest: +SKIP
+    >>> Market.of(loans, None, step.table("macro"), step.scenario(), published, settings).currency
+    'EUR'
     """
 
     currency: str
@@ -117,29 +117,27 @@ class Market:
         drivers, rates = None, np.repeat(today[:, None], LONGEST + 1, axis=1)
         if scenario is not None:
             name, table = scenario
-            past = None if macro is None else macro[macro["date"] <= date] if table.attrs.get("relative") else macro
+            past = macro
+            if macro is not None and table.attrs.get("relative"):
+                past = macro[macro["date"] <= date]
             drivers = scenario_drivers({name: table}, past)[name] if set(table) & {*RATES, *LEVELS} else None
             rates = _scenario_rates(name, table, today, drivers)
             assume(
                 "The scenario starts in the month after the tape. After its end, mortgage rates stay at its last level."
             )
         currency, floored = _currency_and_floor(loans, settings)
-        return cls(
-            currency,
-            settings,
-            *points,
-            rates,
-            drivers,
-            (published["floor"]["start"], published["floor"]["rise"]) if floored else None,
-        )
+        floor = (published["floor"]["start"], published["floor"]["rise"]) if floored else None
+        return cls(currency, settings, *points, rates, drivers, floor)
 
     def zero_rates(self, years: np.ndarray, shock: Shock) -> np.ndarray:
         """Continuously compounded. A rate that is already below the floor stays where it is."""
         base = np.interp(years, self._years, self._zero)
-        floor = (
-            -np.inf if self._floor is None else np.minimum(np.minimum(self._floor[0] + self._floor[1] * years, 0), base)
-        )
-        return np.asarray(np.maximum(base + shock.at(years), floor))
+        shocked = base + shock.at(years)
+        if self._floor is None:
+            return np.asarray(shocked)
+        start, rise = self._floor
+        floor = np.minimum(start + rise * years, 0)
+        return np.asarray(np.maximum(shocked, np.minimum(floor, base)))
 
     def discount_factors(self, months: int, shock: Shock) -> np.ndarray:
         """For the end of each month from the first."""

@@ -31,7 +31,7 @@ class Shock:
 def supervisory_shocks(published: Published, currency: str, sizes: int = 2024) -> dict[str, Shock]:
     """The six shocks for "EUR" or "USD", in Basel's calibration of 2016 or 2024.
 
-    >>> supervisory_shocks(step.published("cash-flows"), "EUR", 2016)["parallel_up"].parallel  # doctest: +SKIP
+    >>> supervisory_shocks(step.published("cash-flows"), "EUR", 2016)["parallel_up"].parallel
     0.02
     """
     size = published[f"{currency.lower()}_{sizes}"][["parallel", "short", "long"]].to_numpy()

@@ -1,4 +1,13 @@
-"""Partial prepayment as a logit and a beta regression, after Driessens (2021)."""
+"""Partial prepayment as a logit and a beta regression, after Driessens (2021).
+
+>>> import mortgagelab as ml
+>>> step = ml.Step("39_example", "Who curtails?")
+>>> history, macro, settings = step.table("history"), step.table("macro"), step.settings.curtailment
+>>> history = history[history.loan_id.isin(history.loan_id.unique()[::10])].reset_index(drop=True)
+>>> panel = loan_months(history, macro, settings)
+>>> training, held_out = holdout(panel)
+>>> model = fit_model({"event": "curtailed ~ december", "rate": "curtailment_rate ~ amortised"}, training)
+"""
 
 from mortgagelab.studies.curtailment.backtest import backtest, backtest_forecast, calibration, holdout, scores
 from mortgagelab.studies.curtailment.detection import detect

@@ -1,18 +1,17 @@
 """One month ahead, from each month's known state (Driessens, 2021, Tables 5.3 to 5.5)."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import Draws, unit_keys
-from mortgagelab.data.partitions.table import Table, added, each, totals, where
+from mortgagelab.data.partitions.table import Table, added, each, totals
 from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.kernels.curtailment import Chances, draw_curtailments
 from mortgagelab.kernels.stream import stream_key
 from mortgagelab.studies.curtailment.forecast import forecast
-from mortgagelab.studies.curtailment.model import Model, segment
+from mortgagelab.studies.curtailment.model import Model, at_risk, segment
 from mortgagelab.studies.histories import between, held_out_months, some_loans
 from mortgagelab.studies.statistics import ratio
 
@@ -22,35 +21,26 @@ MOST_CALIBRATED = 1_000_000
 def holdout(panel: Table, year: int | None = None) -> tuple[Table, Table]:
     """The panel to train on, and the rows that are held out: a calendar year, or by default the last twelve months.
 
-    >>> training, held_out = holdout(panel, step.settings.holdout_year)  # doctest: +SKIP
+    >>> holdout(panel)[1].month.nunique()
+    12
     """
     start, end = held_out_months(panel, year)
     if isinstance(panel, pd.DataFrame):  # Taking the later rows out of risk spares a copy.
         early = panel["month"] < start
-        return panel.assign(at_risk=panel["at_risk"] & early, curtailed=panel["curtailed"] & early), between(
-            panel, start, end
-        )
+        training = panel.assign(at_risk=panel["at_risk"] & early, curtailed=panel["curtailed"] & early)
+        return training, between(panel, start, end)
     return between(panel, None, start), between(panel, start, end)
 
 
 def _sums(rows: pd.DataFrame, model: Model, months: pd.Index, seed: int, draws: int) -> tuple[np.ndarray, ...]:
-    month, (chance, rate), base = (
-        months.get_indexer(rows["month"]),
-        model.chance_and_rate(rows),
-        np.array(rows["base"], float),
-    )
+    """By month: actual and expected totals, each draw's cash, and the cash's gradient."""
+    month, base = months.get_indexer(rows["month"]), np.array(rows["base"], float)
+    chance, rate = model.chance_and_rate(rows)
     drawn, cash = np.zeros((draws, 3, len(months))), model.expected_cash(rows)
     chances = Chances(unit_keys(rows["loan_id"]), month, chance, rate, base, segment(rows))
     draw_curtailments(stream_key(seed, "curtailment"), chances, np.array(model.spread, float), drawn)
-    values = (
-        rows["amount"],
-        cash,
-        rows["curtailed"],
-        chance,
-        rows["curtailment_rate"],
-        cash / base,
-        ratio(cash, chance) * rows["curtailed"],
-    )
+    given_events = ratio(cash, chance) * rows["curtailed"]
+    values = (rows["amount"], cash, rows["curtailed"], chance, rows["curtailment_rate"], cash / base, given_events)
     totals = np.array([np.bincount(month, np.nan_to_num(np.asarray(x, float)), len(months)) for x in values])
     return totals, drawn[:, 2], model._cash_gradient(rows, chance, cash, month, len(months))
 
@@ -80,18 +70,17 @@ def _one_model(model: Model, rows: Table, seed: int, draws: int) -> pd.DataFrame
     return pd.DataFrame(columns)
 
 
-def _at_risk(held_out: Table, *models: Model) -> Any:
+def _at_risk(held_out: Table, *models: Model) -> Table:
     used = [name for model in models for fit in (model.event, model.rate) for name in fit.variables]
-    columns = dict.fromkeys(
-        ["loan_id", "month", "base", "amount", "curtailed", "curtailment_rate", "curtailments", *used]
-    )
-    return where(held_out, lambda piece: piece["at_risk"], ["at_risk"], list(columns))
+    columns = ["loan_id", "month", "base", "amount", "curtailed", "curtailment_rate", "curtailments", *used]
+    return at_risk(held_out, list(dict.fromkeys(columns)))
 
 
 def backtest(models: dict[str, Model], held_out: Table, seed: int, draws: int = 1000) -> pd.DataFrame:
     """A row a model and month: `actual` and `expected` cash with a 95% band, and the counts, mean rates and amounts.
 
-    >>> backtest({"paper": paper, "improved": improved}, held_out, seed=1)  # doctest: +SKIP
+    >>> len(backtest({"mine": model}, held_out, seed=1, draws=20))
+    12
     """
     rows = _at_risk(held_out, *models.values())
     tables = {name: _one_model(model, rows, seed, draws) for name, model in models.items()}
@@ -101,7 +90,7 @@ def backtest(models: dict[str, Model], held_out: Table, seed: int, draws: int = 
 def backtest_forecast(models: dict[str, Model], held_out: Table, seed: int) -> pd.DataFrame:
     """A row a model and month: the `forecast` from the first held-out month, and the `actual` cash of the loans that were live then.
 
-    >>> scores(backtest_forecast(models, held_out, seed=1))  # doctest: +SKIP
+    >>> table = backtest_forecast({"mine": model}, held_out, seed=1)
     """
     start = month_range(held_out)[0]
 
@@ -111,9 +100,8 @@ def backtest_forecast(models: dict[str, Model], held_out: Table, seed: int) -> p
 
     actual = added(each(held_out, cash, ["loan_id", "month", "at_risk", "amount"]))["amount"].rename("actual")
     origin = between(held_out, start, start + pd.DateOffset(months=1))
-    return pd.concat(forecast(model, origin, seed).assign(model=name) for name, model in models.items()).merge(
-        actual, on="month"
-    )
+    forecasts = pd.concat(forecast(model, origin, seed).assign(model=name) for name, model in models.items())
+    return forecasts.merge(actual, on="month")
 
 
 def scores(table: pd.DataFrame) -> pd.DataFrame:
@@ -121,30 +109,25 @@ def scores(table: pd.DataFrame) -> pd.DataFrame:
 
     `interval_score` (Gneiting and Raftery, 2007) is the width plus 40 times each miss, so width alone does not win.
 
-    >>> scores(backtest(models, held_out, seed=1))  # doctest: +SKIP
+    >>> scores(backtest({"mine": model}, held_out, seed=1, draws=20)).months.tolist()
+    [12.0]
     """
 
     def score(rows: pd.DataFrame) -> pd.Series:
         actual, width = rows["actual"], rows["upper"] - rows["lower"]
-        miss, scale = (
-            (rows["lower"] - actual).clip(lower=0) + (actual - rows["upper"]).clip(lower=0),
-            actual.sum() or np.nan,
-        )
+        miss = (rows["lower"] - actual).clip(lower=0) + (actual - rows["upper"]).clip(lower=0)
+        scale = actual.sum() or np.nan
         error = (rows["expected"] / actual - 1)[actual > 0]
         figures = {
             "year_error": rows["expected"].sum() / scale - 1,
             "mean_month_error": error.mean(),
             "mean_absolute_month_error": error.abs().mean(),
+            "months": len(rows),
+            "months_in_band": (miss == 0).sum(),
+            "width": width.sum() / scale,
+            "interval_score": (width + 40 * miss).sum() / scale,
         }
-        return pd.Series(
-            figures
-            | {
-                "months": len(rows),
-                "months_in_band": (miss == 0).sum(),
-                "width": width.sum() / scale,
-                "interval_score": (width + 40 * miss).sum() / scale,
-            }
-        )
+        return pd.Series(figures)
 
     return table.groupby("model", sort=False).apply(score).reset_index()
 
@@ -154,17 +137,13 @@ def calibration(model: Model, held_out: Table, groups: int = 10) -> tuple[float,
 
     Over a million rows, some of the loans are used.
 
-    >>> auc, groups = calibration(model, held_out)  # doctest: +SKIP
+    >>> auc, groups = calibration(model, held_out)
     """
     rows = some_loans(_at_risk(held_out, model), MOST_CALIBRATED)
-    table = pd.DataFrame(
-        {"predicted": model.chance_and_rate(rows)[0], "actual": rows["curtailed"].to_numpy()}
-    ).sort_values("predicted")
+    table = pd.DataFrame({"predicted": model.chance_and_rate(rows)[0], "actual": rows["curtailed"].to_numpy()})
+    table = table.sort_values("predicted")
     events, others = table["actual"].sum(), (~table["actual"]).sum()
-    auc = (
-        (table["predicted"].rank()[table["actual"]].sum() - events * (events + 1) / 2) / (events * others)
-        if events
-        else np.nan
-    )
+    ranks = table["predicted"].rank()[table["actual"]].sum()
+    auc = (ranks - events * (events + 1) / 2) / (events * others) if events else np.nan  # Mann-Whitney
     group = (groups * table["predicted"].cumsum() / table["predicted"].sum()).clip(upper=groups - 0.5).astype(int)
     return float(auc), table.groupby(group.rename("group")).mean().reset_index()

@@ -3,25 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.tables.common.months import at_start, first_rows, month_number
+from mortgagelab.data.tables.common.months import first_rows, month_number
 from mortgagelab.kernels import curtailment as kernels
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.loan_book import Contracts
 from mortgagelab.studies.statistics import column
 
 
-def opening_contracts(history: pd.DataFrame, settings: CurtailmentSettings) -> tuple[Contracts, np.ndarray]:
-    """The contracts as they stood when each month began, and where each loan starts."""
-    first = first_rows(history["loan_id"])
-    return Contracts(history, month_number(history["month"]) - 1, first=first, nations=settings.nations), first
-
-
-def find(
-    contracts: Contracts, first: np.ndarray, settings: CurtailmentSettings
-) -> tuple[kernels.Months, kernels.Found]:
-    history, n = contracts.table, len(first)
-    balance, flag = column(history, "balance", np.nan), column(history, "modified")
-    maturity = month_number(history["maturity"])
+def find(contracts: Contracts, settings: CurtailmentSettings) -> tuple[kernels.Months, kernels.Found]:
+    history, n = contracts.table, len(contracts.table)
+    first, balance, flag = (
+        first_rows(history["loan_id"]),
+        column(history, "balance", np.nan),
+        column(history, "modified"),
+    )
+    new_maturity = (month_number(history["maturity"]) != contracts.now + contracts.left) & (contracts.left > 1)
     rose = np.r_[False, balance[1:] > balance[:-1] + 0.005][:n] & ~first  # Arrears were added to the loan.
     months = kernels.Months(
         first=first,
@@ -30,12 +26,10 @@ def find(
         balance=balance,
         exact=~np.isnan(balance) & (column(history, "rounded") == 0),
         ends=np.array(history["exit"].notna()),
-        changed=(flag > at_start(flag, first))
-        | (maturity != contracts.now + contracts.left) & (contracts.left > 1)
-        | rose,
+        changed=(flag > contracts.at_start(flag)) | new_maturity | rose,
         delinquent=column(history, "months_delinquent"),
         reported=column(history, "scheduled_principal", np.nan),
-        rate=at_start(column(history, "rate"), first) / 12,
+        rate=contracts.at_start(column(history, "rate")) / 12,
         left=contracts.left,
         term=contracts.term,
         original=column(history, "original_balance"),
@@ -51,9 +45,10 @@ def detect(history: pd.DataFrame, settings: CurtailmentSettings | None = None) -
 
     A month whose balance falls by more than the schedule gets the verdict "curtailment", or the reason why not.
 
-    >>> detect(ml.read_history("history.csv"))["verdict"].value_counts()  # doctest: +SKIP
+    >>> detect(history).columns.tolist()
+    ['loan_id', 'month', 'scheduled', 'amount', 'verdict']
     """
     settings = settings or CurtailmentSettings()
-    _, found = find(*opening_contracts(history, settings), settings)
+    _, found = find(Contracts.of_history(history, settings.nations), settings)
     verdict = pd.Categorical.from_codes(found.verdict, list(kernels.VERDICTS))
     return history[["loan_id", "month"]].assign(scheduled=found.scheduled, amount=found.amount, verdict=verdict)

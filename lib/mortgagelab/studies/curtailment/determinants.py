@@ -8,11 +8,11 @@ import pandas as pd
 
 from mortgagelab.data.partitions.table import Table, derive
 from mortgagelab.data.tables.common.contracts import month_range
-from mortgagelab.data.tables.common.months import at_start, before, first_rows, month_number, month_start
+from mortgagelab.data.tables.common.months import before, first_rows, month_number, month_start
 from mortgagelab.data.tables.common.schema import LOAN_TYPES, TABLES
 from mortgagelab.errors import assume
 from mortgagelab.kernels import curtailment as kernels
-from mortgagelab.studies.curtailment.detection import find, opening_contracts
+from mortgagelab.studies.curtailment.detection import find
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
 from mortgagelab.studies.statistics import column
@@ -93,9 +93,8 @@ def fixed_terms(contracts: Contracts, fixed: np.ndarray) -> Columns:
         with np.errstate(divide="ignore", invalid="ignore"):
             # A part's share of the house is its share of the borrower's original loan.
             from_ltv = original / column(table, "original_ltv", np.nan)
-        terms["house_value"] = _narrow(
-            np.where(np.isnan(house) if "borrower_id" not in table else ~np.isnan(from_ltv), from_ltv, house)
-        )
+        use_ltv = ~np.isnan(from_ltv) if "borrower_id" in table else np.isnan(house)
+        terms["house_value"] = _narrow(np.where(use_ltv, from_ltv, house))
     if "income_y" in table and table["income_y"].notna().any():
         ratio = column(table, "income_y", np.nan) / original
         if np.isnan(ratio).any():
@@ -112,20 +111,18 @@ def with_terms(table: pd.DataFrame, state: Columns) -> pd.DataFrame:
 
 
 def _all_months(history: pd.DataFrame, market: MarketRates | None, settings: CurtailmentSettings) -> pd.DataFrame:
-    contracts, first = opening_contracts(history, settings)
-    months, found = find(contracts, first, settings)
+    contracts = Contracts.of_history(history, settings.nations)
+    months, found = find(contracts, settings)
+    first = months.first
     running = np.empty((len(kernels.STATE), len(first)), np.float32)
     kernels.activity(first, months.month, found, running)
     opening, behind = before(months.balance, first), np.nan_to_num(before(months.delinquent, first))
-    fixed = contracts.fixed(at_start(month_number(history["next_reset"]), first) if "next_reset" in history else None)
-    base = np.maximum(opening - found.scheduled, 0)
+    fixed, base = contracts.fixed(), np.maximum(opening - found.scheduled, 0)
+    amounts = {"opening": opening, "scheduled": found.scheduled, "base": base, "rate": 12 * months.rate}
     state = fixed_terms(contracts, fixed) | dict(zip(kernels.STATE, running, strict=True))
-    state |= {
-        "month_number": months.month.astype(np.int32),
-        "opening": _narrow(opening),
-        "scheduled": _narrow(found.scheduled),
-    }
-    state |= {"base": _narrow(base), "rate": _narrow(12 * months.rate), "in_default": behind >= 3, "behind": behind > 0}
+    state["month_number"] = months.month.astype(np.int32)
+    state |= {name: _narrow(values) for name, values in amounts.items()}
+    state |= {"in_default": behind >= 3, "behind": behind > 0}
     if market is not None:
         state["market_rate"] = _narrow(market.at(months.month - 1, fixed))
     outcomes = {
@@ -145,23 +142,21 @@ def loan_months(history: Table, macro: pd.DataFrame | None, settings: Curtailmen
     The outcome is `curtailed`, its `amount` in money, and its `curtailment_rate` as a fraction of `base`: the opening
     balance less scheduled principal. Only rows `at_risk` can be measured, and the models use no others.
 
-    >>> loan_months(history, macro, step.settings.curtailment).query("curtailed")["amount"].sum()  # doctest: +SKIP
+    >>> len(loan_months(history, macro, settings)) == len(history)
+    True
     """
-    return derive(
-        history, partial(_all_months, market=MarketRates.of(macro), settings=settings), "Finding curtailments"
-    )
+    work = partial(_all_months, market=MarketRates.of(macro), settings=settings)
+    return derive(history, work, "Finding curtailments")
 
 
 def next_month(history: Table, macro: pd.DataFrame | None, settings: CurtailmentSettings) -> Any:
     """The live loans as the month after the history begins: the origin of a forecast.
 
-    >>> forecast(model, next_month(history, macro, settings), seed=1)  # doctest: +SKIP
+    >>> next_month(history, macro, settings).month.nunique()
+    1
     """
-    return derive(
-        history,
-        partial(_month_after, month=month_range(history)[1], macro=macro, settings=settings),
-        "Finding the live loans",
-    )
+    work = partial(_month_after, month=month_range(history)[1], macro=macro, settings=settings)
+    return derive(history, work, "Finding the live loans")
 
 
 def _month_after(
@@ -173,7 +168,6 @@ def _month_after(
     order = np.sort(np.r_[rows, last])
     added = np.r_[False, order[1:] == order[:-1]][: len(order)]
     longer = history.take(order).reset_index(drop=True)
-    longer = longer.assign(
-        month=month_start(month_number(longer["month"]) + added), balance=longer["balance"].mask(added)
-    )
+    longer["month"] = month_start(month_number(longer["month"]) + added)
+    longer["balance"] = longer["balance"].mask(added)
     return _all_months(longer, MarketRates.of(macro), settings)[added].query("at_risk")

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import special
 
 from mortgagelab.data.draws import Draws, unit_keys
-from mortgagelab.data.partitions.table import Table, each, where
+from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.kernels.contracts import scheduled_shares
 from mortgagelab.studies.curtailment.determinants import Columns, activity_terms, contract_terms
-from mortgagelab.studies.curtailment.model import Model, segment
+from mortgagelab.studies.curtailment.model import Model, at_risk, segment
 from mortgagelab.studies.statistics import ratio
 
 PATHS = 40_000  # a small book is copied until it has about so many
@@ -57,26 +57,21 @@ def project(
 ) -> Iterator[Month]:
     """Each month's rows and expected cash, for loans that do not leave. Only the market rate moves, by each month's shift."""
     needed = [*model.event.variables, *model.rate.variables, "base", "curtailments"]
-    state: Columns = {
-        name: np.tile(origin[name].to_numpy(), copies) for name in origin if name not in ("loan_id", "month", "verdict")
-    }
+    names = origin.columns.difference(["loan_id", "month", "verdict"], sort=False)
+    state: Columns = {name: np.tile(origin[name].to_numpy(), copies) for name in names}
     units = np.add.outer(np.arange(copies, dtype=np.uint64), unit_keys(origin["loan_id"])).ravel()
     draws, spread = Draws(seed, "curtailment forecast", units), np.array(model.spread)
     for month in range(months):
-        moved = (
-            {}
-            if market_shifts is None or "market_rate" not in state
-            else {"market_rate": state["market_rate"] + market_shifts[month]}
-        )
+        moved = {}
+        if market_shifts is not None and "market_rate" in state:
+            moved["market_rate"] = state["market_rate"] + market_shifts[month]
         columns = state | activity_terms(state) | contract_terms(state | moved)
         rows = pd.DataFrame({name: columns[name] for name in needed}, copy=False)
         chance, mean, variance = model.moments(rows)
         yield Month(rows, chance, mean, variance)
         u, which = draws.uniform("event", period=month), segment(rows)
-        size = (
-            spread[which, (np.minimum(ratio(u, chance), 0.999999) * spread.shape[1]).astype(int)]
-            / spread.mean(axis=1)[which]
-        )
+        quantile = (np.minimum(ratio(u, chance), 0.999999) * spread.shape[1]).astype(int)
+        size = spread[which, quantile] / spread.mean(axis=1)[which]
         state = _advance(state, (u < chance) * np.minimum(ratio(mean, chance) * size, 0.99 * state["base"]))
 
 
@@ -95,15 +90,15 @@ def forecast(model: Model, origin: Table, seed: int, months: int = 12) -> pd.Dat
     `origin` is `next_month(...)`, or one month's rows of the panel. The band is a gamma distribution with the
     month's mean and variance.
 
-    >>> forecast(model, next_month(history, macro, settings), seed=1)  # doctest: +SKIP
+    >>> len(forecast(model, ml.curtailment.next_month(history, macro, settings), seed=1, months=3))
+    3
     """
-    origin, rows = where(origin, lambda piece: piece["at_risk"], ["at_risk"]), []
+    origin, rows = at_risk(origin), []
     if count := len(origin):
         first = month_number([month_range(origin)[0]])[0]
         run = partial(_sums, model=model, months=months, seed=seed, copies=min(-(-PATHS // count), 200))
-        for step, (cash, variance, events, *gradient) in enumerate(
-            np.sum(each(origin, run, label="Forecasting"), axis=0)
-        ):
+        sums = np.sum(each(origin, run, label="Forecasting"), axis=0)
+        for step, (cash, variance, events, *gradient) in enumerate(sums):
             staying = (1 - model.exit_rate) ** step
             mean = staying * cash
             variance = staying * variance + (mean * model._common_error(np.array(gradient), cash)) ** 2

@@ -20,6 +20,11 @@ FEWEST_EVENTS = 30
 QUANTILES = 100
 
 
+def at_risk(panel: Table, columns: list[str] | None = None) -> Table:
+    rows: Table = where(panel, lambda piece: piece["at_risk"], ["at_risk"], columns)
+    return rows
+
+
 def segment(rows: Any) -> np.ndarray:
     """0, 1 and 2 for those who have curtailed never, once, and more often."""
     return np.minimum(np.asarray(rows["curtailments"]), 2).astype(np.int64)
@@ -33,7 +38,7 @@ class Model:
     bias in cash. `month_shock` is the standard deviation, in logs, of what is common to a month, and `amount_error`
     the relative error of that correction. The paper's model has none of the three.
 
-    >>> Model(**step.load("curtailment")["improved"]).expected_cash(panel.query("at_risk"))  # doctest: +SKIP
+    >>> cash = Model(**step.load("curtailment")["improved"]).expected_cash(held_out.query("at_risk"))
     """
 
     event: Fit
@@ -65,29 +70,24 @@ class Model:
         complete = rows[self.event.variables].notna().all(axis=1).to_numpy()
         if not (self.amount_error and complete.any()):
             return np.zeros((months, len(self.event.params)))
-        terms, slope = (
-            self.event._designs["main"].columns(rows if complete.all() else rows[complete]),
-            (cash * (1 - chance))[complete],
-        )
-        return np.array(
-            [np.bincount(month[complete], slope * x, months) if months > 1 else [slope @ x] for x in terms.values()]
-        ).T
+        terms = self.event._designs["main"].columns(rows if complete.all() else rows[complete]).values()
+        slope = (cash * (1 - chance))[complete]
+        if months == 1:
+            return np.array([[slope @ x for x in terms]])
+        return np.array([np.bincount(month[complete], slope * x, months) for x in terms]).T
 
     def _common_error(self, gradient: np.ndarray, cash: float) -> float:
         """The relative error that one month's rows share: the month's shock, and the parameters by the delta method."""
         if not self.amount_error or not cash > 0:
             return 0.0
-        return float(
-            np.sqrt(self.month_shock**2 + self.amount_error**2 + gradient @ self.event._covariance @ gradient / cash**2)
-        )
+        of_parameters = gradient @ self.event._covariance @ gradient / cash**2
+        return float(np.sqrt(self.month_shock**2 + self.amount_error**2 + of_parameters))
 
 
 def _spread(rate: Fit, events: pd.DataFrame) -> tuple[np.ndarray, float]:
     events = events.assign(fitted=rate.predict(events)).dropna(subset="fitted")
-    weight, relative = (
-        (events["fitted"] * events["base"]).to_numpy(),
-        (events["curtailment_rate"] / events["fitted"]).to_numpy(),
-    )
+    weight = (events["fitted"] * events["base"]).to_numpy()
+    relative = (events["curtailment_rate"] / events["fitted"]).to_numpy()
     spread = []
     for which in range(3):
         rows = segment(events) == which
@@ -106,23 +106,18 @@ def _month_shock(model: Model, rows: Table) -> float:
 
     def by_month(piece: pd.DataFrame) -> pd.DataFrame:
         chance, mean, variance = model.moments(piece)
-        columns = [
-            piece["curtailed"].to_numpy(),
-            chance,
-            chance * (1 - chance),
-            piece["amount"].to_numpy(),
-            mean,
-            variance,
-        ]
-        return pd.DataFrame(dict(enumerate(columns)), copy=False).groupby(piece["month"].to_numpy()).sum()
+        counts = {"count": piece["curtailed"].to_numpy(), "count_mean": chance, "count_variance": chance * (1 - chance)}
+        cash = {"cash": piece["amount"].to_numpy(), "cash_mean": mean, "cash_variance": variance}
+        return pd.DataFrame(counts | cash, copy=False).groupby(piece["month"].to_numpy()).sum()
 
-    sums = added(each(rows, by_month)).to_numpy(float).T.reshape(2, 3, -1)
-    free = max(sums.shape[2] - 7, 1) / sums.shape[2]  # The seasonal terms absorb some of it.
+    def excess(name: str) -> float:
+        actual, mean, variance = (sums[name + part].to_numpy(float) for part in ("", "_mean", "_variance"))
+        return float(ratio(((actual - mean) ** 2).sum() / free - variance.sum(), (mean**2).sum()))
+
+    sums = added(each(rows, by_month))
+    free = max(len(sums) - 7, 1) / len(sums)  # The seasonal terms absorb some of it.
     # Regular curtailers are counted often and pay little, so counts and cash are both measured, and the larger stands.
-    excess = [
-        ratio(((actual - mean) ** 2).sum() / free - variance.sum(), (mean**2).sum()) for actual, mean, variance in sums
-    ]
-    return float(np.sqrt(max(*excess, 0)))
+    return float(np.sqrt(max(excess("count"), excess("cash"), 0)))
 
 
 def _best_rate(formula: str, precision: str, links: list[str], events: pd.DataFrame) -> Fit:
@@ -149,30 +144,16 @@ def fit_model(specification: dict[str, Any], panel: Table) -> Model:
     `specification` has the formulas `event` and `rate`, and may have `precision`, `links` (the one with the highest
     likelihood is taken) and `full_band` (add the rate's spread, the parameters' error and month shocks).
 
-    >>> fit_model({"event": "curtailed ~ december", "rate": "curtailment_rate ~ amortised"}, panel)  # doctest: +SKIP
+    >>> fit_model({"event": "curtailed ~ december", "rate": "curtailment_rate ~ 1"}, held_out).event.variables
+    ['december']
     """
     if unknown := set(specification) - {"event", "rate", "precision", "links", "full_band"}:
         raise InputError(f"A specification has event, rate, precision, links and full_band; not {', '.join(unknown)}.")
     formulas = [specification["event"], specification["rate"], specification.get("precision", "1")]
-    rows = where(
-        panel,
-        lambda piece: piece["at_risk"],
-        ["at_risk"],
-        mentioned(
-            panel,
-            formulas[0],
-            *formulas[1:] * bool(specification.get("full_band")),
-            "loan_id month base amount ends curtailments",
-        ),
-    )
-    events = gather(
-        where(
-            panel,
-            lambda piece: piece["curtailed"],
-            ["curtailed"],
-            mentioned(panel, *formulas, "loan_id base amount curtailments"),
-        )
-    )
+    predicted = formulas if specification.get("full_band") else formulas[:1]
+    rows = at_risk(panel, mentioned(panel, *predicted, "loan_id month base amount ends curtailments"))
+    used = mentioned(panel, *formulas, "loan_id base amount curtailments")
+    events = gather(where(panel, lambda piece: piece["curtailed"], ["curtailed"], used))
     if len(events) < FEWEST_EVENTS:
         raise EstimationError(
             f"There are too few events to estimate curtailment: {counted(len(events), 'curtailment')}, and it takes at least "

@@ -41,12 +41,12 @@ def screen(terms: list[str], panel: Table, response: str = "curtailed") -> pd.Da
     `response` is "curtailed" or "curtailment_rate". Of two terms correlated above 0.8 the weaker goes, and then the
     highest VIF above 5, one at a time. A large panel is screened on a random part of its loans.
 
-    >>> screen(["december", "ever_curtailed"], panel).query("decision == 'kept'")["term"].tolist()  # doctest: +SKIP
+    >>> screen(["december", "shoe_size"], panel).decision.tolist()
+    ['kept', 'not in the data']
     """
     rows = _sample(panel, response, [response, *(term for term in terms if term in panel)], MOST_ROWS).astype(float)
-    table = pd.DataFrame(
-        [_alone(response, term, rows) for term in terms], pd.Index(terms, name="term"), ["z", "pvalue", "decision"]
-    )
+    alone = [_alone(response, term, rows) for term in terms]
+    table = pd.DataFrame(alone, pd.Index(terms, name="term"), ["z", "pvalue", "decision"])
     strongest = table[table["decision"] == "kept"]["z"].abs().sort_values(ascending=False).index
     complete = rows[strongest].dropna()
     correlation = pd.DataFrame(np.atleast_2d(np.corrcoef(complete.T)) if len(strongest) else None, strongest, strongest)
@@ -70,7 +70,8 @@ def screen(terms: list[str], panel: Table, response: str = "curtailed") -> pd.Da
 def standardised(fit: Fit, panel: Table) -> pd.DataFrame:
     """The first equation's coefficients and intervals per standard deviation of each term, in the rows that the fit uses.
 
-    >>> standardised(model.event, panel)  # doctest: +SKIP
+    >>> standardised(model.event, panel).term.tolist()
+    ['december']
     """
     design = next(iter(fit._designs.values()))
     rows = _sample(panel, fit.response, design.variables, MOST_ROWS).dropna()
@@ -83,23 +84,18 @@ def standardised(fit: Fit, panel: Table) -> pd.DataFrame:
 def habit_check(panel: Table) -> pd.DataFrame:
     """The effect of `ever_curtailed` on the monthly chance, in a linear model without and with loan fixed effects.
 
-    >>> habit_check(panel)  # doctest: +SKIP
+    >>> habit_check(panel).model.tolist()
+    ['pooled', 'loan fixed effects']
     """
     from linearmodels.panel import PanelOLS
 
-    rows = _sample(
-        panel, "curtailed", ["loan_id", "month", "curtailed", "ever_curtailed", "december", "january"], MOST_ROWS // 2
-    )
+    terms = ["ever_curtailed", "december", "january"]
+    rows = _sample(panel, "curtailed", ["loan_id", "month", "curtailed", *terms], MOST_ROWS // 2)
     rows = rows.set_index(["loan_id", "month"]).astype(float).assign(constant=1.0)
-    terms = [
-        name
-        for name in ("constant", "ever_curtailed", "december", "january")
-        if name == "constant" or rows[name].nunique() > 1
-    ]
+    terms = ["constant", *(name for name in terms if rows[name].nunique() > 1)]
     results = []
     for name, effects in {"pooled": False, "loan fixed effects": True}.items() if "ever_curtailed" in terms else ():
-        fit = PanelOLS(rows["curtailed"], rows[terms], entity_effects=effects).fit(
-            cov_type="clustered", cluster_entity=True
-        )
+        model = PanelOLS(rows["curtailed"], rows[terms], entity_effects=effects)
+        fit = model.fit(cov_type="clustered", cluster_entity=True)
         results.append((name, fit.params["ever_curtailed"], fit.std_errors["ever_curtailed"], int(fit.nobs)))
     return pd.DataFrame(results, columns=["model", "effect", "se", "loan_months"])

@@ -40,7 +40,7 @@ def _future(last: pd.DataFrame, market: MarketRates | None, months: int) -> pd.D
     kind, rate, fixed = contracts.kind, column(last, "rate"), np.maximum(contracts.fixed(), 1)
     balance = column(last, "balance", np.nan)
     balance = np.where(np.isnan(balance), column(last, "original_balance"), balance)
-    saved, rows = contracts.saved(balance, rate), []
+    saved, steps = contracts.saved(balance, rate), []
     for step in range(1, months + 1):
         left = contracts.left - step + 1
         balance = balance * arithmetic.scheduled_shares(kind, rate / 12, left - 1, left)
@@ -51,12 +51,10 @@ def _future(last: pd.DataFrame, market: MarketRates | None, months: int) -> pd.D
         if market is not None and resets.any():
             rate = np.where(resets, market.at(now + step, contracts.reset_months), rate)
         fixed = fixed + resets * contracts.reset_months
-        rows.append((np.flatnonzero(left > 1), now + step, balance, rate, now + fixed, saved))
-    loan = np.concatenate([alive for alive, *_ in rows])
-    month, balance, rate, reset, saved = (np.concatenate([row[i][row[0]] for row in rows]) for i in range(1, 6))
-    columns = {"month": month_start(month), "balance": balance, "rate": rate, "next_reset": month_start(reset)}
-    columns["savings_balance"] = saved
-    return last.iloc[loan].assign(**{name: values for name, values in columns.items() if name in last})
+        dates = {"month": month_start(now + step), "next_reset": month_start(now + fixed)}
+        steps.append(pd.DataFrame(dates | {"balance": balance, "rate": rate, "savings_balance": saved})[left > 1])
+    moved = pd.concat(steps)
+    return last.iloc[moved.index].assign(**{name: moved[name].to_numpy() for name in moved if name in last})
 
 
 def _survivors_cpr(hazard: np.ndarray, loan: np.ndarray, step: np.ndarray, months: int) -> np.ndarray:
@@ -71,9 +69,8 @@ def _one_path(hazards: Hazards, panel: pd.DataFrame, origin: float, months: int,
     drawn = np.full((PARAMETER_DRAWS, len(panel)), np.nan)
     for fit, rows, part in by_hazard(hazards, panel):
         complete = part.notna().all(axis=1).to_numpy()
-        drawn[:, np.flatnonzero(rows)[complete]] = list(
-            drawn_predictions(fit, part[complete], PARAMETER_DRAWS, seed, f"hazard {fit.nobs}")
-        )
+        predictions = drawn_predictions(fit, part[complete], PARAMETER_DRAWS, seed, f"hazard {fit.nobs}")
+        drawn[:, np.flatnonzero(rows)[complete]] = list(predictions)
     smm = _survivors_cpr(predict(hazards, panel), loan, step, months)
     smms = np.array([_survivors_cpr(hazard, loan, step, months) for hazard in drawn])
     whole_years = 12 * (months // 12)
@@ -81,14 +78,9 @@ def _one_path(hazards: Hazards, panel: pd.DataFrame, origin: float, months: int,
     def yearly(monthly: np.ndarray) -> np.ndarray:
         return np.asarray(1 - np.prod(1 - monthly[..., :whole_years].reshape(*monthly.shape[:-1], -1, 12), axis=-1))
 
-    columns = {
-        "month": month_start(origin + 1 + np.arange(months)),
-        "year": 1 + np.arange(months) // 12,
-        "cpr": cpr(smm),
-    }
-    table = pd.DataFrame(columns).join(
-        pd.Series(yearly(smm), np.arange(1, 1 + months // 12), name="year_cpr"), on="year"
-    )
+    ahead = np.arange(months)
+    table = pd.DataFrame({"month": month_start(origin + 1 + ahead), "year": 1 + ahead // 12, "cpr": cpr(smm)})
+    table["year_cpr"] = table["year"].map(dict(enumerate(yearly(smm), 1)))
     for end, q in (("lower", 0.025), ("upper", 0.975)):
         table[f"cpr_{end}"] = cpr(np.quantile(smms, q, axis=0))
         table[f"year_cpr_{end}"] = table["year"].map(dict(enumerate(np.quantile(yearly(smms), q, axis=0), 1)))
@@ -108,7 +100,8 @@ def forecast(
     A path is the monthly change of the mortgage rate from its level in the history's last month, as fractions.
     `year_cpr` is the rate over each whole year of the forecast. The table is empty if no loan is live.
 
-    >>> forecast(hazards, history, macro, {"down": np.full(36, -0.01)}, settings, seed=1)  # doctest: +SKIP
+    >>> len(forecast(hazards, history, macro, {"down": np.full(12, -0.01)}, settings, seed=1))
+    12
     """
     last = live_at_the_end(history)
     origin = month_number(last["month"]).max(initial=0)
@@ -119,19 +112,13 @@ def forecast(
     if len(last) > MOST_LOANS:
         assume(f"The CPR forecast follows a random {MOST_LOANS:,} of the live loans.")
         last = last[last["loan_id"].isin(at_random(last["loan_id"], MOST_LOANS))]
-    past, market, tables = histories_of(history, last["loan_id"]), MarketRates.of(macro), []
+    past, market, tables = histories_of(history, last["loan_id"]), MarketRates.of(macro), {}
     for name, shifts in paths.items():
         extended = market and market.extended(int(origin), np.asarray(shifts, float))
-        whole = pd.concat([past, _future(last, extended, len(shifts))]).sort_values(
-            ["loan_id", "month"], ignore_index=True
-        )
-        panel = panel_of(whole, extended, settings)
-        tables.append(
-            _one_path(hazards, panel[month_number(panel["month"]) > origin], origin, len(shifts), seed).assign(
-                path=name
-            )
-        )
-    return pd.concat(tables, ignore_index=True).pipe(lambda table: table[["path", *table.columns[:-1]]])
+        whole = pd.concat([past, _future(last, extended, len(shifts))])
+        panel = panel_of(whole.sort_values(["loan_id", "month"], ignore_index=True), extended, settings)
+        tables[name] = _one_path(hazards, panel[month_number(panel["month"]) > origin], origin, len(shifts), seed)
+    return pd.concat(tables, names=["path"]).reset_index(level=0).reset_index(drop=True)
 
 
 def out_of_time(formula: str, panel: Table, holdout_year: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -140,12 +127,12 @@ def out_of_time(formula: str, panel: Table, holdout_year: int | None = None) -> 
     Both rivals are scaled to the training months. Returns CPR by month, and each model's scores; both are empty
     if the training months are too thin.
 
-    >>> monthly, scores = out_of_time("prepaid ~ incentive + december", panel)  # doctest: +SKIP
+    >>> monthly, scores = out_of_time("prepaid ~ incentive + december", panel)
+    >>> scores.model.tolist()
+    ['hazard', 'constant', 'psa']
     """
-    (start, end), used = (
-        held_out_months(panel, holdout_year),
-        mentioned(panel, formula, "age prepaid type month loan_id"),
-    )
+    start, end = held_out_months(panel, holdout_year)
+    used = mentioned(panel, formula, "age prepaid type month loan_id")
     training = between(panel, None, start, used)
     try:
         with warnings.catch_warnings(action="ignore"):  # They repeat those of the full fit.
@@ -158,15 +145,15 @@ def out_of_time(formula: str, panel: Table, holdout_year: int | None = None) -> 
     speed = float(cpr(rate) / cpr(np.average(psa(ages.index.to_numpy()), weights=ages["rows"])))
 
     def sums(held: pd.DataFrame) -> pd.DataFrame:
-        rivals = pd.DataFrame(
-            {"hazard": predict(hazards, held), "constant": rate, "psa": psa(held["age"], speed)}, index=held.index
-        ).dropna()
+        predictions = {"hazard": predict(hazards, held), "constant": rate, "psa": psa(held["age"], speed)}
+        rivals = pd.DataFrame(predictions, index=held.index).dropna()
         y, p = held["prepaid"][rivals.index].to_numpy(float)[:, None], rivals.clip(1e-9)
         losses = -(special.xlogy(y, p) + special.xlog1py(1 - y, -p)).add_prefix("loss_")
         return rivals.join(losses).assign(actual=y[:, 0], rows=1).groupby(held["month"]).sum()
 
     table, names = added(each(between(panel, start, end, used), sums)), ["hazard", "constant", "psa"]
-    monthly, means = table[[*names, "actual"]].div(table["rows"], axis=0).apply(cpr), table.sum() / table["rows"].sum()
+    monthly = table[[*names, "actual"]].div(table["rows"], axis=0).apply(cpr)
+    means = table.sum() / table["rows"].sum()
     scores = {
         "cpr": cpr(means[names]),
         "actual": cpr(means["actual"]).item(),

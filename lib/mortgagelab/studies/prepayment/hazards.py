@@ -48,7 +48,8 @@ def fit_hazards(formula: str, panel: Table, fewest: int = EVENTS_FOR_OWN_FIT) ->
 
     Terms that the data lacks or cannot identify are left out, and named.
 
-    >>> fit_hazards("prepaid ~ incentive + december", panel)["savings"].summary()  # doctest: +SKIP
+    >>> fit_hazards("prepaid ~ incentive", panel, fewest=10**6)["other"].params["factor"].index.tolist()
+    ['Intercept', 'incentive']
     """
     by_type = totals(panel, "type", "prepaid")["prepaid"]
     if (events := int(by_type.sum())) < FEWEST_EVENTS:
@@ -59,9 +60,8 @@ def fit_hazards(formula: str, panel: Table, fewest: int = EVENTS_FOR_OWN_FIT) ->
     fits, used = {}, mentioned(panel, formula, "age prepaid")
     for name, types in _groups(by_type, fewest).items():
         # Partitions are written once more, so that a fit's many passes read only its own rows.
-        part = derive(
-            where(panel, partial(_of_types, types=types), ["type"], used), lambda piece: piece, "Sorting by type"
-        )
+        rows = where(panel, partial(_of_types, types=types), ["type"], used)
+        part = derive(rows, lambda piece: piece, "Sorting by type")
         fits[name] = fit_supported(partial(prepayment_hazard, data=part), formula, part)
     return fits
 
@@ -83,7 +83,7 @@ def by_hazard(hazards: Hazards, table: pd.DataFrame) -> Iterator[tuple[Fit, np.n
 def predict(hazards: Hazards, panel: pd.DataFrame) -> np.ndarray:
     """Each row's monthly hazard. A year that the fit did not see takes the nearest year's effect.
 
-    >>> panel.assign(fitted=predict(hazards, panel))  # doctest: +SKIP
+    >>> panel = panel.assign(fitted=predict(hazards, panel))
     """
     hazard = np.empty(len(panel))
     for fit, rows, part in by_hazard(hazards, panel):
@@ -94,7 +94,7 @@ def predict(hazards: Hazards, panel: pd.DataFrame) -> np.ndarray:
 def burnout_test(plain: Hazards, with_burnout: Hazards) -> pd.DataFrame:
     """The likelihood-ratio test of burnout, for each type whose two fits differ by that term alone.
 
-    >>> burnout_test(plain, with_burnout)  # doctest: +SKIP
+    >>> test = burnout_test(hazards, fit_hazards("prepaid ~ incentive + december + burnout", panel))
     """
     rows = [
         (name, fit.options["events"], plain[name].llf, fit.llf, fit.params["factor"]["burnout"])
@@ -109,7 +109,8 @@ def burnout_test(plain: Hazards, with_burnout: Hazards) -> pd.DataFrame:
 def published_hazard(published: Published, column: str) -> Fit:
     """Table 5's "savings" or "interest_only" column without burnout, per thousand euros, with a calibrated constant.
 
-    >>> published_hazard(step.published("prepayment"), "savings").params  # doctest: +SKIP
+    >>> published_hazard(step.published("prepayment"), "savings").response
+    'prepaid'
     """
     terms = completed(published, column)
     equations = {
@@ -140,7 +141,7 @@ def cpr_by(
 ) -> dict[str, pd.DataFrame]:
     """Actual and `fitted` CPR by loan count, with a 95% Wilson band. Each view gives the rows' groups, in a column of its name.
 
-    >>> cpr_by(hazards, panel, {"year": lambda rows: rows.year})["year"]  # doctest: +SKIP
+    >>> by_year = cpr_by(hazards, panel, {"year": lambda rows: rows.year})["year"]
     """
 
     def sums(piece: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -8,23 +8,27 @@ import pandas as pd
 from mortgagelab.data.tables.common.months import first_rows
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import refinancing
+from mortgagelab.kernels.refinancing import Offer
 from mortgagelab.studies.loan_book import type_codes
 from mortgagelab.studies.national import DEFAULT
 
 
-def penalties_and_incentives(kind: np.ndarray, *fields: Any) -> tuple[np.ndarray, np.ndarray]:
-    """`fields` are those of the kernel's Offer after `kind`, with yearly rates."""
-    (n,) = np.broadcast_shapes(kind.shape, *(np.shape(field) for field in fields))
-    penalty, incentive = np.empty(n), np.empty(n)
-    arrays = tuple(np.broadcast_to(np.asarray(field, float), n) for field in fields)
-    for start in range(0, n, 2**20):
+def penalties_and_incentives(offers: Offer) -> tuple[np.ndarray, np.ndarray]:
+    """Each field is a number or an array, with yearly rates. A row with a gap gets NaN."""
+    kind, *fields = np.broadcast_arrays(offers.kind, *(np.asarray(field, float) for field in offers[1:]))
+    penalty, incentive = np.empty((2, len(kind)))
+    for start in range(0, len(kind), 2**20):
         rows = slice(start, start + 2**20)
-        block = tuple(np.array(values[rows]) for values in arrays)
-        refinancing.incentives(np.array(np.broadcast_to(kind, n)[rows]), block, penalty[rows], incentive[rows])
-        gaps = np.isnan(np.sum([b for b in block if np.isnan(b.sum())], axis=0))
-        if gaps.any():
+        block = Offer(*(np.array(values[rows]) for values in (kind, *fields)))
+        refinancing.incentives(block, penalty[rows], incentive[rows])
+        for gaps in (np.isnan(values) for values in block[1:] if np.isnan(values.sum())):
             penalty[rows][gaps] = incentive[rows][gaps] = np.nan
     return penalty, incentive
+
+
+def free_amount(share: Any, original_balance: Any) -> np.ndarray:
+    """What can be repaid without penalty. A share of 1 frees any amount."""
+    return np.where(np.asarray(share) >= 1, np.inf, np.multiply(share, original_balance))
 
 
 def refinancing_terms(
@@ -54,23 +58,12 @@ def refinancing_terms(
     """
     if max(np.nanmax(np.abs(rate), initial=0), np.nanmax(np.abs(market_rate), initial=0)) > 1:
         raise InputError("Rates are fractions a year: 0.05 for 5%.")
-    free = np.multiply(penalty_free_share, balance if original_balance is None else original_balance)
-    free = np.where(np.asarray(penalty_free_share) >= 1, np.inf, free)
+    free = free_amount(penalty_free_share, balance if original_balance is None else original_balance)
     compared = market_rate if penalty_rate is None else penalty_rate
-    fields = (
-        balance,
-        savings_balance,
-        free,
-        rate,
-        market_rate,
-        compared,
-        months_left,
-        months_fixed,
-        tax_rate,
-        fixed_cost,
-    )
-    penalty, incentive = penalties_and_incentives(type_codes(type), *fields)
-    index = next((field.index for field in (type, *fields) if isinstance(field, pd.Series)), None)
+    loan = (type_codes(type), balance, savings_balance, free, rate)
+    offers = Offer(*loan, market_rate, compared, months_left, months_fixed, tax_rate, fixed_cost)
+    penalty, incentive = penalties_and_incentives(offers)
+    index = next((field.index for field in (type, *offers) if isinstance(field, pd.Series)), None)
     return pd.DataFrame({"penalty": penalty, "incentive": incentive}, index=index, copy=False)
 
 

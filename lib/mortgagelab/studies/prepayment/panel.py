@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.partitions.table import Table, derive
-from mortgagelab.data.tables.common.months import at_start, before, first_rows, month_number
+from mortgagelab.data.tables.common.months import before, first_rows
 from mortgagelab.errors import assume
-from mortgagelab.kernels.refinancing import burnouts
+from mortgagelab.kernels.refinancing import Offer, burnouts
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
-from mortgagelab.studies.prepayment.incentive import penalties_and_incentives
+from mortgagelab.studies.prepayment.incentive import free_amount, penalties_and_incentives
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.statistics import column
 
 LOAN_TO_INCOME = 3.5  # Appendix A
+OUTCOMES = ("exit", "scheduled_principal", "savings_balance", "next_reset", "rounded", "modified")
 
 
 def _incomes(contracts: Contracts) -> np.ndarray:
@@ -58,11 +59,6 @@ def refinance_costs(contracts: Contracts, settings: PrepaymentSettings) -> np.nd
     return costs
 
 
-def free_amounts(contracts: Contracts) -> np.ndarray:
-    share = contracts.free_share
-    return np.where(share >= 1, np.inf, share * column(contracts.table, "original_balance"))
-
-
 def borrower_terms(table: pd.DataFrame, month: np.ndarray) -> dict[str, np.ndarray]:
     """The calendar, and what the table knows of the borrower."""
     whole = month.astype(np.int32)
@@ -75,16 +71,15 @@ def borrower_terms(table: pd.DataFrame, month: np.ndarray) -> dict[str, np.ndarr
             age = np.where(np.isnan(age), np.nanmedian(age), age)
         terms |= {"borrower_age": age, "borrower_age_2": age**2}
     if "borrower_id" in table and "other_parts" not in table:
-        terms["other_parts"] = (
-            table["loan_id"].groupby([table["borrower_id"], whole]).transform("size").fillna(1).to_numpy() - 1
-        )
+        parts = table["loan_id"].groupby([table["borrower_id"], whole]).transform("size")
+        terms["other_parts"] = parts.fillna(1).to_numpy() - 1
     return terms
 
 
 def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: PrepaymentSettings) -> pd.DataFrame:
-    month, first = month_number(history["month"]), first_rows(history["loan_id"])
-    contracts = Contracts(history, month - 1, first=first, nations=settings.nations)
-    rate, balance = at_start(column(history, "rate"), first), before(column(history, "balance", np.nan), first)
+    contracts = Contracts.of_history(history, settings.nations)
+    month, first = contracts.now + 1, first_rows(history["loan_id"])
+    rate, balance = contracts.at_start(column(history, "rate")), before(column(history, "balance", np.nan), first)
     # A row's own balance would give its outcome away, so an unknown opening balance comes from the schedule.
     unknown = np.isnan(balance)
     balance[unknown] = column(history, "original_balance")[unknown] * contracts.on_schedule(rate, unknown)
@@ -95,26 +90,22 @@ def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: Prepay
         "rate": rate,
     }
     if market is not None:
-        resets = at_start(month_number(history["next_reset"]), first) if "next_reset" in history else None
-        fixed, seen = np.clip(contracts.fixed(resets), 1, contracts.left), month - settings.rate_lag_months
+        fixed, seen = np.clip(contracts.fixed(), 1, contracts.left), month - settings.rate_lag_months
         offered = market.at(seen, fixed)
         compared = offered if settings.penalty_period == "remaining" else market.at(seen, contracts.reset_months)
         saved = contracts.saved(balance, rate, before(column(history, "savings_balance", np.nan), first))
-        terms = (free_amounts(contracts), rate, offered, compared + settings.penalty_spread, contracts.left, fixed)
-        costs = (tax_rates(contracts, settings), refinance_costs(contracts, settings))
-        incentive = penalties_and_incentives(contracts.kind, balance, saved, *terms, *costs)[1] / 1000
+        free = free_amount(contracts.free_share, column(history, "original_balance"))
+        tax, cost = tax_rates(contracts, settings), refinance_costs(contracts, settings)
+        compared = compared + settings.penalty_spread
+        offers = Offer(contracts.kind, balance, saved, free, rate, offered, compared, contracts.left, fixed, tax, cost)
+        incentive = penalties_and_incentives(offers)[1] / 1000
         # A late entrant's first incentive rests on the schedule alone, so its burnout starts from the second.
         restart = first | np.r_[False, first & (panel["age"] > 1)][:-1] & ~unknown
         panel |= {"market_rate": offered, "incentive": incentive, "burnout": burnouts(incentive, restart)}
-    outcomes = [
-        name
-        for name in ("exit", "scheduled_principal", "savings_balance", "next_reset", "rounded", "modified")
-        if name in history
-    ]
     if "months_delinquent" in history:
         panel["months_delinquent"] = np.nan_to_num(before(column(history, "months_delinquent", np.nan), first))
     made = pd.DataFrame(panel | borrower_terms(history, month), index=history.index, copy=False)
-    return pd.concat([history.drop(columns=[*outcomes, *made.columns], errors="ignore"), made], axis=1)
+    return pd.concat([history.drop(columns=[*OUTCOMES, *made.columns], errors="ignore"), made], axis=1)
 
 
 def loan_months(history: Table, macro: pd.DataFrame | None, settings: PrepaymentSettings) -> Any:
@@ -123,7 +114,8 @@ def loan_months(history: Table, macro: pd.DataFrame | None, settings: Prepayment
     `age` is in months, `incentive` and `burnout` in thousands of the currency, and `borrower_age` in decades.
     There is a 0/1 column for each calendar month. The history's extra columns are kept as they are.
 
-    >>> loan_months(ml.read_history("history.csv"), ml.read_macro("rates.csv"), step.settings.prepayment)  # doctest: +SKIP
+    >>> loan_months(history, macro, settings).prepaid.dtype
+    dtype('bool')
     """
     market = MarketRates.of(macro)
     if market is None:

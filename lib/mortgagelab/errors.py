@@ -3,6 +3,9 @@
 import difflib
 import warnings
 from collections.abc import Iterable
+from typing import Literal
+
+Cause = Literal["constant", "collinear", "separation"]
 
 
 class InputError(ValueError):
@@ -16,13 +19,19 @@ class InputError(ValueError):
 class EstimationError(InputError):
     """The data cannot support the model. `terms` names the terms at fault, if any are.
 
-    >>> EstimationError("q predicts y perfectly", ["q"]).terms
-    ['q']
+    `cause` is "constant" (a term or the response does not vary), "collinear", "separation" (a perfect
+    predictor), or None. `problem` is the message without its `remedy`.
+
+    >>> error = EstimationError("q does not vary.", ["q"], "constant", remedy="Remove it.")
+    >>> str(error), error.terms, error.cause
+    ('q does not vary. Remove it.', ['q'], 'constant')
     """
 
-    def __init__(self, message: str, terms: Iterable[str] = ()) -> None:
-        super().__init__(message)
-        self.terms = list(terms)
+    def __init__(
+        self, message: str, terms: Iterable[str] = (), cause: Cause | None = None, *, remedy: str = ""
+    ) -> None:
+        super().__init__(f"{message} {remedy}" if remedy else message)
+        self.problem, self.terms, self.cause = message, list(terms), cause
 
 
 class RunError(RuntimeError):

@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -205,3 +206,12 @@ def test_threads_change_no_digit():
 def test_pooling_refuses_fits_scaled_differently():
     with pytest.raises(ml.InputError, match="Scale the column once"):
         ml.pool(ml.logit("y ~ scale(x)", planted(200, seed)) for seed in (1, 2))
+
+
+@pytest.mark.parametrize(("term", "cause"), [("one", "constant"), ("twice", "collinear"), ("same", "separation")])
+def test_a_refusal_gives_its_cause_also_from_another_process(term, cause):
+    with pytest.raises(ml.EstimationError, match=r"\. Remove") as refusal:
+        ml.logit(f"y ~ x + {term}", SMALL.assign(one=1.0, twice=2 * SMALL.x, same=SMALL.y))
+    error = pickle.loads(pickle.dumps(refusal.value))
+    assert (error.cause, error.terms, str(error)) == (cause, [term], str(refusal.value))
+    assert "Remove" not in error.problem

@@ -67,7 +67,7 @@ def beta_regression(
             "with a logit, or squeeze all n rows with (y·(n − 1) + 0.5) ÷ n."
         )
     if sample.tally.lowest == sample.tally.highest:
-        raise EstimationError(f"'{response}' does not vary, so its precision is infinite.")
+        raise EstimationError(f"'{response}' does not vary, so its precision is infinite.", cause="constant")
     likelihood = Likelihood.of(families.BETA + LINKS.index(link), sample)
     check_rank(likelihood)
     return announce(

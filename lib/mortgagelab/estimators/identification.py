@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mortgagelab.errors import EstimationError, InputError, counted, listing
+from mortgagelab.errors import Cause, EstimationError, InputError, counted, listing
 from mortgagelab.estimators.design import INTERCEPT
 from mortgagelab.estimators.likelihood import Likelihood
 from mortgagelab.estimators.newton import Maximum
@@ -66,13 +66,16 @@ def check_rank(likelihood: Likelihood, selected: bool = False) -> None:
     if sample.nobs <= terms:
         raise EstimationError(f"{counted(sample.nobs, 'row')} cannot identify {terms} terms. Use fewer terms.")
     # Full rank in the pilot proves full rank in the whole.
-    if found := _collinear(likelihood.on_pilot(), selected) and _collinear(likelihood, selected):
-        causes = [
-            f"{term} is collinear with {listing(others)}" if others else f"{term} does not vary"
-            for term, others in found.items()
-        ]
-        where = " in the rows that have an outcome" * selected
-        raise EstimationError(f"{'; '.join(causes)}{where}. Remove {listing(found)} from the formula.", found)
+    found = _collinear(likelihood.on_pilot(), selected) and _collinear(likelihood, selected)
+    if not found:
+        return
+    faults = "; ".join(
+        f"{term} is collinear with {listing(others)}" if others else f"{term} does not vary"
+        for term, others in found.items()
+    )
+    where = " in the rows that have an outcome" if selected else ""
+    cause: Cause = "collinear" if all(found.values()) else "constant"
+    raise EstimationError(f"{faults}{where}.", found, cause, remedy=f"Remove {listing(found)} from the formula.")
 
 
 def perfect_predictors(sample: Sample, equation: str) -> list[str]:
@@ -99,9 +102,8 @@ def check_separation(likelihood: Likelihood, maximum: Maximum, equation: str) ->
 
 
 def separation(terms: list[str], response: str, together: bool = False) -> EstimationError:
-    verb = "is" if len(terms) == 1 else "together are" if together else "are each"
-    return EstimationError(
-        f"{listing(terms)} {verb} a perfect predictor of '{response}', so the likelihood has no maximum. "
-        "Remove the term, merge its levels, or leave out the rows that it decides.",
-        terms,
-    )
+    several = "together are" if together else "are each"
+    verb = "is" if len(terms) == 1 else several
+    problem = f"{listing(terms)} {verb} a perfect predictor of '{response}', so the likelihood has no maximum."
+    remedy = "Remove the term, merge its levels, or leave out the rows that it decides."
+    return EstimationError(problem, terms, "separation", remedy=remedy)

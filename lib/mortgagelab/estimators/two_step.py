@@ -83,9 +83,8 @@ def second_step(likelihood: Likelihood, probit: Maximum) -> tuple[np.ndarray, np
     products = np.sum(sample.map(partial(_normal_equations, at=at)), axis=0)
     squares = products[:-1, :-1]
     if dependent_terms(squares):
-        raise EstimationError(
-            "The inverse Mills ratio is collinear with the outcome's terms. Give the selection a term of its own."
-        )
+        problem = "The inverse Mills ratio is collinear with the outcome's terms."
+        raise EstimationError(problem, cause="collinear", remedy="Give the selection a term of its own.")
     beta = np.linalg.solve(squares, products[:-1, -1])
     pieces = zip(*sample.map(partial(_sums, at=at, beta=beta)), strict=True)
     (weight, residual, delta), x_delta_x, x_delta_z, e_delta_z, by_gamma = (np.sum(piece, axis=0) for piece in pieces)

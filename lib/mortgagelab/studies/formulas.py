@@ -59,7 +59,7 @@ def fit_supported(estimator: Callable[[str], Fit], formula: str, data: Table) ->
             blamed = [term for term in terms if term != "1" and any(column_of(name, term) for name in error.terms)]
             if not blamed:
                 raise
-            caution(f"Left out of the model of {response}: {blamed[-1]}. {str(error).split('. Remove')[0]}.")
+            caution(f"Left out of the model of {response}: {blamed[-1]}. {error.problem}")
             formula = join_terms(response, [term for term in terms if term != blamed[-1]])
 
 

@@ -31,7 +31,7 @@ def _alone(response: str, term: str, rows: pd.DataFrame) -> tuple[float, float, 
         with warnings.catch_warnings(action="ignore"):
             fit = (logit if response == "curtailed" else beta_regression)(f"{response} ~ {term}", rows)
     except EstimationError as error:
-        return np.nan, np.nan, "does not vary" if "does not vary" in str(error) else "cannot be estimated"
+        return np.nan, np.nan, "does not vary" if error.cause == "constant" else "cannot be estimated"
     return fit.tvalues.iloc[1], fit.pvalues.iloc[1], "kept" if fit.pvalues.iloc[1] < LEVEL else "not significant"
 
 

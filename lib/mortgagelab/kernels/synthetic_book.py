@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortgagelab.kernels.contracts import LINEAR, SAVINGS, instalment, periods_left, principal_due, savings_deposit
-from mortgagelab.kernels.jit import kernel
+from mortgagelab.kernels.jit import inner, kernel
 from mortgagelab.kernels.refinancing import Offer, penalty_and_incentive
 from mortgagelab.kernels.special import logistic
 from mortgagelab.kernels.stream import normal, uniform
@@ -14,18 +14,8 @@ from mortgagelab.kernels.stream import normal, uniform
 PREPAID, MATURED, DEFAULTED = 0, 1, 2
 LATE, FALLS_BEHIND, CATCHES_UP, DEFAULTS = 0.01, 0.001, 0.3, 0.05  # chances a month
 RESPECTS_LIMIT = 0.92
-COLUMNS = (
-    "loan",
-    "month",
-    "balance",
-    "exit",
-    "months_delinquent",
-    "rate",
-    "next_reset",
-    "savings_balance",
-    "curtailed",
-    "expected",
-)
+COLUMNS = ("loan", "month", "balance", "exit", "months_delinquent", "rate", "next_reset", "savings_balance")
+PLANTED = ("curtailed", "expected")
 
 
 class Loans(NamedTuple):
@@ -59,75 +49,57 @@ class World(NamedTuple):
     hazard: np.ndarray  # (column, [θ1, θ2, incentive, age, age², then the twelve months])
 
 
-@kernel()
+@inner()
 def _amount(loans: Loans, i: int, key: np.uint64, month: int, room: float, balance: float) -> float:
     """A round sum, mostly within what is left of the year's penalty-free limit."""
     regular = loans.regular[i]
     step = 50.0 if regular else 500.0
-    amount = (
-        loans.usual[i]
-        * math.exp((0.25 if regular else 0.6) * normal(key, np.uint64(i), 5, month))
-        * (1.3 if month % 12 == 11 else 1.0)
-    )
+    luck = math.exp((0.25 if regular else 0.6) * normal(key, np.uint64(i), 5, month))
+    amount = loans.usual[i] * luck * (1.3 if month % 12 == 11 else 1.0)
     amount = step * max(1.0, round(amount / step))
     if uniform(key, np.uint64(i), 6, month) < RESPECTS_LIMIT:
         amount = min(amount, 50.0 * math.floor(room / 50.0))
     return max(0.0, min(amount, 50.0 * math.floor(0.8 * balance / 50.0)))
 
 
+@inner()
+def _hazard(loans: Loans, i: int, b: np.ndarray, month: int, offer: Offer) -> float:
+    """Seasoning times the factor (Charlier and van Bussel, 2001, section 4)."""
+    age = (loans.age_at_start[i] + month // 12) / 10
+    incentive = penalty_and_incentive(offer)[1]
+    index = loans.factor[i] + b[2] * incentive / 1000 + b[3] * age + b[4] * age**2 + b[5 + month % 12]
+    return logistic(b[0] + b[1] * (month - loans.origination[i])) * math.exp(-math.exp(-index))
+
+
 @kernel()
 def live(loans: Loans, world: World, out: np.ndarray) -> int:
-    """Fill (column, row), and return the number of rows."""
-    row, key = 0, world.key
+    """Fill (column, row) with COLUMNS and PLANTED, and return the number of rows."""
+    row, key, cost = 0, world.key, world.cost
     for i in range(len(loans.kind)):
-        unit, kind, b = np.uint64(i), loans.kind[i], world.hazard[loans.column[i]]
-        due, shown, saved, rate, reset = (
-            loans.balance[i],
-            loans.balance[i],
-            loans.saved[i],
-            loans.rate[i],
-            loans.next_reset[i],
-        )
-        start, behind, used, free = max(loans.origination[i] + 1, 0), 0, 0.0, loans.free_share[i] * loans.original[i]
+        unit, kind, planted = np.uint64(i), loans.kind[i], world.hazard[loans.column[i]]
+        due = shown = loans.balance[i]
+        saved, rate, reset = loans.saved[i], loans.rate[i], loans.next_reset[i]
+        free, tax = loans.free_share[i] * loans.original[i], loans.tax[i]
+        start, behind, used = max(loans.origination[i] + 1, 0), 0, 0.0
         level = instalment(kind, due, rate / 12, loans.maturity[i] - start + 1.0)
         for month in range(start, len(world.shock)):
-            left, market, age = (
-                loans.maturity[i] - month + 1.0,
-                world.market[month],
-                (loans.age_at_start[i] + month // 12) / 10,
-            )
-            offer = Offer(
-                kind,
-                shown,
-                saved,
-                free,
-                rate / 12,
-                market / 12,
-                market / 12,
-                left,
-                reset - month + 1.0,
-                loans.tax[i],
-                world.cost,
-            )
-            index = (
-                loans.factor[i]
-                + b[2] * penalty_and_incentive(offer)[1] / 1000
-                + b[3] * age
-                + b[4] * age**2
-                + b[5 + month % 12]
-            )
-            hazard = logistic(b[0] + b[1] * (month - loans.origination[i])) * math.exp(-math.exp(-index))
+            left, fixed = loans.maturity[i] - month + 1.0, reset - month + 1.0
+            market = world.market[month] / 12
+            offer = Offer(kind, shown, saved, free, rate / 12, market, market, left, fixed, tax, cost)
+            hazard = _hazard(loans, i, planted, month, offer)
             if kind == SAVINGS:
                 saved = min(due, saved * (1 + rate / 12) + savings_deposit(due, saved, rate / 12, left))
             due -= principal_due(kind, due, rate / 12, level, left)
-            used, chance, exit_ = used * (month % 12 != 0), uniform(key, unit, 1, month), -1
+            used *= month % 12 != 0
+            chance, exit_ = uniform(key, unit, 1, month), -1
             if due < 0.005:
                 exit_ = MATURED
             elif uniform(key, unit, 0, month) < hazard:
                 exit_ = PREPAID
             elif behind >= 3 and chance < DEFAULTS:
                 exit_ = DEFAULTED
-            behind = behind + 1 if (chance < 1 - CATCHES_UP if behind else chance < FALLS_BEHIND) else 0
+            misses = 1 - CATCHES_UP if behind else FALLS_BEHIND
+            behind = behind + 1 if chance < misses else 0
             late = kind <= LINEAR and chance > 1 - LATE
             curtailed = expected = 0.0
             if exit_ < 0 and not behind and not late and loans.appetite[i] > 0:
@@ -142,15 +114,13 @@ def live(loans: Loans, world: World, out: np.ndarray) -> int:
                 term = periods_left(kind, due, rate / 12, level, left - 1)
                 rate, reset = round(world.market[month + 1], 4), reset + loans.reset_months[i]
                 level = instalment(kind, due, rate / 12, term)
-            shown = 0.0 if exit_ >= 0 else shown if behind or late else round(due, 2)
+            if exit_ >= 0:
+                shown = 0.0
+            elif not (behind or late):
+                shown = round(due, 2)
             out[0, row], out[1, row], out[2, row], out[3, row], out[4, row] = i, month, shown, exit_, behind
-            out[5, row], out[6, row], out[7, row], out[8, row], out[9, row] = (
-                rate,
-                reset,
-                round(saved, 2),
-                curtailed,
-                expected,
-            )
+            out[5, row], out[6, row], out[7, row] = rate, reset, round(saved, 2)
+            out[8, row], out[9, row] = curtailed, expected
             row += 1
             if exit_ >= 0:
                 break

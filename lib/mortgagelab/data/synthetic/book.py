@@ -18,15 +18,8 @@ from mortgagelab.kernels.stream import stream_key
 FIRST_YEAR, MONTHS, OLDEST = 2019, 60, 240
 FIRST_MONTH = 12 * (FIRST_YEAR - 1970)
 REFINANCE_COST = 227.0  # the paper's 500 guilders
-_TYPES = {
-    "annuity": 0.3,
-    "linear": 0.07,
-    "savings": 0.2,
-    "life": 0.04,
-    "investment": 0.04,
-    "interest_only": 0.32,
-    "bullet": 0.03,
-}
+_TYPES = dict(annuity=0.3, linear=0.07, savings=0.2, life=0.04, investment=0.04, interest_only=0.32, bullet=0.03)
+_TREND = {-240: 0.06, -165: 0.048, -125: 0.056, -60: 0.047, 0: 0.04, 24: 0.028, 40: 0.04, 59: 0.032}  # by month
 
 
 @dataclass(frozen=True)
@@ -38,9 +31,7 @@ class Book:
 
 def _market(seed: int) -> pd.Series:
     month = np.arange(-OLDEST - 1, MONTHS)
-    trend = np.interp(
-        month, [-240, -165, -125, -60, 0, 24, 40, 59], [0.06, 0.048, 0.056, 0.047, 0.04, 0.028, 0.04, 0.032]
-    )
+    trend = np.interp(month, list(_TREND), list(_TREND.values()))
     noise = signal.lfilter([0.0006], [1, -0.85], Draws(seed, "book/market", len(month)).normal("rate"))
     return pd.Series(np.round(trend + noise, 4), index=month)
 
@@ -52,9 +43,9 @@ def _contracts(live: int, market: pd.Series, seed: int) -> pd.DataFrame:
     borrower = np.cumsum(part.uniform("new borrower") < 0.6)
     person = Draws(seed, "book/borrower", borrower.astype(np.uint64))
     position = person.uniform("origination") * 1.55
-    origination = np.where(
-        position < 1, -1 - np.floor(OLDEST * position**1.7), np.floor((position - 1) / 0.55 * (MONTHS - 1))
-    ).astype(int)
+    of_stock = -1 - np.floor(OLDEST * position**1.7)
+    of_new = np.floor((position - 1) / 0.55 * (MONTHS - 1))
+    origination = np.where(position < 1, of_stock, of_new).astype(int)
     kind = pd.Categorical(part.choice("type", _TYPES), list(LOAN_TYPES))
     income = np.round(person.lognormal("income", 58_000, 0.4), -2)
     parts = np.bincount(borrower)[borrower]
@@ -62,6 +53,8 @@ def _contracts(live: int, market: pd.Series, seed: int) -> pd.DataFrame:
     period = part.choice("fixed period", {60: 0.15, 120: 0.5, 240: 0.28, 360: 0.07})
     last_fixed = origination + np.maximum(-1 - origination, 0) // period * period
     ltv = np.round(np.clip(0.85 + 0.16 * person.normal("ltv"), 0.3, 1.1), 3)
+    house = np.bincount(borrower, original)[borrower] / ltv * 1.03 ** (np.maximum(-origination, 0) / 12)
+    after = part.choice("after", {"recast": 0.9, "shorten": 0.1})
     columns = {
         "loan_id": pd.array([f"S{i:07d}" for i in range(n)], dtype="str"),
         "type": kind,
@@ -72,17 +65,13 @@ def _contracts(live: int, market: pd.Series, seed: int) -> pd.DataFrame:
         "borrower_id": pd.array([f"B{i:07d}" for i in borrower], dtype="str"),
         "next_reset": last_fixed + period,
         "reset_months": period,
-        "house_value": np.round(
-            np.bincount(borrower, original)[borrower] / ltv * 1.03 ** (np.maximum(-origination, 0) / 12), -3
-        ),
+        "house_value": np.round(house, -3),
         "original_ltv": ltv,
         "income_y": income,
         "birth_year": (FIRST_YEAR + origination // 12 - np.clip(person.lognormal("age", 37, 0.25), 21, 65)).astype(int),
         "penalty_free_share": person.choice("limit", {0.1: 0.7, 0.2: 0.3}),
         "tax_rate": np.where(income > 70_000, 0.5, 0.38),
-        "after_curtailment": pd.Categorical(
-            part.choice("after", {"recast": 0.9, "shorten": 0.1}), ["recast", "shorten"]
-        ),
+        "after_curtailment": pd.Categorical(after, ["recast", "shorten"]),
         "flat": person.uniform("flat") < 0.2,
         "other_parts": (parts - 1).astype(np.int8),
         "subsidy": person.uniform("subsidy") < 0.08,
@@ -102,13 +91,13 @@ def _arrays(contracts: pd.DataFrame, planted: dict[str, pd.Series], seed: int) -
     # Hidden kinds of borrower: most never curtail, some do now and then, and a few do so month after month.
     habit = part.uniform("habit") * np.where(kind <= 1, 0.85, 1.1)
     regular, occasional = habit < 0.06, habit < 0.36
+    rarely = occasional * part.lognormal("appetite", 0.022, 0.5)
+    repaid = 1 - scheduled_shares(np.full_like(kind, ANNUITY), rate / 12, left, term)
     arrays = {
         "kind": kind,
         "original": c["original_balance"],
         "balance": np.round(c["original_balance"] * scheduled_shares(kind, rate / 12, left, term), 2),
-        "saved": (kind == SAVINGS)
-        * c["original_balance"]
-        * (1 - scheduled_shares(kind * 0 + ANNUITY, rate / 12, left, term)),
+        "saved": (kind == SAVINGS) * c["original_balance"] * repaid,
         **{name: c[name] for name in ("origination", "maturity", "rate", "next_reset", "reset_months")},
         "shorten": c["after_curtailment"] == "shorten",
         "free_share": c["penalty_free_share"],
@@ -116,9 +105,7 @@ def _arrays(contracts: pd.DataFrame, planted: dict[str, pd.Series], seed: int) -
         "age_at_start": FIRST_YEAR - c["birth_year"],
         "column": column,
         "factor": np.choose(column, fixed),
-        "appetite": np.where(
-            regular, 0.1 + 0.4 * part.uniform("appetite"), occasional * part.lognormal("appetite", 0.022, 0.5)
-        ),
+        "appetite": np.where(regular, 0.1 + 0.4 * part.uniform("appetite"), rarely),
         "usual": part.lognormal("usual", np.where(regular, 300, 4500) * (c["income_y"] / 58_000) ** 0.7, 0.5),
         "regular": regular,
     }
@@ -133,13 +120,13 @@ def synthetic_book(paper: Published, seed: int, live: int = 50_000) -> Book:
     shock = Draws(seed, "book/month", MONTHS).lognormal("curtailment", 1.0, 0.05)
     hazard = np.array([[terms.get(name, 0.0) for name in names] for terms in planted.values()])
     world = kernels.World(stream_key(seed, "book/life"), np.array(market.loc[-1:]), shock, REFINANCE_COST, hazard)
-    out = np.empty((len(kernels.COLUMNS), int((MONTHS - np.maximum(contracts["origination"] + 1, 0)).sum())))
-    rows = dict(
-        zip(kernels.COLUMNS, out[:, : kernels.live(_arrays(contracts, planted, seed), world, out)], strict=True)
-    )
-    static = contracts.assign(
-        **{name: month_start(FIRST_MONTH + contracts[name]) for name in ("origination", "maturity")}
-    )
+    most_rows = int((MONTHS - np.maximum(contracts["origination"] + 1, 0)).sum())
+    columns = kernels.COLUMNS + kernels.PLANTED
+    out = np.empty((len(columns), most_rows))
+    filled = kernels.live(_arrays(contracts, planted, seed), world, out)
+    rows = dict(zip(columns, out[:, :filled], strict=True))
+    dates = {name: month_start(FIRST_MONTH + contracts[name]) for name in ("origination", "maturity")}
+    static = contracts.assign(**dates)
     history = static.drop(columns=["rate", "next_reset"]).take(rows["loan"].astype(np.int64)).reset_index(drop=True)
     history = history.assign(
         **{name: month_start(FIRST_MONTH + rows[name]) for name in ("month", "next_reset")},
@@ -147,4 +134,4 @@ def synthetic_book(paper: Published, seed: int, live: int = 50_000) -> Book:
         exit=pd.Categorical.from_codes(rows["exit"].astype(np.int8), list(EXITS)),
     )
     macro = pd.DataFrame({"date": month_start(FIRST_MONTH + market.index), "mortgage_rate": market.to_numpy()})
-    return Book(history, macro, pd.DataFrame({name: rows[name] for name in ("curtailed", "expected")}))
+    return Book(history, macro, pd.DataFrame({name: rows[name] for name in kernels.PLANTED}))

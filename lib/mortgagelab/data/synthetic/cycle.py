@@ -15,18 +15,16 @@ def synthetic_cycle(seed: int) -> pd.DataFrame:
     def wobble(purpose: str, size: float) -> np.ndarray:
         return np.asarray(signal.lfilter([size], [1, -0.8], draws.normal(purpose)))
 
-    unemployment = np.interp(
-        year, [1998, 2001, 2003, 2007, 2010, 2020], [0.05, 0.045, 0.065, 0.045, 0.095, 0.045]
-    ) + wobble("jobs", 0.001)
+    jobless = np.interp(year, [1998, 2001, 2003, 2007, 2010, 2020], [0.05, 0.045, 0.065, 0.045, 0.095, 0.045])
+    unemployment = jobless + wobble("jobs", 0.001)
     houses = np.interp(year, [1998, 2006.5, 2011, 2020], [0, 0.45, 0.2, 0.55]) + wobble("houses", 0.004)
     strain = 15 * (unemployment - 0.05) + 3 * (np.maximum.accumulate(houses) - houses)
+    log_odds = special.logit(0.02) + signal.lfilter([0.3], [1, -0.7], strain) + wobble("arrears", 0.03)
     columns = {
         "date": dates,
         "unemployment": unemployment,
         "short_rate": np.clip(0.07 - 0.7 * unemployment, 0, None),
-        "delinquency": special.expit(
-            special.logit(0.02) + signal.lfilter([0.3], [1, -0.7], strain) + wobble("arrears", 0.03)
-        ),
+        "delinquency": special.expit(log_odds),
         "house_prices": 100 * np.exp(houses),
         "wages": 100 * np.exp(0.025 * (year - year[0])),
     }

@@ -14,6 +14,7 @@ from mortgagelab.data.reader import tidy
 from mortgagelab.data.tables.common.schema import TABLES
 
 YEAR, IMPLICATES, POPULATION, OWNERS, MORTGAGORS, INFLATION = 2017, 5, 40.4e6, 0.44, 0.21, 0.015
+HEAD, PARTNER, CHILD = range(3)
 EDUCATION = {"basic": 0.14, "vocational": 0.56, "tertiary": 0.3}
 UNEMPLOYMENT = {"basic": 0.11, "vocational": 0.045, "tertiary": 0.025}  # among renters; owners have a third of it
 OWN_FUNDS = 50  # thousands; enough for renters to meet the baseline's targets
@@ -21,112 +22,72 @@ PEAK_WAGE_AGE, WAGE_SIGMA = 50, 0.75  # Table A.3's squared ages are too rounded
 
 
 def _index(terms: pd.Series, columns: dict[str, np.ndarray]) -> np.ndarray:
-    return np.asarray(
-        sum(
-            value * (columns | {"Intercept": 1.0})[name]
-            for name, value in terms.items()
-            if name in columns or name == "Intercept"
-        )
-    )
+    known = columns | {"Intercept": 1.0}
+    return np.asarray(sum(value * known[name] for name, value in terms.items() if name in known))
 
 
 def _heads(paper: Published, home: Draws) -> pd.DataFrame:
     """Each household as it was on the day on which it bought, or is today if it rents."""
     age = np.floor(20 + 66 * special.betaincinv(1.3, 2.1, home.uniform("age")))
     education, couple = home.choice("education", EDUCATION), home.uniform("couple") < 0.55
-    children = home.choice("children", {0: 0.5, 1: 0.25, 2: 0.19, 3: 0.06}) * (
-        (age < 50) & (age > 23) & (couple | (home.uniform("parent") < 0.2))
-    )
+    parent = (age < 50) & (age > 23) & (couple | (home.uniform("parent") < 0.2))
+    children = home.choice("children", {0: 0.5, 1: 0.25, 2: 0.19, 3: 0.06}) * parent
     experience = np.round(np.clip(age - 20, 0, 45) * (1 - 0.5 * home.uniform("experience") ** 2))
     funds = home.lognormal("funds", OWN_FUNDS * np.exp(0.6 * (education == "tertiary") + 0.6 * couple - 0.5), 1.2)
-    terms = {
-        "age": age,
-        "I(age ** 2)": age**2,
-        "experience": experience,
-        "I(experience ** 2)": experience**2,
-        "two_adults": couple,
-    }
-    terms |= {
-        "one_child": children == 1,
-        "tertiary": education == "tertiary",
-        "own_funds": funds,
-        "log(own_funds)": np.log(funds),
-    }
+    terms = {"age": age, "I(age ** 2)": age**2, "experience": experience, "I(experience ** 2)": experience**2}
+    terms |= {"two_adults": couple, "one_child": children == 1, "tertiary": education == "tertiary"}
+    terms |= {"own_funds": funds, "log(own_funds)": np.log(funds)}
     score = _index(paper["ownership"], terms) + special.logit(home.uniform("owner"))
     owner = score > np.quantile(score, 1 - OWNERS)
-    columns = {
-        "owner": owner,
-        "years_ago": owner * np.floor(home.uniform("years ago") * np.minimum(36, 90 - age)),
-        "price": np.clip(_index(paper["price"], terms) + 90_000 * home.normal("price"), 60_000, None),
-        "weight": home.lognormal("weight", 1.0, 0.35),
-    }
-    return pd.DataFrame(
-        {
-            "age": age,
-            "education": education,
-            "couple": couple,
-            "children": children,
-            "experience": experience,
-            "funds": 1000 * funds,
-        }
-        | columns
+    heads = pd.DataFrame(dict(age=age, education=education, couple=couple, children=children, experience=experience))
+    return heads.assign(
+        funds=1000 * funds,
+        owner=owner,
+        years_ago=owner * np.floor(home.uniform("years ago") * np.minimum(36, 90 - age)),
+        price=np.clip(_index(paper["price"], terms) + 90_000 * home.normal("price"), 60_000, None),
+        weight=home.lognormal("weight", 1.0, 0.35),
     )
 
 
 def _members(paper: Published, heads: pd.DataFrame, seed: int) -> pd.DataFrame:
     at_home = heads["children"] * (heads["years_ago"] < 12)
     home = np.r_[heads.index, heads.index[heads["couple"]], heads.index.repeat(at_home)]
-    role, own = (
-        np.repeat([0, 1, 2], [len(heads), heads["couple"].sum(), at_home.sum()]),
-        heads.take(home).reset_index(drop=True),
-    )
+    role = np.repeat([HEAD, PARTNER, CHILD], [len(heads), heads["couple"].sum(), at_home.sum()])
+    own = heads.take(home).reset_index(drop=True)
     person = Draws(seed, "germany/member", len(home))
-    age = own["years_ago"] + np.select(
-        [role == 0, role == 1],
-        [own["age"], np.maximum(own["age"] + np.round(3 * person.normal("age")), 19)],
-        np.floor(6 * person.uniform("age")),
-    )
-    education = np.where(
-        (role == 0) | (person.uniform("alike") < 0.5), own["education"], person.choice("education", EDUCATION)
-    )
-    male, married = (
-        (Draws(seed, "germany/household", home.astype(np.uint64)).uniform("sex") < 0.6) == (role == 0),
-        own["couple"] & (role < 2),
-    )
-    terms = {
-        "male": male,
-        "married": married,
-        "male:married": male & married,
-        "has_children": at_home.to_numpy()[home] > 0,
-    }
+    household = Draws(seed, "germany/household", home.astype(np.uint64))
+    partner_age = np.maximum(own["age"] + np.round(3 * person.normal("age")), 19)
+    age = own["years_ago"] + np.choose(role, [own["age"], partner_age, np.floor(6 * person.uniform("age"))])
+    like_head = (role == HEAD) | (person.uniform("alike") < 0.5)
+    education = np.where(like_head, own["education"], person.choice("education", EDUCATION))
+    male = (household.uniform("sex") < 0.6) == (role == HEAD)
+    married = own["couple"] & (role != CHILD)
+    has_children = at_home.to_numpy()[home] > 0
+    terms = {"male": male, "married": married, "male:married": male & married, "has_children": has_children}
     terms |= {name: education == name for name in ("vocational", "tertiary")}
     # Those with more funds are likelier to work and earn more, which gives the two errors a correlation of 0.3.
-    means = Draws(seed, "germany/household", home.astype(np.uint64)).normal("funds")
+    means = household.normal("funds")
     luck = 0.4 * means + np.sqrt(1 - 0.4**2) * person.normal("works")
     works = _index(paper["works"].drop("Intercept"), terms) + 0.8 - ((age - 42) / 20) ** 2
     active = (works + luck > 0) & (age >= 19) & (age < 65)
     jobless = person.uniform("jobless") < pd.Series(education).map(UNEMPLOYMENT) * np.where(own["owner"], 1 / 3, 1)
-    status = np.select(
-        [active & jobless, active, age >= 65 - 8 * person.uniform("early")],
-        ["unemployed", "employed", "retired"],
-        "inactive",
-    )
+    old = age >= 65 - 8 * person.uniform("early")
+    status = np.select([active & jobless, active, old], ["unemployed", "employed", "retired"], "inactive")
     working_age, slope = np.minimum(age, 64), paper["wage"]["age"]
     error = WAGE_SIGMA * (0.75 * means + np.sqrt(1 - 0.75**2) * person.normal("wage"))
     wage = np.exp(_index(paper["wage"], terms) + slope * working_age * (1 - working_age / (2 * PEAK_WAGE_AGE)) + error)
     wage *= paper["mean_wage"] / np.average(wage, weights=own["weight"] * (status == "employed"))
+    income = np.select([status == s for s in ("employed", "unemployed", "retired")], [wage, 0.55 * wage, 0.578 * wage])
     columns = {
         "home": home,
         "age": age,
         "status": status,
-        "income_y": np.select(
-            [status == "employed", status == "unemployed", status == "retired"], [wage, 0.55 * wage, 0.578 * wage]
-        ).round(),
+        "income_y": income.round(),
         "male": male,
         "married": married,
         "domestic": person.uniform("origin") < 0.87,
-        "education": np.where(role == 2, "basic", education),
-        "years_worked": np.where(role == 0, own["experience"] + own["years_ago"], np.nan),
+        "education": np.where(role == CHILD, "basic", education),
+        "years_worked": np.where(role == HEAD, own["experience"] + own["years_ago"], np.nan),
     }
     return pd.DataFrame(columns)
 
@@ -140,51 +101,38 @@ def _mapped(score: np.ndarray, weight: np.ndarray, knots: dict[float, float]) ->
 
 def _ratios(paper: Published, age_of_loan: np.ndarray, weight: np.ndarray, home: Draws) -> list[np.ndarray]:
     """LTV, DTI and DSTI. The first and last are as correlated as it takes for Table 7's joint share."""
-    shares, first, second = (
-        paper["risk_shares"],
-        home.normal("ltv") * 0.6 - 0.8 * (age_of_loan - age_of_loan.mean()) / age_of_loan.std(),
-        home.normal("dsti"),
-    )
+    shares = paper["risk_shares"]
+    first = home.normal("ltv") * 0.6 - 0.8 * (age_of_loan - age_of_loan.mean()) / age_of_loan.std()
+    second = home.normal("dsti")
 
     def knots(name: str, low: float, tail: dict[float, float]) -> dict[float, float]:
         return {0.0: low, **dict(zip([0.25, 0.5, 0.75], paper[f"{name}_quartiles"], strict=True)), **tail}
 
     def dsti(rho: float) -> np.ndarray:
-        return _mapped(
-            rho * first + np.sqrt(1 - rho**2) * second,
-            weight,
-            knots("dsti", 0.03, {1 - shares["dsti_only"] - shares["both"]: 0.4, 1.0: 0.65}),
-        )
+        quantiles = knots("dsti", 0.03, {1 - shares["dsti_only"] - shares["both"]: 0.4, 1.0: 0.65})
+        return _mapped(rho * first + np.sqrt(1 - rho**2) * second, weight, quantiles)
 
     ltv = _mapped(first, weight, knots("ltv", 0.02, {1 - shares["ltv_only"] - shares["both"]: 0.9, 1.0: 1.2}))
-    joint = {
-        rho: np.average((ltv >= 0.9) & (dsti(rho) >= 0.4), weights=weight)
-        for rho in sorted(np.linspace(-0.5, 0.5, 41), key=abs)
-    }
+    rhos = sorted(np.linspace(-0.5, 0.5, 41), key=abs)
+    joint = {rho: np.average((ltv >= 0.9) & (dsti(rho) >= 0.4), weights=weight) for rho in rhos}
     rho = min(joint, key=lambda rho: abs(joint[rho] - shares["both"]))
-    dti = _mapped(
-        0.75 * first + 0.55 * second + 0.3 * home.normal("dti"), weight, knots("dti", 0.15, {0.95: 6.0, 1.0: 10.0})
-    )
+    score = 0.75 * first + 0.55 * second + 0.3 * home.normal("dti")
+    dti = _mapped(score, weight, knots("dti", 0.15, {0.95: 6.0, 1.0: 10.0}))
     return [ltv, dti, dsti(rho)]
 
 
 def _households(paper: Published, heads: pd.DataFrame, members: pd.DataFrame, tax: float, home: Draws) -> pd.DataFrame:
-    earned, weight, ago = (
-        np.bincount(members["home"], members["income_y"]),
-        heads["weight"].to_numpy(),
-        heads["years_ago"].to_numpy(),
-    )
+    earned = np.bincount(members["home"], members["income_y"])
+    weight, ago = heads["weight"].to_numpy(), heads["years_ago"].to_numpy()
     other = home.lognormal("other income", 2500 + np.maximum(11_000 - earned, 0), 0.4)
     net, owner = (1 - tax) * (earned + other), heads["owner"].to_numpy()
     score = np.where(owner, home.normal("mortgage") - ago / 6 + 3 * np.log(net / 40_000), -np.inf)
     cut = optimize.brentq(lambda x: np.average(score > x, weights=weight) - MORTGAGORS, -20, 30)
     debtor, (ltv, dti, dsti) = score > cut, np.zeros((3, len(heads)))
-    ltv[debtor], dti[debtor], dsti[debtor] = _ratios(
-        paper, ago[debtor], weight[debtor], Draws(home.seed, home.name, home.units[debtor])
-    )
-    consumer = (home.uniform("consumer") < 0.3) * np.minimum(
-        net * home.lognormal("consumer debt", 0.12, 0.8), np.where(debtor, net * np.minimum(dti / 4, dsti), np.inf)
-    )
+    debtors = Draws(home.seed, home.name, home.units[debtor])
+    ltv[debtor], dti[debtor], dsti[debtor] = _ratios(paper, ago[debtor], weight[debtor], debtors)
+    most = np.where(debtor, net * np.minimum(dti / 4, dsti), np.inf)
+    consumer = (home.uniform("consumer") < 0.3) * np.minimum(net * home.lognormal("consumer debt", 0.12, 0.8), most)
     mortgage, deflator = debtor * (dti * net - consumer), (1 + INFLATION) ** -ago
     liquid = np.where(owner, home.lognormal("liquid", 0.5 * net * (net / 40_000) ** 0.25, 1.1), heads["funds"])
     stocks = liquid * (home.uniform("shareholder") < 0.2) * home.uniform("stock share") * 0.6
@@ -204,11 +152,8 @@ def _households(paper: Published, heads: pd.DataFrame, members: pd.DataFrame, ta
         "purchase_price": np.where(owner, heads["price"] * deflator, np.nan),
         "original_mortgage": np.where(owner, np.maximum(heads["price"] - heads["funds"], 0) * deflator, np.nan),
     }
-    return (
-        pd.DataFrame(amounts)
-        .round(2)
-        .assign(mortgage_rate=np.where(debtor, home.lognormal("rate", 0.026, 0.3).round(4), np.nan))
-    )
+    rate = np.where(debtor, home.lognormal("rate", 0.026, 0.3).round(4), np.nan)
+    return pd.DataFrame(amounts).round(2).assign(mortgage_rate=rate)
 
 
 def german_survey(paper: Published, tax: float, seed: int, count: int = 5000) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -217,20 +162,17 @@ def german_survey(paper: Published, tax: float, seed: int, count: int = 5000) ->
     heads = _heads(paper, home)
     members = _members(paper, heads, seed)
     households = _households(paper, heads, members, tax, home).assign(household_id=[f"DE{i:05d}" for i in range(count)])
-    members = members.assign(
-        household_id=households["household_id"].to_numpy()[members["home"]],
-        member_id=(members.groupby("home").cumcount() + 1).astype("str"),
-    )
+    members["household_id"] = households["household_id"].to_numpy()[members["home"]]
+    members["member_id"] = (members.groupby("home").cumcount() + 1).astype("str")
 
     def imputed(table: pd.DataFrame, name: str, share: float, spread: float) -> pd.DataFrame:
-        draws, wave = Draws(seed, f"germany/{name}", len(table)), {"survey_year": YEAR, "country": "DE"}
-        noise = [
-            np.exp(spread * draws.normal("value", m) * (draws.uniform("imputed") < share)) for m in range(IMPLICATES)
-        ]
-        return pd.concat(
-            table.assign(**{name: (table[name] * x).round(2)}, **wave, implicate=m + 1) for m, x in enumerate(noise)
-        )
+        draws, implicates = Draws(seed, f"germany/{name}", len(table)), []
+        for m in range(IMPLICATES):
+            noise = np.exp(spread * draws.normal("value", m) * (draws.uniform("imputed") < share))
+            values = {name: (table[name] * noise).round(2)}
+            implicates.append(table.assign(**values, survey_year=YEAR, country="DE", implicate=m + 1))
+        return pd.concat(implicates)
 
-    return tidy(imputed(households, "deposits", 0.2, 0.4), TABLES["households"]), tidy(
-        imputed(members.drop(columns="home"), "income_y", 0.05, 0.2), TABLES["members"]
-    )
+    households = imputed(households, "deposits", 0.2, 0.4)
+    members = imputed(members.drop(columns="home"), "income_y", 0.05, 0.2)
+    return tidy(households, TABLES["households"]), tidy(members, TABLES["members"])

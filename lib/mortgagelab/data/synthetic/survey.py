@@ -16,6 +16,7 @@ from mortgagelab.kernels.contracts import annuity_factors
 
 IMPLICATES = 5
 CONSUMER_RATE = 0.06
+HEAD, PARTNER, CHILD = range(3)
 
 
 def _top(score: np.ndarray, count: float) -> np.ndarray:
@@ -31,35 +32,31 @@ def _members(paper: pd.Series, seed: int) -> pd.DataFrame:
     couple = home.uniform("couple") < 0.62
     parents = np.flatnonzero((head_age < 58) & (couple | (home.uniform("lone parent") < 0.25)))
     children = Draws(seed, f"survey/{paper.name}/child", people - n - int(couple.sum()))
-    household = np.concatenate(
-        [np.arange(n), np.flatnonzero(couple), parents[(children.uniform("home") * len(parents)).astype(int)]]
-    )
-    role = np.repeat([0, 1, 2], [n, couple.sum(), len(children.units)])
+    of_children = parents[(children.uniform("home") * len(parents)).astype(int)]
+    household = np.concatenate([np.arange(n), np.flatnonzero(couple), of_children])
+    role = np.repeat([HEAD, PARTNER, CHILD], [n, couple.sum(), len(children.units)])
     person = Draws(seed, f"survey/{paper.name}/member", people)
-    age = np.where(
-        role == 0, head_age[household], np.maximum(18, head_age[household] + np.round(3 * person.normal("age")))
-    )
-    age = np.where(role == 2, np.clip(head_age[household] - 30 + np.round(4 * person.normal("age")), 0, 28), age)
+    partner_age = np.maximum(18, head_age[household] + np.round(3 * person.normal("age")))
+    child_age = np.clip(head_age[household] - 30 + np.round(4 * person.normal("age")), 0, 28)
+    age = np.choose(role, [head_age[household], partner_age, child_age])
     tertiary = (0.7 * home.normal("education")[household] + 0.71 * person.normal("education") > 0.45) & (age > 22)
-    male = np.where(role == 2, person.uniform("sex") < 0.5, (home.uniform("sex") < 0.55)[household] == (role == 0))
-    married, domestic = couple[household] & (role < 2), (home.uniform("origin") < 0.87)[household]
-    active = _top(
-        np.where((age >= 18) & (age < 70), person.normal("active") - ((age - 42) / 15) ** 2, -np.inf),
-        paper["labour_force"],
-    )
+    male_head = (home.uniform("sex") < 0.55)[household]
+    male = np.choose(role, [male_head, ~male_head, person.uniform("sex") < 0.5])
+    married, domestic = couple[household] & (role != CHILD), (home.uniform("origin") < 0.87)[household]
+    keenness = person.normal("active") - ((age - 42) / 15) ** 2
+    active = _top(np.where((age >= 18) & (age < 70), keenness, -np.inf), paper["labour_force"])
     terms = {"intercept": 1, "single": ~married, "no_degree": ~tertiary, "male": male, "domestic": domestic, "age": age}
     employed = person.uniform("employed") < special.expit(sum(paper[f"employment_{k}"] * x for k, x in terms.items()))
     status = np.select([active & employed, active, age >= 60], ["employed", "unemployed", "retired"], "inactive")
     wage = person.lognormal("wage", np.exp(0.35 * tertiary + 0.15 * male - ((age - 48) / 45) ** 2), 0.45)
     wage *= 12 * paper["benefit_ceiling_m"] / paper["replacement_year_1"] / np.median(wage[status == "employed"])
     benefit = np.minimum(paper["replacement_year_1"] * wage, 12 * paper["benefit_ceiling_m"])
+    income = np.select([status == s for s in ("employed", "unemployed", "retired")], [wage, benefit, 0.7 * wage])
     members = {
         "home": household,
         "age": age,
         "status": status,
-        "income_y": np.select(
-            [status == s for s in ("employed", "unemployed", "retired")], [wage, benefit, 0.7 * wage]
-        ),
+        "income_y": income,
         "last_wage_y": np.where(status == "unemployed", wage, np.nan),
         "male": male,
         "married": married,
@@ -73,9 +70,8 @@ def _households(paper: pd.Series, members: pd.DataFrame, variable_share: float, 
     n = int(paper["households"])
     home = Draws(seed, f"survey/{paper.name}/household", n)
     age, earned = members["age"].to_numpy()[:n], np.bincount(members["home"], members["income_y"], n)
-    other_income = home.lognormal(
-        "other income", 0.04 * np.median(earned) + 0.2 * np.median(earned) * (earned == 0), 0.6
-    )
+    typical = np.median(earned)
+    other_income = home.lognormal("other income", 0.04 * typical + 0.2 * typical * (earned == 0), 0.6)
     income = earned + other_income
     mortgagor = _top(home.normal("mortgage") + np.log(income) - ((age - 44) / 18) ** 2, paper["mortgagors"])
     want = home.normal("credit") - ((age - 42) / 25) ** 2
@@ -85,10 +81,8 @@ def _households(paper: pd.Series, members: pd.DataFrame, variable_share: float, 
     debtor = mortgagor | credit
 
     size = home.normal("loan size")
-    mortgage, other = (
-        mortgagor * income * 1.7 * np.exp(0.6 * size),
-        credit * income * home.lognormal("other debt", 0.14, 0.9),
-    )
+    mortgage = mortgagor * income * 1.7 * np.exp(0.6 * size)
+    other = credit * income * home.lognormal("other debt", 0.14, 0.9)
     scale = paper["median_dti"] / np.median(((mortgage + other) / income)[debtor])
     mortgage, other = scale * mortgage, scale * other
     ltv = special.expit(0.7 * size + 0.6 * home.normal("ltv") + special.logit(paper["median_ltv"] / 1.25))
@@ -97,10 +91,8 @@ def _households(paper: pd.Series, members: pd.DataFrame, variable_share: float, 
     house = np.where(mortgagor, mortgage / ltv, outright * home.lognormal("house", 4 * income, 0.4))
 
     rate = np.round(home.lognormal("rate", paper["mortgage_rate"], 0.25), 4)
-    months, other_months = (
-        home.lognormal("term", 200 * np.exp(0.35 * size), 0.25),
-        home.lognormal("other term", 40, 0.4),
-    )
+    months = home.lognormal("term", 200 * np.exp(0.35 * size), 0.25)
+    other_months = home.lognormal("other term", 40, 0.4)
 
     def payments(stretch: float) -> tuple[np.ndarray, np.ndarray]:
         consumer = annuity_factors(np.full(n, CONSUMER_RATE / 12), stretch * other_months)
@@ -128,14 +120,9 @@ def _households(paper: pd.Series, members: pd.DataFrame, variable_share: float, 
         "living_costs_y": home.lognormal("living costs", 0.45 * income, 0.15),
         "rent_m": (house == 0) * home.lognormal("rent", 0.2 * income / 12, 0.3),
     }
-    return (
-        pd.DataFrame(amounts)
-        .round(2)
-        .assign(
-            mortgage_rate=np.where(mortgagor, rate, np.nan),
-            variable_rate=mortgagor & (home.uniform("rate type") < variable_share),
-        )
-    )
+    variable = mortgagor & (home.uniform("rate type") < variable_share)
+    households = pd.DataFrame(amounts).round(2)
+    return households.assign(mortgage_rate=np.where(mortgagor, rate, np.nan), variable_rate=variable)
 
 
 def synthetic_survey(paper: pd.Series, variable_share: float, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -153,7 +140,6 @@ def synthetic_survey(paper: pd.Series, variable_share: float, seed: int) -> tupl
         all_households.append(households.assign(deposits=(households["deposits"] * noise).round(2), **wave))
         imputed = (person.uniform("imputed") < 0.02) & (members["age"] > 22)
         guess = np.where(person.uniform("education", implicate) < 0.33, "tertiary", "vocational")
-        all_members.append(
-            members.drop(columns="home").assign(education=members["education"].mask(imputed, guess), **wave)
-        )
+        education = members["education"].mask(imputed, guess)
+        all_members.append(members.drop(columns="home").assign(education=education, **wave))
     return tidy(pd.concat(all_households), TABLES["households"]), tidy(pd.concat(all_members), TABLES["members"])

@@ -28,9 +28,8 @@ def completed(paper: Published, column: str) -> pd.Series:
     month = np.arange(12 * len(cohorts) - 6)
     weight = cohorts[month // 12] / np.bincount(month // 12)[month // 12]
     age = month[None, :] - month[:, None]
-    index = (terms * paper[f"{column}_means"]).sum() + np.array(
-        [terms.get(SEASONS.get(m % 12), 0.0) for m in range(len(month))]
-    )
+    season = np.array([terms.get(SEASONS.get(m % 12), 0.0) for m in range(len(month))])
+    index = (terms * paper[f"{column}_means"]).sum() + season
     baseline = special.expit(terms["seasoning"] + terms["age"] * age) * (age > 0)
 
     def excess(constant: float) -> float:

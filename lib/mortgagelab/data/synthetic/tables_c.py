@@ -8,19 +8,9 @@ from mortgagelab.data.files.published import Published
 from mortgagelab.data.tables.common.borrowers import GROUPS
 
 FEWEST_BORROWERS = 30
-TERMS = {
-    "constant": "Intercept",
-    "rate": "rate",
-    "age": "age",
-    "age_2": "I(age ** 2)",
-    "underwater": "underwater",
-    "guaranteed": "guaranteed",
-    "ltv": "ltv",
-    "io_share": "io_share",
-    "years_to_maturity": "years_to_maturity",
-    "years_to_reset": "years_to_reset",
-    "age_underwater": "age:underwater",
-}
+_SAME = ("underwater", "guaranteed", "ltv", "io_share", "years_to_maturity", "years_to_reset")
+TERMS = {"constant": "Intercept", "rate": "rate", "age": "age", "age_2": "I(age ** 2)"}  # the paper's names, and ours
+TERMS |= {name: name for name in _SAME} | {"age_underwater": "age:underwater"}
 
 
 def in_our_terms(printed: pd.Series) -> dict[str, float]:
@@ -31,9 +21,8 @@ def in_our_terms(printed: pd.Series) -> dict[str, float]:
 def index(terms: dict[str, float], borrowers: pd.DataFrame) -> np.ndarray:
     age = borrowers["age"]
     derived = {"Intercept": 1.0, "I(age ** 2)": age**2, "age:underwater": age * borrowers["underwater"]}
-    return np.asarray(
-        sum(value * (derived[term] if term in derived else borrowers[term]) for term, value in terms.items())
-    )
+    columns = {term: derived[term] if term in derived else borrowers[term] for term in terms}
+    return np.asarray(sum(value * columns[term] for term, value in terms.items()))
 
 
 def completed(paper: Published, borrowers: pd.DataFrame) -> dict[str, dict[str, dict[str, float]]]:
@@ -44,15 +33,10 @@ def completed(paper: Published, borrowers: pd.DataFrame) -> dict[str, dict[str, 
     groups = {}
     for group in GROUPS:
         members = borrowers[borrowers["group"] == group]
-        terms, share = (
-            in_our_terms(paper[f"{group}_participation"]),
-            paper["repaying"][group] / paper["borrowers"][group],
-        )
+        terms = in_our_terms(paper[f"{group}_participation"])
+        share = paper["repaying"][group] / paper["borrowers"][group]
         rest = index(terms | {"Intercept": 0.0}, members if len(members) >= FEWEST_BORROWERS else borrowers)
         terms["Intercept"] = optimize.brentq(lambda a, x=rest, share=share: special.ndtr(a + x).mean() - share, -60, 60)
-        groups[group] = {
-            "participation": terms,
-            "amount": in_our_terms(paper[f"{group}_amount"]),
-            "error": {"sigma": paper["sigma"][group]},
-        }
+        amount = in_our_terms(paper[f"{group}_amount"])
+        groups[group] = {"participation": terms, "amount": amount, "error": {"sigma": paper["sigma"][group]}}
     return groups

@@ -34,11 +34,8 @@ def _parts(paper: Published, n: int, seed: int) -> pd.DataFrame:
     part = Draws(seed, "tapes/part", len(owner))
     kind = np.where(is_io, "interest_only", part.choice("type", types.drop("interest_only").to_dict()))
     size = part.lognormal("size", 1.0, 0.5)
-    share = (
-        size
-        / np.bincount(2 * owner + is_io, size)[2 * owner + is_io]
-        * np.where(is_io, io_share[owner], 1 - io_share[owner])
-    )
+    side = 2 * owner + is_io
+    share = size / np.bincount(side, size)[side] * np.where(is_io, io_share[owner], 1 - io_share[owner])
     parts = pd.DataFrame({"owner": owner, "type": pd.Categorical(kind, list(LOAN_TYPES)), "share": share})
     return parts.sort_values("owner", kind="stable", ignore_index=True)
 
@@ -47,9 +44,8 @@ def _houses_and_debts(aim: pd.Series, person: Draws) -> tuple[np.ndarray, np.nda
     """A log-normal house and a beta LTV, as correlated as it takes for the mean debt."""
     first, second, mean = person.normal("house"), person.normal("ltv"), aim["ltv"] / HIGHEST_LTV
     house = aim["median_house"] * np.exp(np.sqrt(2 * np.log(aim["house"] / aim["median_house"])) * first)
-    size = optimize.brentq(
-        lambda k: special.betaincc(k * mean, k * (1 - mean), 1 / HIGHEST_LTV) - aim["underwater"], 1, 50
-    )
+    at_par = 1 / HIGHEST_LTV
+    size = optimize.brentq(lambda k: special.betaincc(k * mean, k * (1 - mean), at_par) - aim["underwater"], 1, 50)
     grid = np.linspace(-4, 4, 161)
     quantiles = np.maximum(HIGHEST_LTV * special.betaincinv(size * mean, size * (1 - mean), special.ndtr(grid)), 0.02)
 
@@ -63,18 +59,13 @@ def _earlier_tape(parts: pd.DataFrame, aim: pd.Series, seed: int) -> pd.DataFram
     owner = parts["owner"].to_numpy()
     person, part = Draws(seed, "tapes/borrower", owner[-1] + 1), Draws(seed, "tapes/part", len(parts))
     house, debt = _houses_and_debts(aim, person)
-    months = np.floor(
-        12 * (OLDEST_LOAN - 1) * person.uniform("loan age") ** ((OLDEST_LOAN - MEAN_LOAN_AGE) / (MEAN_LOAN_AGE - 1))
-    )
-    below = HIGHEST_RATE - aim[["median_rate", "rate"]].to_numpy()
-    rate = np.round(
-        np.maximum(HIGHEST_RATE - part.lognormal("rate", below[0], np.sqrt(2 * np.log(below[1] / below[0]))), 0.008), 4
-    )
-    kind, left, term = (
-        parts["type"].cat.codes.to_numpy(np.int64),
-        TERM - months[owner],
-        np.full(len(owner), float(TERM)),
-    )
+    skew = (OLDEST_LOAN - MEAN_LOAN_AGE) / (MEAN_LOAN_AGE - 1)
+    months = np.floor(12 * (OLDEST_LOAN - 1) * person.uniform("loan age") ** skew)
+    median_gap, mean_gap = HIGHEST_RATE - aim[["median_rate", "rate"]].to_numpy()
+    gap = part.lognormal("rate", median_gap, np.sqrt(2 * np.log(mean_gap / median_gap)))
+    rate = np.round(np.maximum(HIGHEST_RATE - gap, 0.008), 4)
+    kind = parts["type"].cat.codes.to_numpy(np.int64)
+    left, term = TERM - months[owner], np.full(len(owner), float(TERM))
     scheduled = parts["share"].to_numpy() * scheduled_shares(kind, rate / 12, left, term)
     balance = debt[owner] * scheduled / np.bincount(owner, scheduled)[owner]
     # What the schedule does not explain of the original debt was repaid in earlier years.
@@ -110,10 +101,9 @@ def _a_year_later(tape: pd.DataFrame, owner: np.ndarray, paper: Published, seed:
     borrowers, person = by_borrower(tape, owner), Draws(seed, "tapes/borrower", owner[-1] + 1)
     amount, whether, size = np.zeros(len(borrowers)), person.normal("repays"), person.normal("amount")
     for group, terms in completed(paper, borrowers).items():
-        drawn = (whether < index(terms["participation"], borrowers)) * np.exp(
-            index(terms["amount"], borrowers) + terms["error"]["sigma"] * size
-        )
-        amount += drawn * (borrowers["group"].cat.codes == GROUPS.index(group)).to_numpy()
+        repays = whether < index(terms["participation"], borrowers)
+        drawn = np.exp(index(terms["amount"], borrowers) + terms["error"]["sigma"] * size)
+        amount += repays * drawn * (borrowers["group"].cat.codes == GROUPS.index(group)).to_numpy()
     kind, rate = tape["type"].cat.codes.to_numpy(np.int64), tape["rate"].to_numpy() / 12
     left = (tape["maturity"].to_numpy().astype("datetime64[M]").astype(float)) - EARLIER
     balance = tape["balance"].to_numpy() * scheduled_shares(kind, rate, left - 12, left)
@@ -134,10 +124,8 @@ def described(tape: pd.DataFrame, owner: np.ndarray) -> pd.Series:
     """The figures of Table 1 that the tape is calibrated to."""
     means = by_borrower(tape, owner).rename(columns={"house_value": "house"})
     figures = means[["debt", "original_debt", "house", "ltv", "original_ltv", "underwater"]].mean().to_dict()
-    return pd.Series(
-        figures
-        | {"median_house": means["house"].median(), "rate": tape["rate"].mean(), "median_rate": tape["rate"].median()}
-    )
+    rates = {"rate": tape["rate"].mean(), "median_rate": tape["rate"].median()}
+    return pd.Series(figures | {"median_house": means["house"].median()} | rates)
 
 
 def synthetic_tapes(paper: Published, seed: int, borrowers: int | None = None) -> pd.DataFrame:

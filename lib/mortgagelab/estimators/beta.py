@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from mortgagelab.errors import EstimationError, InputError, counted, suggest
-from mortgagelab.estimators.design import INTERCEPT, Design, split_formula
+from mortgagelab.estimators.design import Design, split_formula
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.identification import check_rank
 from mortgagelab.estimators.likelihood import Likelihood
@@ -28,15 +28,13 @@ _LINK: dict[str, Any] = {
 def _start(likelihood: Likelihood, link: str) -> np.ndarray:
     """Least squares on the linked response, drawn in a little from 0 and 1; the precision by moments."""
     k, every = likelihood.sample.spec.bounds[1], 1 + likelihood.pilot.nobs // 5000
-    x, y = (
-        np.concatenate(a, axis=-1)
-        for a in zip(*likelihood.pilot.map(lambda p: (p.rows.x[:k, ::every], p.rows.y[0, ::every])), strict=True)
-    )
+    x = np.concatenate(likelihood.pilot.map(lambda part: part.rows.x[:k, ::every]), axis=1)
+    y = np.concatenate(likelihood.pilot.map(lambda part: part.rows.y[0, ::every]))
     z = (x.T - likelihood.centre[:k]) / likelihood.scale[:k]
     mean = np.linalg.lstsq(z, _LINK[link](0.9 * y + 0.1 * y.mean()))[0]
     mu = INVERSE_LINKS[link](z @ mean)
-    precision = np.log(np.clip((mu * (1 - mu)).sum() / max(((y - mu) ** 2).sum(), 1e-300) - 1, 0.5, 1e14))
-    return np.r_[mean, [precision * (term == INTERCEPT) for _, term in likelihood.sample.spec.terms[k:]]]
+    precision = (mu * (1 - mu)).sum() / max(((y - mu) ** 2).sum(), 1e-300) - 1
+    return np.r_[mean, np.log(np.clip(precision, 0.5, 1e14)) * likelihood.sample.spec.intercepts[k:]]
 
 
 def beta_regression(
@@ -70,6 +68,5 @@ def beta_regression(
         raise EstimationError(f"'{response}' does not vary, so its precision is infinite.", cause="constant")
     likelihood = Likelihood.of(families.BETA + LINKS.index(link), sample)
     check_rank(likelihood)
-    return announce(
-        assemble("beta_regression", likelihood, search(likelihood, [_start(likelihood, link)]), data, link=link)
-    )
+    maxima = search(likelihood, [_start(likelihood, link)])
+    return announce(assemble("beta_regression", likelihood, maxima, link=link))

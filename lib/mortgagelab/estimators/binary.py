@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
 from scipy import special
 
-from mortgagelab.estimators.design import INTERCEPT, Design, split_formula
+from mortgagelab.estimators.design import Design, split_formula
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.identification import check_rank, check_separation, count_events
 from mortgagelab.estimators.likelihood import Likelihood
@@ -15,17 +14,17 @@ from mortgagelab.estimators.sample import Sample, Specification
 from mortgagelab.kernels import families
 
 
-def fit_binary(model: str, formula: str, data: Any, weights: str | None, cluster: str | None) -> Fit:
+def _binary(model: str, formula: str, data: Any, weights: str | None, cluster: str | None) -> Fit:
     response, terms = split_formula(formula)
     sample = Sample.of(Specification([response], {"main": Design(terms)}, weights, cluster), data)
     events = count_events(sample)
     family, link = {"logit": (families.LOGIT, special.logit), "probit": (families.PROBIT, special.ndtri)}[model]
     likelihood = Likelihood.of(family, sample, events)
     check_rank(likelihood)
-    start = np.array([link(events / sample.nobs) * (term == INTERCEPT) for _, term in sample.spec.terms])
+    start = link(events / sample.nobs) * sample.spec.intercepts
     maxima = search(likelihood, [start])
     check_separation(likelihood, maxima[0], "main")
-    return assemble(model, likelihood, maxima, data)
+    return announce(assemble(model, likelihood, maxima))
 
 
 def logit(formula: str, data: Any, weights: str | None = None, cluster: str | None = None) -> Fit:
@@ -38,7 +37,7 @@ def logit(formula: str, data: Any, weights: str | None = None, cluster: str | No
     >>> logit("y ~ x", data).params.round(3).to_dict()
     {'Intercept': -2.673, 'x': 0.594}
     """
-    return announce(fit_binary("logit", formula, data, weights, cluster))
+    return _binary("logit", formula, data, weights, cluster)
 
 
 def probit(formula: str, data: Any, weights: str | None = None, cluster: str | None = None) -> Fit:
@@ -49,4 +48,4 @@ def probit(formula: str, data: Any, weights: str | None = None, cluster: str | N
     >>> probit("y ~ x", data).nobs
     8
     """
-    return announce(fit_binary("probit", formula, data, weights, cluster))
+    return _binary("probit", formula, data, weights, cluster)

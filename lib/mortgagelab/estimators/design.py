@@ -1,6 +1,7 @@
 """From a formula to the columns of a design matrix, with levels and scaling that survive JSON."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache, reduce
 from typing import Any
@@ -55,10 +56,9 @@ def require_columns(data: pd.DataFrame, names: list[str]) -> None:
 
 
 def as_floats(column: pd.Series) -> np.ndarray:
-    if column.dtype == np.float64:
-        return column.to_numpy()
-    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
-    return column.to_numpy().astype(float) if plain else column.to_numpy(dtype=float, na_value=np.nan)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return column.to_numpy().astype(float, copy=False)
+    return column.to_numpy(dtype=float, na_value=np.nan)
 
 
 def has_gaps(column: pd.Series) -> bool:
@@ -66,6 +66,11 @@ def has_gaps(column: pd.Series) -> bool:
         # The minimum is NaN if any value is, and takes no copy.
         return column.dtype.kind == "f" and bool(np.isnan(column.to_numpy().min(initial=0)))
     return bool(column.hasnans)
+
+
+def gaps(data: pd.DataFrame, names: list[str]) -> dict[str, np.ndarray]:
+    """For each column with gaps, the rows that have them."""
+    return {name: data[name].isna().to_numpy() for name in names if has_gaps(data[name])}
 
 
 def _to_json(state: Any) -> Any:
@@ -104,14 +109,10 @@ class Design:
         require_columns(data, self.variables)
         plain = self._plain_terms(data)
         rest = [term for term in self.terms if term not in plain]
-        by_term = {
-            term: {
-                ":".join(f.expr for f in term.factors): reduce(
-                    np.multiply, (as_floats(data[f.expr]) for f in term.factors)
-                )
-            }
-            for term in plain
-        }
+        by_term = {}
+        for term in plain:
+            names = [factor.expr for factor in term.factors]
+            by_term[term] = {":".join(names): reduce(np.multiply, (as_floats(data[name]) for name in names))}
         if rest == ["1"]:
             by_term[rest[0]] = {INTERCEPT: np.broadcast_to(1.0, len(data))}
         elif rest:
@@ -141,23 +142,15 @@ class Design:
         spec = matrix.model_spec
         if not self.names:
             self.transforms = _to_json(spec.transform_state)
-            self.levels = {
-                factor: _to_json(list(state["categories"]))
-                for factor, (_, state) in spec.encoder_state.items()
-                if "categories" in state
-            }
+            for factor, (_, state) in spec.encoder_state.items():
+                if "categories" in state:
+                    self.levels[factor] = _to_json(list(state["categories"]))
         return {part.term: {name: as_floats(matrix[name]) for name in part.columns} for part in spec.structure}
 
     def _evaluate(self, terms: list[Term], frame: pd.DataFrame) -> Any:
-        encoders: Any = {
-            factor: (Factor.Kind.CATEGORICAL, {"categories": levels}) for factor, levels in self.levels.items()
-        }
-        spec = ModelSpec(
-            formula=Formula(terms),
-            na_action="ignore",
-            encoder_state=encoders,
-            transform_state={factor: _from_json(state) for factor, state in self.transforms.items()},
-        )
+        encoders: Any = {name: (Factor.Kind.CATEGORICAL, {"categories": found}) for name, found in self.levels.items()}
+        transforms = {factor: _from_json(state) for factor, state in self.transforms.items()}
+        spec = ModelSpec(Formula(terms), na_action="ignore", encoder_state=encoders, transform_state=transforms)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("error", DataMismatchWarning)
             try:
@@ -171,8 +164,9 @@ class Design:
             except (FormulaicError, ValueError, TypeError) as error:
                 raise InputError(f"The formula '{self.formula}' cannot be evaluated: {error}") from None
 
-    def to_dict(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("formula", "names", "levels", "transforms")}
+
+def variables_of(designs: Iterable[Design]) -> list[str]:
+    return list(dict.fromkeys(name for design in designs for name in design.variables))
 
 
 def _encodable(column: pd.Series) -> Any:

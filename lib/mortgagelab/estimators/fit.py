@@ -1,7 +1,7 @@
 """The one result of every estimator."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,10 @@ import pandas as pd
 from scipy import special
 
 from mortgagelab.errors import InputError, suggest
-from mortgagelab.estimators.design import Design, has_gaps, require_columns
+from mortgagelab.estimators.design import Design, require_columns, variables_of
 from mortgagelab.estimators.margins import average_effects
-from mortgagelab.estimators.means import MEANS, Mean
+from mortgagelab.estimators.means import MEANS, Predictor
+from mortgagelab.estimators.wald import Restrictions, WaldTest, wald
 
 FORMAT = 1
 
@@ -36,6 +37,8 @@ class Fit:
     >>> fit = ml.logit("y ~ x", pd.DataFrame({"y": [0, 0, 1, 0, 1, 0, 1, 1], "x": range(1, 9)}))
     >>> round(float(fit.params["x"]), 3), round(float(fit.bse["x"]), 3)
     (0.594, 0.432)
+    >>> round(fit.aic, 2), round(fit.wald_test("x = 0").pvalue, 2)
+    (12.45, 0.17)
     """
 
     model: str
@@ -62,16 +65,47 @@ class Fit:
         return self.params / self.bse
 
     @property
+    def _df(self) -> np.ndarray:
+        return np.full(len(self.params), np.inf) if self.df is None else self.df.to_numpy()
+
+    @property
     def pvalues(self) -> pd.Series:
-        df = np.inf if self.df is None else self.df.to_numpy()
-        return pd.Series(2 * special.stdtr(df, -self.tvalues.abs().to_numpy()), index=self.params.index)
+        return 2 * special.stdtr(self._df, -self.tvalues.abs())
+
+    @property
+    def aic(self) -> float:
+        """−2·llf + 2k, for k free parameters. NaN without a likelihood, or with weights, whose scale would decide it."""
+        return self._criterion(2.0)
+
+    @property
+    def bic(self) -> float:
+        """−2·llf + k·log(nobs). NaN where `aic` is."""
+        return self._criterion(np.log(max(self.nobs, 1)))
+
+    def _criterion(self, penalty: float) -> float:
+        if self.options.get("weights") is not None:
+            return np.nan
+        free = len(self.params) - (self.model == "heckman")  # Its lambda is rho × sigma.
+        return float(-2 * self.llf + penalty * free)
+
+    def wald_test(self, r_matrix: Restrictions) -> WaldTest:
+        """Test linear restrictions jointly: "x = 0, z = 2 * w", a list of such texts, a matrix R, or (R, q) for Rβ = q.
+
+        With several equations a term is named as in "outcome.educ". The result has `statistic` (χ²), `pvalue`, `df`
+        and `df_denom`. After pooling, the p-value is from F, with the least of the tested terms' degrees of freedom.
+        """
+        return wald(r_matrix, self.params.set_axis(self._labels), self._covariance, self._df)
+
+    @property
+    def _labels(self) -> list[str]:
+        return [".".join(term) if isinstance(term, tuple) else term for term in self.params.index]
 
     def cov_params(self) -> pd.DataFrame:
         return pd.DataFrame(self._covariance, index=self.params.index, columns=self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The lower (column 0) and upper (column 1) ends of the 1 − alpha intervals."""
-        reach = special.stdtrit(np.inf if self.df is None else self.df.to_numpy(), 1 - alpha / 2) * self.bse
+        reach = special.stdtrit(self._df, 1 - alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
 
     def table(self) -> pd.DataFrame:
@@ -80,19 +114,22 @@ class Fit:
         columns = {"estimate": self.params, "se": self.bse, "pvalue": self.pvalues}
         return pd.DataFrame(columns | {"lower": interval[0], "upper": interval[1]}).reset_index()
 
-    def _equation(self, name: str) -> pd.Series:
-        return self.params if self.params.index.nlevels == 1 else self.params.xs(name, level="equation")
+    @property
+    def _equations(self) -> dict[str, dict[str, float]]:
+        if self.params.index.nlevels == 1:
+            return {name: self.params.to_dict() for name in self._designs}
+        equations: dict[str, dict[str, float]] = {}
+        for (name, term), value in self.params.items():
+            equations.setdefault(name, {})[term] = value
+        return equations
 
-    def _mean(self, which: str | None) -> Mean:
-        means = MEANS[self.model]
+    def _predictor(self, which: str | None = None) -> Predictor:
+        means, equations = MEANS[self.model], self._equations
         if which is not None and which not in means:
             raise InputError(f"A {self.model} fit cannot predict '{which}'. {suggest(which, [*means, 'index'])}")
-        return means[which or next(iter(means))]
-
-    @property
-    def _error(self) -> dict[str, float]:
-        several = self.params.index.nlevels > 1
-        return {term: value for (name, term), value in self.params.items() if name == "error"} if several else {}
+        mean = means[which or next(iter(means))]
+        coefficients = {name: np.array(list(terms.values())) for name, terms in equations.items()}
+        return Predictor(mean, self._designs, coefficients, equations.get("error", {}), self.options.get("link"))
 
     @property
     def formula(self) -> str:
@@ -104,22 +141,7 @@ class Fit:
     @property
     def variables(self) -> list[str]:
         """The columns that a prediction reads."""
-        return list(dict.fromkeys(name for design in self._designs.values() for name in design.variables))
-
-    def _indices(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
-        require_columns(data, self.variables)
-        complete = np.ones(len(data), bool)
-        for name in self.variables:
-            if has_gaps(data[name]):
-                complete &= data[name].notna().to_numpy()
-        known = data if complete.all() else data.loc[complete, self.variables]
-        indices = {name: np.full(len(data), np.nan) for name in self._designs}
-        for name, design in self._designs.items() if len(known) else ():
-            index, work = np.zeros(len(known)), np.empty(len(known))
-            for coefficient, column in zip(self._equation(name), design.columns(known).values(), strict=True):
-                index += np.multiply(column, coefficient, out=work)
-            indices[name][complete] = index
-        return indices
+        return variables_of(self._designs.values())
 
     def predict(self, data: pd.DataFrame, which: str | None = None) -> Any:
         """The expected response of each row as a Series; NaN where a term is missing.
@@ -128,9 +150,10 @@ class Fit:
         by equation where there are several.
         """
         if which == "index":
-            indices = pd.DataFrame(self._indices(data), index=data.index)
+            indices = pd.DataFrame(self._predictor().indices(data), index=data.index)
             return indices.iloc[:, 0].rename(None) if len(self._designs) == 1 else indices
-        return pd.Series(self._mean(which)(self._indices(data), self._error, self.options), index=data.index)
+        predictor = self._predictor(which)
+        return pd.Series(predictor.mean(predictor.indices(data)), index=data.index)
 
     def marginal_effects(self, data: pd.DataFrame | None = None, which: str | None = None) -> pd.DataFrame:
         """Average effects on the prediction by variable, through squares and interactions.
@@ -142,7 +165,7 @@ class Fit:
             raise InputError("This fit keeps no rows. Pass some: fit.marginal_effects(data).")
         rows = pd.concat(self._data, ignore_index=True) if data is None else data
         require_columns(rows, self.variables)
-        return average_effects(self, rows, self._mean(which))
+        return average_effects(self._predictor(which), self._covariance, rows, self.options.get("weights"))
 
     def summary(self) -> Summary:
         from statsmodels.iolib.table import SimpleTable
@@ -168,21 +191,16 @@ class Fit:
             "cov_type": self.cov_type,
             "options": self.options,
             "notes": self.notes,
-            "params": {name: self._equation(name).to_dict() for name in self._equation_names},
+            "params": self._equations,
             "df": None if self.df is None else [None if np.isinf(df) else df for df in self.df],
             "covariance": self._covariance.tolist(),
-            "designs": {name: design.to_dict() for name, design in self._designs.items()},
+            "designs": {name: asdict(design) for name, design in self._designs.items()},
         }
-
-    @property
-    def _equation_names(self) -> list[str]:
-        return list(self._designs if self.params.index.nlevels == 1 else self.params.index.unique("equation"))
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Fit":
         try:
-            values = {(name, term): float(v) for name, terms in stored["params"].items() for term, v in terms.items()}
-            params = pd.Series(list(values.values()), index=term_index(list(values)))
+            params = as_params(stored["params"])
             df = stored["df"] and pd.Series(stored["df"], index=params.index, dtype=float).fillna(np.inf)
             fit = cls(
                 **{key: stored[key] for key in ("model", "response", "nobs", "dropped", "converged", "cov_type")},
@@ -194,7 +212,7 @@ class Fit:
                 notes=list(stored["notes"]),
                 df=df,
             )
-            whole = all(list(fit._equation(name).index) == d.names for name, d in fit._designs.items())
+            whole = all(list(fit._equations[name]) == design.names for name, design in fit._designs.items())
             if not whole or fit.model not in MEANS or not np.isfinite(params).all():
                 raise ValueError("its model, terms and estimates do not agree")
             fit.variables  # noqa: B018 - refuses a formula that holds code
@@ -233,8 +251,8 @@ def read_stored(path: Path) -> dict[str, Any]:
     return stored
 
 
-def term_index(terms: list[tuple[str, str]]) -> pd.Index:
-    equations = list(dict.fromkeys(equation for equation, _ in terms))
-    if len(equations) == 1:
-        return pd.Index([term for _, term in terms], name="term")
-    return pd.MultiIndex.from_tuples(terms, names=["equation", "term"])
+def as_params(equations: dict[str, dict[str, float]]) -> pd.Series:
+    """By term, or by (equation, term) where there are several equations."""
+    values = {(name, term): float(value) for name, terms in equations.items() for term, value in terms.items()}
+    params = pd.Series(values).rename_axis(["equation", "term"])
+    return params.droplevel("equation") if params.index.levshape[0] == 1 else params

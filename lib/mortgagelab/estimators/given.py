@@ -3,15 +3,14 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mortgagelab.estimators.design import INTERCEPT, Design
-from mortgagelab.estimators.fit import Fit, term_index
+from mortgagelab.estimators.fit import Fit, as_params
 
 
 def given_fit(model: str, response: str, equations: dict[str, dict[str, float]], source: str, **options: Any) -> Fit:
     """Each equation lists its terms as the formula would name them, with the intercept first and products last."""
-    values = {(name, term): float(value) for name, terms in equations.items() for term, value in terms.items()}
+    params = as_params(equations)
     designs = {
         name: Design(" + ".join(["1", *(term for term in terms if term != INTERCEPT)]), list(terms))
         for name, terms in equations.items()
@@ -20,12 +19,12 @@ def given_fit(model: str, response: str, equations: dict[str, dict[str, float]],
     return Fit(
         model=model,
         response=response,
-        params=pd.Series(list(values.values()), index=term_index(list(values))),
+        params=params,
         llf=np.nan,
         nobs=0,
         converged=True,
         cov_type=f"none: published in {source}",
-        _covariance=np.zeros((len(values), len(values))),
+        _covariance=np.zeros((len(params), len(params))),
         _designs=designs,
         options=options,
     )

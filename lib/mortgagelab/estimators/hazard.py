@@ -1,5 +1,6 @@
 """The discrete proportional hazard of Charlier and van Bussel (2001, section 4)."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,11 @@ _SEASONING_STARTS = [(0.05, 8.0), (0.25, 4.0), (0.02, 40.0), (0.6, 1.5), (0.9, -
 
 def _starts(likelihood: Likelihood, rate: float) -> list[np.ndarray]:
     ages = np.concatenate(likelihood.pilot.map(lambda part: part.rows.x[1]))
-    terms, starts = likelihood.sample.spec.terms, []
+    starts = []
     for quantile, steepness in _SEASONING_STARTS:
         slope, middle = steepness / ages.std(), np.quantile(ages, quantile)
         factor = min(rate / special.expit(slope * (ages - middle)).mean(), 0.9)
-        constant = [-np.log(-np.log(factor)) * (term == INTERCEPT) for _, term in terms[2:]]
+        constant = -np.log(-np.log(factor)) * likelihood.sample.spec.intercepts[2:]
         starts.append(likelihood.standardise(np.array([-slope * middle, slope, *constant])))
     return starts
 
@@ -37,9 +38,8 @@ def _unbounded(maximum: Maximum, likelihood: Likelihood) -> np.ndarray:
     values, vectors = np.linalg.eigh(-maximum.hessian[2:, 2:] / likelihood.unit)
     variance = (vectors**2 / np.maximum(np.abs(values), 1e-30)).sum(axis=1)
     # A large error alone may be mere collinearity; the coefficients must also have run off.
-    return np.asarray(
-        (variance > UNBOUNDED**2) & (maximum.drifting[2:].any() or np.abs(maximum.theta[2:]).max() > UNBOUNDED)
-    )
+    ran_off = maximum.drifting[2:].any() or np.abs(maximum.theta[2:]).max() > UNBOUNDED
+    return (variance > UNBOUNDED**2) & ran_off
 
 
 def _seasoning_is_identified(fit: Fit, drifting: np.ndarray) -> bool:
@@ -56,13 +56,18 @@ def prepayment_hazard(
     The equations are `seasoning` and `factor`. `predict` gives the monthly hazard, and which="cpr" the yearly
     rate. The likelihood can have several maxima: the highest from six starts is returned, and the others named.
 
-    >>> prepayment_hazard("prepaid ~ incentive + december", loan_months).params["factor"]  # doctest: +SKIP
+    >>> import pandas as pd
+    >>> random = np.random.default_rng(1)
+    >>> rows = pd.DataFrame({"age": random.integers(1, 60, 5000), "incentive": random.normal(size=5000)})
+    >>> hazard = special.expit(rows.age / 5 - 3) * np.exp(-np.exp(0.7 - 0.3 * rows.incentive))
+    >>> fit = prepayment_hazard("prepaid ~ incentive", rows.assign(prepaid=random.random(5000) < hazard))
+    >>> fit.params["factor"].round(1).to_dict()
+    {'Intercept': -0.7, 'incentive': 0.3}
     """
     response, terms = split_formula(formula)
     seasoning = Design(age if str(age).isidentifier() else f"`{age}`")
-    sample = Sample.of(
-        Specification([response], {"seasoning": seasoning, "factor": Design(terms)}, weights, cluster), data
-    )
+    designs = {"seasoning": seasoning, "factor": Design(terms)}
+    sample = Sample.of(Specification([response], designs, weights, cluster), data)
     if len(seasoning.names) != 2:
         raise InputError(f"'{age}' must be a column of numbers: the loan's age in each period.")
     events = count_events(sample)
@@ -78,18 +83,14 @@ def prepayment_hazard(
     maxima = [maximum for maximum in found if not _unbounded(maximum, likelihood).any()]
     if not maxima:
         # A base level without events shows only here, as all the other levels running off together.
-        names = [
-            term
-            for (_, term), lost in zip(sample.spec.terms[2:], _unbounded(found[-1], likelihood), strict=True)
-            if lost
-        ]
+        names = list(compress(designs["factor"].names, _unbounded(found[-1], likelihood)))
         raise separation([term for term in names if term != INTERCEPT] or names, response, together=True)
-    fit, drifting = assemble("prepayment_hazard", likelihood, maxima, data, events=events), maxima[0].drifting
+    fit = assemble("prepayment_hazard", likelihood, maxima, events=events)
     if found[0] is not maxima[0]:
         fit.notes.append(
             f"One start rose to {found[0].llf:,.2f} by turning the factor into a step, with unbounded coefficients. It is no estimate, and is set aside."
         )
-    if not _seasoning_is_identified(fit, drifting):
+    if not _seasoning_is_identified(fit, maxima[0].drifting):
         fit.options["unidentified"] = "seasoning"
         fit.notes.append(
             "The data cannot identify the seasoning curve. Do not read its two coefficients, or predict at other ages."

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import special
 
 from mortgagelab.errors import InputError, suggest
-from mortgagelab.estimators.design import INTERCEPT, Design, has_gaps, response, split_formula
+from mortgagelab.estimators.design import INTERCEPT, Design, response, split_formula, variables_of
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.likelihood import Likelihood
-from mortgagelab.estimators.newton import Maximum, search
+from mortgagelab.estimators.newton import search
 from mortgagelab.estimators.results import announce, assemble, fit_of
 from mortgagelab.estimators.sample import Sample, Specification
 from mortgagelab.estimators.two_part import first_step, identified, independent_start, with_error
@@ -29,38 +29,37 @@ class _Selection(Specification):
     def _selected(self, data: pd.DataFrame) -> np.ndarray:
         known = data[Design(f"0 + {self.responses[0]}").variables].notna().all(axis=1).to_numpy()
         selected = np.zeros(len(data))
-        selected[known] = response(self.responses[0], data if known.all() else data[known]) if known.any() else 0
+        if known.any():
+            selected[known] = response(self.responses[0], data if known.all() else data[known])
         return selected
 
     def missing(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
         always = replace(self, responses=self.responses[:1], designs={"selection": self.designs["selection"]}).variables
-        gaps = {name: data[name].isna().to_numpy() for name in self.variables if has_gaps(data[name])}
-        selected = self._selected(data) == 1 if gaps else None
-        return {name: rows if name in always else rows & selected for name, rows in gaps.items()}
+        found = super().missing(data)
+        selected = self._selected(data) == 1 if found else None
+        return {name: rows if name in always else rows & selected for name, rows in found.items()}
 
     def rows_of(self, equation: str, data: pd.DataFrame) -> pd.DataFrame:
         return data[self._selected(data) == 1] if equation == "outcome" else data
 
     def matrices(self, data: pd.DataFrame) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        selected, outcome = self._selected(data), self.designs["outcome"]
+        selection, outcome, *errors = self.designs.values()
+        selected = self._selected(data)
         rows = np.flatnonzero(selected == 1)
-        chosen = data[list(dict.fromkeys([*Design(f"0 + {self.responses[1]}").variables, *outcome.variables]))].take(
-            rows
-        )
+        chosen = data[variables_of([Design(f"0 + {self.responses[1]}"), outcome])].take(rows)
 
         def spread(values: np.ndarray) -> np.ndarray:
             """The other rows get a value that does no harm to the standardising."""
-            whole = np.full(
-                len(data), values[:4096].mean() if len(values) and np.ptp(values[:4096]) else next(iter(values), 0.0)
-            )
+            whole = np.full(len(data), values[:4096].mean() if np.ptp(values[:4096]) else values[0])
             whole[rows] = values
             return whole
 
-        none = not len(rows)
-        terms = [np.zeros(0) for _ in outcome.names] if none else outcome.columns(chosen).values()
-        error = [column for design in list(self.designs.values())[2:] for column in design.columns(data).values()]
-        x = [*self.designs["selection"].columns(data).values(), *map(spread, terms), *error]
-        return [selected, spread(np.zeros(0) if none else response(self.responses[1], chosen))], x
+        if len(rows):
+            *terms, y = map(spread, [*outcome.columns(chosen).values(), response(self.responses[1], chosen)])
+        else:
+            *terms, y = np.zeros((len(outcome.names) + 1, len(data)))
+        error = [column for design in errors for column in design.columns(data).values()]
+        return [selected, y], [*selection.columns(data).values(), *terms, *error]
 
 
 def _starts(likelihood: Likelihood, rhos: Sequence[float]) -> list[np.ndarray]:
@@ -77,35 +76,28 @@ def _starts(likelihood: Likelihood, rhos: Sequence[float]) -> list[np.ndarray]:
     ]
 
 
-def _by_likelihood(likelihood: Likelihood, data: Any, rhos: Sequence[float]) -> Fit:
+def _by_likelihood(likelihood: Likelihood, rhos: Sequence[float]) -> Fit:
     maxima = search(likelihood, _starts(likelihood, rhos))
     inside = [maximum for maximum in maxima if abs(np.tanh(maximum.theta[-1])) < BOUNDARY and maximum.converged]
-    fit = assemble("heckman", likelihood, inside or maxima, data, method="ml")
-    if not inside or inside[0] is not maxima[0]:
-        _note_boundary(fit, maxima[0], set_aside=bool(inside))
+    fit = assemble("heckman", likelihood, inside or maxima, method="ml")
+    highest_rho = np.tanh(maxima[0].theta[-1])
+    if abs(highest_rho) >= BOUNDARY:
+        advice = 'The errors are not valid. Try method="two-step", or a term that moves the selection alone.'
+        fit.notes.append(
+            f"The likelihood rises to {maxima[0].llf:,.2f} as rho goes to its boundary of {np.sign(highest_rho):+.0f}, "
+            f"where the model breaks down. {'The highest maximum inside it is returned.' if inside else advice}"
+        )
     sigma, rho = float(np.exp(fit.params.iloc[-2])), float(np.tanh(fit.params.iloc[-1]))
     jacobian = np.array([[sigma, 0], [0, 1 - rho**2], [rho * sigma, sigma * (1 - rho**2)]])
     return with_error(fit, {"sigma": sigma, "rho": rho, "lambda": rho * sigma}, jacobian)
 
 
-def _note_boundary(fit: Fit, highest: Maximum, set_aside: bool) -> None:
-    rho = np.tanh(highest.theta[-1])
-    if abs(rho) >= BOUNDARY:
-        fit.notes.append(
-            f"The likelihood rises to {highest.llf:,.2f} as rho goes to its boundary of {np.sign(rho):+.0f}, where the model breaks down. "
-            + (
-                "The highest maximum inside it is returned."
-                if set_aside
-                else 'The errors are not valid. Try method="two-step", or a term that moves the selection alone.'
-            )
-        )
-
-
-def _in_two_steps(likelihood: Likelihood, data: Any) -> Fit:
+def _in_two_steps(likelihood: Likelihood) -> Fit:
     probit = first_step(likelihood)
     theta, covariance, kind = second_step(likelihood, probit)
     raw = likelihood.to_raw
-    fit = fit_of("heckman", likelihood.sample, raw @ theta, raw @ covariance @ raw.T, kind, data, method="two-step")
+    fit = fit_of("heckman", likelihood, theta, raw @ covariance @ raw.T, kind)
+    fit.options["method"] = "two-step"
     fit.converged = probit.converged
     slope, sigma = float(theta[-2]), float(np.sqrt(theta[-1]))
     if abs(slope) >= sigma:
@@ -141,12 +133,9 @@ def heckman(
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
     if not (len(rho_starts) and np.all(np.abs(rho_starts) < 1)):
         raise InputError("`rho_starts` needs one or more values between −1 and 1.")
-    (y, terms), (chosen, reasons) = split_formula(outcome), split_formula(selection)
-    designs = {
-        "selection": Design(reasons),
-        "outcome": Design(terms),
-        "log_sigma": Design("1"),
-        "atanh_rho": Design("1"),
-    }
+    y, terms = split_formula(outcome)
+    chosen, reasons = split_formula(selection)
+    formulas = {"selection": reasons, "outcome": terms, "log_sigma": "1", "atanh_rho": "1"}
+    designs = {name: Design(formula) for name, formula in formulas.items()}
     likelihood = identified(Sample.of(_Selection([chosen, y], designs, weights, cluster), data))
-    return announce(_by_likelihood(likelihood, data, rho_starts) if method == "ml" else _in_two_steps(likelihood, data))
+    return announce(_by_likelihood(likelihood, rho_starts) if method == "ml" else _in_two_steps(likelihood))

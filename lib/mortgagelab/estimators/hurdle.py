@@ -53,6 +53,6 @@ def hurdle(
         )
     likelihood = identified(sample)
     maximum = maximise(likelihood, independent_start(likelihood))
-    fit = assemble("hurdle", likelihood, [maximum], data, threshold=threshold, events=clearing)
+    fit = assemble("hurdle", likelihood, [maximum], threshold=threshold, events=clearing)
     sigma = float(np.exp(fit.params.iloc[-1]))
     return announce(with_error(fit, {"sigma": sigma}, np.array([[sigma]])))

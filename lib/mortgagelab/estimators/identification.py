@@ -1,6 +1,7 @@
 """Refusals of models that the data cannot identify, naming the terms at fault."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -81,18 +82,15 @@ def check_rank(likelihood: Likelihood, selected: bool = False) -> None:
 def perfect_predictors(sample: Sample, equation: str) -> list[str]:
     """Terms whose values for y = 1 all lie on one side of those for y = 0."""
     rows = [j for j, (name, term) in enumerate(sample.spec.terms) if name == equation and term != INTERCEPT]
-
     low_1, high_1, low_0, high_0 = np.max(sample.map(lambda part: kernels.extremes(part.rows)), axis=0)[rows].T
     apart = (-low_1 >= high_0) | (-low_0 >= high_1)
-    return [sample.spec.terms[j][1] for j, found in zip(rows, apart, strict=True) if found]
+    return [sample.spec.terms[j][1] for j in compress(rows, apart)]
 
 
 def check_separation(likelihood: Likelihood, maximum: Maximum, equation: str) -> None:
     """Refuse a binary equation whose coefficients run off to infinity."""
     spec = likelihood.sample.spec
-    moving = [
-        term for (name, term), drifts in zip(spec.terms, maximum.drifting, strict=True) if drifts and name == equation
-    ]
+    moving = [term for name, term in compress(spec.terms, maximum.drifting) if name == equation]
     if not moving:
         return
     alone = perfect_predictors(likelihood.sample, equation)

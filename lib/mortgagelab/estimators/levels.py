@@ -18,17 +18,12 @@ def learn(
         return
     probe = Design(design.formula)
     probe.columns(first)
-    factors = {
-        factor: [factor] if factor in first else columns_in(factor) for factor in [*probe.levels, *probe.transforms]
-    }
+    factors = {name: [name] if name in first else columns_in(name) for name in [*probe.levels, *probe.transforms]}
     whole = set(probe.transforms)
 
     def values(piece: pd.DataFrame) -> dict[str, pd.DataFrame]:
         rows = usable(piece)
-        return {
-            factor: rows[names] if factor in whole else rows[names].drop_duplicates()
-            for factor, names in factors.items()
-        }
+        return {f: rows[names] if f in whole else rows[names].drop_duplicates() for f, names in factors.items()}
 
     found = each(table, values, columns, "Finding the levels") if factors else []
     for factor in factors:

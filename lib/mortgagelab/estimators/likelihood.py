@@ -1,7 +1,7 @@
 """A model's likelihood on a sample, in standardised coordinates, and the covariance of its maximum."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -28,14 +28,12 @@ class Likelihood:
 
     @classmethod
     def of(cls, family: int, sample: Sample, events: int = 0) -> "Likelihood":
-        large = sample.nobs > 2 * PILOT_ROWS
-        pilot = (
-            sample.thinned(max(PILOT_ROWS // 2, min(sample.nobs // 16, 2 * PILOT_ROWS)), events) if large else sample
-        )
+        pilot = sample
+        if sample.nobs > 2 * PILOT_ROWS:
+            pilot = sample.thinned(max(PILOT_ROWS // 2, min(sample.nobs // 16, 2 * PILOT_ROWS)), events)
         x = np.concatenate(pilot.map(lambda part: part.rows.x[:, :: 1 + pilot.nobs // 8192]), axis=1)
         terms = sample.spec.terms
-        intercept = np.array([name == INTERCEPT for _, name in terms])
-        can_centre = np.array([(equation, INTERCEPT) in terms for equation, _ in terms]) & ~intercept
+        can_centre = np.array([(equation, INTERCEPT) in terms for equation, _ in terms]) & ~sample.spec.intercepts
         constant = (x == x[:, :1]).all(axis=1)
         centre = np.where(can_centre, np.where(constant, x[:, 0], x.mean(axis=1)), 0.0)
         spread = np.sqrt(((x - centre[:, None]) ** 2).mean(axis=1))
@@ -75,24 +73,20 @@ class Likelihood:
         bread = self.to_raw @ np.linalg.inv(-hessian)
         spec = self.sample.spec
         if spec.cluster is not None:
-            meat, kind = cluster_meat(self._cluster_scores(theta), spec.cluster)
+            meat, kind = cluster_meat(self.sample.map(partial(_cluster_scores, at=self.point(theta))), spec.cluster)
             return bread @ meat @ bread.T, kind
         if spec.weights is not None:
             return bread @ self(theta, kernels.OUTER_SCORES)[2] @ bread.T, "sandwich"
         return bread @ self.to_raw.T, "observed information"
 
-    def _cluster_scores(self, theta: np.ndarray) -> list[pd.DataFrame]:
-        at = self.point(theta)
 
-        def by_cluster(part: Part) -> pd.DataFrame:
-            assert part.cluster is not None and part.cluster_ids is not None
-            scores = kernels.cluster_scores(part.rows, at, part.cluster, len(part.cluster_ids))
-            return pd.DataFrame(scores, index=part.cluster_ids)
-
-        return self.sample.map(by_cluster)
+def _cluster_scores(part: Part, at: kernels.Point) -> pd.DataFrame:
+    assert part.cluster is not None and part.cluster_ids is not None
+    scores = kernels.cluster_scores(part.rows, at, part.cluster, len(part.cluster_ids))
+    return pd.DataFrame(scores, index=part.cluster_ids)
 
 
-def cluster_meat(parts: list[Any], cluster: str) -> tuple[np.ndarray, str]:
+def cluster_meat(parts: list[pd.DataFrame], cluster: str) -> tuple[np.ndarray, str]:
     """From each part's scores by cluster: the sum of their outer products, times G/(G − 1), and its name."""
     scores = np.asarray(parts[0] if len(parts) == 1 else pd.concat(parts).groupby(level=0, sort=False).sum())
     if len(scores) < 2:

@@ -21,14 +21,6 @@ def least_squares(formula: str, data: Any, weights: str, cluster: str | None = N
     check_rank(likelihood)
     _, gradient, hessian = likelihood(np.zeros(len(likelihood.scale)))
     theta = np.linalg.solve(-hessian, gradient)
-    sigma = float(np.sqrt(-2 * likelihood(theta)[0] / sample.total_weight))
-    return announce(
-        fit_of(
-            "least_squares",
-            sample,
-            likelihood.to_raw @ theta,
-            *likelihood.covariance(theta, hessian),
-            data,
-            sigma=sigma,
-        )
-    )
+    fit = fit_of("least_squares", likelihood, theta, *likelihood.covariance(theta, hessian))
+    fit.options["sigma"] = float(np.sqrt(-2 * likelihood(theta)[0] / sample.total_weight))
+    return announce(fit)

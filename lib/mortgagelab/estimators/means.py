@@ -1,16 +1,18 @@
-"""What each model predicts, given its linear indices by equation."""
+"""What each model predicts, from its linear indices by equation."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-# (indices, the error equation's parameters, the fit's options) → prediction
-Mean = Callable[[dict[str, np.ndarray], dict[str, float], dict[str, Any]], np.ndarray]
+from mortgagelab.estimators.design import Design, gaps, require_columns, variables_of
 
+Indices = dict[str, Any]  # x'β by equation, the error's parameters by name, and the link
 
-INVERSE_LINKS: dict[str, Any] = {
+INVERSE_LINKS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "logit": special.expit,
     "probit": special.ndtr,
     "cloglog": lambda eta: -np.expm1(-np.exp(np.minimum(eta, 700))),
@@ -18,41 +20,70 @@ INVERSE_LINKS: dict[str, Any] = {
 }
 
 
-def _hazard(eta: dict[str, np.ndarray], error: dict[str, float], options: dict[str, Any]) -> np.ndarray:
-    return np.asarray(special.expit(eta["seasoning"]) * INVERSE_LINKS["loglog"](eta["factor"]))
+def mills_ratio(index: np.ndarray) -> np.ndarray:
+    """The inverse Mills ratio φ ÷ Φ, accurate far into the tails."""
+    return np.sqrt(2 / np.pi) / special.erfcx(-index / np.sqrt(2))
 
 
-def _amount(eta: dict[str, np.ndarray], error: dict[str, float], options: dict[str, Any]) -> np.ndarray:
-    return np.asarray(np.exp(eta["amount"] + error["sigma"] ** 2 / 2))
+def _hazard(eta: Indices) -> np.ndarray:
+    return special.expit(eta["seasoning"]) * INVERSE_LINKS["loglog"](eta["factor"])
 
 
-def _given_selection(sign: int) -> Mean:
-    def mean(eta: dict[str, np.ndarray], error: dict[str, float], options: dict[str, Any]) -> np.ndarray:
-        mills = np.sqrt(2 / np.pi) / special.erfcx(-sign * eta["selection"] / np.sqrt(2))
-        return np.asarray(eta["outcome"] + sign * error["lambda"] * mills)
-
-    return mean
+def _amount(eta: Indices) -> np.ndarray:
+    return np.exp(eta["amount"] + eta["sigma"] ** 2 / 2)
 
 
 # For each model, what `predict` can give. The first is the default.
-MEANS: dict[str, dict[str, Mean]] = {
-    "logit": {"probability": lambda eta, error, options: special.expit(eta["main"])},
-    "probit": {"probability": lambda eta, error, options: special.ndtr(eta["main"])},
+MEANS: dict[str, dict[str, Callable[[Indices], np.ndarray]]] = {
+    "logit": {"probability": lambda eta: special.expit(eta["main"])},
+    "probit": {"probability": lambda eta: special.ndtr(eta["main"])},
     "beta_regression": {
-        "mean": lambda eta, error, options: INVERSE_LINKS[options["link"]](eta["mean"]),
-        "precision": lambda eta, error, options: np.exp(eta["precision"]),
+        "mean": lambda eta: INVERSE_LINKS[eta["link"]](eta["mean"]),
+        "precision": lambda eta: np.exp(eta["precision"]),
     },
     "hurdle": {
-        "mean": lambda eta, error, options: special.ndtr(eta["participation"]) * _amount(eta, error, options),
-        "probability": lambda eta, error, options: special.ndtr(eta["participation"]),
+        "mean": lambda eta: special.ndtr(eta["participation"]) * _amount(eta),
+        "probability": lambda eta: special.ndtr(eta["participation"]),
         "amount": _amount,
     },
     "heckman": {
-        "outcome": lambda eta, error, options: eta["outcome"],
-        "selected": _given_selection(1),
-        "unselected": _given_selection(-1),
-        "probability": lambda eta, error, options: special.ndtr(eta["selection"]),
+        "outcome": lambda eta: eta["outcome"],
+        "selected": lambda eta: eta["outcome"] + eta["lambda"] * mills_ratio(eta["selection"]),
+        "unselected": lambda eta: eta["outcome"] - eta["lambda"] * mills_ratio(-eta["selection"]),
+        "probability": lambda eta: special.ndtr(eta["selection"]),
     },
-    "least_squares": {"mean": lambda eta, error, options: eta["main"]},
-    "prepayment_hazard": {"hazard": _hazard, "cpr": lambda *given: 1 - (1 - _hazard(*given)) ** 12},
+    "least_squares": {"mean": lambda eta: eta["main"]},
+    "prepayment_hazard": {"hazard": _hazard, "cpr": lambda eta: 1 - (1 - _hazard(eta)) ** 12},
 }
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """One of a fit's predictions, with all that it takes."""
+
+    formula: Callable[[Indices], np.ndarray]
+    designs: dict[str, Design]
+    coefficients: dict[str, np.ndarray]
+    error: dict[str, float]
+    link: str | None
+
+    def mean(self, eta: Indices) -> np.ndarray:
+        return self.formula({"link": self.link} | self.error | eta)
+
+    def indices(self, data: pd.DataFrame) -> Indices:
+        """NaN in a row that lacks a term."""
+        variables = variables_of(self.designs.values())
+        require_columns(data, variables)
+        complete = np.ones(len(data), bool)
+        for missing in gaps(data, variables).values():
+            complete &= ~missing
+        known = data if complete.all() else data.loc[complete, variables]
+        indices = {name: np.full(len(data), np.nan) for name in self.designs}
+        if not len(known):
+            return indices
+        for name, design in self.designs.items():
+            index, work = np.zeros(len(known)), np.empty(len(known))
+            for coefficient, column in zip(self.coefficients[name], design.columns(known).values(), strict=True):
+                index += np.multiply(column, coefficient, out=work)
+            indices[name][complete] = index
+        return indices

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortgagelab.estimators.likelihood import Likelihood
+from mortgagelab.estimators.likelihood import Evaluation, Likelihood
 
 # The Newton decrement is the squared distance to the maximum, in standard errors.
 TOLERANCE = 1e-13
@@ -37,7 +37,7 @@ def _ascent(gradient: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, bool
     return step, bool(values[0] > -1e3 * floor)
 
 
-def _finite(evaluation: tuple[float, np.ndarray, np.ndarray]) -> bool:
+def _finite(evaluation: Evaluation) -> bool:
     return all(np.isfinite(part).all() for part in evaluation)
 
 

@@ -28,7 +28,7 @@ def _check_alike(first: Fit, other: Fit) -> None:
 def pool(fits: Iterable[Fit]) -> Fit:
     """One Fit from a fit on each implicate: the mean estimate, with variance W + (1 + 1/m)·B.
 
-    P-values and intervals use Rubin's degrees of freedom, `df`. `nobs` and `llf` are means.
+    P-values and intervals use Rubin's degrees of freedom, `df`. `nobs` and `llf` are means, and so `aic` is.
 
     >>> import mortgagelab as ml
     >>> y = [0, 0, 1, 0, 1, 0, 1, 1]
@@ -49,14 +49,12 @@ def pool(fits: Iterable[Fit]) -> Fit:
     between = (1 + 1 / m) * np.atleast_2d(np.cov(estimates - estimates[0], rowvar=False))
     with np.errstate(divide="ignore", over="ignore"):
         df = (m - 1) * (1 + np.diag(within) / np.diag(between)) ** 2
-    spread = (
-        {"sigma": float(np.sqrt(np.mean([fit.options["sigma"] ** 2 for fit in fits])))}
-        if "sigma" in first.options
-        else {}
-    )
+    options = dict(first.options)
+    if "sigma" in options:
+        options["sigma"] = float(np.sqrt(np.mean([fit.options["sigma"] ** 2 for fit in fits])))
     return replace(
         first,
-        options=first.options | spread,
+        options=options,
         params=pd.Series(estimates.mean(axis=0), index=first.params.index),
         _covariance=within + between,
         df=pd.Series(np.where(df > 1e12, np.inf, df), index=first.params.index),

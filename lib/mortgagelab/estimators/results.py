@@ -3,44 +3,36 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mortgagelab.errors import caution
-from mortgagelab.estimators.fit import Fit, term_index
+from mortgagelab.estimators.fit import Fit, as_params
 from mortgagelab.estimators.likelihood import Likelihood
 from mortgagelab.estimators.newton import Maximum
-from mortgagelab.estimators.sample import Sample, complete_rows
 
 
-def _kept_rows(sample: Sample, data: Any) -> tuple[pd.DataFrame, ...]:
-    if not isinstance(data, pd.DataFrame):
-        return ()
-    return (complete_rows(sample.spec, data)[0] if sample.dropped else data[sample.spec.variables],)
-
-
-def fit_of(
-    model: str, sample: Sample, params: np.ndarray, covariance: np.ndarray, cov_type: str, data: Any, **options: Any
-) -> Fit:
+def fit_of(model: str, likelihood: Likelihood, theta: np.ndarray, covariance: np.ndarray, cov_type: str) -> Fit:
     """With a note for every row dropped."""
-    spec = sample.spec
+    sample, spec = likelihood.sample, likelihood.sample.spec
+    coefficients = iter(likelihood.to_raw @ theta)
+    equations = {name: {term: next(coefficients) for term in design.names} for name, design in spec.designs.items()}
     return Fit(
         model=model,
         response=spec.responses[-1],
-        params=pd.Series(params, index=term_index(spec.terms)),
+        params=as_params(equations),
         llf=np.nan,
         nobs=sample.nobs,
         converged=True,
         cov_type=cov_type,
         _covariance=(covariance + covariance.T) / 2,
         _designs=dict(spec.designs),
-        options={"weights": spec.weights, **options},
+        options={"weights": spec.weights},
         dropped=sum(sample.dropped.values()),
         notes=sample.notes,
-        _data=_kept_rows(sample, data),
+        _data=sample.frames,
     )
 
 
-def assemble(model: str, likelihood: Likelihood, maxima: list[Maximum], data: Any, **options: Any) -> Fit:
+def assemble(model: str, likelihood: Likelihood, maxima: list[Maximum], **options: Any) -> Fit:
     """The fit at the highest maximum, with a note for every other maximum."""
     best, notes = maxima[0], []
     if not best.converged:
@@ -55,8 +47,10 @@ def assemble(model: str, likelihood: Likelihood, maxima: list[Maximum], data: An
     except np.linalg.LinAlgError:
         covariance, cov_type = np.full(best.hessian.shape, np.nan), "none: the information matrix is singular"
         notes.append("The information matrix is singular, so there are no standard errors.")
-    fit = fit_of(model, likelihood.sample, likelihood.to_raw @ best.theta, covariance, cov_type, data, **options)
-    fit.llf, fit.converged, fit.notes = float(best.llf), best.converged, [*fit.notes, *notes]
+    fit = fit_of(model, likelihood, best.theta, covariance, cov_type)
+    fit.llf, fit.converged = float(best.llf), best.converged
+    fit.notes += notes
+    fit.options |= options
     return fit
 
 

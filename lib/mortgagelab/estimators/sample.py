@@ -13,9 +13,8 @@ import pandas as pd
 from mortgagelab.data.partitions.blocks import map_blocks, runtime
 from mortgagelab.data.partitions.table import Loader, Scratch, as_table
 from mortgagelab.errors import EstimationError, InputError, counted
-from mortgagelab.estimators.design import Design, as_floats, has_gaps, require_columns, response
+from mortgagelab.estimators.design import INTERCEPT, Design, as_floats, gaps, require_columns, response, variables_of
 from mortgagelab.estimators.levels import learn
-from mortgagelab.estimators.packing import packed, unpacked
 from mortgagelab.kernels.likelihood import Rows
 
 T = TypeVar("T")
@@ -35,11 +34,15 @@ class Specification:
     def variables(self) -> list[str]:
         designs = [*(Design(f"0 + {y}") for y in self.responses), *self.designs.values()]
         extra = [name for name in (self.weights, self.cluster) if name is not None]
-        return list(dict.fromkeys([*(name for design in designs for name in design.variables), *extra]))
+        return list(dict.fromkeys([*variables_of(designs), *extra]))
 
     @property
     def terms(self) -> list[tuple[str, str]]:
         return [(equation, name) for equation, design in self.designs.items() for name in design.names]
+
+    @property
+    def intercepts(self) -> np.ndarray:
+        return np.array([name == INTERCEPT for _, name in self.terms])
 
     @property
     def bounds(self) -> np.ndarray:
@@ -47,7 +50,7 @@ class Specification:
 
     def missing(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
         """For each column with gaps, the rows that it rules out."""
-        return {name: data[name].isna().to_numpy() for name in self.variables if has_gaps(data[name])}
+        return gaps(data, self.variables)
 
     def rows_of(self, equation: str, data: pd.DataFrame) -> pd.DataFrame:
         """Of complete rows, those from which an equation learns its levels."""
@@ -122,11 +125,9 @@ def build_part(spec: Specification, data: pd.DataFrame) -> Part:
     if not x and len(data):
         raise InputError("The formula has no terms. Keep at least the intercept.")
     names = [name for _, name in spec.terms]
-    rows = Rows(
-        _stack(x, names[: len(x)], data.index),
-        _stack(y, spec.responses[: len(y)], data.index),
-        _weights(spec, data),
-    )
+    terms = _stack(x, names[: len(x)], data.index)
+    responses = _stack(y, spec.responses[: len(y)], data.index)
+    rows = Rows(terms, responses, _weights(spec, data))
     if spec.cluster is None:
         return Part(rows, dropped=dropped)
     codes, ids = pd.factorize(data[spec.cluster])
@@ -136,25 +137,34 @@ def build_part(spec: Specification, data: pd.DataFrame) -> Part:
 class Tally(NamedTuple):
     """Of the rows, and of the first response."""
 
-    rows: int
-    weight: float
-    ones: int
-    zeros: int
-    outside: int  # not strictly between 0 and 1
-    lowest: float
-    highest: float
+    rows: int = 0
+    weight: float = 0.0
+    ones: int = 0
+    zeros: int = 0
+    outside: int = 0  # not strictly between 0 and 1
+    lowest: float = np.inf
+    highest: float = -np.inf
 
-
-def _tally(part: Part) -> tuple[Tally | None, dict[str, int]]:
-    if not len(part.rows.weight):
-        return None, part.dropped
-    y = part.rows.y[0]
-    counts = (int(np.count_nonzero(x)) for x in (y == 1, y == 0, (y <= 0) | (y >= 1)))
-    return Tally(len(y), float(part.rows.weight.sum()), *counts, y.min(), y.max()), part.dropped  # type: ignore[call-arg]
+    @classmethod
+    def of(cls, rows: Rows) -> "Tally":
+        if not len(rows.weight):
+            return cls()
+        y = rows.y[0]
+        ones, zeros, outside = (int(np.count_nonzero(x)) for x in (y == 1, y == 0, (y <= 0) | (y >= 1)))
+        return cls(len(y), float(rows.weight.sum()), ones, zeros, outside, y.min(), y.max())
 
 
 def _built(spec: Specification, load: Loader) -> Part:
     return build_part(spec, load(spec.variables))
+
+
+def _narrowest(column: np.ndarray) -> np.ndarray:
+    """In the narrowest type that holds it exactly."""
+    with np.errstate(all="ignore"):
+        for kind in (np.int8, np.float32):
+            if (column[:64].astype(kind) == column[:64]).all() and ((narrow := column.astype(kind)) == column).all():
+                return narrow
+    return column
 
 
 def _kept(load: Callable[[], Part], scratch: Scratch, number: int) -> Part:
@@ -163,19 +173,16 @@ def _kept(load: Callable[[], Part], scratch: Scratch, number: int) -> Part:
     if path.exists():
         with path.open("rb") as file:
             columns, rest = pickle.load(file)
-        return replace(rest, rows=rest.rows._replace(x=unpacked(columns, len(rest.rows.weight))))
+        return replace(rest, rows=rest.rows._replace(x=np.array(columns, float)))
     part = load()
+    columns = [_narrowest(column) for column in part.rows.x]
     with path.open("wb") as file:
-        pickle.dump((packed(part.rows.x), replace(part, rows=part.rows._replace(x=np.empty(0)))), file, protocol=5)
+        pickle.dump((columns, replace(part, rows=part.rows._replace(x=np.empty(0)))), file, protocol=5)
     return part
 
 
 def _changed(part: Part, rows: Callable[[Rows], Rows]) -> Part:
     return replace(part, rows=rows(part.rows)) if len(part.rows.weight) else part
-
-
-def _if_rows(part: Part, function: Callable[[Part], T]) -> list[T]:
-    return [function(part)] if len(part.rows.weight) else []
 
 
 def _loaded(load: Callable[[], Part], function: Callable[[Part], T]) -> T:
@@ -187,13 +194,12 @@ class Sample:
 
     def __init__(self, spec: Specification, parts: list[Any]) -> None:
         self.spec, self._parts, self.dropped = spec, parts, Counter[str]()
-        found = self._every(_tally)
+        self.frames: tuple[pd.DataFrame, ...] = ()  # the complete rows, if they came as a DataFrame
+        found = self._every(lambda part: (Tally.of(part.rows), part.dropped))
         for _, dropped in found:
             self.dropped.update(dropped)
-        *sums, lowest, highest = zip(
-            *[tally for tally, _ in found if tally] or [Tally(0, 0, 0, 0, 0, 0, 0)], strict=True
-        )
-        self.tally = Tally(*map(sum, sums), min(lowest), max(highest))  # type: ignore[call-arg]
+        *sums, lowest, highest = zip(Tally(), *(tally for tally, _ in found), strict=True)
+        self.tally = Tally._make([*map(sum, sums), min(lowest), max(highest)])
         self.nobs, self.total_weight = self.tally.rows, self.tally.weight
 
     @classmethod
@@ -204,6 +210,7 @@ class Sample:
         table = as_table(data)
         if isinstance(table, pd.DataFrame):
             sample = cls(spec, [build_part(spec, table)])
+            sample.frames = (complete_rows(spec, table)[0] if sample.dropped else table[spec.variables],)
         else:
             require_columns(pd.DataFrame(columns=table.columns), spec.variables)
             for equation, design in spec.designs.items():
@@ -225,7 +232,8 @@ class Sample:
         return list(map_blocks(partial(_loaded, function=function), self._parts, len(self._parts), "A pass of the fit"))
 
     def map(self, function: Callable[[Part], T]) -> list[T]:
-        return [result for found in self._every(partial(_if_rows, function=function)) for result in found]
+        found = self._every(lambda part: [function(part)] if len(part.rows.weight) else [])
+        return [result for results in found for result in results]
 
     def derived(self, spec: Specification, rows: Callable[[Rows], Rows]) -> "Sample":
         """The same sample with other arrays."""

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import linalg
 
 from mortgagelab.errors import EstimationError
 from mortgagelab.estimators.identification import dependent_terms
 from mortgagelab.estimators.likelihood import Likelihood, cluster_meat
+from mortgagelab.estimators.means import mills_ratio
 from mortgagelab.estimators.newton import Maximum
-from mortgagelab.estimators.sample import Part, Sample
+from mortgagelab.estimators.sample import Part
 from mortgagelab.kernels.likelihood import Point
 
 
@@ -29,12 +30,11 @@ def _terms(part: Part, at: Point) -> _Terms:
     (selected, y), k, end = part.rows.y, at.bounds[1], at.bounds[2]
     standard = (part.rows.x[:end] - at.centre[:end, None]) / at.scale[:end, None]
     index, sign = at.theta @ standard[:k], 2 * selected - 1
-    mills = np.sqrt(2 / np.pi) / special.erfcx(-sign * index / np.sqrt(2))
+    mills = mills_ratio(sign * index)
     delta = mills * (mills + index)
     bend = mills - delta * (2 * mills + index)
-    return _Terms(
-        standard[:k], np.vstack([standard[k:], mills]), sign * mills, delta, bend, y, part.rows.weight * selected
-    )
+    x = np.vstack([standard[k:], mills])
+    return _Terms(standard[:k], x, sign * mills, delta, bend, y, part.rows.weight * selected)
 
 
 def _normal_equations(part: Part, at: Point) -> np.ndarray:
@@ -56,25 +56,12 @@ def _moments(part: Part, at: Point, beta: np.ndarray, variance: float) -> pd.Dat
     """The sum of the moments' outer products, or their sums by cluster."""
     t = _terms(part, at)
     e = t.y - beta @ t.x
-    rows = np.vstack(
-        [
-            t.z * (part.rows.weight * t.score),
-            t.x * (t.weight * e),
-            t.weight * (e**2 + beta[-1] ** 2 * t.delta - variance),
-        ]
-    )
+    of_probit = t.z * (part.rows.weight * t.score)
+    of_variance = t.weight * (e**2 + beta[-1] ** 2 * t.delta - variance)
+    rows = np.vstack([of_probit, t.x * (t.weight * e), of_variance])
     if part.cluster is None or part.cluster_ids is None:
         return np.asarray(rows @ rows.T)
     return pd.DataFrame(np.array([np.bincount(part.cluster, row) for row in rows]).T, index=part.cluster_ids)
-
-
-def _meat(sample: Sample, at: Point, beta: np.ndarray, variance: float) -> tuple[np.ndarray, str]:
-    pieces = sample.map(partial(_moments, at=at, beta=beta, variance=variance))
-    return (
-        (np.sum(pieces, axis=0), "sandwich")
-        if sample.spec.cluster is None
-        else cluster_meat(pieces, sample.spec.cluster)
-    )
 
 
 def second_step(likelihood: Likelihood, probit: Maximum) -> tuple[np.ndarray, np.ndarray, str]:
@@ -95,18 +82,18 @@ def second_step(likelihood: Likelihood, probit: Maximum) -> tuple[np.ndarray, np
     jacobian[k:-1, :k] = slope * x_delta_z
     jacobian[-2, :k] -= e_delta_z
     jacobian[-1, :k], jacobian[-1, -2] = by_gamma, 2 * slope * delta
-    meat, kind = _meat(sample, at, beta, variance)
+    moments, cluster = sample.map(partial(_moments, at=at, beta=beta, variance=variance)), sample.spec.cluster
+    meat, kind = (np.sum(moments, axis=0), "sandwich") if cluster is None else cluster_meat(moments, cluster)
     bread = np.linalg.inv(jacobian)
     covariance = bread @ meat @ bread.T
-    if sample.spec.weights is None and sample.spec.cluster is None:
+    if sample.spec.weights is None and cluster is None:
         inverse, first = np.linalg.inv(squares), np.linalg.inv(-probit.hessian)
         through = slope * inverse @ x_delta_z
         own = inverse @ (variance * squares - slope**2 * x_delta_x) @ inverse + through @ first @ through.T
         corrected = np.block([[first, first @ through.T], [through @ first, own]])
         # Heckman gives no error for σ², so it keeps the sandwich's. With |ρ| > 1 his matrix may be no covariance.
         if np.linalg.eigvalsh(corrected)[0] > 0:
-            turn = linalg.block_diag(
-                np.linalg.cholesky(corrected) @ np.linalg.inv(np.linalg.cholesky(covariance[:-1, :-1])), 1
-            )
+            whiten = np.linalg.inv(np.linalg.cholesky(covariance[:-1, :-1]))
+            turn = linalg.block_diag(np.linalg.cholesky(corrected) @ whiten, 1)
             covariance, kind = turn @ covariance @ turn.T, "Heckman's correction"
     return np.r_[probit.theta, beta, variance], covariance, kind

@@ -19,10 +19,8 @@ def drawn_fits(fit: Fit, count: int, seed: int, purpose: str) -> list[Fit]:
         draws = parameter_draws(fit.params.to_numpy(), covariance, count, seed, purpose)
     except np.linalg.LinAlgError:
         return [fit] * count
-    return [
-        replace(fit, params=pd.Series(drawn, index=fit.params.index)) if np.isfinite(drawn).all() else fit
-        for drawn in draws
-    ]
+    index = fit.params.index
+    return [replace(fit, params=pd.Series(drawn, index)) if np.isfinite(drawn).all() else fit for drawn in draws]
 
 
 def drawn_predictions(
@@ -31,5 +29,5 @@ def drawn_predictions(
     """The design matrices are built once. `data` must have no gaps."""
     matrices = {name: np.array(list(design.columns(data).values())) for name, design in fit._designs.items()}
     for drawn in drawn_fits(fit, count, seed, purpose):
-        indices = {name: drawn._equation(name).to_numpy() @ matrix for name, matrix in matrices.items()}
-        yield drawn._mean(which)(indices, drawn._error, drawn.options)
+        predictor = drawn._predictor(which)
+        yield predictor.mean({name: predictor.coefficients[name] @ matrix for name, matrix in matrices.items()})

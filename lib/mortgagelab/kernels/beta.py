@@ -9,6 +9,7 @@ from mortgagelab.kernels.jit import kernel
 from mortgagelab.kernels.special import LOG_ROOT_2PI, logistic, normal_cdf
 
 LINKS = ("logit", "probit", "cloglog", "loglog")
+LOGIT, PROBIT, CLOGLOG, LOGLOG = range(4)
 
 
 @kernel()
@@ -33,15 +34,17 @@ def _remainders(x: float) -> tuple[float, float, float]:
 @kernel()
 def _mean(link: int, eta: float) -> tuple[float, float, float, float]:
     """μ, 1 − μ, and μ's first two derivatives."""
-    if link == 0:
+    if link == LOGIT:
         mu, rest = logistic(eta), logistic(-eta)
         return mu, rest, mu * rest, mu * rest * (rest - mu)
-    if link == 1:
+    if link == PROBIT:
         density = math.exp(-0.5 * eta * eta - LOG_ROOT_2PI)
         return normal_cdf(eta), normal_cdf(-eta), density, -eta * density
-    u = math.exp(eta if link == 2 else -eta)
+    u = math.exp(eta if link == CLOGLOG else -eta)
     tail, body = math.exp(-u), -math.expm1(-u)
-    return (body, tail, u * tail, u * tail * (1.0 - u)) if link == 2 else (tail, body, u * tail, u * tail * (u - 1.0))
+    if link == CLOGLOG:
+        return body, tail, u * tail, u * tail * (1.0 - u)
+    return tail, body, u * tail, u * tail * (u - 1.0)
 
 
 @kernel()

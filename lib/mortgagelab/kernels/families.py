@@ -69,15 +69,13 @@ def row_terms(
     elif family == PROBIT:
         for i in range(rows):
             ll[i], first[0, i], second[0, 0, i] = _probit(y[0, i], eta[0, i])
-    elif family == HAZARD:
-        for i in range(rows):
-            ll[i], first[0, i], first[1, i], second[0, 0, i], second[1, 0, i], second[1, 1, i] = _hazard(
-                y[0, i], eta[0, i], eta[1, i]
-            )
     elif family == SELECTION:
         selection_terms(rows, y, eta, ll, first, second)
+    elif family == HAZARD:
+        for i in range(rows):
+            terms = _hazard(y[0, i], eta[0, i], eta[1, i])
+            ll[i], first[0, i], first[1, i], second[0, 0, i], second[1, 0, i], second[1, 1, i] = terms
     else:
         for i in range(rows):
-            ll[i], first[0, i], first[1, i], second[0, 0, i], second[1, 0, i], second[1, 1, i] = beta_terms(
-                family - BETA, y[0, i], eta[0, i], eta[1, i]
-            )
+            terms = beta_terms(family - BETA, y[0, i], eta[0, i], eta[1, i])
+            ll[i], first[0, i], first[1, i], second[0, 0, i], second[1, 0, i], second[1, 1, i] = terms

@@ -37,6 +37,21 @@ class Sums(NamedTuple):
     scores: np.ndarray  # (equation, row): weighted derivatives by the indices, for ROW_SCORES
 
 
+class Tile(NamedTuple):
+    """A thread's scratch space. The last axis is the row."""
+
+    z: np.ndarray  # standardised terms, with three spare ones for _cross
+    v: np.ndarray  # the same, times the curvature
+    y: np.ndarray
+    eta: np.ndarray
+    ll: np.ndarray
+    weight: np.ndarray
+    curve: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    corner: np.ndarray  # (4, 4), which _cross fills
+
+
 @inner(fastmath=REORDER)
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
     total = 0.0
@@ -64,17 +79,9 @@ def _cross(v: np.ndarray, z: np.ndarray, j: int, k: int, out: np.ndarray) -> Non
 
 
 @inner()
-def _add_curvature(
-    z: np.ndarray,
-    v: np.ndarray,
-    curve: np.ndarray,
-    bounds: np.ndarray,
-    a: int,
-    b: int,
-    matrix: np.ndarray,
-    corner: np.ndarray,
-) -> None:
+def _add_curvature(tile: Tile, bounds: np.ndarray, a: int, b: int, matrix: np.ndarray) -> None:
     """Add Σ curve·z_a·z_b' for equations a ≥ b."""
+    z, v, curve, corner = tile.z, tile.v, tile.curve, tile.corner
     for j in range(bounds[a], bounds[a + 1]):
         source, target = z[j], v[j]
         for i in range(TILE):
@@ -102,15 +109,16 @@ def _load_tile(rows: Rows, at: Point, start: int, n: int, z: np.ndarray, eta: np
 
 
 @kernel()
-def _scratch(terms: int, equations: int, responses: int) -> tuple:
-    padded = np.zeros((terms + 3, TILE)), np.zeros((terms + 3, TILE))  # for _cross
-    by_row = np.zeros((responses, TILE)), np.zeros((equations, TILE)), np.zeros(TILE), np.zeros(TILE), np.zeros(TILE)
-    return (*padded, *by_row, np.zeros((equations, TILE)), np.zeros((equations, equations, TILE)), np.zeros((4, 4)))
+def _scratch(terms: int, equations: int, responses: int) -> Tile:
+    z, v = np.zeros((terms + 3, TILE)), np.zeros((terms + 3, TILE))
+    y, eta = np.zeros((responses, TILE)), np.zeros((equations, TILE))
+    first, second = np.zeros((equations, TILE)), np.zeros((equations, equations, TILE))
+    return Tile(z, v, y, eta, np.zeros(TILE), np.zeros(TILE), np.zeros(TILE), first, second, np.zeros((4, 4)))
 
 
 @inner()
-def _sum_block(rows: Rows, at: Point, wanted: int, block: int, out: Sums, scratch: tuple) -> None:
-    z, v, y, eta, ll, weight, work, first, second, corner = scratch
+def _sum_block(rows: Rows, at: Point, wanted: int, block: int, out: Sums, tile: Tile) -> None:
+    z, y, eta, ll, weight, first, second = tile.z, tile.y, tile.eta, tile.ll, tile.weight, tile.first, tile.second
     equations = len(eta)
     stop = min((block + 1) * BLOCK, len(rows.weight))
     for start in range(block * BLOCK, stop, TILE):
@@ -135,8 +143,8 @@ def _sum_block(rows: Rows, at: Point, wanted: int, block: int, out: Sums, scratc
             for b in range(a + 1):
                 left, right = (weight, second[a, b]) if wanted == HESSIAN else (first[a], first[b])
                 for i in range(TILE):
-                    work[i] = left[i] * right[i]
-                _add_curvature(z, v, work, at.bounds, a, b, out.matrix[block], corner)
+                    tile.curve[i] = left[i] * right[i]
+                _add_curvature(tile, at.bounds, a, b, out.matrix[block])
 
 
 @kernel(parallel=True)

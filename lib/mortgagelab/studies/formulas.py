@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,33 +22,44 @@ def supported(formula: str, data: Table) -> str:
     names = dict.fromkeys(name for term in terms for name in term_columns(term))
     present = [name for name in names if name in data]
     found = each(data, lambda piece: {name: _spread(piece[name]) for name in present}, present) if present else []
-    counts = {name: np.sum([piece[name][:2] for piece in found], axis=0) for name in present}
-    absent = [name for name in names if name not in counts or counts[name][0] > MOST_MISSING * counts[name][1]]
-    constant = [
-        name for name in names if name not in absent and len({x for piece in found for x in piece[name][2]}) < 2
-    ]
+    absent, constant = [], []
+    for name in names:
+        spreads = [piece[name] for piece in found if name in piece]
+        if name not in present or sum(s.missing for s in spreads) > MOST_MISSING * sum(s.rows for s in spreads):
+            absent.append(name)
+        elif len({value for s in spreads for value in s.values}) < 2:
+            constant.append(name)
     for left_out, reason in ((absent, "the data lacks it"), (constant, "it does not vary in this data")):
         if left_out:
             assume(f"Left out of the model of {response}, because {reason}: {listing(left_out, most=40)}.")
     return join_terms(response, [str(t) for t in terms if not set(term_columns(t)) & {*absent, *constant}])
 
 
-def _spread(column: pd.Series) -> tuple[int, int, list[object]]:
-    """How many values are missing, how many there are, and two that differ if any do."""
+class _Spread(NamedTuple):
+    missing: int
+    rows: int
+    values: list[object]  # two that differ, if any do
+
+
+def _spread(column: pd.Series) -> _Spread:
     known = column.dropna() if has_gaps(column) else column
-    others = (known != known.iloc[0]).to_numpy() if len(known) else np.zeros(0, bool)
-    return len(column) - len(known), len(column), list(known.iloc[[0, others.argmax()]]) if len(known) else []
+    positions = [0, (known != known.iloc[0]).to_numpy().argmax()] if len(known) else []
+    return _Spread(len(column) - len(known), len(column), list(known.iloc[positions]))
 
 
 def join_terms(response: str, terms: list[str]) -> str:
     others = [term for term in terms if term != "1"]
-    return f"{response} ~ {' + '.join(others if '1' in terms else ['0', *others]) or '1'}"
+    right = " + ".join(others if "1" in terms else ["0", *others])
+    return f"{response} ~ {right or '1'}"
 
 
 def fit_supported(estimator: Callable[[str], Fit], formula: str, data: Table) -> Fit:
     """Fit the terms that the data has and can identify. Each term left out is named in a warning.
 
-    >>> fit_supported(lambda f: ml.logit(f, people), "employed ~ age + domestic", people)  # doctest: +SKIP
+    >>> import mortgagelab as ml
+    >>> people = pd.DataFrame({"employed": [0, 0, 1, 0, 1, 0, 1, 1], "age": range(21, 29), "domestic": True})
+    >>> fit_supported(lambda formula: ml.logit(formula, people), "employed ~ age + domestic", people).formula
+    'employed ~ age'
     """
     formula = supported(formula, data)
     while True:
@@ -66,9 +78,8 @@ def fit_supported(estimator: Callable[[str], Fit], formula: str, data: Table) ->
 def column_of(name: str, term: str) -> bool:
     """Whether a design column such as C(month)[T.3]:x comes from this term."""
     factors, parts = term.split(":"), name.split(":")
-    return len(factors) == len(parts) and all(
-        p == f or p.startswith(f + "[") for f, p in zip(factors, parts, strict=True)
-    )
+    same = (part == factor or part.startswith(factor + "[") for factor, part in zip(factors, parts, strict=True))
+    return len(factors) == len(parts) and all(same)
 
 
 def nearest_levels(fit: Fit, data: pd.DataFrame) -> pd.DataFrame:

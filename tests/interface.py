@@ -9,8 +9,8 @@ from pydantic import BaseModel
 
 import mortgagelab as ml
 from mortgagelab import cli
-from mortgagelab.data.files import mapping
-from mortgagelab.data.tables.common.schema import TABLES
+from mortgagelab.data.formats import mapping
+from mortgagelab.data.tables import TABLES
 from mortgagelab.workbench import settings, studies
 
 

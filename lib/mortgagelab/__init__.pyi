@@ -1,7 +1,7 @@
 from . import plots as plots
 from .data.partitions.blocks import use_scheduler as use_scheduler
 from .data.partitions.table import Partitions as Partitions, totals as totals
-from .data.reader import (
+from .data.public import (
     read_curve as read_curve,
     read_history as read_history,
     read_households as read_households,

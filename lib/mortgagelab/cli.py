@@ -3,14 +3,17 @@
 The heavy imports wait inside the commands, so that --help is quick.
 """
 
+import inspect
 import signal
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 from mortgagelab import __version__
+from mortgagelab.data import describe_inputs, table_names
 from mortgagelab.errors import InputError, RunError
 
 if TYPE_CHECKING:
@@ -19,8 +22,25 @@ if TYPE_CHECKING:
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
-def _files(text: str) -> Any:
-    return typer.Option(metavar="FILE", help=f"{text} Repeatable.", show_default=False)
+def _studies() -> str:
+    packages = sorted((Path(__file__).parent / "studies").glob("*/__init__.py"))
+    return ", ".join(path.parent.name.replace("_", "-") for path in packages)
+
+
+def _tables() -> str:
+    *others, last = table_names()
+    return f"{', '.join(others)} or {last}"
+
+
+def _with_input_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer reads a signature, so the command's `**files` becomes an option for each kind of input, after the workspace."""
+    studies, workspace, *others, _ = inspect.signature(command).parameters.values()
+    options = []
+    for name, text in describe_inputs().items():
+        option = typer.Option(metavar="FILE", help=f"{text} Repeatable.", show_default=False)
+        options.append(workspace.replace(name=name, default=None, annotation=Annotated[Paths, option]))
+    vars(command)["__signature__"] = inspect.Signature([studies, workspace, *options, *others])
+    return command
 
 
 Paths = list[Path] | None
@@ -73,48 +93,30 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 
 @app.command()
+@_with_input_options
 def refresh(
     studies: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[STUDY]...",
-            help="default-risk, prepayment, curtailment, rate-shock, lending-caps, cash-flows. Default: all that the data can feed.",
-        ),
+        typer.Argument(metavar="[STUDY]...", help=f"{_studies()}. Default: all that the data can feed."),
     ] = None,
     workspace: Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace.")] = Path(),
-    loans: Annotated[Paths, _files("A loan tape.")] = None,
-    history: Annotated[Paths, _files("Monthly loan histories.")] = None,
-    households: Annotated[Paths, _files("A household survey.")] = None,
-    members: Annotated[Paths, _files("The survey's people, if in a file of their own.")] = None,
-    macro: Annotated[Paths, _files("Macro history.")] = None,
-    scenario: Annotated[Paths, _files("A macro scenario.")] = None,
-    curve: Annotated[Paths, _files("A zero curve.")] = None,
     mapping: MapOption = None,
     assignments: SetOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run blocks of rows on this Dask scheduler.")
     ] = None,
+    **files: Paths,
 ) -> None:
     """Run the notebooks and write the report. With no data, they run on synthetic data."""
     from mortgagelab.workbench.refresh import refresh as run
 
-    flags = _flags(
-        assignments,
-        mapping,
-        loans=loans,
-        history=history,
-        households=households,
-        members=members,
-        macro=macro,
-        scenario=scenario,
-        curve=curve,
-    )
+    flags = _flags(assignments, mapping, **files)
     run(workspace, studies or [], flags | ({"scheduler": scheduler} if scheduler else {}), _console())
 
 
 @app.command()
 def check(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help="loans, history, households, members, macro or curve.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{_tables()}.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     mapping: MapOption = None,
     out: Annotated[

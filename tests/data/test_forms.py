@@ -15,7 +15,7 @@ import mortgagelab as ml
 from mortgagelab.data.files import dates, limits
 from mortgagelab.data.files.numbers import Spelling
 from mortgagelab.data.reader import read, read_table
-from mortgagelab.data.tables.common.schema import TABLES
+from mortgagelab.data.tables import TABLES
 from mortgagelab.studies.default_risk import scenario_drivers
 from mortgagelab.workbench.settings import load_settings
 from support import ROOT, cli, write, write_xport
@@ -213,7 +213,7 @@ def test_all_problems_come_at_once_and_can_be_dropped_and_counted(tmp_path):
 
 def test_a_member_without_a_household_and_a_scenario_with_a_gap_are_named():
     with pytest.raises(ml.InputError, match="row 5, column household_id: the member has no household"):
-        read("members", [SAMPLES / "members.csv"], households=ml.read_households(SAMPLES / "households.csv")[:2])
+        read("members", [SAMPLES / "members.csv"], parent=ml.read_households(SAMPLES / "households.csv")[:2])
     scenario = pd.DataFrame({"date": pd.date_range("2025", periods=9, freq="QS").delete(4), "unemployment": 0.05})
     with pytest.raises(ml.InputError, match="has a gap: column unemployment has no value for 2026Q1"):
         scenario_drivers({"slump": scenario})

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import unit_keys
+from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.checks import household_key
-from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.errors import InputError, assume, listing, suggest
 from mortgagelab.studies.statistics import column, weighted_mean, weighted_quantile
 

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from mortgagelab.data import reader
 from mortgagelab.data.files.writer import write_table
-from mortgagelab.data.tables.common.schema import TABLES
+from mortgagelab.data.tables import TABLES
 from mortgagelab.errors import InputError, counted, listing, suggest
 from mortgagelab.workbench.settings import load_settings
 
@@ -24,9 +24,8 @@ def _range(values: pd.Series, kind: str) -> str:
     if kind in ("id", "text"):
         return f"{known.nunique():,} distinct"
     form = {"date": "%Y-%m-%d", "rate": ".2%", "money": ",.0f", "integer": ".0f"}.get(kind, ",.6g")
-    return f"{known.min():{form}} to {known.max():{form}}" + (
-        f", median {known.median():{form}}" if kind in ("rate", "money") else ""
-    )
+    median = f", median {known.median():{form}}" if kind in ("rate", "money") else ""
+    return f"{known.min():{form}} to {known.max():{form}}{median}"
 
 
 def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None, console: Console) -> None:

@@ -12,22 +12,20 @@ import pyarrow
 from mortgagelab import data
 from mortgagelab.data import reader
 from mortgagelab.data.files.archives import data_files
+from mortgagelab.data.files.notes import notes_of
 from mortgagelab.data.files.writer import write_table
 from mortgagelab.data.formats import FORMATS
 from mortgagelab.data.partitions.table import of_parquet
-from mortgagelab.data.tables.common import contracts as loans
+from mortgagelab.data.tables import TABLES
 from mortgagelab.errors import InputError
 from mortgagelab.studies.declaration import NO_RECORDS
 from mortgagelab.workbench.settings import Settings
 from mortgagelab.workbench.workspace import Workspace, remove, write_whole
 
-RECORDS = [
-    "loans",
-    "history",
-    "tapes",
-    "households",
-    "members",
-]  # microdata: with any of it, no synthetic record is used
+# A notebook may also ask for every date of a table of snapshots, under a name of its own.
+_STACKS = {table.snapshots.stack: name for name, table in TABLES.items() if table.snapshots}
+KINDS = {name: name for name in TABLES} | _STACKS  # what `table` takes, and the table that each is
+RECORDS = [kind for kind, name in KINDS.items() if TABLES[name].records]
 
 
 def file_hash(path: Path) -> str:
@@ -75,38 +73,42 @@ class Inputs:
         return bool(set(self.given) & set(RECORDS))
 
     def _files(self, kind: str) -> list[Path]:
-        """A survey's one download holds its members too, and a history's last month is a tape."""
-        if kind in ("loans", "tapes"):
-            return self.paths("loans") or self.paths("history")
-        if kind == "members" and not self.paths(kind) and self.paths("households"):
-            formats = self.table("households").attrs["format"].split(", ")
-            if set(formats) <= {module.NAME for module in FORMATS if "members" in module.KINDS}:
-                return self.paths("households")
-        return self.paths(kind)
+        """Without files of its own, a table may come from a panel, or from the download that holds its parent."""
+        name = KINDS.get(kind, kind)
+        if self.paths(name) or name not in TABLES:
+            return self.paths(name)
+        table = TABLES[name]
+        if table.snapshots:
+            return self.paths(table.snapshots.panel)
+        if table.parent and self.paths(table.parent):
+            holding = {module.NAME for module in FORMATS if name in module.KINDS}
+            if set(self.table(table.parent).attrs["formats"]) <= holding:
+                return self.paths(table.parent)
+        return []
 
     def has(self, kind: str) -> bool:
         return bool(self._files(kind))
 
-    def _tapes_come_from_history(self) -> bool:
-        """Files given as --loans beside a history may hold contracts only, with no date or balance."""
-        if not (self.paths("history") and self.paths("loans")):
-            return bool(self.paths("history"))
-        return loans.CONTRACTS_ONLY in self.table("history").attrs["notes"]
+    def _panel_for(self, name: str) -> Any:
+        """The panel that stands in for a table, or None. Files given beside it may hold contracts only, with no date."""
+        snapshots = TABLES[name].snapshots
+        if not snapshots or not self.paths(snapshots.panel):
+            return None
+        panel = self.table(snapshots.panel)
+        return panel if not self.paths(name) or notes_of(panel.attrs, "contracts only") else None
 
     def _read(self, kind: str, paths: list[Path], folder: Path | None = None) -> Any:
-        homes = self.table("households") if kind == "members" and self.has("households") else None
-        if kind == "loans" and self._tapes_come_from_history():
-            return loans.tapes_of(self.table("history"), months_back=[0])
-        if kind == "tapes" and self._tapes_come_from_history():
-            return loans.tapes_of(self.table("history"))
-        contracts = self.paths("loans") if kind == "history" else []
-        table = reader.read("loans" if kind == "tapes" else kind, paths, self.mapping, homes, contracts, folder)
-        paths = [*paths, *contracts]
-        table.attrs["hashes"] = {path.name: file_hash(path) for path in paths}
-        table.attrs["hash"] = short_hash(
-            list(table.attrs["hashes"].values()), self.mapping.model_dump(exclude_defaults=True)
-        )
-        return table
+        name = KINDS[kind]
+        table = TABLES[name]
+        if table.snapshots and (panel := self._panel_for(name)) is not None:
+            return table.snapshots.of_panel(panel, [0] if kind == name else None)
+        parent = self.table(table.parent) if table.parent and self.has(table.parent) else None
+        contracts = self.paths(table.panel.contracts) if table.panel else []
+        rows = reader.read(name, paths, self.mapping, parent, contracts, folder)
+        hashes = {path.name: file_hash(path) for path in [*paths, *contracts]}
+        rows.attrs["hashes"] = hashes
+        rows.attrs["hash"] = short_hash(list(hashes.values()), self.mapping.model_dump(exclude_defaults=True))
+        return rows
 
     def _keep(self, kind: str, kept: Path) -> None:
         """The folder gets its name only when it is whole."""
@@ -120,27 +122,26 @@ class Inputs:
         write_whole(draft / "attrs.json", json.dumps(table.attrs))
         draft.rename(kept)
 
+    def _load(self, kind: str) -> Any:
+        name = KINDS[kind]
+        table = TABLES[name]
+        if kind == name and table.snapshots and self._panel_for(name) is None:
+            return table.snapshots.latest(self.table(table.snapshots.stack))  # A single date is held once.
+        stamps = [[_stamp(path) for path in self.paths(other)] for other in [name, *table.related]]
+        version = short_hash(stamps, self.mapping.model_dump(), _reader_version())
+        kept = self.workspace.private / "tables" / f"{kind}-{version}"
+        if not kept.exists():
+            self._keep(kind, kept)
+        whole = kept / "whole.parquet"
+        rows = pd.read_parquet(whole) if whole.exists() else of_parquet(kept, rows=float("inf"))
+        rows.attrs.update(json.loads((kept / "attrs.json").read_bytes()))
+        pyarrow.default_memory_pool().release_unused()
+        return rows
+
     def table(self, kind: str) -> Any:
-        """A DataFrame, or Partitions for a large history."""
-        if kind == "loans" and kind not in self._tables and not self._tapes_come_from_history():
-            self._tables[kind] = loans.latest_tape(self.table("tapes"))  # A single tape is held once.
+        """A DataFrame, or Partitions for a large panel."""
         if kind not in self._tables:
-            related = {"members": ["households"], **dict.fromkeys(["loans", "tapes", "history"], ("loans", "history"))}
-            stamps = [
-                [_stamp(path) for path in files]
-                for files in (self._files(kind), *map(self.paths, related.get(kind, ())))
-            ]
-            kept = (
-                self.workspace.private
-                / "tables"
-                / f"{kind}-{short_hash(stamps, self.mapping.model_dump(), _reader_version())}"
-            )
-            if not kept.exists():
-                self._keep(kind, kept)
-            whole = kept / "whole.parquet"
-            self._tables[kind] = pd.read_parquet(whole) if whole.exists() else of_parquet(kept, rows=float("inf"))
-            self._tables[kind].attrs.update(json.loads((kept / "attrs.json").read_bytes()))
-            pyarrow.default_memory_pool().release_unused()
+            self._tables[kind] = self._load(kind)
         table = self._tables[kind]
         return table.copy(deep=False) if isinstance(table, pd.DataFrame) else table
 
@@ -161,14 +162,18 @@ class Inputs:
             )
         return found
 
+    def _yields(self, name: str) -> bool:
+        """A history in which every loan has ended, or that lacks the contracts, gives no tape."""
+        snapshots, panel = TABLES[name].snapshots, self._panel_for(name)
+        return snapshots.in_panel(panel) if snapshots and panel is not None else self.has(name)
+
     def features(self) -> set[str]:
         """What the data offers, in the words of the notebooks' `needs`. Reading it all finds bad input early."""
-        kinds = {kind for kind, _ in self.settings.inputs if kind not in ("map", "scenario") and self.has(kind)}
-        # A history in which every loan has ended, or that lacks the contracts, gives no tape.
-        if self.paths("history") and not loans.has_tape(self.table("history")) and self._tapes_come_from_history():
-            kinds.discard("loans")
-        tables = {kind: self.table(kind) for kind in sorted(kinds)}
-        found = kinds | {name for name in tables.get("macro", ()) if name != "date"}
+        found = set(filter(self._yields, TABLES))
+        for name in sorted(found):
+            rows, table = self.table(name), TABLES[name]
+            if table.offers_columns:
+                found |= set(rows) - set(table.required)
         if self.paths("scenario") and self.scenarios():
             found.add("scenario")
         found |= set() if self.has_records else {NO_RECORDS}

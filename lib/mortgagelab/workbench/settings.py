@@ -4,29 +4,16 @@ import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
 from mortgagelab.data.files import limits
-from mortgagelab.data.files.mapping import Mapping, ReadingOptions, load_mapping
+from mortgagelab.data.files.options import ReadingOptions
 from mortgagelab.data.files.strict import Strict, read_toml
+from mortgagelab.data.formats.mapping import Mapping, load_mapping
 from mortgagelab.errors import InputError, listing, suggest
 from mortgagelab.studies.national import NationalRules, Nations, StudySettings
+from mortgagelab.workbench.input_files import InputFiles
 from mortgagelab.workbench.studies import STUDIES, section_of
-
-Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
-
-
-class InputFiles(Strict):
-    """Paths are relative to the workspace."""
-
-    loans: Files = []
-    history: Files = []
-    households: Files = []
-    members: Files = []
-    macro: Files = []
-    scenario: Files = []
-    curve: Files = []
-    map: str | None = None
 
 
 class CommonSettings(Strict):

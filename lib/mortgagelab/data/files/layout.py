@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.files import limits
+from mortgagelab.data.files.columns import bare
 from mortgagelab.data.files.problems import Findings
 from mortgagelab.data.files.sources import TOTAL, Source
-from mortgagelab.data.tables.common.schema import bare
 from mortgagelab.errors import InputError, counted, listing
 
 _VALUE = re.compile(r"[\W_]*(?:eur|usd)?[\W_]*\d[\d\W]*(?:[eqmt][\d\W]+)?(?:eur|usd)?", re.IGNORECASE)

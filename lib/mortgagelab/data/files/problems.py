@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.files.notes import Count, Note, NoteKind
 from mortgagelab.errors import InputError, counted, listing
 
 # Every table carries its rows' origin until it has been checked.
 FILE, ROW = "_file", "_row"
-MOST_SHOWN = 30
+MOST_SHOWN, MOST_CAUSES = 30, 12
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,15 @@ class Problem:
 
 @dataclass
 class Findings:
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     # For each file, the user's name of each of our columns.
     origins: dict[str, dict[str, str]] = field(default_factory=dict)
     seen: set[str] = field(default_factory=set)  # the bare names of the columns met in any file
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def note(self, *parts: str | Count, kind: NoteKind = "remark") -> None:
+        if (note := Note(parts, kind)) not in self.notes:
+            self.notes.append(note)
 
     def flag(self, table: pd.DataFrame, bad: Any, column: str, text: str, remedy: str = "Correct it.") -> None:
         bad = np.asarray(pd.Series(bad).fillna(False), bool)
@@ -73,11 +74,18 @@ class Findings:
         if bad_rows == "stop":
             raise self.error()
         for file in dict.fromkeys(problem.file for problem in self.problems):
-            found = [(p.column, p.rows) for p in self.problems if p.file == file and p.rows is not None]
-            # Notes reach the report, so they give counts and no cell's content.
-            causes = listing((f"{len(rows):,} for {column or 'their shape'}" for column, rows in found), most=12)
-            total = len(np.unique(np.concatenate([rows for _, rows in found])))
-            self.note(f"{file}: dropped {counted(total, 'bad row')} ({causes}).")
+            self._note_dropped(file)
         kept = table[~self.flagged(table)]
         self.problems = []
         return kept
+
+    def _note_dropped(self, file: str) -> None:
+        """Notes reach the report, so they give counts and no cell's content."""
+        found = [(p.column, p.rows) for p in self.problems if p.file == file and p.rows is not None]
+        total = len(np.unique(np.concatenate([rows for _, rows in found])))
+        causes: list[str | Count] = []
+        for column, rows in found[:MOST_CAUSES]:
+            causes += [", " if causes else " (", Count(len(rows)), f" for {column or 'their shape'}"]
+        if len(found) > MOST_CAUSES:
+            causes += [" and ", Count(len(found) - MOST_CAUSES), " more"]
+        self.note(f"{file}: dropped ", Count(total, "bad row"), *causes, ").", kind="dropped rows")

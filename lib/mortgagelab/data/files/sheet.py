@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.files import dates, layout
-from mortgagelab.data.files.mapping import ReadingOptions
+from mortgagelab.data.files.columns import Column, bare
 from mortgagelab.data.files.numbers import Spelling, plain_values
+from mortgagelab.data.files.options import ReadingOptions
 from mortgagelab.data.files.problems import FILE, ROW, Findings, Problem
 from mortgagelab.data.files.sources import Source
-from mortgagelab.data.tables.common.schema import Column, bare
 from mortgagelab.errors import InputError, listing, suggest
 
 MISSING = [

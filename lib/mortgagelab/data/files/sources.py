@@ -6,7 +6,8 @@ import itertools
 import struct
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,8 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from mortgagelab.data.files import encoding, limits
-from mortgagelab.data.files.mapping import ReadingOptions
+from mortgagelab.data.files.archives import unpack
+from mortgagelab.data.files.options import ReadingOptions
 from mortgagelab.data.files.problems import Findings, Problem
 from mortgagelab.errors import InputError, suggest
 
@@ -224,7 +226,7 @@ def _sheets(name: str, path: Path, options: ReadingOptions) -> list[Source]:
     return sheets
 
 
-def open_sources(name: str, path: Path, options: ReadingOptions, scratch: Path, findings: Findings) -> list[Source]:
+def _open(name: str, path: Path, options: ReadingOptions, scratch: Path, findings: Findings) -> list[Source]:
     with path.open("rb") as file:
         container = _container(file.read(32))
     if container == "text":
@@ -242,3 +244,13 @@ def open_sources(name: str, path: Path, options: ReadingOptions, scratch: Path, 
         raise
     except Exception as error:  # Each library has its own errors for a damaged file.
         raise InputError(f"{name} cannot be opened as {container} ({error}). Export it again.") from None
+
+
+def open_files(
+    paths: Iterable[str | PathLike[str]], options: ReadingOptions, scratch: Path, findings: Findings
+) -> list[Source]:
+    """Every grid in these files, folders and archives. Files of one name are told apart by their paths."""
+    files = list(dict.fromkeys(Path(path) for path in paths))
+    alike = len({path.name for path in files}) < len(files)
+    unpacked = (found for path in files for found in unpack(path, str(path) if alike else path.name, scratch))
+    return [source for name, plain in unpacked for source in _open(name, plain, options, scratch, findings)]

@@ -11,9 +11,11 @@ from mortgagelab.data.files.problems import FILE, Findings
 from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.tables.common import contracts as loans
+from mortgagelab.data.tables import TABLES
+from mortgagelab.data.tables.common.contracts import tapes_of
 from mortgagelab.data.tables.common.months import month_number
-from mortgagelab.data.tables.common.schema import TABLES
+from mortgagelab.data.tables.common.schema import EXITS
+from mortgagelab.data.tables.history import finish_history, join_contracts, note_contracts_only, note_unseen
 from mortgagelab.errors import InputError, counted
 
 RATE = TABLES["loans"].columns["rate"]
@@ -50,7 +52,8 @@ class Layout:
         ]
         if ragged:
             findings.problems = [p for p in findings.problems if p is not ragged[0]]
-            findings.note(f"{source.name} is cut off in mid-row. Dropped that row; its loan counts as censored.")
+            text = f"{source.name} is cut off in mid-row. Dropped that row; its loan counts as censored."
+            findings.note(text, kind="dropped rows")
 
 
 def count(sheet: Sheet, name: str, missing_from: float = np.inf) -> pd.Series:
@@ -110,7 +113,7 @@ def _settle_months(months: pd.DataFrame) -> pd.DataFrame:
     masked = ~ends & (months["balance"] == 0) & (month - month_number(months["origination"]) <= MASKED_MONTHS)
     maturity = months["maturity"].fillna(months.groupby("loan_id")["maturity"].transform("max"))
     matured = (months["exit"] == "prepaid") & (month >= month_number(maturity))
-    exit_ = months["exit"].astype(pd.CategoricalDtype(list(TABLES["history"].columns["exit"].codes)))
+    exit_ = months["exit"].astype(pd.CategoricalDtype(list(EXITS)))
     return months.assign(balance=months["balance"].mask(masked), exit=exit_.mask(matured, "matured"))
 
 
@@ -136,16 +139,15 @@ def _histories(
     for months in filter(len, _whole_loans(chunks)):
         if first is not None:
             own = first.index.isin(months["loan_id"].unique())
-            joined = loans.join_contracts(months, first[own].drop(columns=["rate", "maturity"]).reset_index(), findings)
+            joined = join_contracts(months, first[own].drop(columns=["rate", "maturity"]).reset_index(), findings)
             months, seen = joined.assign(**{n: _filled(joined, n, first[n]) for n in ("rate", "maturity")}), seen | own
         elif "origination" not in months:
             raise InputError(
                 f"{months[FILE].iloc[0]} is a performance file. Give its acquisition or origination file with it."
             )
         yield _settle_months(months)
-    if not seen.all():
-        findings.note(f"{counted(int((~seen).sum()), 'loan')} in the loans' file have no history, and are not in it.")
-    findings.note(loans.CONTRACTS_ONLY)
+    note_unseen(int((~seen).sum()), findings)
+    note_contracts_only(findings)
 
 
 def read_files(sources: list[Source], request: Request, monthly: Readers, static: Readers) -> Iterator[pd.DataFrame]:
@@ -165,7 +167,7 @@ def read_files(sources: list[Source], request: Request, monthly: Readers, static
         findings.note("Without a performance file, each loan stands at its origination.")
         tables = [terms.assign(as_of=terms["origination"], balance=terms["original_balance"])]
     elif request.kind == "loans":
-        tables = [loans.tapes_of(loans.finish_history(pd.concat(tables, ignore_index=True), findings), months_back=[0])]
+        tables = [tapes_of(finish_history(pd.concat(tables, ignore_index=True), findings), months_back=[0])]
     for table in tables:
         for _, rows in table.groupby(FILE, observed=True):
             yield rows

@@ -7,7 +7,7 @@ import pandas as pd
 from mortgagelab.data.files.layout import header_names
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.tables.common.schema import TABLES
+from mortgagelab.data.tables import TABLES
 
 NAME = "zero curves by date"
 KINDS = ["curve"]

@@ -8,7 +8,8 @@ from mortgagelab.data.files.layout import header_names
 from mortgagelab.data.files.problems import FILE, ROW
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.tables.common.schema import FIXATIONS, TABLES
+from mortgagelab.data.tables import TABLES
+from mortgagelab.data.tables.common.schema import FIXATIONS
 
 NAME = "mortgage rates by fixed period"
 KINDS = ["macro"]

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.files.notes import Count
 from mortgagelab.data.files.sheet import Sheet
+from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.months import month_number, month_start
-from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.errors import counted
 
 COLUMNS = TABLES["loans"].columns
@@ -38,9 +39,8 @@ def coded(sheet: Sheet, name: str, codes: dict[str, list[str]]) -> pd.Series:
 def live_rows(sheet: Sheet, status: str, ended: list[str]) -> Sheet:
     if status not in sheet or not (gone := sheet.text(status).str.upper().str.removesuffix(".0").isin(ended)).any():
         return sheet
-    sheet.findings.note(
-        f"{sheet.source.name}: dropped {counted(int(gone.sum()), 'row')} whose {status} says redeemed or repurchased."
-    )
+    parts = (f"{sheet.source.name}: dropped ", Count(int(gone.sum()), "row"))
+    sheet.findings.note(*parts, f" whose {status} says redeemed or repurchased.", kind="dropped rows")
     return sheet.rows(~gone)
 
 

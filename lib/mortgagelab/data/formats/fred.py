@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mortgagelab.data.files.columns import bare
 from mortgagelab.data.files.layout import find_header
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request, file_stem
-from mortgagelab.data.tables.common.schema import TABLES, bare
+from mortgagelab.data.tables import TABLES
 
 NAME = "FRED"
 KINDS = ["macro"]

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.files.mapping import Rule, TableMapping
+from mortgagelab.data.files.columns import Column, bare, snake_case
 from mortgagelab.data.files.problems import Findings
 from mortgagelab.data.files.sheet import Sheet, as_text
-from mortgagelab.data.tables.common.schema import Column, Table, bare, snake_case
+from mortgagelab.data.formats.mapping import Rule, TableMapping
+from mortgagelab.data.tables.common.table import Table
 from mortgagelab.errors import InputError, counted, listing, suggest
 
 

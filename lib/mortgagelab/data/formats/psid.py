@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.files.layout import header_names
+from mortgagelab.data.files.notes import Count
 from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
-from mortgagelab.errors import counted
 
 NAME = "PSID 2017 family file"
 KINDS = ["households", "members"]
@@ -113,9 +113,8 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
             note(f"{source.name} lacks {', '.join(absent)}: amounts count as zero, and the rest as missing.")
         known = _essentials(sheet).notna().all(axis=1)
         if not known.all():
-            note(
-                f"{source.name}: dropped {counted(int((~known).sum()), 'household')} that did not know their house value, mortgage or payment."
-            )
+            parts = (f"{source.name}: dropped ", Count(int((~known).sum()), "household"))
+            note(*parts, " that did not know their house value, mortgage or payment.", kind="dropped rows")
         sheet = sheet.rows(known)
         keys = {"household_id": sheet.identifier("ER66002"), "survey_year": 2017.0, "country": "US"}
         if request.kind == "households":

@@ -52,7 +52,8 @@ def use_scheduler(address: str | None) -> None:
 
     The workers need the same release of mortgagelab, and must see the workspace and any Parquet files at the same paths.
 
-    >>> use_scheduler("tcp://127.0.0.1:8786")  # doctest: +SKIP
+    >>> use_scheduler("tcp://127.0.0.1:8786")  # Nothing connects until there is work.
+    >>> use_scheduler(None)
     """
     if address != runtime.scheduler and runtime.client is not None:
         runtime.client.close()

@@ -39,7 +39,10 @@ class Partitions:
 
     The estimators, `totals`, and the prepayment and curtailment studies take it wherever they take a DataFrame.
 
-    >>> history.map(lambda piece: piece.balance.max())  # doctest: +SKIP
+    >>> pd.DataFrame({"balance": [100, 90, 80]}).to_parquet("history.parquet", row_group_size=2)
+    >>> history = of_parquet("history.parquet", rows=2)
+    >>> history.map(lambda piece: int(piece.balance.max()))
+    [100, 80]
     """
 
     _loaders: list[Loader]

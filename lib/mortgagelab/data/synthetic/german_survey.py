@@ -10,8 +10,8 @@ from scipy import optimize, special
 
 from mortgagelab.data.draws import Draws
 from mortgagelab.data.files.published import Published
-from mortgagelab.data.reader import tidy
-from mortgagelab.data.tables.common.schema import TABLES
+from mortgagelab.data.tables import TABLES
+from mortgagelab.data.tables.common.cleaning import tidy
 
 YEAR, IMPLICATES, POPULATION, OWNERS, MORTGAGORS, INFLATION = 2017, 5, 40.4e6, 0.44, 0.21, 0.015
 HEAD, PARTNER, CHILD = range(3)

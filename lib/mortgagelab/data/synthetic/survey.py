@@ -10,8 +10,8 @@ import pandas as pd
 from scipy import optimize, special
 
 from mortgagelab.data.draws import Draws
-from mortgagelab.data.reader import tidy
-from mortgagelab.data.tables.common.schema import TABLES
+from mortgagelab.data.tables import TABLES
+from mortgagelab.data.tables.common.cleaning import tidy
 from mortgagelab.kernels.contracts import annuity_factors
 
 IMPLICATES = 5

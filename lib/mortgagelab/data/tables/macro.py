@@ -1,20 +1,29 @@
-"""Macro series from several files and at any frequency."""
+"""Macro history.
+
+Its series may come from several files, and at any frequency.
+"""
 
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.files.columns import Column
 from mortgagelab.data.files.problems import FILE, ROW, Findings
-from mortgagelab.data.tables.common.schema import FIXATIONS
+from mortgagelab.data.tables.common.schema import FIXATIONS, INTEREST
+from mortgagelab.data.tables.common.table import Reading, Table
+from mortgagelab.errors import InputError, listing
 
 RATES = ["unemployment", "short_rate", "mortgage_rate", "delinquency", *FIXATIONS]
 LEVELS = ["house_prices", "wages", "stock_prices", "cpi"]
+_FREQUENCY = {1: "M", 3: "Q", 12: "Y"}  # by the months between observations
 
 
 def spacing(dates: pd.Index) -> int:
     """The months that one observation stands for: 1 (or less), 3 or 12."""
     days = np.diff(dates.sort_values()).astype("timedelta64[D]").astype(int)
     usual = np.quantile(days, 0.25, method="lower") if len(days) else 0
-    return 1 if usual < 80 else 3 if usual < 360 else 12
+    if usual < 80:
+        return 1
+    return 3 if usual < 360 else 12
 
 
 def by_period(series: pd.Series, frequency: str) -> pd.Series:
@@ -26,7 +35,7 @@ def by_period(series: pd.Series, frequency: str) -> pd.Series:
     series = series.dropna()
     if series.empty:
         return pd.Series(index=pd.PeriodIndex([], freq=frequency), dtype=float, name=series.name)
-    own = {1: "M", 3: "Q", 12: "Y"}[spacing(series.index)]
+    own = _FREQUENCY[spacing(series.index)]
     coarser = "MQY".index(own) > "MQY".index(frequency)
     means = series.groupby(pd.DatetimeIndex(series.index).to_period(own if coarser else frequency)).mean()
     periods = pd.period_range(means.index[0].asfreq(frequency, "start"), means.index[-1].asfreq(frequency, "end"))
@@ -50,7 +59,7 @@ def resample(macro: pd.DataFrame, frequency: str) -> pd.DataFrame:
 
 def _overlay(old: pd.Series, new: pd.Series, file: str, findings: Findings) -> pd.Series:
     """The later file wins over its whole span. An index is rescaled so that it joins without a jump."""
-    frequency = {1: "M", 3: "Q", 12: "Y"}[max(spacing(old.index), spacing(new.index))]
+    frequency = _FREQUENCY[max(spacing(old.index), spacing(new.index))]
     old_periods, new_periods = (pd.DatetimeIndex(s.index).to_period(frequency) for s in (old, new))
     before, after = old_periods < new_periods.min(), old_periods > new_periods.max()
     if (before | after).all():
@@ -66,7 +75,7 @@ def _overlay(old: pd.Series, new: pd.Series, file: str, findings: Findings) -> p
 def _one_frequency(pieces: list[pd.Series]) -> list[pd.Series]:
     """A series has one frequency, so coarser pieces are spread over the finest's periods."""
     months = [spacing(piece.index) for piece in pieces]
-    finest = {1: "M", 3: "Q", 12: "Y"}[min(months)]
+    finest = _FREQUENCY[min(months)]
     return [
         p if m == min(months) else by_period(p, finest).dropna().to_timestamp()
         for p, m in zip(pieces, months, strict=True)
@@ -86,3 +95,33 @@ def merge_files(table: pd.DataFrame, files: list[str], findings: Findings) -> pd
         for file, piece in list(zip(found, pieces, strict=True))[1:]:
             merged[name] = _overlay(merged[name], piece, file, findings)
     return pd.DataFrame(merged).sort_index().rename_axis("date").reset_index().astype({"date": "datetime64[s]"})
+
+
+def _prepare(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Several files make one path, whatever they call their scenarios."""
+    return rows.drop(columns="scenario", errors="ignore") if len(reading.files) > 1 else rows
+
+
+def _finish(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    if not any(name in rows for name in (*RATES, *LEVELS)):
+        raise InputError(
+            f"{listing(reading.files)} has none of the series {listing([*RATES, *LEVELS])}. "
+            "Rename its columns, or say where they are with a mapping (--map)."
+        )
+    return merge_files(rows, reading.files, reading.findings) if len(reading.files) > 1 else rows
+
+
+SERIES = {
+    "unemployment": Column("rate", low=1e-4, high=0.6, units=(0.4, 1.0)),
+    **dict.fromkeys(["short_rate", "mortgage_rate", *FIXATIONS], INTEREST),
+    "delinquency": Column("rate", low=0, high=1),
+    **dict.fromkeys(LEVELS, Column("number", low=1e-9)),
+}
+TABLE = Table(
+    {"scenario": Column("text"), "date": Column("date", required=True), **SERIES},
+    key=("scenario", "date"),
+    prepare=_prepare,
+    finish=_finish,
+    merges_files=True,
+    offers_columns=True,
+)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.partitions.table import Table, derive
+from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.data.tables.common.months import before, first_rows, month_number, month_start
-from mortgagelab.data.tables.common.schema import LOAN_TYPES, TABLES
+from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import assume
 from mortgagelab.kernels import curtailment as kernels
 from mortgagelab.studies.curtailment.detection import find

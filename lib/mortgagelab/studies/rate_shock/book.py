@@ -7,9 +7,9 @@ import pandas as pd
 
 from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.files.published import Published
+from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.borrowers import borrower_ids, by_borrower, highest
 from mortgagelab.data.tables.common.months import month_number
-from mortgagelab.data.tables.common.schema import TABLES
 from mortgagelab.errors import InputError, assume, caution, counted
 from mortgagelab.kernels import contracts as arithmetic
 from mortgagelab.kernels.rate_shock import Borrowers, Parts

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.files.notes import Count
 from mortgagelab.data.files.problems import FILE, ROW, Findings
-from mortgagelab.data.tables.common.schema import Table
-from mortgagelab.errors import InputError, counted, listing
-
-WAVE = ["survey_year", "country", "implicate"]
+from mortgagelab.data.tables.common.schema import WAVE
+from mortgagelab.data.tables.common.table import Table
+from mortgagelab.errors import InputError, listing
 
 
 def check_values(table: pd.DataFrame, schema: Table, findings: Findings) -> None:
@@ -37,7 +37,7 @@ def drop_duplicates(table: pd.DataFrame, key: list[str], findings: Findings) -> 
     copies = np.zeros(len(table), bool)
     copies[shared] = table[shared].drop(columns=[FILE, ROW]).duplicated()
     if copies.any():
-        findings.note(f"Dropped {counted(int(copies.sum()), 'exact duplicate row')}.")
+        findings.note("Dropped ", Count(int(copies.sum()), "exact duplicate row"), ".", kind="dropped rows")
     distinct = table[shared & ~copies]
     remedy = "Keep one of them, or make the id unique."
     findings.flag(
@@ -46,26 +46,8 @@ def drop_duplicates(table: pd.DataFrame, key: list[str], findings: Findings) -> 
     return table[~copies]
 
 
-def number_members(members: pd.DataFrame) -> pd.DataFrame:
-    """Members without ids are numbered by their own values, so that row order changes no draw."""
-    if "member_id" in members:
-        return members
-    home = [name for name in [*WAVE, "household_id"] if name in members]
-    values = [name for name in members if name not in (*home, FILE, ROW, "age")]
-    ordered = members.reset_index(drop=True).sort_values([*home, "age", *values], ascending=False)
-    number = ordered.groupby(home, dropna=False, observed=True).cumcount().sort_index() + 1
-    return members.assign(member_id=number.astype("str").array)
-
-
 def household_key(households: pd.DataFrame, members: pd.DataFrame) -> list[str]:
     """The columns that tie a member to a household."""
     if only := [name for name in WAVE if name in members and name not in households and members[name].nunique() > 1]:
         raise InputError(f"The members have several values of {only[0]}, but the households lack it. Add it there.")
     return [name for name in [*WAVE, "household_id"] if name in members and name in households]
-
-
-def check_homes(members: pd.DataFrame, households: pd.DataFrame, findings: Findings) -> None:
-    key = household_key(households, members)
-    homeless = ~pd.MultiIndex.from_frame(members[key]).isin(pd.MultiIndex.from_frame(households[key]))
-    remedy = "Give both files of one survey, with ids spelt alike."
-    findings.flag(members, homeless & ~findings.flagged(members), "household_id", "the member has no household", remedy)

@@ -2,36 +2,16 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, create_model, field_validator, model_validator
 
+from mortgagelab.data.files.options import ReadingOptions
 from mortgagelab.data.files.strict import Strict, read_toml
-from mortgagelab.data.tables.common.schema import TABLES
+from mortgagelab.data.tables import TABLES
 from mortgagelab.errors import suggest
 
 Scalar = str | bool | int | float
-
-
-class ReadingOptions(Strict):
-    """How to read what a file leaves open."""
-
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark, where numbers such as 1.234 leave it open."""
-    date_order: Literal["dmy", "mdy"] | None = None
-    """Day first or month first, where dates such as 01/02/2024 leave it open."""
-    rate_unit: Literal["fraction", "percent"] | None = None
-    """The unit of rate columns whose values could be either."""
-    encoding: str | None = None
-    """The code page of text files that are not Unicode."""
-    sheet: str | None = None
-    """The sheet to read in a workbook that has several tables."""
-    missing: list[str] = Field(default_factory=list)
-    """More words or codes that mean a missing value."""
-    bad_rows: Literal["stop", "drop"] = "stop"
-    """Stop at rows that make no sense, or drop and count them."""
-    partition_rows: Annotated[int, Field(ge=1000)] = 1_000_000
-    """A history of over four times so many rows stays on disk, and is worked on in partitions of this size."""
 
 
 class Rule(Strict):
@@ -68,15 +48,20 @@ class TableMapping(Strict):
     columns: dict[str, Rule] = Field(default_factory=dict)
 
 
-class Mapping(Strict):
+class _Head(Strict):
     format: Literal[1] = 1
     reading: ReadingOptions = ReadingOptions()
-    loans: TableMapping = TableMapping()
-    history: TableMapping = TableMapping()
-    households: TableMapping = TableMapping()
-    members: TableMapping = TableMapping()
-    macro: TableMapping = TableMapping()
-    curve: TableMapping = TableMapping()
+
+
+_SECTIONS: dict[str, Any] = dict.fromkeys(TABLES, (TableMapping, TableMapping()))
+_Sections: Any = create_model("Sections", __base__=_Head, **_SECTIONS)
+
+
+class Mapping(_Sections):
+    """The reading options, and a section a table."""
+
+    def of(self, kind: str) -> TableMapping:
+        return getattr(self, kind)
 
     @field_validator(*TABLES)
     @classmethod

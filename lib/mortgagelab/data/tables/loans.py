@@ -1,0 +1,17 @@
+"""A loan tape.
+
+A row a loan part. Tapes of several dates may be stacked, and a history's last month is a tape too.
+"""
+
+from mortgagelab.data.files.columns import Column
+from mortgagelab.data.tables.common.contracts import check_dates, has_tape, latest_tape, tapes_of
+from mortgagelab.data.tables.common.schema import CONTRACT, ID, NEEDED_AMOUNT
+from mortgagelab.data.tables.common.table import Snapshots, Table
+
+TABLE = Table(
+    {"loan_id": ID, "as_of": Column("date", required=True), "balance": NEEDED_AMOUNT, **CONTRACT},
+    key=("as_of", "loan_id"),
+    records=True,
+    check=check_dates,
+    snapshots=Snapshots(stack="tapes", latest=latest_tape, panel="history", in_panel=has_tape, of_panel=tapes_of),
+)

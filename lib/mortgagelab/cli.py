@@ -15,16 +15,13 @@ import typer
 from mortgagelab import __version__
 from mortgagelab.data import describe_inputs, table_names
 from mortgagelab.errors import InputError, RunError
+from mortgagelab.studies import SUBPACKAGES
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-
-def _studies() -> str:
-    packages = sorted((Path(__file__).parent / "studies").glob("*/__init__.py"))
-    return ", ".join(path.parent.name.replace("_", "-") for path in packages)
+_STUDIES = ", ".join(name.replace("_", "-") for name in SUBPACKAGES)
 
 
 def _tables() -> str:
@@ -97,7 +94,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 def refresh(
     studies: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[STUDY]...", help=f"{_studies()}. Default: all that the data can feed."),
+        typer.Argument(metavar="[STUDY]...", help=f"{_STUDIES}. Default: all that the data can feed."),
     ] = None,
     workspace: Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace.")] = Path(),
     mapping: MapOption = None,

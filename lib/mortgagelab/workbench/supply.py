@@ -8,7 +8,7 @@ import pandas as pd
 from mortgagelab.data.files.published import Published
 from mortgagelab.errors import InputError, assume, suggest
 from mortgagelab.studies.declaration import Recipe, Tables
-from mortgagelab.workbench.inputs import RECORDS, Inputs, short_hash
+from mortgagelab.workbench.inputs import KINDS, RECORDS, Inputs, short_hash
 from mortgagelab.workbench.sections import DataUsed, Section, basis_of
 from mortgagelab.workbench.settings import Settings
 from mortgagelab.workbench.studies import STUDIES, section_of
@@ -60,9 +60,8 @@ class Supply:
         return table
 
     def table(self, kind: str) -> Any:
-        kinds = [name for name, _ in self.settings.inputs if name not in ("map", "scenario")] + ["tapes"]
-        if kind not in kinds:
-            raise InputError(f"'{kind}' is not a table. {suggest(kind, kinds)}")
+        if kind not in KINDS:
+            raise InputError(f"'{kind}' is not a table. {suggest(kind, KINDS)}")
         if self.inputs.has(kind):
             return self._noted(kind, self.inputs.table(kind))
         if not self.inputs.has_records and (kind in RECORDS or self.synthetic) and kind in self.generated:

@@ -87,6 +87,7 @@ def order_votes(texts: list[str]) -> dict[str, int]:
     votes = {"dmy": 0, "mdy": 0, "open": 0}
     for text in filter(_EITHER_ORDER.fullmatch, texts):
         day_first, month_first = parse(text, "dmy"), parse(text, "mdy")
-        if day_first != month_first:
-            votes["open" if day_first and month_first else "dmy" if day_first else "mdy"] += 1
+        votes["dmy"] += bool(day_first and not month_first)
+        votes["mdy"] += bool(month_first and not day_first)
+        votes["open"] += bool(day_first and month_first and day_first != month_first)
     return votes

@@ -31,10 +31,8 @@ def _code_page(sample: bytes, name: str) -> str:
     from charset_normalizer import from_bytes
 
     lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
-    if (
-        len(re.findall(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}", lines))
-        > len(re.findall(rb"[\x80-\xff]", lines)) / 4
-    ):
+    sequences = len(re.findall(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}", lines))
+    if sequences > len(re.findall(rb"[\x80-\xff]", lines)) / 4:
         row = sample.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
         raise InputError(
             f"{name} is UTF-8 but for a stray byte, near line {row}. Mend that line, or set encoding=cp1252 if it is all in that code page."

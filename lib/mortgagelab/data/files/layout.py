@@ -75,12 +75,9 @@ def data_rows(name: str, cells: pd.DataFrame, findings: Findings, first_chunk: b
     lone = np.flatnonzero((filled == 1) & (width > 1))
     for i in [*lone[:1000], *(range(min(3, len(cells) - 1)) if first_chunk else ())]:
         above_is_data = filled[i] > 1 and (~wordy[:i] & (filled[:i] > 0)).any()
-        words = _values(cells.iloc[i]) == 0 and (
-            filled[i] > 1 or " " in "".join(cells.iloc[i].dropna().map(str)).strip()
-        )
-        wordy[i] = (
-            words and not above_is_data and (filled[i] == 1 or any(map(_values, cells.iloc[i + 1 : i + 5].to_numpy())))
-        )
+        sentence = filled[i] > 1 or " " in "".join(cells.iloc[i].dropna().map(str)).strip()
+        if sentence and not above_is_data and not _values(cells.iloc[i]):
+            wordy[i] = filled[i] == 1 or any(map(_values, cells.iloc[i + 1 : i + 5].to_numpy()))
     skipped = filled == 0
     for kind, rows in {"repeated header": header, "total row": total, "row of description": wordy}.items():
         if (rows := rows & ~skipped).any():

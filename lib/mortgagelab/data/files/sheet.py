@@ -1,7 +1,7 @@
 """A table's raw cells, and their reading as numbers, rates, dates, flags and codes."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,21 +19,8 @@ from mortgagelab.errors import InputError, listing, suggest
 
 MISSING = [
     *("", ".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "nat", "null"),
-    *(
-        "none",
-        "missing",
-        "unknown",
-        "\\n",
-        "(blank)",
-        "nvt",
-        "n.v.t.",
-        "n.v.t",
-        "onbekend",
-        "#n/b",
-        "k.a.",
-        "k. a.",
-        "#nv",
-    ),
+    *("none", "missing", "unknown", "\\n", "(blank)"),
+    *("nvt", "n.v.t.", "n.v.t", "onbekend", "#n/b", "k.a.", "k. a.", "#nv"),  # Dutch and German
 ]
 FLAGS: dict[Any, list[str]] = {
     True: ["1", "1.0", "yes", "y", "t", "ja", "j", "waar", "wahr"],
@@ -78,11 +65,24 @@ class Sheet:
             raise InputError(f"{self.source.name} has the columns {listing(found)}. Rename or remove all but one.")
         return found[0]
 
+    def require(self, *names: str) -> None:
+        for name in names:
+            self.label(name)
+
+    def note(self, text: str) -> None:
+        self.findings.note(f"{self.source.name}: {text}")
+
     def rows(self, keep: Any) -> "Sheet":
         keep = np.asarray(keep, bool)
-        return replace(
-            self, cells=self.cells[keep], mapped={name: values[keep] for name, values in self.mapped.items()}
-        )
+        mapped = {name: values[keep] for name, values in self.mapped.items()}
+        return replace(self, cells=self.cells[keep], mapped=mapped)
+
+    def optional(self, name: str, read: Callable[[str], pd.Series] | None = None, dtype: Any = float) -> pd.Series:
+        """A number, or what `read` gives; blank if the file lacks the column."""
+        return (read or self.number)(name) if name in self else pd.Series(index=self.cells.index, dtype=dtype)
+
+    def optional_text(self, name: str) -> pd.Series:
+        return self.optional(name, self.text, "str")
 
     def table(self, columns: dict[str, Any]) -> pd.DataFrame:
         """Our columns for these rows, with their origin."""
@@ -130,7 +130,9 @@ class Sheet:
         texts = pd.Series(self._sample, dtype="str")
         votes = Spelling.of(texts[~texts.str.fullmatch(r"\d\d?\.(?:19|20)\d\d|(?:19|20)\d\d\.\d\d")]).votes
         marks = [mark for mark, count in votes.items() if count]
-        return marks[0] if len(marks) == 1 else "." if self.source.delimiter == "," and not marks else None
+        if not marks and self.source.delimiter == ",":
+            return "."
+        return marks[0] if len(marks) == 1 else None
 
     def _decimal(self, name: str, spelling: Spelling, kind: str) -> str:
         if known := self.options.decimal or self.decided.get((name, "decimal")):
@@ -191,9 +193,8 @@ class Sheet:
         values, percent = self._numbers(name, kind)
         if kind == "extra":
             return values.mask(percent, values / 100)
-        self.complain(
-            name, "is a percentage, not an amount", "Check the column.", self.cells[self.label(name)][percent]
-        )
+        cells = self.cells[self.label(name)]
+        self.complain(name, "is a percentage, not an amount", "Check the column.", cells[percent])
         return values
 
     def total(self, *names: str) -> pd.Series:
@@ -216,34 +217,26 @@ class Sheet:
             return "fraction"
         small, large = sizes <= fraction_up_to, sizes > percent_above
         # Policy rates do range from 0.05% to 5%; contract rates of 0.04 beside 4 are two units.
-        mixed = (
-            column.low < 0
-            and column.required
-            and not column.near_zero
-            and large.any()
-            and (small | large).mean() > 0.98
-            and small.mean() > 0.02
-        )
+        contractual = column.required and not column.near_zero
+        two_groups = large.any() and (small | large).mean() > 0.98 and small.mean() > 0.02
+        mixed = contractual and column.low < 0 and two_groups
         if "%" in self.label(name) and not (small.all() and self.source.delimiter == ""):
             unit = "percent"
-        elif small.all() or (
-            column.required and not column.near_zero and small.mean() > 0.98
-        ):  # The range check names the strays.
+        elif small.all() or (contractual and small.mean() > 0.98):  # The range check names the strays.
             unit = "fraction"
         elif large.any() and not mixed:
             unit = "percent"
         elif self.options.rate_unit:
             unit = self.options.rate_unit
         else:
-            text = (
-                f"values from {sizes.min():g} to {sizes.max():g} (row {sizes.idxmax()}) could be fractions or percent"
-            )
+            span = f"from {sizes.min():g} to {sizes.max():g} (row {sizes.idxmax()})"
+            text = f"values {span} could be fractions or percent"
             self.complain(name, text, "Say which, with the setting rate_unit=fraction or rate_unit=percent.")
             return "percent"
         if unit == "fraction" and self.options.rate_unit == "percent":
             unit = "percent"
         if unit == "percent":
-            self.findings.note(f"{self.source.name}: {self.label(name)} is read as percent.")
+            self.note(f"{self.label(name)} is read as percent.")
         return self.decided.setdefault((name, "unit"), unit)
 
     def _date_order(self, name: str, texts: list[str]) -> str:
@@ -267,9 +260,9 @@ class Sheet:
             if not self.source.epoch_is_excel or all(map(dates.could_be_month_and_year, serials)):
                 remedy = 'Save it as dates, or give the column a date_format in the mapping: "excel", "sas" or "%m%Y".'
                 self.complain(name, f"the number {serials[0]} could be more than one date", remedy)
-            self.findings.note(f"{self.source.name}: numbers in {self.label(name)} are read as Excel dates.")
+            self.note(f"numbers in {self.label(name)} are read as Excel dates.")
         if any(map(dates.SHORT_YEAR.fullmatch, texts)):
-            self.findings.note(f"{self.source.name}: two-digit years in {self.label(name)} are read as 1970 to 2069.")
+            self.note(f"two-digit years in {self.label(name)} are read as 1970 to 2069.")
 
     def date(self, name: str, date_format: str | None = None) -> pd.Series:
         column = self.cells[self.label(name)]

@@ -32,12 +32,9 @@ def workbook_bytes(sheets: dict[str, pd.DataFrame]) -> bytes:
             )
             table.to_excel(book, sheet_name=title, index=False, freeze_panes=(1, 0))
             for position, (name, values) in enumerate(table.items()):
-                large = values.dtype.kind == "f" and values.abs().max() > 1000
-                style = (
-                    book.book.add_format({"num_format": "#,##0" if large else "0.0000"})
-                    if values.dtype.kind == "f"
-                    else None
-                )
+                style = None
+                if values.dtype.kind == "f":
+                    style = book.book.add_format({"num_format": "#,##0" if values.abs().max() > 1000 else "0.0000"})
                 sheet.set_column(position, position, 120 if name == "note" else max(len(str(name)) + 2, 16), style)
     return stream.getvalue()
 

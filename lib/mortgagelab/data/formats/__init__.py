@@ -1,31 +1,9 @@
 """One module a publisher's format. Each has NAME, KINDS, `recognises(source)` and `read(sources, request)`."""
 
-from types import ModuleType
+from importlib import import_module
 
-from mortgagelab.data.formats import (
-    ecb_curve,
-    ecb_rates,
-    ecb_rmbs,
-    esma,
-    fannie_mae,
-    fed_scenario,
-    fred,
-    freddie_mac,
-    hfcs,
-    psid,
-    scf,
-)
-
-FORMATS: list[ModuleType] = [
-    scf,
-    hfcs,
-    psid,
-    fannie_mae,
-    freddie_mac,
-    ecb_rmbs,
-    esma,
-    fed_scenario,
-    fred,
-    ecb_curve,
-    ecb_rates,
-]
+# In the order in which they are tried.
+_SURVEYS = ["scf", "hfcs", "psid"]
+_LOANS = ["fannie_mae", "freddie_mac", "ecb_rmbs", "esma"]
+_MARKETS = ["fed_scenario", "fred", "ecb_curve", "ecb_rates"]
+FORMATS = [import_module(f"{__name__}.{name}") for name in [*_SURVEYS, *_LOANS, *_MARKETS]]

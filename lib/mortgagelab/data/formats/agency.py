@@ -26,7 +26,7 @@ MASKED_MONTHS = 12  # the mask covers the first six rows, which can start some m
 class Layout:
     widths: range
     marks: dict[int, str]  # patterns by position from 1, which tell the layout apart
-    positions: dict[str, int]
+    fields: str  # each with its position, as the publisher's guide numbers them
 
     def first_row(self, source: Source) -> int | None:
         """Rows above it are a header that someone added."""
@@ -43,14 +43,13 @@ class Layout:
     def sheets(self, source: Source, request: Request) -> Iterator[Sheet]:
         skip, findings, known = self.first_row(source) or 0, request.findings, len(request.findings.problems)
         options, last = request.mapping.reading.changed(decimal="."), 0
-        for chunk in source.body(skip, len(source.head[skip]), [p - 1 for p in self.positions.values()], findings):
-            cells = chunk.set_axis(list(self.positions), axis=1)
+        positions = {name: int(place) - 1 for place, name in map(str.split, self.fields.split(","))}
+        for chunk in source.body(skip, len(source.head[skip]), list(positions.values()), findings):
+            cells = chunk.set_axis(list(positions), axis=1)
             cells, last = cells[cells["loan_id"] != ""], max(last, max(cells.index, default=0))
             yield request.mapped(Sheet(source, cells, options, findings))
-        ragged = [
-            p for p in findings.problems[known:] if not p.column and p.rows is not None and list(p.rows) == [last + 1]
-        ]
-        if ragged:
+        problems = findings.problems[known:]
+        if ragged := [p for p in problems if not p.column and p.rows is not None and list(p.rows) == [last + 1]]:
             findings.problems = [p for p in findings.problems if p is not ragged[0]]
             text = f"{source.name} is cut off in mid-row. Dropped that row; its loan counts as censored."
             findings.note(text, kind="dropped rows")
@@ -64,13 +63,8 @@ def count(sheet: Sheet, name: str, missing_from: float = np.inf) -> pd.Series:
 
 
 def exits(sheet: Sheet, words: dict[str, list[int]]) -> pd.Series:
-    return sheet.code(
-        "exit",
-        {
-            word: [f"{c}{end}" for n in codes for c in (n, f"{n:02}") for end in ("", ".0")]
-            for word, codes in words.items()
-        },
-    )
+    forms = ["{}", "{:02}", "{}.0", "{:02}.0"]
+    return sheet.code("exit", {word: [f.format(n) for n in codes for f in forms] for word, codes in words.items()})
 
 
 def is_one_of(sheet: Sheet, name: str, *codes: str) -> pd.Series:
@@ -84,14 +78,11 @@ def _constant(word: str, index: pd.Index) -> pd.Categorical:
 def contract(sheet: Sheet) -> dict[str, object]:
     """US rules: no penalty, a rate fixed for life, and a curtailment that shortens the term."""
     if adjustable := int(is_one_of(sheet, "rate_type", "ARM").sum()):
-        sheet.findings.note(
-            f"{sheet.source.name}: adjustable-rate loans ({counted(adjustable, 'row')}) are treated as fixed at their current rate."
-        )
+        sheet.note(f"adjustable-rate loans ({counted(adjustable, 'row')}) are treated as fixed at their current rate.")
+    interest_only = is_one_of(sheet, "interest_only", "Y").astype(np.int8)
     index = sheet.cells.index
     return {
-        "type": pd.Categorical.from_codes(
-            is_one_of(sheet, "interest_only", "Y").astype(np.int8), ["annuity", "interest_only"]
-        ),
+        "type": pd.Categorical.from_codes(interest_only, ["annuity", "interest_only"]),
         "original_balance": sheet.number("original_balance"),
         "original_term": sheet.number("original_term"),
         "original_ltv": count(sheet, "ltv", 999) / 100,

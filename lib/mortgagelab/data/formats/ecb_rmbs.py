@@ -9,7 +9,7 @@ from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats import european
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.formats.european import coded, optional, percent
+from mortgagelab.data.formats.european import coded, percent
 
 NAME = "ECB RMBS template"
 KINDS = ["loans"]
@@ -17,6 +17,9 @@ _FIELDS = [
     f"AR{n}"
     for n in (1, 3, 7, 18, 26, 28, 55, 56, 66, 67, 69, 72, 74, 101, 107, 109, 111, 114, 135, 136, 143, 166, 170)
 ]
+_NAMED = {"as_of": "AR1", "loan_id": "AR3", "birth_year": "AR18", "origination": "AR55", "maturity": "AR56"}
+_NAMED |= {"original_balance": "AR66", "balance": "AR67", "rate": "AR109"}
+_NAMED |= {"reset_months": "AR111", "original_ltv": "AR135"}
 _PAYMENT_TYPES = {
     "annuity": ["1", "4", "5"],
     "linear": ["2"],
@@ -50,7 +53,7 @@ def _types(sheet: Sheet) -> pd.Series:
     if "type" in sheet.mapped:
         return sheet.mapped["type"]
     if "AR69" not in sheet:
-        sheet.label("AR72")
+        sheet.require("AR72")
     payment, method = coded(sheet, "AR72", _PAYMENT_TYPES), coded(sheet, "AR69", _METHODS)
     return european.loan_types(sheet, payment.mask(payment.isna() | (payment == "other"), method), "AR72")
 
@@ -59,43 +62,21 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     for source in sources:
         whole = request.sheet(source, _FIELDS)
         # A property's value is split over its loans, the redeemed ones too.
-        value = (
-            optional(whole, "AR143", whole.number)
-            .replace(0, float("nan"))
-            .fillna(optional(whole, "AR136", whole.number))
-        )
+        value = whole.optional("AR143").replace(0, float("nan")).fillna(whole.optional("AR136"))
         sheet = european.live_rows(whole, "AR166", ["4", "5"])
-        named = {
-            "as_of": "AR1",
-            "loan_id": "AR3",
-            "origination": "AR55",
-            "maturity": "AR56",
-            "original_balance": "AR66",
-            "balance": "AR67",
-        }
-        request.findings.origins[source.name] = named | {
-            "rate": "AR109",
-            "birth_year": "AR18",
-            "original_ltv": "AR135",
-            "reset_months": "AR111",
-        }
         columns = {
-            "loan_id": sheet.identifier("AR3")
-            .str.replace(",.*", "", regex=True)
-            .str.strip(),  # "old,new" keeps the id of earlier tapes
-            "borrower_id": optional(sheet, "AR7", sheet.text, "str").str.replace(",.*", "", regex=True),
-            **{name: sheet.date(named[name]) for name in ("as_of", "origination", "maturity")},
-            **{name: sheet.number(named[name], "money") for name in ("original_balance", "balance")},
+            # "old,new" keeps the id of earlier tapes.
+            "loan_id": sheet.identifier("AR3").str.replace(",.*", "", regex=True).str.strip(),
+            "borrower_id": sheet.optional_text("AR7").str.replace(",.*", "", regex=True),
+            **european.required(sheet, _NAMED),
             "type": _types(sheet),
             "rate": percent(sheet, sheet.label("AR109"), "rate"),
-            "guaranteed": optional(sheet, "AR74", sheet.number).pipe(
-                lambda code: (code == 7).astype("boolean").mask(code.isna())
-            ),
+            "guaranteed": sheet.optional("AR74").astype("Float64") == 7,
             "original_ltv": percent(sheet, "AR135", "original_ltv"),
             "income_y": european.income(sheet, "AR26", "AR28"),
-            "birth_year": optional(sheet, "AR18", sheet.number),
+            "birth_year": sheet.optional("AR18"),
             "penalty_free_share": percent(sheet, "AR101", "penalty_free_share"),
-            "months_delinquent": optional(sheet, "AR170", sheet.number),
+            "months_delinquent": sheet.optional("AR170"),
         }
         columns["house_value"] = european.house_values(whole, value, "AR3", "AR7", "AR1")[sheet.cells.index]
         columns |= european.resets(sheet, columns, coded(sheet, "AR107", _RATE_TYPES), "AR114", "AR111")

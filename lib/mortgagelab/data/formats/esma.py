@@ -5,17 +5,20 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mortgagelab.data.files.layout import header_names
+from mortgagelab.data.files.problems import ROW
 from mortgagelab.data.files.sheet import Sheet, whole_sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats import european
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.formats.european import coded, optional, percent
+from mortgagelab.data.formats.european import coded, percent
 from mortgagelab.errors import InputError, counted
 
 NAME = "ESMA Annex 2"
 KINDS = ["loans"]
 _LOAN = [f"RREL{n}" for n in (2, 3, 4, 5, 6, 16, 20, 23, 24, 29, 30, 35, 42, 43, 47, 51, 59, 69)]
 _COLLATERAL = [f"RREC{n}" for n in (2, 3, 4, 13, 16, 17, 23)]
+_NAMED = {"loan_id": "RREL2", "as_of": "RREL6", "origination": "RREL23", "maturity": "RREL24"}
+_NAMED |= {"original_balance": "RREL29", "balance": "RREL30", "rate": "RREL43", "reset_months": "RREL47"}
 _TYPES = {"annuity": ["FRXX", "DEXX"], "linear": ["FIXE"], "interest_only": ["BLLT"], "other": ["OTHR"]}
 _RATE_TYPES = {
     european.FLOATING: ["FLIF", "FINX", "FLFL", "CAPP", "FLCA", "DISC"],
@@ -35,15 +38,21 @@ def recognises(source: Source) -> bool:
 
 
 def _either(sheet: Sheet, first: str, second: str) -> pd.Series:
-    return optional(sheet, first, sheet.text, "str").fillna(optional(sheet, second, sheet.text, "str"))
+    return sheet.optional_text(first).fillna(sheet.optional_text(second))
+
+
+def _types(sheet: Sheet) -> pd.Series:
+    if "type" in sheet.mapped:
+        return sheet.mapped["type"]
+    return european.loan_types(sheet, coded(sheet, sheet.label("RREL35"), _TYPES), "RREL35")
 
 
 def _collateral(sheet: Sheet, link: pd.Series) -> pd.DataFrame:
-    guarantor = optional(sheet, "RREC23", sheet.text, "str").str.upper()
+    guarantor = sheet.optional_text("RREC23").str.upper()
     columns = {
         "link": link,
         "property": _either(sheet, "RREC3", "RREC4").fillna(""),
-        "value": optional(sheet, "RREC13", sheet.number).fillna(optional(sheet, "RREC17", sheet.number)),
+        "value": sheet.optional("RREC13").fillna(sheet.optional("RREC17")),
         "original_ltv": percent(sheet, "RREC16", "original_ltv"),
         "guaranteed": (guarantor == "NHGX").astype(float).mask(guarantor.isna()),
     }
@@ -62,7 +71,7 @@ def _with_collateral(
         link = current.where(current.isin(separate["link"]), columns["loan_id"])
         found = pd.DataFrame({"link": link, "owner": owner}).merge(separate, on="link")
         if bare := int((~link.isin(separate["link"])).sum()):
-            sheet.findings.note(f"{sheet.source.name}: {counted(bare, 'part')} have no row in the collateral table.")
+            sheet.note(f"{counted(bare, 'part')} have no row in the collateral table.")
     homes = found.groupby(["owner", "property"])["value"].max().groupby("owner").sum(min_count=1)
     flags = found.groupby("owner")[["original_ltv", "guaranteed"]].max()
     return {
@@ -84,23 +93,11 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     tables = {source: _collateral(sheet, sheet.text("RREC2")) for source, sheet in beside.items()}
     for position, source in enumerate(tapes):
         sheet = european.live_rows(request.sheet(source, [*_LOAN, *_COLLATERAL]), "RREL69", _ENDED)
-        named = {
-            "as_of": "RREL6",
-            "origination": "RREL23",
-            "maturity": "RREL24",
-            "original_balance": "RREL29",
-            "balance": "RREL30",
-        }
-        request.findings.origins[source.name] = named | {"loan_id": "RREL2", "rate": "RREL43", "reset_months": "RREL47"}
-        own_type = sheet.mapped.get("type")
         columns = {
             "loan_id": _either(sheet, "RREL2", "RREL3"),
             "borrower_id": _either(sheet, "RREL4", "RREL5"),
-            **{name: sheet.date(named[name]) for name in ("as_of", "origination", "maturity")},
-            **{name: sheet.number(named[name], "money") for name in ("original_balance", "balance")},
-            "type": european.loan_types(sheet, coded(sheet, sheet.label("RREL35"), _TYPES), "RREL35")
-            if own_type is None
-            else own_type,
+            **european.required(sheet, _NAMED),
+            "type": _types(sheet),
             "rate": percent(sheet, sheet.label("RREL43"), "rate"),
             "income_y": european.income(sheet, "RREL16", "RREL20"),
             "penalty_free_share": percent(sheet, "RREL59", "penalty_free_share"),
@@ -115,4 +112,4 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
         )
         table = sheet.table(european.given(columns))
         # With the collateral beside it, a loan on several properties has a row for each.
-        yield table[~table.drop(columns="_row").duplicated()] if "RREC3" in sheet or "RREC4" in sheet else table
+        yield table[~table.drop(columns=ROW).duplicated()] if "RREC3" in sheet or "RREC4" in sheet else table

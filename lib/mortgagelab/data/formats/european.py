@@ -1,6 +1,5 @@
 """What the ECB's and ESMA's loan-level templates share. Rates and ratios are in percent."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,11 @@ FLOATING, FOR_LIFE, PERIODIC, THEN_FLOATING = "floating", "fixed for life", "per
 DEFAULT_PERIOD = 120
 
 
-def optional(sheet: Sheet, name: str, read: Callable[[str], pd.Series], dtype: Any = float) -> pd.Series:
-    return read(name) if name in sheet else pd.Series(index=sheet.cells.index, dtype=dtype)
+def required(sheet: Sheet, fields: dict[str, str]) -> dict[str, pd.Series]:
+    """The dates and amounts that every tape has. `fields` also names the file's columns in messages."""
+    sheet.findings.origins[sheet.source.name] = fields
+    dates = {name: sheet.date(fields[name]) for name in ("as_of", "origination", "maturity")}
+    return dates | {name: sheet.number(fields[name], "money") for name in ("original_balance", "balance")}
 
 
 def percent(sheet: Sheet, name: str, ours: str) -> pd.Series:
@@ -33,7 +35,7 @@ def percent(sheet: Sheet, name: str, ours: str) -> pd.Series:
 
 
 def coded(sheet: Sheet, name: str, codes: dict[str, list[str]]) -> pd.Series:
-    return optional(sheet, name, lambda label: sheet.code(label, codes).astype(object), object)
+    return sheet.optional(name, lambda label: sheet.code(label, codes).astype(object), object)
 
 
 def live_rows(sheet: Sheet, status: str, ended: list[str]) -> Sheet:
@@ -45,9 +47,9 @@ def live_rows(sheet: Sheet, status: str, ended: list[str]) -> Sheet:
 
 
 def loan_types(sheet: Sheet, found: pd.Series, field: str) -> pd.Series:
-    if (other := found.isna() | (found == "other")).any() and "type" not in sheet.mapped:
-        sheet.findings.note(
-            f"{sheet.source.name}: {counted(int(other.sum()), 'part')} whose {field} is blank or none of our types are read as annuities. "
+    if (other := found.isna() | (found == "other")).any():
+        sheet.note(
+            f"{counted(int(other.sum()), 'part')} whose {field} is blank or none of our types are read as annuities. "
             "A mapping can recode them."
         )
     return found.mask(other, "annuity")
@@ -55,18 +57,15 @@ def loan_types(sheet: Sheet, found: pd.Series, field: str) -> pd.Series:
 
 def resets(sheet: Sheet, columns: dict[str, Any], kind: pd.Series, date: str, interval: str) -> dict[str, Any]:
     """next_reset and reset_months. A file with none of the three fields gets neither, and the studies' default."""
-    reset, period = optional(sheet, date, sheet.date, "datetime64[s]"), optional(sheet, interval, sheet.number)
+    reset, period = sheet.optional(date, sheet.date, "datetime64[s]"), sheet.optional(interval)
     if kind.isna().all() and reset.isna().all() and period.isna().all():
         return {}
     period = period.where(period > 0).mask((kind == FLOATING) & ~(period > 0), 1.0)
-    now, start, every = (
-        month_number(columns["as_of"]),
-        month_number(columns["origination"]),
-        period.fillna(DEFAULT_PERIOD).to_numpy(),
-    )
+    now, start = month_number(columns["as_of"]), month_number(columns["origination"])
+    every = period.fillna(DEFAULT_PERIOD).to_numpy()
     if (undated := reset.isna() & (kind != FOR_LIFE)).any():
-        sheet.findings.note(
-            f"{sheet.source.name}: {counted(int(undated.sum()), 'part')} are not fixed for life but have no {date}. They reset every "
+        sheet.note(
+            f"{counted(int(undated.sum()), 'part')} are not fixed for life but have no {date}. They reset every "
             f"{interval} months from origination, or every {DEFAULT_PERIOD} without it."
         )
         reset = reset.mask(undated, pd.Series(month_start(now + every - (now - start) % every), index=reset.index))
@@ -74,21 +73,18 @@ def resets(sheet: Sheet, columns: dict[str, Any], kind: pd.Series, date: str, in
 
 
 def income(sheet: Sheet, *fields: str) -> pd.Series:
-    return pd.concat([optional(sheet, name, sheet.number) for name in fields], axis=1).sum(axis=1, min_count=1)
+    return pd.concat([sheet.optional(name) for name in fields], axis=1).sum(axis=1, min_count=1)
 
 
 def house_values(sheet: Sheet, values: pd.Series, loan: str, borrower: str, date: str) -> pd.Series:
     """The sum over each borrower's parts on the same date, each counted once."""
     part, day = sheet.text(loan), sheet.text(date)
-    owner = optional(sheet, borrower, sheet.text, "str").fillna("part " + part)
+    owner = sheet.optional_text(borrower).fillna("part " + part)
     once = values.mask(pd.concat([part, day], axis=1).duplicated())
     return once.groupby([owner, day]).transform("sum").replace(0, np.nan)
 
 
 def given(columns: dict[str, Any]) -> dict[str, Any]:
     """Without the optional columns for which the file has no data."""
-    return {
-        name: values
-        for name, values in columns.items()
-        if name == "next_reset" or (name in COLUMNS and COLUMNS[name].required) or values.notna().any()
-    }
+    always = ["next_reset", *TABLES["loans"].required]
+    return {name: values for name, values in columns.items() if name in always or values.notna().any()}

@@ -17,66 +17,20 @@ KINDS = ["history", "loans"]
 SINGLE = Layout(
     range(108, 120),
     {2: r"\w+", 3: r"\d{5,6}(\.0)?"},
-    {
-        **{
-            "loan_id": 2,
-            "month": 3,
-            "rate": 9,
-            "original_balance": 10,
-            "balance": 12,
-            "original_term": 13,
-            "origination": 14,
-        },
-        **{"maturity": 19, "ltv": 20, "borrowers": 22, "credit_score": 24, "first_time_buyer": 26, "property": 28},
-        **{
-            "occupancy": 30,
-            "rate_type": 35,
-            "interest_only": 37,
-            "delinquency": 40,
-            "modified": 42,
-            "exit": 44,
-            "deferred": 108,
-        },
-        "original_rate": 8,
-    },
+    """2 loan_id, 3 month, 8 original_rate, 9 rate, 10 original_balance, 12 balance, 13 original_term, 14 origination,
+    19 maturity, 20 ltv, 22 borrowers, 24 credit_score, 26 first_time_buyer, 28 property, 30 occupancy, 35 rate_type,
+    37 interest_only, 40 delinquency, 42 modified, 44 exit, 108 deferred""",
 )
 PERFORMANCE = Layout(
     range(28, 33),
     {1: r"\w+", 2: r"\d\d?/0?1/\d{4}"},
-    {
-        "loan_id": 1,
-        "month": 2,
-        "rate": 4,
-        "balance": 5,
-        "maturity": 9,
-        "delinquency": 11,
-        "modified": 12,
-        "exit": 13,
-        "deferred": 27,
-    },
+    "1 loan_id, 2 month, 4 rate, 5 balance, 9 maturity, 11 delinquency, 12 modified, 13 exit, 27 deferred",
 )
 ACQUISITION = Layout(
     range(22, 27),
     {1: r"\w+", 2: "[RCB]", 7: r"\d\d?/\d{4}"},
-    {
-        **{
-            "loan_id": 1,
-            "rate": 4,
-            "original_balance": 5,
-            "original_term": 6,
-            "origination": 7,
-            "first_payment": 8,
-            "ltv": 9,
-        },
-        **{
-            "borrowers": 11,
-            "credit_score": 13,
-            "first_time_buyer": 14,
-            "property": 16,
-            "occupancy": 18,
-            "rate_type": 22,
-        },
-    },
+    """1 loan_id, 4 rate, 5 original_balance, 6 original_term, 7 origination, 8 first_payment, 9 ltv, 11 borrowers,
+    13 credit_score, 14 first_time_buyer, 16 property, 18 occupancy, 22 rate_type""",
 )
 _EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15, 97], "sold": [6, 16, 96, 98]}
 
@@ -99,9 +53,8 @@ def _month(sheet: Sheet, month_format: str, maturity_format: str) -> dict[str, o
 
 
 def _single(sheet: Sheet) -> dict[str, object]:
-    columns = (
-        _month(sheet, "%m%Y", "%m%Y") | agency.contract(sheet) | {"origination": sheet.date("origination", "%m%Y")}
-    )
+    columns = _month(sheet, "%m%Y", "%m%Y") | agency.contract(sheet)
+    columns["origination"] = sheet.date("origination", "%m%Y")
     # A loan that is paid off in its only row has no month before it to take a rate or maturity from.
     alone = ~sheet.identifier("loan_id").duplicated(keep=False)
     original_maturity = month_start(month_number(columns["origination"]) + sheet.number("original_term") + 1)
@@ -120,8 +73,5 @@ def _acquisition(sheet: Sheet) -> dict[str, object]:
 
 
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
-    monthly: agency.Readers = [
-        (SINGLE, _single),
-        (PERFORMANCE, lambda sheet: _month(sheet, "%m/%d/%Y", "%m/%Y")),
-    ]
+    monthly: agency.Readers = [(SINGLE, _single), (PERFORMANCE, lambda sheet: _month(sheet, "%m/%d/%Y", "%m/%Y"))]
     return agency.read_files(sources, request, monthly, [(ACQUISITION, _acquisition)])

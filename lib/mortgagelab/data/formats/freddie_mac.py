@@ -19,33 +19,13 @@ _ID, _MONTH = r"[FA]1?\d\dQ\d\w{5,7}", r"(19|20)\d{4}"
 PERFORMANCE = Layout(
     range(22, 40),
     {1: _ID, 2: _MONTH},
-    {
-        "loan_id": 1,
-        "month": 2,
-        "balance": 3,
-        "delinquency": 4,
-        "age": 5,
-        "left": 6,
-        "modified": 8,
-        "exit": 9,
-        "rate": 11,
-        "deferred": 12,
-    },
+    "1 loan_id, 2 month, 3 balance, 4 delinquency, 5 age, 6 left, 8 modified, 9 exit, 11 rate, 12 deferred",
 )
 ORIGINATION = Layout(
     range(25, 36),
     {2: _MONTH, 4: _MONTH, 20: _ID},
-    {
-        **{
-            "credit_score": 1,
-            "first_payment": 2,
-            "first_time_buyer": 3,
-            "maturity": 4,
-            "occupancy": 8,
-            "original_balance": 11,
-        },
-        **{"ltv": 12, "rate": 13, "rate_type": 16, "property": 18, "loan_id": 20, "original_term": 22, "borrowers": 23},
-    },
+    """1 credit_score, 2 first_payment, 3 first_time_buyer, 4 maturity, 8 occupancy, 11 original_balance, 12 ltv,
+    13 rate, 16 rate_type, 18 property, 20 loan_id, 22 original_term, 23 borrowers""",
 )
 _EXITS = {"prepaid": [1], "defaulted": [2, 3, 9], "sold": [6, 15, 16, 96]}
 
@@ -82,7 +62,7 @@ def _origination(sheet: Sheet) -> dict[str, object]:
 
 
 def _with_flag(place: int, widths: range, mark: str) -> Layout:
-    return Layout(widths, ORIGINATION.marks | {25: mark}, ORIGINATION.positions | {"interest_only": place})
+    return Layout(widths, ORIGINATION.marks | {25: mark}, f"{ORIGINATION.fields}, {place} interest_only")
 
 
 # The interest-only flag is column 31 up to 2025, and 30 in Release 47, whose column 25 is a flag and not a servicer.

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from mortgagelab.data.files.layout import header_names
@@ -19,18 +18,16 @@ KINDS = ["households", "members"]
 WAVE_YEARS = {"1": 2010, "2": 2014, "3": 2017, "4": 2021, "5": 2023}
 _KEYS = ["sa0100", "sa0010", "im0100"]
 _LOANS = [(f"hb170{x}", f"hb190{x}") for x in (1, 2, 3)]
+_PURCHASE = {
+    "purchase_year": "hb0700",
+    "purchase_price": "hb0800",
+    "mortgage_year": "hb1301",
+    "original_mortgage": "hb1401",
+}
 _H_AMOUNTS = ["hb2300", "hg0310", "hg0110", "hg0210"]
 _P_AMOUNTS = ["pg0110", "pg0210", "pg0310", "pg0410", "pg0510"]
 _COLUMNS = {
-    "h": [
-        "hb0700",
-        "hb0800",
-        "hb1301",
-        "hb1401",
-        *(n for loan in _LOANS for n in loan),
-        *_H_AMOUNTS,
-        *("f" + n for n in _H_AMOUNTS),
-    ],
+    "h": [*_PURCHASE.values(), *(n for loan in _LOANS for n in loan), *_H_AMOUNTS, *("f" + n for n in _H_AMOUNTS)],
     "d": [
         *("hw0010", "da1110", "da2100", "da2101", "da2103", "da2104", "da2105", "da2107", "dl1000", "dl1100", "dl1200"),
         *("dl2100", "dl2200", "dl1110a", "dl1110b", "dl1110ai", "dl1110bi", "di1412", "docogood"),
@@ -56,10 +53,6 @@ def _part(source: Source) -> str | None:
     return next((part for part, mark in {"p": "pe0100a", "d": "da2100", "h": "hb0300"}.items() if mark in header), None)
 
 
-def _optional(sheet: Sheet, name: str) -> pd.Series:
-    return sheet.number(name) if name in sheet else pd.Series(np.nan, index=sheet.cells.index)
-
-
 def _keys(sheet: Sheet, request: Request) -> dict[str, object]:
     keys: dict[str, object] = {
         "country": sheet.text("sa0100"),
@@ -74,39 +67,29 @@ def _keys(sheet: Sheet, request: Request) -> dict[str, object]:
         if n in sheet and "f" + n in sheet
     )
     if unknown:
-        request.findings.note(
-            f"{sheet.source.name}: {counted(unknown, 'amount')} flagged as unknown and not imputed count as zero."
-        )
+        sheet.note(f"{counted(unknown, 'amount')} flagged as unknown and not imputed count as zero.")
     return keys | ({"survey_year": float(str(year))} if year else {})
 
 
 def _from_h(sheet: Sheet) -> dict[str, object]:
-    rates = [_optional(sheet, rate) / 100 for _, rate in _LOANS]
+    rates = [sheet.optional(rate) / 100 for _, rate in _LOANS]
     rated = [sheet.total(balance).where(rate.notna(), 0.0) for (balance, _), rate in zip(_LOANS, rates, strict=True)]
     interest = sum(balance * rate.fillna(0) for balance, rate in zip(rated, rates, strict=True))
     return {
         "mortgage_rate": interest / sum(rated),
         "other_income_y": sheet.total("hg0310", "hg0110", "hg0210"),
         "rent_m": sheet.total("hb2300"),
-        **{
-            ours: _optional(sheet, name).where(lambda x: x > 0)
-            for ours, name in {
-                "purchase_year": "hb0700",
-                "purchase_price": "hb0800",
-                "mortgage_year": "hb1301",
-                "original_mortgage": "hb1401",
-            }.items()
-        },
+        **{ours: sheet.optional(name).where(lambda x: x > 0) for ours, name in _PURCHASE.items()},
     }
 
 
 def _from_d(sheet: Sheet) -> dict[str, object]:
-    for name in ("da1110", "da2100", "da2101", "dl1100", "dl2100"):
-        sheet.label(name)
+    sheet.require("da1110", "da2100", "da2101", "dl1100", "dl2100")
     deposits, bonds, stocks = (sheet.total(name).clip(lower=0) for name in ("da2101", "da2103", "da2105"))
     suffix = "" if "dl1110a" in sheet else "i"
     variable, fixed = sheet.total(f"dl1110a{suffix}"), sheet.total(f"dl1110b{suffix}")
-    debt_rate = _optional(sheet, "di1412") / _optional(sheet, "dl1000")
+    financial = sheet.total("da2100") - sheet.total("da2104", "da2107")
+    debt_rate = sheet.optional("di1412") / sheet.optional("dl1000")
     return {
         "weight": sheet.number("hw0010"),
         "house_value": sheet.total("da1110"),
@@ -119,32 +102,29 @@ def _from_d(sheet: Sheet) -> dict[str, object]:
         "other_debt_payment_m": sheet.total("dl2200"),
         "bonds": bonds,
         "stocks": stocks,
-        "other_financial_assets": (
-            sheet.total("da2100") - sheet.total("da2104", "da2107") - deposits - bonds - stocks
-        ).clip(lower=0),
-        "living_costs_y": _optional(sheet, "docogood"),
+        "other_financial_assets": (financial - deposits - bonds - stocks).clip(lower=0),
+        "living_costs_y": sheet.optional("docogood"),
     }
 
 
 def _from_p(sheet: Sheet) -> dict[str, object]:
     status = sheet.number("pe0100a").map(_STATUS).fillna("inactive")
-    sheet.label("pg0110")
+    sheet.require("pg0110")
     wage, benefit = sheet.total("pg0110", "pg0210"), sheet.total("pg0510")
-    birthplace = sheet.text("ra0400") if "ra0400" in sheet else pd.Series(None, index=wage.index, dtype="str")
+    birthplace = sheet.optional_text("ra0400")
+    unknown = birthplace.isna() | birthplace.str.startswith("-")
     return {
         "member_id": sheet.identifier("ra0010"),
-        "age": _optional(sheet, "ra0300").fillna(_optional(sheet, "ra0300_b") + 2),
+        "age": sheet.optional("ra0300").fillna(sheet.optional("ra0300_b") + 2),
         "status": status,
         "income_y": wage.where(status != "unemployed", 0.0) + benefit.where(status != "employed", 0.0),
         "last_wage_y": wage.where((status == "unemployed") & (wage > 0)),
         "pension_y": sheet.total("pg0310", "pg0410"),
-        "male": _optional(sheet, "ra0200").map({1: True, 2: False}),
-        "married": _optional(sheet, "pa0100").map({1: False, 2: True, 3: True, 4: True, 5: False}),  # Table A3
-        "domestic": (birthplace == sheet.text("sa0100"))
-        .astype("boolean")
-        .mask(birthplace.isna() | birthplace.str.startswith("-")),
-        "education": _optional(sheet, "pa0200").map({1: "basic", 2: "basic", 3: "vocational", 5: "tertiary"}),
-        "years_worked": _optional(sheet, "pe1005").fillna(_optional(sheet, "pe1000")).where(lambda x: x >= 0),
+        "male": sheet.optional("ra0200").map({1: True, 2: False}),
+        "married": sheet.optional("pa0100").map({1: False, 2: True, 3: True, 4: True, 5: False}),  # Table A3
+        "domestic": (birthplace == sheet.text("sa0100")).astype("boolean").mask(unknown),
+        "education": sheet.optional("pa0200").map({1: "basic", 2: "basic", 3: "vocational", 5: "tertiary"}),
+        "years_worked": sheet.optional("pe1005").fillna(sheet.optional("pe1000")).where(lambda x: x >= 0),
     }
 
 

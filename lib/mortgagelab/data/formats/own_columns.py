@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.files.columns import Column, bare, snake_case
+from mortgagelab.data.files.columns import Column, Kind, bare, snake_case
 from mortgagelab.data.files.problems import Findings
 from mortgagelab.data.files.sheet import Sheet, as_text
 from mortgagelab.data.formats.mapping import Rule, TableMapping
+from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.data.tables.common.table import Table
 from mortgagelab.errors import InputError, counted, listing, suggest
 
@@ -45,7 +46,7 @@ def pick_rows(sheet: Sheet, mapping: TableMapping) -> Sheet:
         accepted = [_comparable(value) for value in (wanted if isinstance(wanted, list) else [wanted])]
         keep = _comparables(sheet.text(name)).fillna("").isin(accepted)
         left_out = counted(int((~keep).sum()), "row")
-        sheet.findings.note(f"{sheet.source.name}: the mapping leaves out {left_out} where {name} is not {wanted}.")
+        sheet.note(f"the mapping leaves out {left_out} where {name} is not {wanted}.")
         sheet = sheet.rows(keep)
     return sheet
 
@@ -71,18 +72,15 @@ def _prepared(sheet: Sheet, name: str, rule: Rule) -> tuple[Sheet, str]:
             cells = cells.mask(texts.isna(), rule.blank)
     else:
         return sheet, rule.source or name
-    return replace(
-        sheet, cells=sheet.cells.drop(columns=sheet._labels.get(bare(label), [])).assign(**{label: cells})
-    ), label
+    others = sheet.cells.drop(columns=sheet._labels.get(bare(label), []))
+    return replace(sheet, cells=others.assign(**{label: cells})), label
 
 
 def _months_later(sheet: Sheet, start: pd.Series, rule: Rule) -> pd.Series:
     years, months = (sheet.number(x) if isinstance(x, str) else x for x in (rule.add_years, rule.add_months))
     shift = pd.Series(12 * years + months, index=start.index).round()
-    month = start.to_numpy().astype("datetime64[M]") + shift.where(shift.abs() < 5000).to_numpy().astype(
-        "timedelta64[M]"
-    )
-    return pd.Series(month.astype("datetime64[s]"), index=start.index)
+    month = month_number(start) + shift.where(shift.abs() < 5000)
+    return pd.Series(month_start(month), index=start.index)
 
 
 def _date_from_parts(sheet: Sheet, rule: Rule) -> pd.Series:
@@ -94,12 +92,10 @@ def _date_from_parts(sheet: Sheet, rule: Rule) -> pd.Series:
     for label, values, low, high in ((rule.year, year, 1800, 2199), (rule.month, month, 1, 12)):
         bad = values.notna() & ~values.isin(range(low, high + 1))
         if isinstance(label, str):
-            sheet.complain(
-                label, f"is not a whole number from {low} to {high}", "Correct it.", values[bad].map(as_text)
-            )
+            text = f"is not a whole number from {low} to {high}"
+            sheet.complain(label, text, "Correct it.", values[bad].map(as_text))
         values[bad] = np.nan
-    months = (12 * (year - 1970) + month - 1).to_numpy().astype("timedelta64[M]")
-    return pd.Series((np.datetime64("1970-01") + months).astype("datetime64[s]"), index=year.index)
+    return pd.Series(month_start(12 * (year - 1970) + month - 1), index=year.index)
 
 
 def _extra(sheet: Sheet, label: str) -> pd.Series:
@@ -118,14 +114,17 @@ def _extra(sheet: Sheet, label: str) -> pd.Series:
     return texts
 
 
+def _kind_of_extra(rule: Rule) -> Kind | None:
+    if rule.year or rule.date_format:
+        return "date"
+    return "rate" if rule.unit else None
+
+
 def read_column(sheet: Sheet, name: str, column: Column | None, rule: Rule) -> pd.Series:
-    kind = column.kind if column else "date" if rule.year or rule.date_format else "rate" if rule.unit else None
+    kind = column.kind if column else _kind_of_extra(rule)
     if rule.sum:
-        amounts = [sheet.number(part) for part in rule.sum]
-        return (
-            pd.concat(amounts, axis=1).sum(axis=1, min_count=1).fillna(np.nan if rule.blank is None else rule.blank)
-            * rule.scale
-        )
+        total = pd.concat([sheet.number(part) for part in rule.sum], axis=1).sum(axis=1, min_count=1)
+        return total.fillna(np.nan if rule.blank is None else rule.blank) * rule.scale
     if rule.year is not None:
         return _months_later(sheet, _date_from_parts(sheet, rule), rule)
     cells, label = _prepared(sheet, name, rule)
@@ -149,10 +148,10 @@ def _extra_names(sheet: Sheet, schema: Table, used: set[str]) -> Iterator[tuple[
         unnamed = not name or (label.startswith(("column ", "Unnamed: ")) and name.split("_")[-1].isdigit())
         if unnamed:
             if sheet.text(label).notna().any():
-                sheet.findings.note(f"{sheet.source.name}: a column without a name is left out.")
+                sheet.note("a column without a name is left out.")
         elif bare(label) not in used:
             if meant := schema.near_miss(name):
-                sheet.findings.note(f"{sheet.source.name}: '{label}' is kept as an extra column. Is it {meant}?")
+                sheet.note(f"'{label}' is kept as an extra column. Is it {meant}?")
             yield name, label
 
 

@@ -50,24 +50,23 @@ def recognises(source: Source) -> bool:
 
 def _answer(sheet: Sheet, name: str, width: int = 7) -> pd.Series:
     """NaN for "don't know" and "no answer": a field full of nines, ending in 8 or 9."""
-    values = sheet.number(name) if name in sheet else pd.Series(np.nan, index=sheet.cells.index)
+    values = sheet.optional(name)
     return values.mask(values.isin([10**digits - gap for digits in range(width, 10) for gap in (1, 2)]))
 
 
 def _essentials(sheet: Sheet) -> pd.DataFrame:
-    for names in _ESSENTIAL.values():
-        sheet.label(names[0])
-    return pd.DataFrame(
-        {
-            ours: sum(_answer(sheet, n, 5 if ours.endswith("_m") else 7) for n in names if n in sheet)
-            for ours, names in _ESSENTIAL.items()
-        }
-    )
+    sheet.require(*(names[0] for names in _ESSENTIAL.values()))
+    amounts = {}
+    for ours, names in _ESSENTIAL.items():
+        width = 5 if ours.endswith("_m") else 7
+        amounts[ours] = sum(_answer(sheet, name, width) for name in names if name in sheet)
+    return pd.DataFrame(amounts)
 
 
 def _households(sheet: Sheet) -> dict[str, object]:
     whole, decimals = _answer(sheet, "ER66058"), _answer(sheet, "ER66059")
     rate = (whole + decimals.where(decimals < 998, 0) / 1000).where((whole > 0) & (whole < 50)) / 100
+    other_assets = _answer(sheet, "ER67847").fillna(0) + _answer(sheet, "ER67819").fillna(0)
     spending = (sheet.total(*_SPENDING) - sheet.total(*_NOT_SPENDING)).clip(lower=0)
     return {
         "weight": sheet.number("ER71571"),
@@ -78,9 +77,7 @@ def _households(sheet: Sheet) -> dict[str, object]:
         "other_debt": sheet.total(*_OTHER_DEBT),
         "other_debt_payment_m": sheet.total("ER71504") / 12,
         "stocks": sheet.total("ER71445").clip(lower=0),
-        "other_financial_assets": (_answer(sheet, "ER67847").fillna(0) + _answer(sheet, "ER67819").fillna(0)).clip(
-            lower=0
-        ),
+        "other_financial_assets": other_assets.clip(lower=0),
         "other_income_y": sheet.total(*_OTHER_INCOME),
         "living_costs_y": spending if _SPENDING[0] in sheet else np.nan,
         "rent_m": sheet.total("ER71494").clip(lower=0) / 12,

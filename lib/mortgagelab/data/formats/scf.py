@@ -49,10 +49,6 @@ def _keys(sheet: Sheet, request: Request) -> dict[str, object]:
     }
 
 
-def _earnings(sheet: Sheet) -> pd.Series:
-    return sheet.total("wageinc", "bussefarminc").clip(lower=0)
-
-
 def _households(sheet: Sheet) -> dict[str, object]:
     mortgage = sheet.number("mrthel")
     payment = sheet.total(*_HOME_PAYMENTS).where(mortgage > 0, 0.0)
@@ -76,12 +72,8 @@ def _households(sheet: Sheet) -> dict[str, object]:
 
 
 def _members(sheet: Sheet, keys: dict[str, object]) -> Iterator[pd.DataFrame]:
-    age, couple, earnings, pension = (
-        sheet.number("age"),
-        sheet.number("married") == 1,
-        _earnings(sheet),
-        sheet.total("ssretinc"),
-    )
+    age, couple = sheet.number("age"), sheet.number("married") == 1
+    earnings, pension = sheet.total("wageinc", "bussefarminc").clip(lower=0), sheet.total("ssretinc")
     works = sheet.number("occat1") <= 2
     seeks = ~works & (sheet.number("lf") == 1)
     idle = np.where((age >= PENSION_AGE) | (pension > 0), "retired", "inactive")
@@ -91,19 +83,14 @@ def _members(sheet: Sheet, keys: dict[str, object]) -> Iterator[pd.DataFrame]:
     male = sheet.number("hhsex") == 1
     education = sheet.number("edcl").map({1: "basic", 2: "vocational", 3: "vocational", 4: "tertiary"})
     common = keys | {"age": age, "married": couple, "education": education}
-    yield sheet.table(
-        common
-        | {
-            "member_id": "1",
-            "status": np.select([works, seeks], ["employed", "unemployed"], idle),
-            # Incomes are last year's, so an unemployed person's earnings are the last wage.
-            "income_y": own.where(~seeks, 0.0),
-            "last_wage_y": own.where(seeks & (own > 0)),
-            "pension_y": pension,
-            "male": male,
-            "derived": False,
-        }
-    )
+    reference = {
+        "member_id": "1",
+        "status": np.select([works, seeks], ["employed", "unemployed"], idle),
+        # Incomes are last year's, so an unemployed person's earnings are the last wage.
+        "income_y": own.where(~seeks, 0.0),
+        "last_wage_y": own.where(seeks & (own > 0)),
+    }
+    yield sheet.table(common | reference | {"pension_y": pension, "male": male, "derived": False})
     partner = {"member_id": "2", "status": np.where(partner_works, "employed", idle), "income_y": earnings * share}
     yield sheet.table(common | partner | {"pension_y": 0.0, "male": ~male, "derived": True})[couple]
 
@@ -111,8 +98,7 @@ def _members(sheet: Sheet, keys: dict[str, object]) -> Iterator[pd.DataFrame]:
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     for source in sources:
         sheet = request.sheet(source, _COLUMNS)
-        for name in _NEEDED:
-            sheet.label(name)
+        sheet.require(*_NEEDED)
         keys = _keys(sheet, request)
         if request.kind == "households":
             request.findings.note(

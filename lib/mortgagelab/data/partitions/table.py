@@ -157,13 +157,8 @@ def derive(table: Table, function: Callable[[pd.DataFrame], pd.DataFrame], label
     scratch = Scratch()
     blocks = [(load, scratch.path / f"{i}.feather") for i, load in enumerate(table._loaders)]
     stored = _once_each(lambda: list(map_blocks(partial(_store, function=function), blocks, len(blocks), label)))
-    return Partitions(
-        [partial(_feather, path) for _, path in blocks],
-        stored[0][1],
-        table.attrs,
-        sum(rows for rows, _ in stored),
-        scratch,
-    )
+    loaders: list[Loader] = [partial(_feather, path) for _, path in blocks]
+    return Partitions(loaders, stored[0][1], table.attrs, sum(rows for rows, _ in stored), scratch)
 
 
 def _filtered(
@@ -179,12 +174,8 @@ def where(table: Table, keep: Callable[[pd.DataFrame], Any], needs: Sequence[str
     every = list(table.columns if columns is None else columns)
     if isinstance(table, pd.DataFrame):
         return table[every][keep(table)]
-    return replace(
-        table,
-        _loaders=[partial(_filtered, load, keep, needs, every) for load in table._loaders],
-        columns=every,
-        _rows=None,
-    )
+    loaders: list[Loader] = [partial(_filtered, load, keep, needs, every) for load in table._loaders]
+    return replace(table, _loaders=loaders, columns=every, _rows=None)
 
 
 def gather(table: Table, columns: Columns = None) -> pd.DataFrame:

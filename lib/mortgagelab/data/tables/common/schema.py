@@ -27,16 +27,8 @@ STATUSES = {
 
 LOAN_TYPES = {  # in the order of the kernels' codes
     "annuity": [
-        "annuïteit",
-        "annuiteit",
-        "annuïteiten",
-        "annuiteiten",
-        "annuïtair",
-        "annuitair",
-        "annuïteitenhypotheek",
-        "annuiteitenhypotheek",
-        "annuität",
-        "annuitätendarlehen",
+        *("annuïteit", "annuïteiten", "annuïtair", "annuïteitenhypotheek", "annuität", "annuitätendarlehen"),
+        *("annuiteit", "annuiteiten", "annuitair", "annuiteitenhypotheek"),  # as typed without the accents
     ],
     "linear": ["lineair", "lineaire", "lineaire hypotheek", "ratendarlehen"],
     "savings": ["saving", "spaar", "spaarhypotheek", "bankspaar", "bankspaarhypotheek", "banksparen"],

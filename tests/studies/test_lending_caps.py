@@ -12,8 +12,9 @@ from households import german_model
 from mortgagelab.kernels.budgets import Economy, Owners, Terms
 from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.lending_caps import Policy, calibrate, credit_risk, frontier, indicators, shut_out, validate
+from mortgagelab.studies.lending_caps.caps import purchases_under
 from mortgagelab.studies.lending_caps.estimates import published_purchases
-from mortgagelab.studies.lending_caps.indicators import purchases_under, sale_discount, stock_ratios
+from mortgagelab.studies.lending_caps.indicators import sale_discount, stock_ratios
 from mortgagelab.studies.lending_caps.labour import transition_matrix
 from mortgagelab.studies.lending_caps.owners import paths_of
 from mortgagelab.studies.lending_caps.validation import quartiles
@@ -55,7 +56,7 @@ def test_the_survey_meets_tables_6_and_7_and_unemployment_follows_the_scenario()
         [*PAPER["ltv_quartiles"], *PAPER["dti_quartiles"], *PAPER["dsti_quartiles"]],
         rtol=0.04,
     )
-    assert np.average(ratios["dsti"][0] >= 0.4, weights=ratios["weight"][0]) == pytest.approx(0.142, abs=0.015)
+    assert np.average(ratios.dsti[0] >= 0.4, weights=ratios.weight[0]) == pytest.approx(0.142, abs=0.015)
     jobs = model.unemployment()
     np.testing.assert_allclose(jobs.simulated, jobs.target, atol=0.005)
 
@@ -76,7 +77,9 @@ def test_a_household_cuts_back_in_the_order_of_table_4():
     terms = Terms(8000.0, 0.0, 0.0, 0.0, np.ones(1), np.ones(1), np.uint64(1))
     year = {
         name: path[1].tolist()
-        for name, path in paths_of(owners, income, income, Economy(*np.ones((4, 2)), *np.zeros((3, 2))), terms).items()
+        for name, path in paths_of(owners, income, income, Economy(*np.ones((4, 2)), *np.zeros((3, 2))), terms)
+        ._asdict()
+        .items()
     }
     assert year["consumption"] == [27_000, 12_000, 12_000, 8000]
     assert year["liquid"] == [8000, 3000, 0, 0]
@@ -116,7 +119,7 @@ def test_no_loan_breaks_a_cap_beyond_the_exempt_share(ltv, dti, dsti, amortisati
     )
     made, buyers = purchases_under(baseline(), policy), baseline()._buyers
     stock, at = buyers.stock(made), (made.year, np.arange(len(made.year)))
-    start = {name: path[at] for name, path in stock.paths.items()}
+    start = {name: path[at] for name, path in stock.paths._asdict().items()}
     breaks = (start["mortgage"] > ltv * start["house"] + 1e-6) | (
         start["mortgage"] + start["consumer"] > dti * stock.income[at] + 1e-6
     )
@@ -135,7 +138,7 @@ def test_budgets_and_the_debt_add_up():
     policy = Policy(ltv=0.85, start_year=2020, exempt_share=0.1, responses=MIX)
     stocks, fall = [baseline().model._stock, baseline()._buyers.stock(purchases_under(baseline(), policy))], 0.0
     for stock in stocks:
-        p, going = stock.paths, np.arange(1, 9)[:, None] > stock.owners.start
+        p, going = stock.paths._asdict(), np.arange(1, 9)[:, None] > stock.owners.start
         saved = stock.income[1:] + p["returns"][1:] - p["consumption"][1:] - p["paid"][1:]
         np.testing.assert_allclose((np.diff(p["liquid"], axis=0) - saved)[going], 0, atol=1e-6)
         np.testing.assert_allclose(

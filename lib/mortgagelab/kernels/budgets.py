@@ -7,21 +7,6 @@ import numpy as np
 from mortgagelab.kernels.jit import inner, kernel, prange
 from mortgagelab.kernels.stream import uniform
 
-PATHS = (
-    "house",
-    "mortgage",
-    "consumer",
-    "liquid",
-    "rate",
-    "payment",
-    "consumer_payment",
-    "consumption",
-    "returns",
-    "paid",
-    "interest",
-    "fixed_period",
-)
-
 
 class Owners(NamedTuple):
     """At the end of the year `start`. Flows are yearly."""
@@ -64,6 +49,41 @@ class Terms(NamedTuple):
     key: np.uint64
 
 
+class Paths(NamedTuple):
+    """By (year, owner): stocks at the year's end, next year's payments, and the year's flows."""
+
+    house: np.ndarray
+    mortgage: np.ndarray
+    consumer: np.ndarray
+    liquid: np.ndarray
+    rate: np.ndarray
+    payment: np.ndarray
+    consumer_payment: np.ndarray
+    consumption: np.ndarray
+    returns: np.ndarray
+    paid: np.ndarray
+    interest: np.ndarray
+    fixed_period: np.ndarray
+
+
+@inner()
+def _liquid_return(stock_share: float, stock_growth: float, k: Terms) -> float:
+    return k.deposit_rate + stock_share * (stock_growth - k.deposit_rate)
+
+
+@inner()
+def _target_assets(expected_income: float, wages: float, k: Terms) -> float:
+    """Eq. 21 and footnote 41."""
+    return wages * k.kappa_0 * (expected_income / wages) ** k.kappa_1
+
+
+@inner()
+def _spend(cash: float, due: float, least: float, target: float) -> tuple[float, float]:
+    """Debt service and consumption. First the assets give way, then the service, and last the minimum (Table 4)."""
+    paid = min(due, max(cash - least, 0.0))
+    return paid, min(max(cash - paid - target, least), cash - paid)
+
+
 @inner()
 def _live(o: Owners, i: int, income: np.ndarray, expected: np.ndarray, e: Economy, k: Terms, out: np.ndarray) -> None:
     start, source = o.start[i], o.source[i]
@@ -73,40 +93,34 @@ def _live(o: Owners, i: int, income: np.ndarray, expected: np.ndarray, e: Econom
     for t in range(start, len(e.cpi)):
         consumption = returns = paid = interest = 0.0
         if t > start:
-            returns = liquid * (
-                k.deposit_rate + o.stock_share[i] * (e.stock_prices[t] / e.stock_prices[t - 1] - 1 - k.deposit_rate)
-            )
+            returns = liquid * _liquid_return(o.stock_share[i], e.stock_prices[t] / e.stock_prices[t - 1] - 1, k)
+            cash = liquid + returns + income[t, source]
             on_mortgage, on_consumer = mortgage * rate, consumer * e.consumer_rate[t - 1]
             due, consumer_due = min(payment, mortgage + on_mortgage), min(o.consumer_payment[i], consumer + on_consumer)
-            cash, least = liquid + returns + income[t, source], o.least_consumption[i] * e.cpi[t]
-            target = e.wages[t] * k.kappa_0 * (expected[t, source] / e.wages[t]) ** k.kappa_1  # eq. 21, footnote 41
-            # Table 4: first the assets give way, then the debt service, and last the minimum consumption.
-            paid = min(due + consumer_due, max(cash - least, 0.0))
-            consumption = min(max(cash - paid - target, least), cash - paid)
+            target = _target_assets(expected[t, source], e.wages[t], k)
+            paid, consumption = _spend(cash, due + consumer_due, o.least_consumption[i] * e.cpi[t], target)
             honoured = paid / (due + consumer_due) if paid < due + consumer_due else 1.0
-            mortgage, consumer = (
-                mortgage + on_mortgage - honoured * due,
-                consumer + on_consumer - honoured * consumer_due,
-            )
-            liquid, interest, fixed = cash - paid - consumption, on_mortgage + on_consumer, fixed - 1
+            mortgage = mortgage + on_mortgage - honoured * due
+            consumer = consumer + on_consumer - honoured * consumer_due
+            liquid, interest = cash - paid - consumption, on_mortgage + on_consumer
             house *= e.house_prices[t] / e.house_prices[t - 1]
+            fixed -= 1
             if fixed <= 0 and mortgage > 0:  # eq. 27
                 u, choice = uniform(k.key, o.unit[i], start, t), 0
                 for edge in k.period_edges[:-1]:
                     choice += u > edge
+                fixed = period = k.periods[choice]
                 ltv = min(mortgage / house, 2.0) if house > 0 else 2.0
-                fixed, rate = k.periods[choice], e.mortgage_rate[t] + k.premium * (ltv - e.mean_new_ltv[t])
-                period = fixed
+                rate = e.mortgage_rate[t] + k.premium * (ltv - e.mean_new_ltv[t])
                 payment = max(service_ratio * income[t, source], mortgage * (rate + o.least_redemption[i]))
         services = min(payment, mortgage * (1 + rate)), min(o.consumer_payment[i], consumer * (1 + e.consumer_rate[t]))
-        for row, value in enumerate(
-            (house, mortgage, consumer, liquid, rate, *services, consumption, returns, paid, interest, period)
-        ):
+        year = (house, mortgage, consumer, liquid, rate, *services, consumption, returns, paid, interest, period)
+        for row, value in enumerate(year):
             out[row, t, i] = value
 
 
 @kernel(parallel=True)
 def live(o: Owners, income: np.ndarray, expected: np.ndarray, e: Economy, k: Terms, out: np.ndarray) -> None:
-    """Fill (PATHS, year, owner) from each owner's start. Incomes are net, as (year, source)."""
+    """Fill (field of Paths, year, owner) from each owner's start. Incomes are net, as (year, source)."""
     for i in prange(len(o.start)):
         _live(o, np.int64(i), income, expected, e, k, out)

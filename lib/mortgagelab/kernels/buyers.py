@@ -43,11 +43,10 @@ def offers(pool: Pool, s: Screens, delta: float, phi: float) -> np.ndarray:
         price = min(max(phi * pool.price[i], s.lowest_price), s.highest_price)
         loan = min(max(price - delta * (pool.liquid[i] - s.cost * price), 0.0), price)
         service = loan * (s.rate + s.premium * loan / price + pool.redemption[i])
-        eligible = _fade(s.cost * price, pool.liquid[i], s.band) * _fade(
-            loan, s.loan_to_income * pool.income[i], s.band
-        )
-        out[0, i], out[1, i] = price, loan
-        out[2, i] = pool.weight[i] * eligible * _fade(service, s.service_to_income * pool.income[i], s.band)
+        has_costs = _fade(s.cost * price, pool.liquid[i], s.band)
+        can_borrow = _fade(loan, s.loan_to_income * pool.income[i], s.band)
+        can_pay = _fade(service, s.service_to_income * pool.income[i], s.band)
+        out[0, i], out[1, i], out[2, i] = price, loan, pool.weight[i] * (has_costs * can_borrow) * can_pay
     return out
 
 

@@ -39,6 +39,13 @@ class Year(NamedTuple):
 
 
 @inner()
+def _next_status(chances: np.ndarray, u: float) -> int:
+    if u < chances[0]:
+        return EMPLOYED
+    return SHORT_TERM if u < chances[0] + chances[1] else LONG_TERM
+
+
+@inner()
 def _advance(p: People, i: int, y: Year) -> None:
     status, education, growth = p.status[i], p.education[i], 1 + y.wage_growth
     p.age[i] += p.owner[i]
@@ -46,21 +53,18 @@ def _advance(p: People, i: int, y: Year) -> None:
     if status >= RETIRED:
         p.income[i] *= growth
         return
-    if p.owner[i] and (
-        age >= y.retirement_age
-        or uniform(y.key, p.unit[i], y.cohort, 3 * y.period) < y.early_retirement[education, age]
-    ):
+    unit, draw, early = p.unit[i], 3 * y.period, y.early_retirement[education, age]
+    if p.owner[i] and (age >= y.retirement_age or uniform(y.key, unit, y.cohort, draw) < early):
         p.status[i], p.income[i] = RETIRED, y.pension_share * p.wage[i]
         return
-    chances, u = y.matrices[education, int(p.owner[i]), status], uniform(y.key, p.unit[i], y.cohort, 3 * y.period + 1)
-    p.status[i] = new = EMPLOYED if u < chances[0] else SHORT_TERM if u < chances[0] + chances[1] else LONG_TERM
+    chances = y.matrices[education, int(p.owner[i]), status]
+    p.status[i] = new = _next_status(chances, uniform(y.key, unit, y.cohort, draw + 1))
     last_wage = p.wage[i]
     p.wage[i] *= growth
     if new == EMPLOYED:
         if status == EMPLOYED and p.owner[i]:  # eq. 17, with a shock whose mean is 1
-            p.wage[i] *= y.profile[education, age] * math.exp(
-                y.shock * normal(y.key, p.unit[i], y.cohort, 3 * y.period + 2) - y.shock**2 / 2
-            )
+            shock = math.exp(y.shock * normal(y.key, unit, y.cohort, draw + 2) - y.shock**2 / 2)
+            p.wage[i] *= y.profile[education, age] * shock
         p.income[i], p.surveyed_spell[i] = p.wage[i], False
     elif p.surveyed_spell[i] or new == status:
         p.income[i] *= growth

@@ -5,19 +5,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 Z_95 = 1.959964
 
 
-def weighted_quantile(values: Any, weights: Any, q: Any) -> Any:
+def weighted_quantile(values: ArrayLike, weights: ArrayLike, q: ArrayLike) -> Any:
     values, weights = np.asarray(values, float), np.asarray(weights, float)
     known = ~np.isnan(values) & (weights > 0)
     if not known.any():
         return np.full(np.shape(q), np.nan)[()]
-    return np.quantile(values[known], q, weights=weights[known], method="inverted_cdf")[()]
+    return np.quantile(values[known], np.asarray(q, float), weights=weights[known], method="inverted_cdf")[()]
 
 
-def weighted_mean(values: Any, weights: Any) -> float:
+def weighted_mean(values: ArrayLike, weights: ArrayLike) -> float:
     values, weights = np.asarray(values, float), np.asarray(weights, float)
     known = ~np.isnan(values) & (weights > 0)
     return float(np.average(values[known], weights=weights[known])) if known.any() else np.nan
@@ -31,9 +32,14 @@ def jackknife_variance(statistic: Callable[[np.ndarray], np.ndarray], groups: np
     return np.asarray((len(groups) - 1) * np.var([statistic(total - group) for group in groups], axis=0))
 
 
-def ratio(top: Any, bottom: Any) -> Any:
+def ratio(top: ArrayLike, bottom: ArrayLike) -> Any:
     """0 where there is nothing to divide by."""
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=np.asarray(bottom) > 0)
+
+
+def per(total: ArrayLike, count: ArrayLike) -> np.ndarray:
+    """NaN where there is nothing to divide by."""
+    return np.asarray(np.divide(total, np.where(np.greater(count, 0), count, np.nan)))
 
 
 def column(table: pd.DataFrame, name: str, default: float = 0.0) -> np.ndarray:

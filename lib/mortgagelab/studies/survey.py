@@ -19,8 +19,10 @@ UNKNOWN_COUNTRY = "the surveyed country"
 class Survey:
     """Households and their members. Both tables get `country`, `survey_year` and `implicate` if they lack them.
 
-    >>> survey = Survey.of(ml.read_households("scfp2019s.zip"), ml.read_members("scfp2019s.zip"))  # doctest: +SKIP
-    >>> survey.select("US").describe()  # doctest: +SKIP
+    >>> import mortgagelab as ml
+    >>> step = ml.Step("19_example", "Who has a mortgage?")
+    >>> Survey.of(step.table("households"), step.table("members")).select("US").countries
+    ['US']
     """
 
     households: pd.DataFrame
@@ -56,20 +58,16 @@ class Survey:
         """These households, with their members."""
         keep = np.asarray(keep, bool)
         members = self.members[keep[self.members["home"]]].reset_index(drop=True)
-        return Survey(
-            self.households[keep].reset_index(drop=True), members.assign(home=(np.cumsum(keep) - 1)[members["home"]])
-        )
+        members["home"] = (np.cumsum(keep) - 1)[members["home"]]
+        return Survey(self.households[keep].reset_index(drop=True), members)
 
     def rescaled(self, factor: float) -> "Survey":
         """With every amount of money multiplied by `factor`."""
 
         def scaled(table: pd.DataFrame, kind: str) -> pd.DataFrame:
-            amounts = [
-                name for name, column in TABLES[kind].columns.items() if column.kind == "money" and name in table
-            ]
-            return table.assign(
-                **{name: table[name] * factor for name in amounts if not name.startswith(("purchase", "original"))}
-            )
+            money = [name for name, spec in TABLES[kind].columns.items() if spec.kind == "money" and name in table]
+            amounts = [name for name in money if not name.startswith(("purchase", "original"))]
+            return table.assign(**{name: table[name] * factor for name in amounts})
 
         return Survey(scaled(self.households, "households"), scaled(self.members, "members"))
 
@@ -84,11 +82,10 @@ class Survey:
         if country not in self.countries:
             raise InputError(f"The survey has no households in '{country}'. {suggest(country, self.countries)}")
         here, years = self.households["country"] == country, self.households["survey_year"]
-        if year is not None and not (here & (years == year)).any():
-            raise InputError(
-                f"The survey has no {year} wave for {country}. {suggest(year, sorted(years[here].unique()))}"
-            )
-        return self.where(here & (years == (years[here].max() if year is None else year)))
+        waves = sorted(years[here].unique())
+        if year is not None and year not in waves:
+            raise InputError(f"The survey has no {year} wave for {country}. {suggest(year, waves)}")
+        return self.where(here & (years == (waves[-1] if year is None else year)))
 
     @cached_property
     def household_units(self) -> np.ndarray:

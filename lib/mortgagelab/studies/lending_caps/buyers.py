@@ -1,7 +1,7 @@
 """New owners from the standing pool of renters."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,23 @@ from mortgagelab.kernels import buyers as kernels
 from mortgagelab.kernels.budgets import Owners
 from mortgagelab.kernels.contracts import annuity_factors
 from mortgagelab.kernels.labour import LONG_TERM, SHORT_TERM, People
-from mortgagelab.studies.lending_caps import owners
+from mortgagelab.studies.lending_caps import labour, owners
 from mortgagelab.studies.lending_caps.model import LEAST_REDEMPTION, Model
 from mortgagelab.studies.lending_caps.traits import OLDEST, YOUNGEST, own_funds
 from mortgagelab.studies.statistics import column
 
-TOP_UP_YEARS = 7
+TOP_UP_YEARS = 7.0
+AS_OWNERS = ("unit", "fixed_years", "stock_share", "least_consumption")
+KEPT = (*AS_OWNERS, "row", "age", "vocational", "consumer", "consumer_payment", "other_assets")
+
+
+class Ratios(NamedTuple):
+    """At origination."""
+
+    ltv: np.ndarray
+    dti: np.ndarray
+    dsti: np.ndarray
+    service: np.ndarray  # the mortgage's alone over income, as lenders screen it
 
 
 @dataclass(frozen=True)
@@ -35,10 +46,10 @@ class Purchases:
     least_redemption: np.ndarray
     exempt: np.ndarray
 
-    def take(self, rows: Any) -> "Purchases":
+    def take(self, rows: np.ndarray | slice) -> "Purchases":
         return Purchases(*(values[rows] for values in vars(self).values()))
 
-    def times(self, share: Any) -> "Purchases":
+    def times(self, share: float) -> "Purchases":
         return replace(self, weight=self.weight * share).take(self.weight * share > 0)
 
     @classmethod
@@ -64,52 +75,37 @@ class Buyers:
     @classmethod
     def joined(cls, cohorts: list["Buyers"]) -> "Buyers":
         offsets = np.cumsum([0, *(len(cohort.planned.buyer) for cohort in cohorts)])
-        people = [
-            cohort.people._replace(home=cohort.people.home + offset)
-            for cohort, offset in zip(cohorts, offsets, strict=False)
-        ]
+        people = [cohort.people._replace(home=cohort.people.home + offsets[i]) for i, cohort in enumerate(cohorts)]
         return cls(
             cohorts[0].model,
             {name: np.concatenate([cohort.homes[name] for cohort in cohorts]) for name in cohorts[0].homes},
             np.hstack([cohort.income for cohort in cohorts]),
             np.hstack([cohort.expected for cohort in cohorts]),
-            People(*map(np.concatenate, zip(*people, strict=True))),
+            labour.joined(people),
             replace(Purchases.joined([cohort.planned for cohort in cohorts]), buyer=np.arange(offsets[-1])),
         )
 
     def rate(self, p: Purchases) -> np.ndarray:
         """Eqs. 15 and 16, around the baseline's mean LTV."""
-        e = self.model._economy
-        return np.asarray(
-            e.mortgage_rate[p.year] + self.model.settings.ltv_premium * (p.loan / p.price - e.mean_new_ltv[p.year])
-        )
+        e, premium = self.model._economy, self.model.settings.ltv_premium
+        return np.asarray(e.mortgage_rate[p.year] + premium * (p.loan / p.price - e.mean_new_ltv[p.year]))
 
     def consumer_debt(self, p: Purchases) -> tuple[np.ndarray, np.ndarray]:
         """And its yearly payment, with any top-up."""
         e = self.model._economy
         payment = self.homes["consumer_payment"][p.buyer] * e.cpi[p.year]
         if p.top_up.any():
-            payment = payment + p.top_up / annuity_factors(
-                e.consumer_rate[p.year], np.full(len(p.year), float(TOP_UP_YEARS))
-            )
+            payment += p.top_up / annuity_factors(e.consumer_rate[p.year], np.full(len(p.year), TOP_UP_YEARS))
         return self.homes["consumer"][p.buyer] * e.cpi[p.year] + p.top_up, payment
 
-    def ratios(self, p: Purchases) -> dict[str, np.ndarray]:
-        """At origination. `service` is the mortgage's alone, as lenders screen it."""
-        income, (debt, payment), service = (
-            np.maximum(self.income[p.year, p.buyer], 1.0),
-            self.consumer_debt(p),
-            p.loan * (self.rate(p) + p.redemption),
-        )
-        return {
-            "ltv": p.loan / p.price,
-            "dti": (p.loan + debt) / income,
-            "dsti": (service + payment) / income,
-            "service": service / income,
-        }
+    def ratios(self, p: Purchases) -> Ratios:
+        income = np.maximum(self.income[p.year, p.buyer], 1.0)
+        debt, payment = self.consumer_debt(p)
+        service = p.loan * (self.rate(p) + p.redemption)
+        return Ratios(p.loan / p.price, (p.loan + debt) / income, (service + payment) / income, service / income)
 
     def stock(self, p: Purchases) -> owners.Stock:
-        model, homes, rate = self.model, {name: values[p.buyer] for name, values in self.homes.items()}, self.rate(p)
+        model, rate = self.model, self.rate(p)
         left = p.liquid - model.settings.transaction_cost * p.price - (p.price - p.loan - p.top_up)
         consumer, consumer_payment = self.consumer_debt(p)
         new = Owners(
@@ -123,15 +119,40 @@ class Buyers:
             consumer=consumer,
             consumer_payment=consumer_payment,
             liquid=np.maximum(left, 0),  # but for rounding, it is not below zero
-            **{name: homes[name] for name in ("unit", "fixed_years", "stock_share", "least_consumption")},
+            **{name: self.homes[name][p.buyer] for name in AS_OWNERS},
         )
         paths = owners.paths_of(new, self.income, self.expected, model._economy, model._terms)
-        weight = owners.surviving(
-            p.weight, homes["age"] + p.year - self.planned.year[p.buyer], p.year, len(self.income)
-        )
-        return owners.Stock(
-            new, paths, weight, self.income[:, p.buyer], np.outer(model._economy.cpi, homes["other_assets"])
-        )
+        age = self.homes["age"][p.buyer] + p.year - self.planned.year[p.buyer]
+        weight = owners.surviving(p.weight, age, p.year, len(self.income))
+        other_assets = np.outer(model._economy.cpi, self.homes["other_assets"][p.buyer])
+        return owners.Stock(new, paths, weight, self.income[:, p.buyer], other_assets)
+
+
+def _able_renters(model: Model, year: int) -> pd.DataFrame:
+    """Those with an income, no one out of work, and enough for the costs of the cheapest home."""
+    s, e, homes, people = model.settings, model._economy, model._homes, model._labour.people[year]
+    jobless = np.bincount(people.home, np.isin(people.status, [SHORT_TERM, LONG_TERM]), len(homes)) > 0
+    liquid = homes["liquid"] * (e.wages[year] + homes["stock_share"] * (e.stock_prices[year] - e.wages[year]))
+    renting = (homes["house_value"] == 0) & homes["age"].between(YOUNGEST, OLDEST)
+    able = ~jobless & (model._income[year] > 0) & (liquid > s.transaction_cost * s.lowest_price * model._scale)
+    return homes.assign(liquid=liquid, own_funds=own_funds(liquid / e.cpi[year], model._scale))[renting & able]
+
+
+def _ranked(model: Model, year: int, homes: pd.DataFrame) -> pd.DataFrame:
+    """With a price (eq. 5) and a contract each, by age and then from the likeliest buyer down (eq. 1)."""
+    s, terms, draws = model.settings, model._terms, Draws(model.seed, "lending/buyer", np.array(homes["unit"]))
+    score = special.logit(draws.uniform("rank", period=year))
+    if not s.random_buyers:
+        index = model.estimates["ownership"].predict(homes, "index") + s.education_dummy * homes["vocational"]
+        score += index.fillna(index.mean()).to_numpy()
+    price = model.estimates["price"].predict(homes)
+    price = price.fillna(price.mean()) + model.price_spread * draws.normal("price", period=year)
+    homes = homes.assign(
+        price=model._scale * model._economy.cpi[year] * price,
+        redemption=np.interp(draws.uniform("redemption", period=year), [0, 1], s.redemption_rates),
+        fixed_years=terms.periods[np.searchsorted(terms.period_edges[:-1], draws.uniform("fixed period", period=year))],
+    )
+    return homes.take(np.lexsort((-score, homes["age"].to_numpy(int))))
 
 
 @dataclass(frozen=True)
@@ -147,54 +168,16 @@ class Market:
 
     @classmethod
     def of(cls, model: Model, year: int) -> "Market":
-        s, e, homes, people, scale = (
-            model.settings,
-            model._economy,
-            model._homes,
-            model._labour.people[year],
-            model._scale,
-        )
-        jobless = np.bincount(people.home, np.isin(people.status, [SHORT_TERM, LONG_TERM]), len(homes)) > 0
-        liquid = homes["liquid"] * (e.wages[year] + homes["stock_share"] * (e.stock_prices[year] - e.wages[year]))
-        able = (
-            (homes["house_value"] == 0)
-            & ~jobless
-            & (model._income[year] > 0)
-            & (liquid > s.transaction_cost * s.lowest_price * scale)
-        )
-        homes = homes.assign(liquid=liquid, own_funds=own_funds(liquid / e.cpi[year], scale))[
-            able & homes["age"].between(YOUNGEST, OLDEST)
-        ]
-        draws, fits = Draws(model.seed, "lending/buyer", np.array(homes["unit"])), model.estimates
-        index = fits["ownership"].predict(homes, "index") + s.education_dummy * homes["vocational"]
-        score = special.logit(draws.uniform("rank", period=year)) + (
-            0 if s.random_buyers else index.fillna(index.mean())
-        )
-        price, spread = fits["price"].predict(homes), model.price_spread
-        homes = homes.assign(
-            price=scale * e.cpi[year] * (price.fillna(price.mean()) + spread * draws.normal("price", period=year)),
-            redemption=np.interp(draws.uniform("redemption", period=year), [0, 1], s.redemption_rates),
-            fixed_years=model._terms.periods[
-                np.searchsorted(model._terms.period_edges[:-1], draws.uniform("fixed period", period=year))
-            ],
-        ).take(np.lexsort((-np.asarray(score), homes["age"].to_numpy(int))))
+        s, e, homes = model.settings, model._economy, _ranked(model, year, _able_renters(model, year))
         columns = {name: column(homes, name) for name in ("weight", "price", "liquid", "redemption")}
         pool = kernels.Pool(age=np.array(homes["age"], np.int64), income=model._income[year, homes.index], **columns)
-        limits = (
-            s.transaction_cost,
-            s.lowest_price * scale,
-            s.highest_price * scale,
-            s.highest_loan_to_income,
-            s.highest_service_to_income,
-            s.screen_band,
-        )
-        screens = kernels.Screens(
-            *map(float, (*limits, e.mortgage_rate[year] - s.ltv_premium * e.mean_new_ltv[year], s.ltv_premium))
-        )
+        prices = s.lowest_price * model._scale, s.highest_price * model._scale
+        limits = s.highest_loan_to_income, s.highest_service_to_income, s.screen_band
+        rate = e.mortgage_rate[year] - s.ltv_premium * e.mean_new_ltv[year]
+        screens = kernels.Screens(*map(float, (s.transaction_cost, *prices, *limits, rate, s.ltv_premium)))
         uniform = (np.arange(OLDEST + 1) >= YOUNGEST) / (OLDEST + 1 - YOUNGEST)
-        return cls(
-            model, year, homes, pool, screens, uniform if s.uniform_ages else np.array(fits["age_shares"], float)
-        )
+        age_shares = uniform if s.uniform_ages else np.array(model.estimates["age_shares"], float)
+        return cls(model, year, homes, pool, screens, age_shares)
 
     def cohort(self, gamma: float, delta: float, phi: float) -> Buyers:
         price, loan, eligible = kernels.offers(self.pool, self.screens, delta, phi)
@@ -206,6 +189,5 @@ class Market:
             np.arange(n), np.full(n, self.year), weight[rows], price[rows], loan[rows], np.zeros(n), self.pool.liquid[rows],
             self.pool.redemption[rows], np.full(n, LEAST_REDEMPTION), np.zeros(n, bool),
         )  # fmt: skip
-        kept = "row unit age vocational fixed_years consumer consumer_payment stock_share least_consumption other_assets".split()  # noqa: SIM905
         income, expected = (self.model._net(values, homes.index) for values in (income, expected))
-        return Buyers(self.model, {name: np.array(homes[name]) for name in kept}, income, expected, people, planned)
+        return Buyers(self.model, {name: np.array(homes[name]) for name in KEPT}, income, expected, people, planned)

@@ -11,10 +11,12 @@ from mortgagelab.kernels import buyers as kernels
 from mortgagelab.studies.lending_caps.buyers import Buyers, Market
 from mortgagelab.studies.lending_caps.model import Model
 
-TARGETS, TOLERANCE, RESTARTS = ["debt_growth", "mean_new_loan", "mean_new_ltv"], 1e-4, 12
+PARAMETERS, TARGETS = ["gamma", "delta", "phi"], ["debt_growth", "mean_new_loan", "mean_new_ltv"]
+TOLERANCE, RESTARTS = 1e-4, 12
 # Of δ and φ. Dear homes screen buyers out, so a second solution can lie at a far higher φ; every year starts low.
 START = (0.6, 0.9)
 BOUNDS = ([0.0, 0.05], [1.0, 20.0])
+SHORT_STEPS = {"diff_step": 1e-7, "max_nfev": 25, "ftol": 1e-10, "gtol": 1e-14, "xtol": 1e-13}
 
 
 def _reached(market: Market, volume: float, delta: float, phi: float) -> tuple[float, np.ndarray]:
@@ -24,12 +26,9 @@ def _reached(market: Market, volume: float, delta: float, phi: float) -> tuple[f
     def weights(gamma: float) -> np.ndarray:
         return np.asarray(kernels.allocate(market.pool.age, eligible, gamma * market.age_shares))
 
-    most = 100 * market.pool.weight.sum()
-    gamma = (
-        most
-        if weights(most) @ loan <= volume
-        else optimize.brentq(lambda g: weights(g) @ loan - volume, 0, most, rtol=1e-13)
-    )
+    gamma = 100 * market.pool.weight.sum()
+    if weights(gamma) @ loan > volume:
+        gamma = optimize.brentq(lambda g: weights(g) @ loan - volume, 0, gamma, rtol=1e-13)
     weight = weights(gamma)
     lent, count = weight @ loan, max(weight.sum(), 1e-300)
     return gamma, np.array([lent, lent / count, weight @ (loan / price) / count])
@@ -47,9 +46,7 @@ def _solve(market: Market, wanted: np.ndarray) -> np.ndarray:
     for attempt in range(RESTARTS):
         turn = 2.4 * attempt  # the golden angle spreads the restarts around the best point
         near = np.clip(best.x * (1 + 0.01 * attempt * np.array([np.cos(turn), np.sin(turn)])), *BOUNDS)
-        found = optimize.least_squares(
-            gaps, near, bounds=BOUNDS, diff_step=1e-7, max_nfev=25, ftol=1e-10, gtol=1e-14, xtol=1e-13
-        )
+        found = optimize.least_squares(gaps, near, bounds=BOUNDS, **SHORT_STEPS)
         best = found if found.cost < best.cost else best
         if best.cost < 1e-22 or (attempt >= 2 and best.cost > 1e-3):
             break
@@ -60,7 +57,8 @@ def _solve(market: Market, wanted: np.ndarray) -> np.ndarray:
 class Baseline:
     """A model with its yearly `parameters` (gamma, delta and phi, and each target beside what was reached) and its buyers.
 
-    >>> calibrate(model).parameters[["year", "gamma", "delta", "phi"]]  # doctest: +SKIP
+    >>> baseline.parameters.mean_new_ltv.round(2).tolist()
+    [0.8, 0.8]
     """
 
     model: Model
@@ -74,7 +72,7 @@ def calibrate(model: Model, parameters: pd.DataFrame | None = None) -> Baseline:
     gamma is the number of buyers asked for, delta the share of spare assets put down, and phi the scale of prices.
     With `parameters`, those are kept and nothing is calibrated.
 
-    >>> variant = calibrate(model.changed(random_buyers=True), calibrate(model).parameters)  # doctest: +SKIP
+    >>> variant = calibrate(germany.changed(random_buyers=True), baseline.parameters)
     """
     if parameters is not None and list(parameters["year"]) != list(model.scenario["year"]):
         raise InputError("The calibration is for other years than the scenario's. Calibrate again.")
@@ -82,37 +80,20 @@ def calibrate(model: Model, parameters: pd.DataFrame | None = None) -> Baseline:
     debt, cohorts, rows = model._stock.debt, [], []
     for t, year in enumerate(model.scenario.itertuples(), start=1):
         market, targets = Market.of(model, t), [year.debt_growth, model._mean_new_loan[t], year.mean_new_ltv]
-        volume = debt[t - 1] * (1 + year.debt_growth) - debt[t]
-        x = (
-            _solve(market, np.array([volume, *targets[1:]]))
-            if parameters is None
-            else parameters[["gamma", "delta", "phi"]].to_numpy(float)[t - 1]
-        )
+        wanted = np.array([debt[t - 1] * (1 + year.debt_growth) - debt[t], *targets[1:]])  # first, the volume to lend
+        x = _solve(market, wanted) if parameters is None else parameters[PARAMETERS].to_numpy(float)[t - 1]
         cohorts.append(cohort := market.cohort(*map(float, x)))
         p = cohort.planned
         debt, count = debt + cohort.stock(p).debt, p.weight.sum() or np.nan
-        rows.append(
-            [
-                year.year,
-                *x,
-                count,
-                *targets,
-                debt[t] / debt[t - 1] - 1,
-                p.volume / count,
-                p.weight @ (p.loan / p.price) / count,
-            ]
-        )
-    table = pd.DataFrame(
-        rows, columns=["year", "gamma", "delta", "phi", "buyers", *(f"target_{name}" for name in TARGETS), *TARGETS]
-    )
-    gaps = {
-        name: (table[name] - table[f"target_{name}"]).abs()
-        / (table[f"target_{name}"] if name == "mean_new_loan" else 1)
-        for name in TARGETS
-    }
-    table["met"] = (pd.DataFrame(gaps) <= TOLERANCE).all(axis=1)
+        reached = debt[t] / debt[t - 1] - 1, p.volume / count, p.weight @ (p.loan / p.price) / count
+        rows.append([year.year, *x, count, *targets, *reached])
+    aims = [f"target_{name}" for name in TARGETS]
+    table = pd.DataFrame(rows, columns=["year", *PARAMETERS, "buyers", *aims, *TARGETS])
+    gaps = (table[TARGETS] - table[aims].to_numpy()).abs()
+    gaps["mean_new_loan"] /= table["target_mean_new_loan"]
+    table["met"] = (gaps <= TOLERANCE).all(axis=1)
     if parameters is None and not table["met"].all():
-        worst = table.loc[pd.DataFrame(gaps).fillna(1).max(axis=1).idxmax()]
+        worst = table.loc[gaps.fillna(1).max(axis=1).idxmax()]
         caution(
             f"The targets cannot be reached with these renters in {listing(table['year'][~table['met']])}; the nearest is used. In {worst['year']} it gives debt growth of "
             f"{worst['debt_growth']:.1%} for {worst['target_debt_growth']:.1%}, a mean new loan of {worst['mean_new_loan']:,.0f} for "

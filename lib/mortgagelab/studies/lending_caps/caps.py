@@ -6,31 +6,25 @@ import numpy as np
 
 from mortgagelab.errors import assume, caution
 from mortgagelab.studies.lending_caps.buyers import Buyers, Purchases
+from mortgagelab.studies.lending_caps.calibration import Baseline
 from mortgagelab.studies.lending_caps.policy import Policy
 
 
 def _amortising(p: Purchases, policy: Policy) -> Purchases:
     if policy.amortisation is None:
         return p
-    return replace(
-        p,
-        redemption=np.maximum(p.redemption, policy.amortisation),
-        least_redemption=np.maximum(p.least_redemption, policy.amortisation),
-    )
+    redemption, least = (np.maximum(own, policy.amortisation) for own in (p.redemption, p.least_redemption))
+    return replace(p, redemption=redemption, least_redemption=least)
 
 
 def _complies(buyers: Buyers, p: Purchases, policy: Policy) -> np.ndarray:
     """Lenders keep their own screen on the payment, which faster amortisation can break."""
     ratios = buyers.ratios(p)
-    limits = {
-        "ltv": policy.ltv,
-        "dti": policy.dti,
-        "dsti": policy.dsti,
-        "service": buyers.model.settings.highest_service_to_income,
-    }
-    return np.asarray(
-        np.all([ratios[name] <= limit for name, limit in limits.items() if limit is not None], axis=0) | (p.loan == 0)
-    )
+    within = ratios.service <= buyers.model.settings.highest_service_to_income
+    for values, cap in ((ratios.ltv, policy.ltv), (ratios.dti, policy.dti), (ratios.dsti, policy.dsti)):
+        if cap is not None:
+            within &= values <= cap
+    return np.asarray(within | (p.loan == 0))
 
 
 def _cheaper_home(buyers: Buyers, p: Purchases, policy: Policy, delta: float) -> Purchases:
@@ -59,10 +53,8 @@ def _topped_up(buyers: Buyers, p: Purchases, policy: Policy) -> Purchases:
 def _a_year_on(buyers: Buyers, p: Purchases, policy: Policy) -> Purchases:
     """The same home at next year's price, with the year's saving added to the costs and the down payment."""
     e, cost, year = buyers.model._economy, buyers.model.settings.transaction_cost, p.year + 1
-    price, saved = (
-        p.price * e.house_prices[year] / e.house_prices[p.year],
-        policy.saving_share * buyers.income[year, p.buyer],
-    )
+    price = p.price * e.house_prices[year] / e.house_prices[p.year]
+    saved = policy.saving_share * buyers.income[year, p.buyer]
     loan = np.maximum(p.loan + (1 + cost) * (price - p.price) - saved, 0)
     later = replace(p, year=year, price=price, loan=loan, liquid=p.liquid + saved)
     return later.take(year - buyers.planned.year[p.buyer] <= policy.longest_wait_years)
@@ -70,12 +62,15 @@ def _a_year_on(buyers: Buyers, p: Purchases, policy: Policy) -> Purchases:
 
 def _exempt_share(policy: Policy, compliant: float, bound: float, adjusted: float) -> float:
     """The share of bound buyers whose loans make up the exempt share of the year's lending, given these volumes."""
-    share, room = policy.exempt_share, bound - policy.exempt_share * (bound - adjusted)
-    return 0.0 if share == 0 else min(share * (compliant + adjusted) / room, 1.0) if room > 0 else 1.0
+    if (share := policy.exempt_share) == 0:
+        return 0.0
+    room = bound - share * (bound - adjusted)
+    return min(share * (compliant + adjusted) / room, 1.0) if room > 0 else 1.0
 
 
-def capped(buyers: Buyers, policy: Policy, deltas: np.ndarray) -> Purchases:
-    """The purchases that take place. `deltas` is by year, from the scenario's first."""
+def purchases_under(baseline: Baseline, policy: Policy) -> Purchases:
+    """The purchases that take place."""
+    buyers, deltas = baseline._buyers, baseline.parameters["delta"].to_numpy()
     planned, years, mix = buyers.planned, buyers.model.scenario["year"].to_numpy(), policy.responses
     first = 1 + int(np.searchsorted(years, policy.start_year or years[0]))
     if first > len(years):

@@ -7,7 +7,7 @@ from mortgagelab.data.files.published import Published
 from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume, listing
 from mortgagelab.kernels.budgets import Economy
-from mortgagelab.studies.default_risk.drivers import scenario_drivers
+from mortgagelab.studies.default_risk import scenario_drivers
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 
 PAPER_YEAR, HIGHEST_INFLATION = 2017, 0.3
@@ -46,9 +46,8 @@ def _from_macro(name: str, scenario: pd.DataFrame, history: pd.DataFrame | None,
     years, lead = drivers.quarters // 4, len(quarterly) - drivers.quarters  # A table of changes has a starting row.
     past = pd.DataFrame(columns=["cpi", "mortgage_rate"]) if history is None else resample(history, "Q")
     past, ahead = past.reindex(columns=["cpi", "mortgage_rate"]), quarterly[lead : lead + 4 * years]
-    table = pd.DataFrame(
-        {growth: np.expm1(np.diff(getattr(drivers, level)[::4])) for growth, level in GROWTH.items() if level != "cpi"}
-    )
+    logs = {growth: getattr(drivers, level) for growth, level in GROWTH.items() if level != "cpi"}
+    table = pd.DataFrame({growth: np.expm1(np.diff(log[::4])) for growth, log in logs.items()})
     table["unemployment"] = drivers.unemployment[1 : 4 * years + 1].reshape(-1, 4).mean(axis=1)
     if "cpi" in ahead:
         before = (quarterly if lead else past)["cpi"].get(ahead.index[0] - 1, np.nan)
@@ -58,9 +57,8 @@ def _from_macro(name: str, scenario: pd.DataFrame, history: pd.DataFrame | None,
     start = [published["mortgage_rate"].iloc[0], *past["mortgage_rate"].dropna()][-1]
     if "mortgage_rate" not in table:
         assume(f"The scenario '{name}' has no mortgage_rate. It starts at {start:.2%} and moves with the short rate.")
-        table["mortgage_rate"] = (
-            start + drivers.short_rate[1 : 4 * years + 1].reshape(-1, 4).mean(axis=1) - drivers.short_rate[0]
-        )
+        short_rate = drivers.short_rate[1 : 4 * years + 1].reshape(-1, 4).mean(axis=1)
+        table["mortgage_rate"] = start + short_rate - drivers.short_rate[0]
     elif lead:
         table["mortgage_rate"] += start - quarterly["mortgage_rate"].iloc[lead - 1]
     return table
@@ -77,16 +75,14 @@ def yearly_scenario(
 
     It is Table 5, or a macro `scenario` given as (name, table). Either way its first year is taken to follow the survey.
 
-    >>> yearly_scenario(step.published("lending-caps"), step.settings.lending_caps, 2017).debt_growth[0]  # doctest: +SKIP
+    >>> yearly_scenario(published, options, 2017).debt_growth[0].item()
     0.046
     """
     if scenario:
         table = _from_macro(*scenario, history, published)
         assume("The scenario's first year is taken as the one after the survey.")
     else:
-        table = pd.DataFrame({name: published[name] for name in COLUMNS if name in published.quantities}).reset_index(
-            drop=True
-        )
+        table = pd.DataFrame({name: published[name].to_numpy() for name in COLUMNS if name in published.quantities})
         assume(
             "The scenario is Table 5 of Barasińska, Ludwig and Vogel (2021): five good German years and three of recession, counted from the survey."
         )

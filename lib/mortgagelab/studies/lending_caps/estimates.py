@@ -30,10 +30,8 @@ def _pooled(estimator: Callable[..., Fit], formula: str, rows: pd.DataFrame, *ot
     rows = rows[mentioned(rows, formula, *others, "weight household_id implicate")]
 
     def fitted(terms: str) -> Fit:
-        return pool(
-            estimator(terms, data=part, weights="weight", cluster="household_id")
-            for _, part in rows.groupby("implicate")
-        )
+        implicates = rows.groupby("implicate")
+        return pool(estimator(terms, data=part, weights="weight", cluster="household_id") for _, part in implicates)
 
     try:
         return fit_supported(fitted, formula, rows) if len(rows) else None
@@ -42,29 +40,20 @@ def _pooled(estimator: Callable[..., Fit], formula: str, rows: pd.DataFrame, *ot
         return None
 
 
-def _working_age(survey: Survey) -> pd.DataFrame:
+def _fit_careers(formulas: dict[str, str], survey: Survey) -> dict[str, Fit | None]:
+    """For members aged 20 to 64: Heckman's model of the log gross wage, its `profile`, and a logit for `retirement`.
+
+    The last two may use age, vocational and tertiary only. A model is None if the survey cannot support it."""
     people = people_of(survey)
-    return people[people["age"].between(YOUNGEST, WORKING_UNTIL) & (column(people, "derived") == 0)]
-
-
-def fit_wages(outcome: str, selection: str, survey: Survey, method: str = "ml") -> Fit | None:
-    """Heckman's model of the log gross wage, for members aged 20 to 64. None if the survey cannot support it."""
-    people = _working_age(survey)
-    selection = supported(selection, people)
-    return _pooled(
-        partial(heckman, selection=selection, method=method, rho_starts=(0.0, -0.8, 0.8)), outcome, people, selection
-    )
-
-
-def fit_life_cycle(wage: str, retired: str, survey: Survey) -> dict[str, Fit | None]:
-    """`profile`, least squares of the log wage; and `retirement`, a logit for being retired at 50 to 64.
-
-    Both may use age, vocational and tertiary only."""
-    people = _working_age(survey)
+    people = people[people["age"].between(YOUNGEST, WORKING_UNTIL) & (column(people, "derived") == 0)]
     older = people[(people["age"] >= EARLIEST_RETIREMENT) & (people["status"] != "inactive")]
+    works = supported(formulas["works"], people)
+    wages = partial(heckman, selection=works, rho_starts=(0.0, -0.8, 0.8))
     return {
-        "profile": _pooled(least_squares, wage, people[people["works"]]),
-        "retirement": _pooled(logit, retired, older.assign(retired=older["status"] == "retired")),
+        "wages": _pooled(partial(wages, method="ml"), formulas["wages"], people, works),
+        "wages_two_step": _pooled(partial(wages, method="two-step"), formulas["wages"], people, works),
+        "profile": _pooled(least_squares, formulas["profile"], people[people["works"]]),
+        "retirement": _pooled(logit, formulas["retirement"], older.assign(retired=older["status"] == "retired")),
     }
 
 
@@ -93,19 +82,11 @@ def purchases(
     `price` is in the paper's euros and `own_funds` in thousands of them, at the survey's prices. Buyers need purchase_year,
     purchase_price and original_mortgage."""
     homes, year = survey.households, survey.years[-1]
-    bought, price, loan = (
-        column(homes, name, np.nan) for name in ("purchase_year", "purchase_price", "original_mortgage")
-    )
-    owner, ago = column(homes, "house_value") > 0, year - bought
-    # After a refinancing, the original loan is not that of the purchase.
-    buyer = (
-        owner
-        & (ago >= 0)
-        & (ago <= settings.recent_years)
-        & (price > 0)
-        & (loan > 0)
-        & ~(column(homes, "mortgage_year", np.nan) > bought + 1)
-    )
+    price, loan = column(homes, "purchase_price", np.nan), column(homes, "original_mortgage", np.nan)
+    owner, bought = column(homes, "house_value") > 0, column(homes, "purchase_year", np.nan)
+    ago = year - bought
+    refinanced = column(homes, "mortgage_year", np.nan) > bought + 1  # Its original loan is not that of the purchase.
+    buyer = owner & (ago >= 0) & (ago <= settings.recent_years) & (price > 0) & (loan > 0) & ~refinanced
     inflation = (1 + settings.past_inflation) ** ago
     if buyer.any() and macro is not None and "cpi" in macro:
         cpi = yearly_history(macro)["cpi"]
@@ -124,43 +105,36 @@ def purchases(
 def published_purchases(published: Published) -> dict[str, Fit]:
     """Equations 1 and 5, as `ownership` and `price`."""
     return {
-        "ownership": given_fit(
-            "logit", "owner", {"main": published["ownership"].to_dict()}, published.source("ownership")
-        ),
-        "price": given_fit("least_squares", "price", {"main": published["price"].to_dict()}, published.source("price")),
+        name: given_fit(kind, response, {"main": published[name].to_dict()}, published.source(name))
+        for name, kind, response in (("ownership", "logit", "owner"), ("price", "least_squares", "price"))
     }
 
 
 def _age_shares(buyers: pd.DataFrame) -> np.ndarray:
     ages = np.arange(OLDEST + 1)
     if len(buyers):
-        shares = (
-            np.exp(-0.5 * ((ages[:, None] - buyers["age"].to_numpy()) / AGE_BANDWIDTH) ** 2)
-            @ buyers["weight"].to_numpy()
-        )
+        distance = (ages[:, None] - buyers["age"].to_numpy()) / AGE_BANDWIDTH
+        shares = np.exp(-0.5 * distance**2) @ buyers["weight"].to_numpy()
     else:
         assume("Buyers' ages follow a hump that peaks at 35.")
         shares = np.maximum(ages - YOUNGEST, 0) ** 3 * np.exp(-(ages - YOUNGEST) / 5)
     return np.asarray(shares * (ages >= YOUNGEST) / shares[YOUNGEST:].sum())
 
 
-def fit_purchases(ownership: str, price: str, table: pd.DataFrame, published: Published) -> dict[str, Fit | np.ndarray]:
+def _fit_purchases(formulas: dict[str, str], table: pd.DataFrame, published: Published) -> dict[str, Fit | np.ndarray]:
     """The `ownership` logit, the `price` equation and buyers' `age_shares`. With too few buyers, the paper's stand in."""
     buyers, printed = table[table["owner"]], published_purchases(published)
-    enough = buyers["household_id"].nunique() >= FEWEST_BUYERS
-    fits = (
-        {"ownership": _pooled(logit, ownership, table), "price": _pooled(least_squares, price, buyers)}
-        if enough
-        else {}
-    )
+    if buyers["household_id"].nunique() >= FEWEST_BUYERS:
+        fits = {"ownership": _pooled(logit, formulas["ownership"], table)}
+        fits["price"] = _pooled(least_squares, formulas["price"], buyers)
+    else:
+        fits, buyers = {}, buyers[:0]
     if missing := [name for name in printed if fits.get(name) is None]:
         assume(
             f"The {' and '.join(missing)} equations are the published ones (Barasińska, Ludwig and Vogel, 2021, Table A.2). Your own need "
             f"{FEWEST_BUYERS} recent buyers with purchase_year, purchase_price and original_mortgage."
         )
-    return {name: fits.get(name) or fit for name, fit in printed.items()} | {
-        "age_shares": _age_shares(buyers if enough else buyers[:0])
-    }
+    return {name: fits.get(name) or fit for name, fit in printed.items()} | {"age_shares": _age_shares(buyers)}
 
 
 def estimate(
@@ -175,16 +149,12 @@ def estimate(
     Those are `wages` and `works` (Heckman's two equations, giving `wages` and `wages_two_step`), `profile`, `retirement`,
     `ownership` and `price`. Prices are in the paper's euros and own_funds in thousands of them; `money_scale` converts.
 
-    >>> estimate(formulas, survey, step.published("lending-caps"), step.settings.lending_caps)["wages"].summary()  # doctest: +SKIP
+    >>> estimate(germany.estimates["formulas"], survey, published, options)["retirement"].variables
+    [...'age'...]
     """
     if set(formulas) != set(FORMULAS):
         raise InputError(f"Give one formula for each of {', '.join(FORMULAS)}.")
     scale = money_scale(survey, published, settings)
-    return {
-        "formulas": formulas,
-        "money_scale": scale,
-        "wages": fit_wages(formulas["wages"], formulas["works"], survey),
-        "wages_two_step": fit_wages(formulas["wages"], formulas["works"], survey, "two-step"),
-        **fit_life_cycle(formulas["profile"], formulas["retirement"], survey),
-        **fit_purchases(formulas["ownership"], formulas["price"], purchases(survey, scale, settings, macro), published),
-    }
+    careers = _fit_careers(formulas, survey)
+    buying = _fit_purchases(formulas, purchases(survey, scale, settings, macro), published)
+    return {"formulas": formulas, "money_scale": scale, **careers, **buying}

@@ -17,10 +17,11 @@ from mortgagelab.studies.lending_caps.traits import OLDEST, YOUNGEST
 from mortgagelab.studies.statistics import column, ratio, weighted_mean, weighted_quantile
 
 INCOME_BANDS = (0.835, 1.25)  # of the mean wage: half-way between earners at 67%, 100% and 150% of it
+STATES = {"employed": EMPLOYED, "unemployed": SHORT_TERM, "retired": RETIRED, "inactive": INACTIVE}
 PRIOR_PEOPLE = 20  # A group's unemployment rate is shrunk to the whole's, as if by so many more people.
 
 
-def transition_matrix(counts: Any, targets: Any, stay_short: float, stay_long: float) -> np.ndarray:
+def transition_matrix(counts: np.ndarray, targets: np.ndarray, stay_short: float, stay_long: float) -> np.ndarray:
     """From employed, short-term and long-term counts to the two targets for unemployment (eqs. 36, 37 and 40).
 
     Counts that equal their targets give the steady state. What long-term unemployment cannot take goes to short-term.
@@ -31,9 +32,8 @@ def transition_matrix(counts: Any, targets: Any, stay_short: float, stay_long: f
     room = total - stay_short * short - stay_long * long
     to_long = float(np.clip(ratio(min(targets[1] - stay_long * long, room), short), 0, 1 - stay_short))
     loses_job = float(np.clip(ratio(room - to_long * short, employed), 0, 1))
-    return np.array(
-        [[1 - loses_job, loses_job, 0], [1 - stay_short - to_long, stay_short, to_long], [1 - stay_long, 0, stay_long]]
-    )
+    from_short = [1 - stay_short - to_long, stay_short, to_long]
+    return np.array([[1 - loses_job, loses_job, 0], from_short, [1 - stay_long, 0, stay_long]])
 
 
 def _wages(members: pd.DataFrame, estimates: dict[str, Any]) -> np.ndarray:
@@ -42,34 +42,29 @@ def _wages(members: pd.DataFrame, estimates: dict[str, Any]) -> np.ndarray:
     if (unknown := np.isnan(wage)).any() and estimates["wages"]:
         assume("An unemployed member with no last_wage_y returns to work at the shadow wage of the Heckman model.")
         wage[unknown] = np.exp(estimates["wages"].predict(members[unknown]))
-    if np.isnan(wage).any():
+    if (unknown := np.isnan(wage)).any():
         assume("An unemployed member with no last or shadow wage returns to work at the median wage.")
-    return np.where(
-        np.isnan(wage), weighted_quantile(members["income_y"], members["weight"] * members["works"], 0.5), wage
-    )
+        wage[unknown] = weighted_quantile(members["income_y"], members["weight"] * members["works"], 0.5)
+    return wage
 
 
 def people_from(
     members: pd.DataFrame, units: np.ndarray, owner: np.ndarray, estimates: dict[str, Any], published: Published
 ) -> People:
-    """One copy of the survey's members. All the unemployed are short-term, until `split_spells`."""
-    status = members["status"].map(
-        {"employed": EMPLOYED, "unemployed": SHORT_TERM, "retired": RETIRED, "inactive": INACTIVE}
-    )
+    """One copy of the survey's members. All the unemployed are short-term, until `simulate` draws the long spells."""
+    status = members["status"].map(STATES)
     wage, mean = _wages(members, estimates), weighted_mean(members["income_y"], members["weight"] * members["works"])
     cell = 3 * np.searchsorted(INCOME_BANDS, wage / mean) + np.minimum(members["children"], 2).to_numpy(int)
     married = column(members, "married") > 0
-    rates = [
-        np.where(married, *(np.array(published[f"{spell}_term_{kind}"])[cell] for kind in ("married", "single")))
-        for spell in ("short", "long")
-    ]
+    single = np.column_stack([published["short_term_single"], published["long_term_single"]])
+    couple = np.column_stack([published["short_term_married"], published["long_term_married"]])
     return People(
         home=np.array(members["home"], np.int64),
         member=np.arange(len(members)),
         unit=units,
         education=(column(members, "vocational", 1.0) + 2 * column(members, "tertiary")).astype(np.int64),
         owner=owner[members["home"]],
-        replacement=np.column_stack(rates),
+        replacement=np.where(married[:, None], couple[cell], single[cell]),
         age=np.array(members["age"], np.int64),
         status=np.array(status, np.int64),
         wage=wage,
@@ -78,40 +73,42 @@ def people_from(
     )
 
 
-def split_spells(people: People, share: float, seed: int) -> People:
-    long = (people.status == SHORT_TERM) & (uniforms(stream_key(seed, "long-term"), people.unit, 0, 0) < share)
-    return people._replace(status=np.where(long, LONG_TERM, people.status))
-
-
 def _life_cycle(estimates: dict[str, Any], settings: LendingCapsSettings) -> tuple[np.ndarray, np.ndarray]:
     """By education and age: wage growth, and the chance of retiring that gives the cross-section's share of retired."""
-    age, education = np.tile(np.arange(OLDEST + 1), 3), np.repeat(np.arange(3), OLDEST + 1)
-    grid = pd.DataFrame(
-        {
-            "age": age.clip(YOUNGEST, WORKING_UNTIL),
-            "vocational": 1.0 * (education == 1),
-            "tertiary": 1.0 * (education == 2),
-        }
-    )
+    ages, education = np.arange(OLDEST + 1), np.repeat(np.arange(3), OLDEST + 1)
+    grid = pd.DataFrame({"vocational": 1.0 * (education == 1), "tertiary": 1.0 * (education == 2)})
+    grid["age"] = np.tile(ages.clip(YOUNGEST, WORKING_UNTIL), 3)
     level, retired = (
         fit.predict(grid).to_numpy().reshape(3, -1) if fit and settings.life_cycle else np.zeros((3, OLDEST + 1))
         for fit in (estimates["profile"], estimates["retirement"])
     )
-    hazard = ratio(np.diff(retired, prepend=0).clip(0), 1 - np.roll(retired, 1, axis=1)) * (
-        np.arange(OLDEST + 1) > EARLIEST_RETIREMENT
-    )
-    return np.exp(np.diff(level, prepend=level[:, :1])), hazard
+    hazard = ratio(np.diff(retired, prepend=0).clip(0), 1 - np.roll(retired, 1, axis=1))
+    return np.exp(np.diff(level, prepend=level[:, :1])), hazard * (ages > EARLIEST_RETIREMENT)
 
 
 def _counts(people: People, weight: np.ndarray) -> np.ndarray:
     """(education, owner, state) of the labour force."""
-    return np.bincount((2 * people.education + people.owner) * 5 + people.status, weight[people.home], 30).reshape(
-        3, 2, 5
-    )[..., :3]
+    cell = (2 * people.education + people.owner) * 5 + people.status
+    return np.bincount(cell, weight[people.home], 30).reshape(3, 2, 5)[..., :RETIRED]
 
 
-def copied(people: People, rows: Any = slice(None)) -> People:
+def _matrices(counts: np.ndarray, relative: np.ndarray, unemployment: float, s: LendingCapsSettings) -> np.ndarray:
+    """Each group's transitions. Its target keeps its `relative` rate, scaled to the scenario's (section A.7)."""
+    force = counts.sum(axis=2)
+    unemployed = relative * force * ratio(unemployment * force.sum(), (relative * force).sum())
+    targets = np.multiply.outer(unemployed, [1 - s.long_term_share, s.long_term_share])
+    matrices = np.empty((*force.shape, 3, 3))
+    for group in np.ndindex(force.shape):
+        matrices[group] = transition_matrix(counts[group], targets[group], s.stay_short_term, s.stay_long_term)
+    return matrices
+
+
+def copied(people: People, rows: np.ndarray | slice = slice(None)) -> People:
     return People(*(np.array(values[rows]) for values in people))
+
+
+def joined(groups: list[People]) -> People:
+    return People(*map(np.concatenate, zip(*groups, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -124,48 +121,6 @@ class LabourMarket:
     expected: np.ndarray
     unemployment: np.ndarray
 
-    @classmethod
-    def of(
-        cls,
-        people: People,
-        weight: np.ndarray,
-        scenario: pd.DataFrame,
-        estimates: dict[str, Any],
-        s: LendingCapsSettings,
-        seed: int,
-    ) -> "LabourMarket":
-        counts, (profile, early) = _counts(people, weight), _life_cycle(estimates, s)
-        prior = PRIOR_PEOPLE * counts.sum() / max(len(np.unique(people.member[people.status < RETIRED])), 1) + 1e-12
-        overall = max(float(ratio(counts[..., 1:].sum(), counts.sum())), 1e-3)
-        relative = (counts[..., 1:].sum(axis=2) + prior * overall) / (counts.sum(axis=2) + prior)
-        years, states, expected = [], [people], [people.income]
-        for period, row in enumerate(scenario.itertuples(), start=1):
-            counts = _counts(states[-1], weight)
-            force = counts.sum(axis=2)
-            unemployed = (
-                relative * force * ratio(row.unemployment * force.sum(), (relative * force).sum())
-            )  # A.7: target ÷ last
-            targets = np.multiply.outer(unemployed, [1 - s.long_term_share, s.long_term_share])
-            matrices = [
-                transition_matrix(c, t, s.stay_short_term, s.stay_long_term)
-                for c, t in zip(counts.reshape(6, 3), targets.reshape(6, 2), strict=True)
-            ]
-            figures = float(row.wage_growth), float(s.income_shock), float(s.pension_rate), s.retirement_age
-            years.append(
-                kernels.Year(
-                    np.reshape(matrices, (3, 2, 3, 3)), profile, early, *figures, stream_key(seed, "labour"), 0, period
-                )
-            )
-            states.append(copied(states[-1]))
-            expected.append(np.empty(len(people.home)))
-            kernels.advance(states[-1], years[-1], expected[-1])
-        income, ahead = (
-            np.array([np.bincount(people.home, x, len(weight)) for x in values])
-            for values in ([p.income for p in states], expected)
-        )
-        totals = np.array([_counts(state, weight).sum(axis=(0, 1)) for state in states])
-        return cls(years, states, income, ahead, ratio(totals[:, 1:].sum(axis=1), totals.sum(axis=1)))
-
     def as_owners(self, homes: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray, People]:
         """These renters' incomes and expected incomes if they buy in that year, and their people in the last year."""
         position = np.full(self.income.shape[1], -1)
@@ -175,7 +130,35 @@ class LabourMarket:
         income, expected, ahead = self.income[:, homes], self.expected[:, homes], np.empty(len(people.home))
         for year in self.years[start:]:
             kernels.advance(people, year._replace(cohort=start), ahead)
-            income[year.period], expected[year.period] = (
-                np.bincount(people.home, x, len(homes)) for x in (people.income, ahead)
-            )
+            income[year.period] = np.bincount(people.home, people.income, len(homes))
+            expected[year.period] = np.bincount(people.home, ahead, len(homes))
         return income, expected, people
+
+
+def simulate(
+    people: People,
+    weight: np.ndarray,
+    scenario: pd.DataFrame,
+    estimates: dict[str, Any],
+    s: LendingCapsSettings,
+    seed: int,
+) -> LabourMarket:
+    long = uniforms(stream_key(seed, "long-term"), people.unit, 0, 0) < s.long_term_share
+    people = people._replace(status=np.where(long & (people.status == SHORT_TERM), LONG_TERM, people.status))
+    counts, (profile, early) = _counts(people, weight), _life_cycle(estimates, s)
+    prior = PRIOR_PEOPLE * counts.sum() / max(len(np.unique(people.member[people.status < RETIRED])), 1) + 1e-12
+    overall = max(float(ratio(counts[..., 1:].sum(), counts.sum())), 1e-3)
+    relative = (counts[..., 1:].sum(axis=2) + prior * overall) / (counts.sum(axis=2) + prior)
+    years, states, expected = [], [people], [people.income]
+    key = stream_key(seed, "labour")
+    for period, row in enumerate(scenario.itertuples(), start=1):
+        matrices = _matrices(_counts(states[-1], weight), relative, row.unemployment, s)
+        figures = float(row.wage_growth), float(s.income_shock), float(s.pension_rate), s.retirement_age
+        years.append(kernels.Year(matrices, profile, early, *figures, key, cohort=0, period=period))
+        states.append(copied(states[-1]))
+        expected.append(np.empty(len(people.home)))
+        kernels.advance(states[-1], years[-1], expected[-1])
+    income = np.array([np.bincount(people.home, state.income, len(weight)) for state in states])
+    ahead = np.array([np.bincount(people.home, own, len(weight)) for own in expected])
+    totals = np.array([_counts(state, weight).sum(axis=(0, 1)) for state in states])
+    return LabourMarket(years, states, income, ahead, ratio(totals[:, 1:].sum(axis=1), totals.sum(axis=1)))

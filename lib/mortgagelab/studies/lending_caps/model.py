@@ -11,7 +11,6 @@ from mortgagelab.data.draws import Draws
 from mortgagelab.data.files.published import Published
 from mortgagelab.errors import InputError, assume
 from mortgagelab.kernels.budgets import Economy, Owners, Terms
-from mortgagelab.kernels.labour import People
 from mortgagelab.kernels.stream import GOLDEN, stream_key
 from mortgagelab.studies.default_risk.settings import Rules
 from mortgagelab.studies.lending_caps import economy, labour, owners
@@ -30,7 +29,8 @@ class Model:
     `estimates` is what notebook 50 saves. `rules` gives the country's tax and the rate of loans that report none.
     Each household in each implicate is followed `draws` times.
 
-    >>> Model(survey, step.load("buyers"), scenario, published, rules, step.settings.lending_caps, seed=1)  # doctest: +SKIP
+    >>> Model(survey, step.load("buyers"), scenario, published, rules, options, seed=1).unemployment().year.tolist()
+    [2018, 2019]
     """
 
     survey: Survey
@@ -44,10 +44,8 @@ class Model:
 
     def __post_init__(self) -> None:
         homes = self.survey.households.query("weight > 0")
-        for kind, rows in {
-            "renters": homes["house_value"] == 0,
-            "owners with a mortgage": (homes["house_value"] > 0) & (homes["mortgage_balance"] > 0),
-        }.items():
+        renters, mortgagors = homes["house_value"] == 0, (homes["house_value"] > 0) & (homes["mortgage_balance"] > 0)
+        for kind, rows in {"renters": renters, "owners with a mortgage": mortgagors}.items():
             if (count := homes.loc[rows, "household_id"].nunique()) < FEWEST_HOUSEHOLDS:
                 raise InputError(
                     f"Lending caps need at least {FEWEST_HOUSEHOLDS} {kind}, and the survey has {count}. Give a survey of all households."
@@ -81,54 +79,39 @@ class Model:
 
     @cached_property
     def _homes(self) -> pd.DataFrame:
-        heads, s = heads_of(self.survey), self.settings
-        consumer = column(heads, "other_debt")
-        rate = column(heads, "mortgage_rate", np.nan)
-        if np.isnan(rate[heads["mortgage_balance"] > 0]).any():
-            assume(
-                f"A mortgage with no rate pays {self.rules.mortgage_rate:.1%} until it is refixed (setting mortgage_rate)."
-            )
+        heads, usual_rate = heads_of(self.survey), self.rules.mortgage_rate
+        if np.isnan(column(heads, "mortgage_rate", np.nan)[heads["mortgage_balance"] > 0]).any():
+            assume(f"A mortgage with no rate pays {usual_rate:.1%} until it is refixed (setting mortgage_rate).")
+        consumer, consumer_payment = column(heads, "other_debt"), 12 * column(heads, "other_debt_payment_m")
         pensions = self.survey.by_household(column(self.survey.members, "pension_y"))
+        equivalent_adults = 0.5 + 0.5 * heads["adults"] + 0.3 * heads["children"]
         heads = heads.assign(
             row=np.arange(len(heads)),
             weight=heads["weight"] / self.draws,
-            rate=np.where(np.isnan(rate), self.rules.mortgage_rate, rate),
+            rate=column(heads, "mortgage_rate", usual_rate),
             consumer=consumer,
-            consumer_payment=np.maximum(
-                12 * column(heads, "other_debt_payment_m"), consumer * self._economy.consumer_rate[0]
-            ),
+            consumer_payment=np.maximum(consumer_payment, consumer * self._economy.consumer_rate[0]),
             stock_share=ratio(column(heads, "stocks"), heads["liquid"].to_numpy()),
             other_assets=column(heads, "other_financial_assets") + column(heads, "other_real_assets"),
             other_income=np.maximum(column(heads, "other_income_y") + pensions, 0),
-            least_consumption=12
-            * s.least_consumption_m
-            * self._scale
-            * (0.5 + 0.5 * heads["adults"] + 0.3 * heads["children"]),
+            least_consumption=12 * self.settings.least_consumption_m * self._scale * equivalent_adults,
         )
-        return pd.concat([heads] * self.draws, ignore_index=True).assign(
-            unit=self._copies(self.survey.household_units, heads["implicate"])
-        )
+        units = self._copies(self.survey.household_units, heads["implicate"])
+        return pd.concat([heads] * self.draws, ignore_index=True).assign(unit=units)
 
     @cached_property
     def _labour(self) -> labour.LabourMarket:
-        members, homes = people_of(self.survey), self.survey.households
-        once = labour.people_from(
-            members, self.survey.member_units, column(homes, "house_value") > 0, self.estimates, self.published
-        )
-        people = People(*(np.concatenate([values] * self.draws) for values in once))._replace(
-            home=np.add.outer(len(homes) * np.arange(self.draws), once.home).ravel(),
-            unit=self._copies(once.unit, members["implicate"]),
-        )
-        people = labour.split_spells(people, self.settings.long_term_share, self.seed)
-        return labour.LabourMarket.of(
-            people, column(self._homes, "weight"), self.scenario, self.estimates, self.settings, self.seed
-        )
+        members, owner = people_of(self.survey), column(self.survey.households, "house_value") > 0
+        once = labour.people_from(members, self.survey.member_units, owner, self.estimates, self.published)
+        people = labour.joined([once._replace(home=once.home + copy * len(owner)) for copy in range(self.draws)])
+        people = people._replace(unit=self._copies(once.unit, members["implicate"]))
+        weight = column(self._homes, "weight")
+        return labour.simulate(people, weight, self.scenario, self.estimates, self.settings, self.seed)
 
-    def _net(self, personal: np.ndarray, homes: Any = slice(None)) -> np.ndarray:
+    def _net(self, personal: np.ndarray, homes: pd.Index | slice = slice(None)) -> np.ndarray:
         """Eqs. 18 and 19, after tax."""
-        return np.asarray(
-            (1 - self._tax) * (personal + np.outer(self._economy.cpi, self._homes["other_income"].to_numpy()[homes]))
-        )
+        other_income = np.outer(self._economy.cpi, self._homes["other_income"].to_numpy()[homes])
+        return np.asarray((1 - self._tax) * (personal + other_income))
 
     @cached_property
     def _income(self) -> np.ndarray:
@@ -140,6 +123,8 @@ class Model:
         draws, mortgage = Draws(self.seed, "lending/owner", np.array(homes["unit"])), column(homes, "mortgage_balance")
         # A long period is the likelier one to be running when the survey comes.
         period = draws.choice("fixed period", {years: years * share for years, share in self.settings.fixed_periods})
+        years_left = np.ceil(period * draws.uniform("years left"))
+        same = ("rate", "consumer", "consumer_payment", "liquid", "stock_share", "least_consumption")
         return Owners(
             start=np.zeros(len(homes), np.int64),
             source=np.array(homes.index, np.int64),
@@ -147,53 +132,33 @@ class Model:
             house=column(homes, "house_value"),
             mortgage=mortgage,
             payment=np.maximum(12 * column(homes, "mortgage_payment_m"), mortgage * column(homes, "rate")),
-            fixed_years=np.where(
-                column(homes, "variable_rate") > 0, 1.0, np.ceil(period * draws.uniform("years left"))
-            ),
+            fixed_years=np.where(column(homes, "variable_rate") > 0, 1.0, years_left),
             least_redemption=np.full(len(homes), LEAST_REDEMPTION),
-            **{
-                name: column(homes, name)
-                for name in ("rate", "consumer", "consumer_payment", "liquid", "stock_share", "least_consumption")
-            },
+            **{name: column(homes, name) for name in same},
         )
 
     @cached_property
     def _terms(self) -> Terms:
         s, (periods, shares) = self.settings, np.array(self.settings.fixed_periods, float).T
-        terms = Terms(
-            0.0,
-            1.0,
-            float(s.deposit_rate),
-            float(s.ltv_premium),
-            np.array(periods),
-            np.cumsum(shares) / shares.sum(),
-            stream_key(self.seed, "refix"),
-        )
+        kappa_0, kappa_1 = map(float, self.estimates.get("kappa", (0.0, 1.0)))
+        edges, key = np.cumsum(shares) / shares.sum(), stream_key(self.seed, "refix")
+        terms = Terms(kappa_0, kappa_1, float(s.deposit_rate), float(s.ltv_premium), np.array(periods), edges, key)
         if "kappa" in self.estimates:
-            return terms._replace(kappa_0=float(self.estimates["kappa"][0]), kappa_1=float(self.estimates["kappa"][1]))
-        weight = column(self._homes, "weight")[self._surveyed_owners.source]
-        return owners.calibrate_kappa(
-            self._surveyed_owners, weight, self._income, self._net(self._labour.expected), self._economy, terms
-        )
+            return terms
+        surveyed, expected = self._surveyed_owners, self._net(self._labour.expected)
+        weight = column(self._homes, "weight")[surveyed.source]
+        return owners.calibrate_kappa(surveyed, weight, self._income, expected, self._economy, terms)
 
     @cached_property
     def _stock(self) -> owners.Stock:
         surveyed = self._surveyed_owners
         homes = self._homes.take(surveyed.source)
-        paths, age = (
-            owners.paths_of(surveyed, self._income, self._net(self._labour.expected), self._economy, self._terms),
-            homes["age"].to_numpy(int),
-        )
-        weight = owners.with_exits(
-            owners.surviving(column(homes, "weight"), age, surveyed.start, len(self._income)), age, paths["mortgage"]
-        )
-        return owners.Stock(
-            surveyed,
-            paths,
-            weight,
-            self._income[:, surveyed.source],
-            np.outer(self._economy.cpi, homes["other_assets"]),
-        )
+        paths = owners.paths_of(surveyed, self._income, self._net(self._labour.expected), self._economy, self._terms)
+        age = homes["age"].to_numpy(int)
+        weight = owners.surviving(column(homes, "weight"), age, surveyed.start, len(self._income))
+        weight = owners.with_exits(weight, age, paths.mortgage)
+        other_assets = np.outer(self._economy.cpi, homes["other_assets"])
+        return owners.Stock(surveyed, paths, weight, self._income[:, surveyed.source], other_assets)
 
     @property
     def kappa(self) -> tuple[float, float]:
@@ -208,9 +173,8 @@ class Model:
 
     def unemployment(self) -> pd.DataFrame:
         """By year, the scenario's rate and the simulated one."""
-        return self.scenario[["year"]].assign(
-            target=self.scenario["unemployment"], simulated=self._labour.unemployment[1:]
-        )
+        target, simulated = self.scenario["unemployment"], self._labour.unemployment[1:]
+        return self.scenario[["year"]].assign(target=target, simulated=simulated)
 
     def _state_assumptions(self) -> None:
         s = self.settings

@@ -7,7 +7,7 @@ from scipy import optimize
 
 from mortgagelab.errors import caution
 from mortgagelab.kernels import budgets as kernels
-from mortgagelab.kernels.budgets import Economy, Owners, Terms
+from mortgagelab.kernels.budgets import Economy, Owners, Paths, Terms
 from mortgagelab.studies.lending_caps.traits import OLDEST
 from mortgagelab.studies.statistics import ratio
 
@@ -19,22 +19,20 @@ class Stock:
     """Arrays by (year, owner). `weight` is 0 before an owner's start and after the exit."""
 
     owners: Owners
-    paths: dict[str, np.ndarray]
+    paths: Paths
     weight: np.ndarray
     income: np.ndarray
     other_assets: np.ndarray
 
     @property
     def debt(self) -> np.ndarray:
-        return np.asarray((self.weight * self.paths["mortgage"]).sum(axis=1))
+        return np.asarray((self.weight * self.paths.mortgage).sum(axis=1))
 
 
-def paths_of(
-    owners: Owners, income: np.ndarray, expected: np.ndarray, economy: Economy, terms: Terms
-) -> dict[str, np.ndarray]:
-    out = np.zeros((len(kernels.PATHS), len(economy.cpi), len(owners.start)))
+def paths_of(owners: Owners, income: np.ndarray, expected: np.ndarray, economy: Economy, terms: Terms) -> Paths:
+    out = np.zeros((len(Paths._fields), len(economy.cpi), len(owners.start)))
     kernels.live(owners, np.ascontiguousarray(income), np.ascontiguousarray(expected), economy, terms, out)
-    return dict(zip(kernels.PATHS, out, strict=True))
+    return Paths(*out)
 
 
 def surviving(weight: np.ndarray, age: np.ndarray, start: np.ndarray, years: int) -> np.ndarray:
@@ -73,12 +71,11 @@ def calibrate_kappa(
         return terms._replace(kappa_0=float(np.exp(x[0]) * typical ** (1 - x[1])), kappa_1=float(x[1]))
 
     def gaps(x: np.ndarray) -> np.ndarray:
-        liquid = paths_of(owners, income, expected, short, with_kappa(x))["liquid"]
+        liquid = paths_of(owners, income, expected, short, with_kappa(x)).liquid
         return np.asarray(np.mean([_moments(liquid[t], own[t], weight) for t in range(1, len(own))], axis=0) - target)
 
-    found = optimize.least_squares(
-        gaps, [np.clip(np.log(target[0] + 1e-3), -5, 2), 1.0], bounds=([-8, 0], [4, 3]), diff_step=1e-3
-    )
+    start = [np.clip(np.log(target[0] + 1e-3), -5, 2), 1.0]
+    found = optimize.least_squares(gaps, start, bounds=([-8, 0], [4, 3]), diff_step=1e-3)
     if np.abs(found.fun).max() > 0.02:
         reached = target + found.fun
         caution(

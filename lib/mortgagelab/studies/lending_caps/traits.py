@@ -22,29 +22,19 @@ def people_of(survey: Survey) -> pd.DataFrame:
     """The members, with `works`, `has_children`, `vocational` and `tertiary`."""
     people = survey.members
     children = _children(survey)[0][people["home"]]
-    people = people.assign(
-        works=(people["status"] == "employed") & (people["income_y"] > 0), children=children, has_children=children > 0
-    )
-    if "education" not in people:
-        return people
-    return people.assign(
-        **{
-            name: (people["education"] == name).astype(float).where(people["education"].notna())
-            for name in ("vocational", "tertiary")
-        }
-    )
+    works = (people["status"] == "employed") & (people["income_y"] > 0)
+    people = people.assign(works=works, children=children, has_children=children > 0)
+    if "education" in people:
+        for name in ("vocational", "tertiary"):
+            people[name] = (people["education"] == name).astype(float).where(people["education"].notna())
+    return people
 
 
 def heads_of(survey: Survey, years_ago: np.ndarray | float = 0.0) -> pd.DataFrame:
     """A row a household: its first adult member, as of so many years ago, and its extra columns."""
     people, homes = survey.members, survey.households
-    heads = (
-        people.assign(child=people["age"] < ADULT)
-        .sort_values(["home", "child"], kind="stable")
-        .drop_duplicates("home")
-        .set_index("home")
-        .reindex(homes.index)
-    )
+    adults_first = people.assign(child=people["age"] < ADULT).sort_values(["home", "child"], kind="stable")
+    heads = adults_first.drop_duplicates("home").set_index("home").reindex(homes.index)
     if (empty := heads["age"].isna()).any():
         assume(f"{counted(int(empty.sum()), 'household row')} have no member record, and get a head of the median age.")
     age, (children, adults) = heads["age"].fillna(heads["age"].median()), _children(survey, years_ago)

@@ -22,21 +22,16 @@ NEEDED = ["unemployment", "cpi", "wages", "house_prices", "mortgage_rate"]
 
 
 def quartiles(model: Model, stocks: list[Stock], year: int) -> pd.Series:
-    ratios = [stock_ratios(stock, model._economy) for stock in stocks]
-    joined = {name: np.concatenate([r[name][year] for r in ratios]) for name in ("ltv", "dti", "dsti", "weight")}
-    return pd.Series(
-        {
-            (name, q): weighted_quantile(joined[name], joined["weight"], q)
-            for name in ("ltv", "dti", "dsti")
-            for q in QUARTILES
-        }
-    )
+    ltv, dti, dsti, _, weight = np.hstack([np.array(stock_ratios(s, model._economy))[:, year] for s in stocks])
+    ratios = {"ltv": ltv, "dti": dti, "dsti": dsti}
+    return pd.Series({(name, q): weighted_quantile(x, weight, q) for name, x in ratios.items() for q in QUARTILES})
 
 
 def _with_withdrawal(stock: Stock, shortfall: float) -> Stock:
     """The debt that buyers could not supply, as if the surveyed mortgagors had borrowed it in proportion."""
     factor = 1 + max(shortfall, 0) / stock.debt[-1]
-    return replace(stock, paths=stock.paths | {name: stock.paths[name] * factor for name in ("mortgage", "payment")})
+    paths = stock.paths._replace(mortgage=stock.paths.mortgage * factor, payment=stock.paths.payment * factor)
+    return replace(stock, paths=paths)
 
 
 def _nearest(series: pd.Series, year: int) -> float:
@@ -45,13 +40,30 @@ def _nearest(series: pd.Series, year: int) -> float:
 
 def _realised(history: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
     growth = {name: history[level].pct_change() for name, level in GROWTH.items() if level in history}
-    return (
-        history[["unemployment", "mortgage_rate"]]
-        .assign(**growth)
-        .loc[first + 1 : last]
-        .rename_axis("year")
-        .reset_index()
-    )
+    table = history[["unemployment", "mortgage_rate"]].assign(**growth)
+    return table.loc[first + 1 : last].rename_axis("year").reset_index()
+
+
+def _debt(wave: Survey) -> float:
+    homes = wave.households
+    return float((homes["weight"] * homes["mortgage_balance"] * (homes["house_value"] > 0)).sum())
+
+
+def _compared(start: Model, late: Survey, scale: float) -> pd.DataFrame:
+    """The later wave's quartiles, beside the model's for that year. `scale` is the later wave's money_scale."""
+    baseline = calibrate(start)
+    end = replace(start, survey=late, estimates=start.estimates | {"kappa": start.kappa, "money_scale": scale})
+    old, new = start._stock, baseline._buyers.stock(baseline._buyers.planned)
+    withdrawn = _with_withdrawal(old, _debt(late) - old.debt[-1] - new.debt[-1])
+    columns = {
+        "actual": quartiles(end, [end._stock], 0),
+        "simulated": quartiles(start, [old, new], -1),
+        "no_change": quartiles(start, [old], 0),
+        "with_withdrawal": quartiles(start, [withdrawn, new], -1),
+    }
+    table = pd.DataFrame(columns).rename_axis(["ratio", "quantile"]).reset_index()
+    waves = f"{start.survey.years[0]} to {late.years[0]}"
+    return table.assign(waves=waves, targets_met=baseline.parameters["met"].all())
 
 
 def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.DataFrame:
@@ -61,7 +73,8 @@ def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.Data
     `with_withdrawal` gives surveyed mortgagors the debt that buyers could not supply, which the model has no part for.
     The table is empty if there is no such pair, or no history to drive it.
 
-    >>> validate(model, step.survey(), step.table("macro"))  # doctest: +SKIP
+    >>> validate(germany, step.survey(), step.table("macro")).empty  # The synthetic survey has one wave.
+    True
     """
     country, s = model.survey.country, model.settings
     years = waves.where(waves.households["country"] == country).years
@@ -70,54 +83,30 @@ def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.Data
     price_year = s.price_year or (SCF_PRICE_YEAR if "SCF" in waves.households.attrs.get("format", "") else None)
     tables = []
     for first, last in pairs:
-        if lacking := [
-            name for name in NEEDED if name not in history or history[name].reindex(range(first, last + 1)).hasnans
-        ]:
+        covered = history.reindex(range(first, last + 1), columns=NEEDED)
+        if lacking := [name for name in NEEDED if covered[name].hasnans]:
             caution(
                 f"The waves of {first} and {last} are not compared, because --macro lacks {listing(lacking)} for those years."
             )
             continue
         cpi = history["cpi"].dropna()
+        early, late = waves.select(country, first), waves.select(country, last)
         if price_year:
             assume(
                 f"The waves are in the prices of {price_year} (setting price_year), and the CPI turns each into its own year's money."
             )
-        factors = [cpi[year] / _nearest(cpi, price_year) if price_year else 1.0 for year in (first, last)]
-        early, late = (
-            waves.select(country, year).rescaled(factor) for year, factor in zip((first, last), factors, strict=True)
-        )
+            early = early.rescaled(cpi[first] / _nearest(cpi, price_year))
+            late = late.rescaled(cpi[last] / _nearest(cpi, price_year))
         # Amounts in the settings are in the money of the model's own survey.
         deflator = cpi[first] / _nearest(cpi, price_year or model.scenario["year"].iloc[0] - 1)
         given = model.settings.model_dump(include={"mean_new_loan", "money_scale"}, exclude_none=True)
         s = model.settings.changed(**{name: float(amount * deflator) for name, amount in given.items()})
-        debts = [
-            (w.households["weight"] * w.households["mortgage_balance"] * (w.households["house_value"] > 0)).sum()
-            for w in (early, late)
-        ]
-        realised = _realised(history, first, last).assign(debt_growth=(debts[1] / debts[0]) ** (1 / (last - first)) - 1)
+        debt_growth = np.divide(_debt(late), _debt(early)) ** (1 / (last - first)) - 1
+        realised = _realised(history, first, last).assign(debt_growth=debt_growth)
+        rules = replace(model.rules, mortgage_rate=float(history["mortgage_rate"].loc[first - 4 : first].mean()))
         with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
-            rules = replace(model.rules, mortgage_rate=float(history["mortgage_rate"].loc[first - 4 : first].mean()))
             scenario = completed(realised, s.changed(debt_growth=None))
-            start = replace(
-                model,
-                survey=early,
-                estimates=estimate(model.estimates["formulas"], early, model.published, s, macro),
-                scenario=scenario,
-                rules=rules,
-                settings=s,
-            )
-            baseline = calibrate(start)
-            scale = start.estimates["money_scale"] * cpi[last] / cpi[first]
-            end = replace(start, survey=late, estimates=start.estimates | {"kappa": start.kappa, "money_scale": scale})
-            old, new = start._stock, baseline._buyers.stock(baseline._buyers.planned)
-            columns = {
-                "actual": quartiles(end, [end._stock], 0),
-                "simulated": quartiles(start, [old, new], -1),
-                "no_change": quartiles(start, [old], 0),
-                "with_withdrawal": quartiles(
-                    start, [_with_withdrawal(old, debts[1] - old.debt[-1] - new.debt[-1]), new], -1
-                ),
-            }
-        table = pd.DataFrame(columns).rename_axis(["ratio", "quantile"]).reset_index()
-        tables.append(table.assign(waves=f"{first} to {last}", targets_met=baseline.parameters["met"].all()))
+            estimates = estimate(model.estimates["formulas"], early, model.published, s, macro)
+            start = replace(model, survey=early, estimates=estimates, scenario=scenario, rules=rules, settings=s)
+            tables.append(_compared(start, late, estimates["money_scale"] * cpi[last] / cpi[first]))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

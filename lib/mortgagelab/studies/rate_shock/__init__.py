@@ -1,4 +1,10 @@
-"""How much of a rate rise reaches borrowers' payments, after Mastrogiacomo (2018)."""
+"""How much of a rate rise reaches borrowers' payments, after Mastrogiacomo (2018).
+
+>>> import mortgagelab as ml
+>>> step = ml.Step("49_example", "What would a rate rise do?")
+>>> published, options = step.published("rate-shock"), step.settings.rate_shock
+>>> bank, groups = Book.of(step.table("loans"), published, options).head(200), step.load("voluntary_repayments")
+"""
 
 from mortgagelab.studies.rate_shock.book import Book
 from mortgagelab.studies.rate_shock.repayments import borrower_years, fit_groups, published_groups

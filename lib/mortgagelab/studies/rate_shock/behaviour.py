@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.tables.common.borrowers import GROUPS
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels.rate_shock import MOVING, Behaviour
 from mortgagelab.kernels.stream import stream_key
@@ -12,9 +11,8 @@ from mortgagelab.studies.moving_terms import by_powers
 EQUATIONS = ("participation", "amount")
 
 
-def behaviour_of(groups: dict[str, Fit], still: pd.DataFrame, seed: int) -> Behaviour:
-    """Without groups, no one repays."""
-    fits = [groups[name] for name in GROUPS] if groups else []
+def behaviour_of(fits: list[Fit], still: pd.DataFrame, seed: int) -> Behaviour:
+    """`fits` has one for each interest-only group. Without any, no one repays."""
     sums = {
         (e, g): by_powers(fit, equation, still, MOVING)
         for g, fit in enumerate(fits)

@@ -31,9 +31,9 @@ def months_fixed(contracts: Contracts) -> np.ndarray:
 def borrowers_of(contracts: Contracts, owner: np.ndarray) -> pd.DataFrame:
     """The hurdle's terms. An extra column of the tape is taken from the borrower's first part."""
     loans, first = contracts.table, np.unique(owner, return_index=True)[1]
-    table = by_borrower(
-        loans.assign(balance=_gross_and_saved(contracts)[0]) if contracts.savings_are_net.any() else loans, owner
-    )
+    if contracts.savings_are_net.any():
+        loans = loans.assign(balance=_gross_and_saved(contracts)[0])
+    table = by_borrower(loans, owner)
     table["years_to_maturity"] = -highest(-contracts.left, owner) / 12
     table["years_to_reset"] = -highest(-np.minimum(months_fixed(contracts), contracts.left), owner) / 12
     extras = [name for name in loans if name not in TABLES["loans"].columns and name not in table]
@@ -47,12 +47,12 @@ def _fill_gaps(borrowers: pd.DataFrame, settings: RateShockSettings) -> None:
             assume(f"{missing.mean():.1%} of borrowers have no {text}")
         return missing
 
+    ltv = settings.default_ltv
     rows = gaps(
-        "house_value",
-        f"house_value or original_ltv, and get an original LTV of {settings.default_ltv:.0%} (setting default_ltv).",
+        "house_value", f"house_value or original_ltv, and get an original LTV of {ltv:.0%} (setting default_ltv)."
     )
-    borrowers["original_ltv"] = borrowers["original_ltv"].fillna(settings.default_ltv)
-    borrowers["house_value"] = borrowers["house_value"].mask(rows, borrowers["original_debt"] / settings.default_ltv)
+    borrowers["original_ltv"] = borrowers["original_ltv"].fillna(ltv)
+    borrowers["house_value"] = borrowers["house_value"].mask(rows, borrowers["original_debt"] / ltv)
     borrowers["ltv"] = borrowers["debt"] / borrowers["house_value"]
     borrowers["underwater"] = (borrowers["debt"] > borrowers["house_value"]) * 1.0
     borrowers.loc[gaps("guaranteed", "value for guaranteed, and count as not guaranteed."), "guaranteed"] = 0.0
@@ -75,13 +75,13 @@ def _gross_and_saved(contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
     balance, saved, net = column(loans, "balance"), column(loans, "savings_balance", np.nan), contracts.savings_are_net
     if (missing := saves & np.isnan(saved)).any():
         assume("A missing savings_balance is rebuilt from the yearly schedule, at the loan's present rate.")
+        annuities = np.full(missing.sum(), arithmetic.ANNUITY, np.int64)
         unsaved = arithmetic.scheduled_shares(
-            np.zeros(missing.sum(), np.int64), column(loans, "rate")[missing], years_left[missing], term[missing]
+            annuities, column(loans, "rate")[missing], years_left[missing], term[missing]
         )
         reported, original = balance[missing], column(loans, "original_balance")[missing]
-        balance[missing] = np.where(
-            net[missing], np.clip(reported / unsaved, reported, np.maximum(original, reported)), reported
-        )
+        gross = np.clip(reported / unsaved, reported, np.maximum(original, reported))
+        balance[missing] = np.where(net[missing], gross, reported)
         saved[missing] = np.where(net[missing], balance[missing] - reported, reported * (1 - unsaved))
     return balance, np.where(saves, saved, 0.0)
 
@@ -97,18 +97,19 @@ def _parts(contracts: Contracts, settings: RateShockSettings) -> dict[str, np.nd
         caution(
             "No loan's rate resets before it matures, so no shock can reach it. Check next_reset: a blank means fixed for life."
         )
-    (balance, saved), term = _gross_and_saved(contracts), _years_left_and_term(contracts)[1]
+    balance, saved = _gross_and_saved(contracts)
+    years_left, term = _years_left_and_term(contracts)
     growth, investing = settings.investment_return - settings.investment_fee, kind == arithmetic.INVESTMENT
     deposit_share = np.zeros(len(kind))
-    deposit_share[investing] = (1 + growth) ** -(term[investing] + 1) / arithmetic.annuity_factors(
-        np.full(investing.sum(), growth), term[investing]
-    )
+    annuity = arithmetic.annuity_factors(np.full(investing.sum(), growth), term[investing])
+    deposit_share[investing] = (1 + growth) ** -(term[investing] + 1) / annuity  # eq. B.22
     return {
         "kind": kind,
         "balance": balance,
         "saved": saved,
         "rate": column(loans, "rate"),
         "months_left": contracts.left,
+        "years_left": np.maximum(years_left, 1).astype(np.int32),
         "months_fixed": fixed,
         "reset_months": contracts.reset_months.astype(float),
         "relief_years": np.ceil((contracts.origination + 12 * settings.relief_years - contracts.now) / 12),
@@ -120,7 +121,8 @@ def _parts(contracts: Contracts, settings: RateShockSettings) -> dict[str, np.nd
 class Book:
     """A tape ready to simulate. `borrowers` has a row a borrower, with the terms of the repayment model.
 
-    >>> Book.of(ml.read_loans("tape.csv"), step.published("rate-shock"), step.settings.rate_shock)  # doctest: +SKIP
+    >>> len(Book.of(step.table("loans"), published, options).head(100).borrowers)
+    100
     """
 
     borrowers: pd.DataFrame
@@ -162,18 +164,12 @@ class Book:
     def _slice(self, low: int, high: int) -> "Book":
         first = self._first[low : high + 1]
         parts = Parts(*(values[first[0] : first[-1]] for values in self._parts))
-        return replace(
-            self,
-            borrowers=self.borrowers.iloc[low:high],
-            _parts=parts,
-            _first=first - first[0],
-            _units=self._units[low:high],
-        )
+        borrowers, units = self.borrowers.iloc[low:high], self._units[low:high]
+        return replace(self, borrowers=borrowers, _parts=parts, _first=first - first[0], _units=units)
 
     def _arrays(self) -> Borrowers:
         born_from, ages = np.array(sorted(self.settings.pension_ages), float).T
-        pension_age = ages[
-            (np.searchsorted(born_from, column(self.borrowers, "birth_year", np.inf), "right") - 1).clip(0)
-        ]
+        cohort = np.searchsorted(born_from, column(self.borrowers, "birth_year", np.inf), "right") - 1
+        pension_age = ages[cohort.clip(0)]
         house, age, income = (column(self.borrowers, name, np.nan) for name in ("house_value", "age", "income_y"))
         return Borrowers(np.array(self._first), np.array(self._units), house, age, income, pension_age)

@@ -1,5 +1,7 @@
 """Voluntary repayments: finding them in tapes a year apart, and a hurdle for each interest-only group."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -19,6 +21,7 @@ from mortgagelab.studies.rate_shock.settings import RateShockSettings
 from mortgagelab.studies.statistics import column
 
 FEWEST_REPAYMENTS, FEWEST_IN_GROUP = 30, 100
+MONTHS = 10_000  # above any month's number, so that a position and a month fit in one key
 
 
 def _due_in_a_year(contracts: Contracts, later_rate: np.ndarray) -> np.ndarray:
@@ -26,20 +29,19 @@ def _due_in_a_year(contracts: Contracts, later_rate: np.ndarray) -> np.ndarray:
     loans, left, kind = contracts.table, contracts.left, contracts.paying_as
     balance, rate, first = column(loans, "balance"), column(loans, "rate") / 12, np.minimum(months_fixed(contracts), 12)
     original = column(loans, "original_balance") * scheduled_shares(kind, rate, left, contracts.term)
-    basis = (
-        np.where(contracts.shorten, np.maximum(original, balance), balance) if "after_curtailment" in loans else balance
-    )
+    basis = balance
+    if "after_curtailment" in loans:
+        basis = np.where(contracts.shorten, np.maximum(original, balance), balance)
     ahead = (basis - balance) * np.where(kind == ANNUITY, (1 + rate) ** 12, 1.0)
-    share = scheduled_shares(kind, rate, left - first, left) * scheduled_shares(
-        kind, later_rate / 12, left - 12, left - first
-    )
-    return np.asarray(np.where(left <= 12, 0.0, np.maximum(basis * share - ahead, 0)))
+    to_reset = scheduled_shares(kind, rate, left - first, left)
+    from_reset = scheduled_shares(kind, later_rate / 12, left - 12, left - first)
+    return np.where(left <= 12, 0.0, np.maximum(basis * (to_reset * from_reset) - ahead, 0))
 
 
 def _new_parts(tapes: pd.DataFrame, new: np.ndarray, month: np.ndarray, ids: pd.Index, pairs: np.ndarray) -> np.ndarray:
     """For each borrower-year, the balance of the parts that only the later tape has."""
     person = ids.get_indexer(borrower_ids(tapes[new]))
-    place = pd.Index(pairs).get_indexer(person * 10_000 + month[new] - 12)
+    place = pd.Index(pairs).get_indexer(person * MONTHS + month[new] - 12)
     return np.bincount(place[place >= 0], column(tapes, "balance")[new][place >= 0], len(pairs))
 
 
@@ -49,13 +51,15 @@ def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataF
     A repayment is the fall in the balance beyond the schedule, over the parts that are in both tapes and less any new part, if it reaches
     the threshold. A part that leaves is no repayment, and a borrower who leaves is left out.
 
-    >>> borrower_years(step.table("tapes"), step.settings.rate_shock).eval("repayment > 0").mean()  # doctest: +SKIP
+    >>> years = borrower_years(step.table("tapes"), options)
+    >>> bool(years.repayment[years.repayment > 0].min() >= options.repayment_threshold)
+    True
     """
     if tapes["as_of"].nunique() < 2:
         return pd.DataFrame({"repayment": []})
     month, loan = month_number(tapes["as_of"]).astype(np.int64), pd.factorize(tapes["loan_id"])[0]
     live = column(tapes, "balance") > 0
-    key = pd.Index(np.where(live, loan * 10_000 + month, -1 - np.arange(len(loan))))
+    key = pd.Index(np.where(live, loan * MONTHS + month, -1 - np.arange(len(loan))))
     later = key.get_indexer(key + 12) if key.is_unique else np.full(len(key), -1)
     # Years are counted back from the latest date that has a tape a year before it.
     months = np.unique(month[live & (later >= 0)])
@@ -68,17 +72,15 @@ def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataF
     new[later[later >= 0]] = False
     contracts, later = Contracts.of_tape(tapes[rows], settings.default_reset_months), later[rows]
     person, ids = pd.factorize(borrower_ids(contracts.table), sort=True)
-    pairs, owner = np.unique(person * 10_000 + month[rows], return_inverse=True)
+    pairs, owner = np.unique(person * MONTHS + month[rows], return_inverse=True)
     due = _due_in_a_year(contracts, column(tapes, "rate")[later])
-    fall, gone = (
-        np.bincount(owner, np.where(where, x, 0.0))
-        for where, x in ((later >= 0, due - column(tapes, "balance")[later]), (later < 0, due))
-    )
+    fall = np.bincount(owner, np.where(later >= 0, due - column(tapes, "balance")[later], 0.0))
+    gone = np.bincount(owner, np.where(later < 0, due, 0.0))
     # Debt that only moves to a new part is not repaid.
     extra = (fall - np.maximum(_new_parts(tapes, new, month, ids, pairs) - gone, 0)).round(2)
     table = borrowers_of(contracts, owner).assign(
-        borrower_id=ids.take(pairs // 10_000),
-        year=1970 + (pairs % 10_000 + 12) // 12,
+        borrower_id=ids.take(pairs // MONTHS),
+        year=1970 + (pairs % MONTHS + 12) // 12,
         repayment=np.where(extra >= max(settings.repayment_threshold, 1.0), extra, 0.0),
     )
     if not (stays := np.bincount(owner, later >= 0) > 0).all():
@@ -93,7 +95,9 @@ def fit_groups(pooled: str, by_group: str, years: pd.DataFrame) -> dict[str, Fit
 
     Empty if there are too few repayments to fit any.
 
-    >>> fit_groups("repayment ~ io_share + rate", "repayment ~ rate", years)["io_100"].summary()  # doctest: +SKIP
+    >>> fits = fit_groups("repayment ~ io_share + rate", "repayment ~ rate", borrower_years(step.table("tapes"), options))
+    >>> fits["io_100"].variables
+    ['rate']
     """
     if (count := int((years["repayment"] > 0).sum())) < FEWEST_REPAYMENTS:
         if len(years):
@@ -104,15 +108,13 @@ def fit_groups(pooled: str, by_group: str, years: pd.DataFrame) -> dict[str, Fit
     def fitted(formula: str, rows: pd.DataFrame) -> Fit:
         return fit_supported(lambda terms: hurdle(terms, rows, cluster=cluster), formula, rows)
 
-    fits, thin = {"pooled": fitted(pooled, years)}, []
+    fits = dict.fromkeys(["pooled", *GROUPS], fitted(pooled, years))
     for group in GROUPS:
         rows = years[years["group"] == group]
-        try:
-            fits[group] = fitted(by_group, rows) if (rows["repayment"] > 0).sum() >= FEWEST_IN_GROUP else fits["pooled"]
-        except EstimationError:
-            fits[group] = fits["pooled"]
-        thin += [group] * (fits[group] is fits["pooled"])
-    if thin:
+        if (rows["repayment"] > 0).sum() >= FEWEST_IN_GROUP:
+            with suppress(EstimationError):
+                fits[group] = fitted(by_group, rows)
+    if thin := [group for group in GROUPS if fits[group] is fits["pooled"]]:
         assume(
             f"These interest-only groups have under {FEWEST_IN_GROUP} repayments or cannot be fitted, and use the pooled fit: {listing(thin)}."
         )
@@ -122,14 +124,13 @@ def fit_groups(pooled: str, by_group: str, years: pd.DataFrame) -> dict[str, Fit
 def published_groups(published: Published, book: Book) -> dict[str, Fit]:
     """Table 3 as printed, and Tables C.1 and C.2 with each probit's intercept calibrated to this book. Empty without ages.
 
-    >>> published_groups(step.published("rate-shock"), book)["io_0"].params  # doctest: +SKIP
+    >>> published_groups(published, bank)["io_0"].params["error"]["sigma"].item()
+    1.082
     """
     if book.borrowers["age"].isna().all():
         return {}
-    pooled = {part: in_our_terms(published[f"pooled_{part}"]) for part in ("participation", "amount")} | {
-        "error": {"sigma": 1.0}
-    }
-    groups = {"pooled": pooled} | completed(published, book.head(200_000).borrowers)
+    pooled = {part: in_our_terms(published[f"pooled_{part}"]) for part in ("participation", "amount")}
+    groups = {"pooled": pooled | {"error": {"sigma": 1.0}}} | completed(published, book.head(200_000).borrowers)
     return {
         name: given_fit("hurdle", "repayment", equations, published.source(f"{name}_participation"))
         for name, equations in groups.items()

@@ -1,10 +1,10 @@
 """The rates that loans reset to."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.tables.macro import resample
@@ -24,7 +24,7 @@ class Shock:
     0
     """
 
-    rates: Any = None
+    rates: ArrayLike | None = None
     after_years: int = 0
     repayments: bool = False
     longer_years: int = 0
@@ -32,34 +32,33 @@ class Shock:
     amortises: bool = True
 
     def _by_year(self, settings: RateShockSettings) -> np.ndarray:
-        rates, years = (
-            np.asarray(np.nan if self.rates is None else self.rates, float),
-            np.arange(settings.horizon_years),
-        )
+        rates = np.asarray(np.nan if self.rates is None else self.rates, float)
+        years = np.arange(settings.horizon_years)
         if rates.ndim == 1 and len(rates):
             rates = rates[np.minimum(years, len(rates) - 1), None, None]
         elif rates.shape not in ((), (3, 5)):
             raise InputError("A shock's rates are one number, a list by year, or a table of 3 rows and 5 columns.")
         if (np.abs(rates) > 1).any():
             raise InputError("A shock's rates are fractions: 0.05 for 5%.")
-        return np.asarray(
-            np.ones((3, 5)) * rates * np.where(years < self.after_years, settings.low_rate_share, 1.0)[:, None, None]
-        )
+        share = np.where(years < self.after_years, settings.low_rate_share, 1.0)
+        return np.asarray(np.ones((3, 5)) * rates * share[:, None, None])
 
 
 def stacked(shocks: list[Shock], settings: RateShockSettings) -> Shocks:
-    flags = {
-        name: np.array([getattr(shock, name) for shock in shocks], bool)
-        for name in ("repayments", "at_once", "amortises")
-    }
-    longer = np.array([12.0 * shock.longer_years for shock in shocks])
-    return Shocks(rates=np.array([shock._by_year(settings) for shock in shocks]), longer_months=longer, **flags)
+    return Shocks(
+        rates=np.array([shock._by_year(settings) for shock in shocks]),
+        repayments=np.array([shock.repayments for shock in shocks], bool),
+        longer_months=np.array([12.0 * shock.longer_years for shock in shocks]),
+        at_once=np.array([shock.at_once for shock in shocks], bool),
+        amortises=np.array([shock.amortises for shock in shocks], bool),
+    )
 
 
-def shocked_rates(published: Published, settings: RateShockSettings) -> Any:
+def shocked_rates(published: Published, settings: RateShockSettings) -> ArrayLike:
     """The setting shock_rate, shock_table or shock_path; without one, Table 2. Fractions a year.
 
-    >>> Shock(shocked_rates(step.published("rate-shock"), step.settings.rate_shock))  # doctest: +SKIP
+    >>> shocked_rates(published, options.changed(shock_rate=0.06))
+    0.06
     """
     given = [rates for rates in (settings.shock_rate, settings.shock_table, settings.shock_path) if rates is not None]
     if len(given) > 1:
@@ -77,7 +76,9 @@ def shocked_rates(published: Published, settings: RateShockSettings) -> Any:
 def yearly_rates(scenario: pd.DataFrame) -> list[float] | None:
     """A macro scenario's mortgage_rate as a mean for each twelve months from its start; None if it has none.
 
-    >>> Shock(yearly_rates(ml.read_macro("adverse.csv")))  # doctest: +SKIP
+    >>> dates = pd.date_range("2030", periods=24, freq="MS")
+    >>> np.round(yearly_rates(pd.DataFrame({"date": dates, "mortgage_rate": [0.04] * 12 + [0.05] * 12})), 3)
+    array([0.04, 0.05])
     """
     if "mortgage_rate" not in scenario or scenario["mortgage_rate"].isna().all():
         return None

@@ -1,7 +1,9 @@
 """The simulation by partitions of borrowers, and its tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,25 +20,25 @@ from mortgagelab.studies.moving_terms import still_terms
 from mortgagelab.studies.rate_shock.behaviour import behaviour_of
 from mortgagelab.studies.rate_shock.book import Book
 from mortgagelab.studies.rate_shock.shocks import Shock, stacked
-from mortgagelab.studies.statistics import ratio
+from mortgagelab.studies.statistics import per, ratio
 
 PARTITION = 128 * kernels.BLOCK  # borrowers
 PARAMETER_DRAWS, ERROR_BORROWERS = 20, 2000
-TRAITS = [
-    "age",
-    "pensioner",
-    "income_y",
-    "house_value",
-    "original_debt",
-    "debt",
-    "original_ltv",
-    "ltv",
-    "rate",
-    "original_io_share",
-    "io_share",
-]
+TRAITS = ["age", "pensioner", "income_y", "house_value", "original_debt", "debt"]
+TRAITS += ["original_ltv", "ltv", "rate", "original_io_share", "io_share"]
 STANDINGS = ["stays_below", "critical", "stays_over", "falls_below"]
-Sums = dict[str, np.ndarray]
+
+
+class Sums(NamedTuple):
+    """The kernel's tallies, summed over borrowers. The first shock is the unshocked start."""
+
+    by_year: np.ndarray  # (BY_YEAR, shock, year)
+    by_type: np.ndarray  # (BY_TYPE, shock, type)
+    sizes: np.ndarray  # (SIZES, shock, bin)
+    own: np.ndarray  # (BY_BORROWER, shock)
+    variance: np.ndarray  # of a borrower's mean payment over the draws, by shock
+    standings: np.ndarray  # (STANDINGS, shock)
+    traits: np.ndarray  # ([count, sum, sum of squares], [critical, others, stays below], shock, TRAITS)
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class Results:
     `payments` has a row a scenario and year, `summary` a row a scenario, and `by_type` a row a scenario and loan type.
     `traits` describes, by scenario, those whose payments reach the limit of income from below ("critical") and the others.
 
-    >>> simulate(book, shocks, groups, seed=1).summary.set_index("scenario").gross_effect  # doctest: +SKIP
+    >>> simulate(bank, {"S0": Shock()}, {}, seed=1).summary.gross_effect.tolist()
+    [0.0]
     """
 
     payments: pd.DataFrame
@@ -55,40 +58,41 @@ class Results:
     traits: pd.DataFrame
 
 
-def _standings(book: Book, own: dict[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Table 6's shares for each borrower, and Table 7's moments. The first shock is the unshocked start."""
-    who = book._arrays()
-    known, starts_over, ever = who.income > 0, own["first_ratio"][0] >= book.settings.payment_limit, own["ever_over"]
-    shares = known * np.array(
-        [~starts_over * (1 - ever), ~starts_over * ever, starts_over * ever, starts_over * (1 - ever)]
-    )
-    traits = book.borrowers.assign(pensioner=np.where(np.isnan(who.age), np.nan, who.age >= who.pension_age))[
-        TRAITS
-    ].to_numpy(float)
+def _standings(book: Book, who: kernels.Borrowers, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sums behind Table 6's shares, and Table 7's moments."""
+    known, ever = who.income > 0, own[kernels.EVER_OVER]
+    starts_over = own[kernels.FIRST_RATIO, 0] >= book.settings.payment_limit
+    below, over = known & ~starts_over, known & starts_over
+    stays_below, critical = below * (1 - ever), below * ever
+    standings = np.array([stays_below, critical, over * ever, over * (1 - ever)])
+    pensioner = np.where(np.isnan(who.age), np.nan, who.age >= who.pension_age)
+    traits = book.borrowers.assign(pensioner=pensioner)[TRAITS].to_numpy(float)
     moments = np.array([~np.isnan(traits), np.nan_to_num(traits), np.nan_to_num(traits) ** 2])
-    return shares.sum(axis=2), np.einsum(
-        "gsb,mbt->gsmt", np.array([shares[1], known - shares[1], shares[0]]), moments, optimize=True
-    )
+    groups = np.array([critical, known - critical, stays_below])
+    return standings.sum(axis=2), np.einsum("gsb,mbt->mgst", groups, moments, optimize=True)
 
 
 def _partition(
-    block: tuple[Book, pd.DataFrame], shocks: kernels.Shocks, groups: dict[str, Fit], seed: int, draws: int
+    block: tuple[Book, pd.DataFrame], shocks: kernels.Shocks, fits: list[Fit], seed: int, draws: int
 ) -> Sums:
     book, still = block
-    s, n, (count, years) = book.settings, len(book.borrowers), shocks.rates.shape[:2]
+    s, who = book.settings, book._arrays()
+    count, years = shocks.rates.shape[:2]
     figures = (s.tax_relief, s.income_growth, s.pension_share, s.house_price_growth, s.payment_limit)
-    rules = kernels.Rules(book._period_edges, GROUP_EDGES, *map(float, figures), s.linear_as_annuity, draws)  # type: ignore[call-arg, arg-type]
-    shapes = [(len(kernels.BY_YEAR), years), (len(kernels.BY_TYPE), len(LOAN_TYPES)), (2, kernels.BINS)]
-    by_block = [np.zeros((-(-n // kernels.BLOCK), count, *shape)) for shape in shapes]
-    tally = kernels.Tally(*by_block, np.zeros((count, len(kernels.BY_BORROWER), n)))  # type: ignore[call-arg]
+    rules = kernels.Rules._make([book._period_edges, GROUP_EDGES, *map(float, figures), s.linear_as_annuity, draws])
+    blocks = -(-len(who.unit) // kernels.BLOCK)
+    tally = kernels.Tally(
+        by_year=np.zeros((blocks, count, len(kernels.BY_YEAR), years)),
+        by_type=np.zeros((blocks, count, len(kernels.BY_TYPE), len(LOAN_TYPES))),
+        sizes=np.zeros((blocks, count, len(kernels.SIZES), kernels.BINS)),
+        by_borrower=np.zeros((count, len(kernels.BY_BORROWER), len(who.unit))),
+    )
     parts = kernels.Parts(*map(np.array, book._parts))
-    kernels.simulate_payments(parts, book._arrays(), behaviour_of(groups, still, seed), shocks, rules, tally)
-    own = dict(zip(kernels.BY_BORROWER, tally.by_borrower.transpose(1, 0, 2), strict=True))
-    sums = dict(zip(("by_year", "by_type", "sizes"), (array.sum(axis=0) for array in by_block), strict=True))
-    sums |= {name: own[name].sum(axis=1) for name in ("gross", "net", "ever_repaid")}
-    sums["variance"] = np.maximum(own["gross_squared"] - own["gross"] ** 2, 0).sum(axis=1) * shocks.repayments
-    sums["standings"], sums["traits"] = _standings(book, own)
-    return sums
+    kernels.simulate_payments(parts, who, behaviour_of(fits, still, seed), shocks, rules, tally)
+    by_year, by_type, sizes = (x.sum(axis=0).swapaxes(0, 1) for x in (tally.by_year, tally.by_type, tally.sizes))
+    own = tally.by_borrower.swapaxes(0, 1)
+    variance = np.maximum(own[kernels.GROSS_SQUARED] - own[kernels.OWN_GROSS] ** 2, 0).sum(axis=1) * shocks.repayments
+    return Sums(by_year, by_type, sizes, own.sum(axis=2), variance, *_standings(book, who, own))
 
 
 def _sums(book: Book, shocks: list[Shock], groups: dict[str, Fit], seed: int, draws: int) -> Sums:
@@ -104,79 +108,83 @@ def _sums(book: Book, shocks: list[Shock], groups: dict[str, Fit], seed: int, dr
     still = still_terms(fits, book.borrowers, kernels.MOVING)
     starts = range(0, len(book.borrowers), PARTITION)
     blocks = ((book._slice(low, low + PARTITION), still.iloc[low : low + PARTITION]) for low in starts)
-    run = partial(_partition, shocks=stacked(shocks, book.settings), groups=groups, seed=seed, draws=draws)
-    total: Sums = {}
-    for sums in map_blocks(run, blocks, len(starts), "Simulating borrowers"):
-        total = {name: total.get(name, 0.0) + values for name, values in sums.items()}
-    return total
+    run = partial(_partition, shocks=stacked(shocks, book.settings), fits=fits, seed=seed, draws=draws)
+    partitions = map_blocks(run, blocks, len(starts), "Simulating borrowers")
+    return reduce(lambda total, sums: Sums(*map(np.add, total, sums)), partitions)
 
 
-def _median(bins: np.ndarray) -> np.ndarray:
+def _median(counts: np.ndarray) -> float:
     """From counts in narrow bins of the log amount. The first bin holds the zeros."""
+    if not counts.any():
+        return np.nan
     edges = np.arange(kernels.BINS + 1) / kernels.BINS_PER_LOG
-    logs = np.array(
-        [np.interp(row.sum() / 2, np.r_[0, np.cumsum(row)], edges) if row.any() else np.nan for row in bins]
-    )
-    return np.where(logs < edges[1], 0.0, np.exp(logs))
+    log = np.interp(counts.sum() / 2, np.r_[0, np.cumsum(counts)], edges)
+    return 0.0 if log < edges[1] else float(np.exp(log))
+
+
+def _by_scenario(columns: dict[str, np.ndarray], names: list[str], by: str, labels: Sequence[object]) -> pd.DataFrame:
+    """A long table from (shock, label) arrays, without the unshocked start."""
+    index = pd.MultiIndex.from_product([names, labels], names=["scenario", by])
+    return pd.DataFrame({name: values[1:].ravel() for name, values in columns.items()}, index).reset_index()
 
 
 def _payments(sums: Sums, names: list[str]) -> pd.DataFrame:
-    y = dict(zip(kernels.BY_YEAR, sums["by_year"][1:].transpose(1, 0, 2), strict=True))
-    with_income = np.where(y["with_income"] > 0, y["with_income"], np.nan)
-    running, debt = (np.where(y[name] > 0, y[name], np.nan) for name in ("borrowers", "debt"))
+    gross, net, interest, debt, borrowers, with_income, ratios, over_limit, _, repaid = sums.by_year
     columns = {
-        "total_gross": y["gross"],
-        "total_net": y["net"],
-        "mean_gross": y["gross"] / running,
-        "mean_net": y["net"] / running,
-        "mean_rate": y["interest"] / debt,
-        "debt": y["debt"],
-        "repaid": y["repaid"],
-        "borrowers": y["borrowers"].round(),
-        "payment_to_income": y["ratios"] / with_income,
-        "over_limit": y["over_limit"] / with_income,
+        "total_gross": gross,
+        "total_net": net,
+        "mean_gross": per(gross, borrowers),
+        "mean_net": per(net, borrowers),
+        "mean_rate": per(interest, debt),
+        "debt": debt,
+        "repaid": repaid,
+        "borrowers": borrowers.round(),
+        "payment_to_income": per(ratios, with_income),
+        "over_limit": per(over_limit, with_income),
     }
-    index = pd.MultiIndex.from_product([names, range(1, y["gross"].shape[1] + 1)], names=["scenario", "year"])
-    return pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index).reset_index()
+    return _by_scenario(columns, names, "year", range(1, gross.shape[1] + 1))
 
 
-def _summary(sums: Sums, book: Book, draws: int) -> pd.DataFrame:
-    n, (count, repaid) = len(book.borrowers), sums["by_year"][:, -2:].sum(axis=2).T
-    gross, net, events = sums["gross"] / n, sums["net"] / n, np.where(count > 0, count, np.nan)
-    with_income = sums["standings"].sum(axis=0)
+def _summary(sums: Sums, names: list[str], book: Book, draws: int) -> pd.DataFrame:
+    n = len(book.borrowers)
+    count, repaid = sums.by_year[[kernels.REPAYMENTS, kernels.REPAID]].sum(axis=2)
+    gross, net = sums.own[kernels.OWN_GROSS] / n, sums.own[kernels.OWN_NET] / n
     columns = {
+        "scenario": ["", *names],
         "mean_gross": gross,
         "mean_net": net,
         "gross_effect": ratio(gross, gross[0]) - (gross[0] > 0),
         "net_effect": ratio(net, net[0]) - (net[0] > 0),
-        "gross_effect_mc_error": ratio(np.sqrt(sums["variance"] / (draws - 1 or np.nan)) / n, gross[0]),
-        **dict(zip(STANDINGS, sums["standings"] / np.where(with_income > 0, with_income, np.nan), strict=True)),
+        "gross_effect_mc_error": ratio(np.sqrt(per(sums.variance, draws - 1)) / n, gross[0]),
+        **dict(zip(STANDINGS, per(sums.standings, sums.standings.sum(axis=0)), strict=True)),
         "repayments_per_borrower": count / n,
-        "ever_repaid": sums["ever_repaid"] / n,
-        "parts_repaid": sums["by_type"][:, 2].sum(axis=1) / len(book),
-        "on_interest_only": sums["by_type"][:, 1, [INTEREST_ONLY, BULLET]].sum(axis=1) / events,
-        "mean_repayment": repaid / events,
-        "median_repayment": _median(sums["sizes"][:, 0]),
+        "ever_repaid": sums.own[kernels.EVER_REPAID] / n,
+        "parts_repaid": sums.by_type[kernels.PARTS_REPAID].sum(axis=1) / len(book),
+        "on_interest_only": per(sums.by_type[kernels.PAID_FIRST][:, [INTEREST_ONLY, BULLET]].sum(axis=1), count),
+        "mean_repayment": per(repaid, count),
+        "median_repayment": list(map(_median, sums.sizes[kernels.EACH])),
         "repaid_per_borrower": repaid / n,
-        "median_repaid_per_borrower": _median(sums["sizes"][:, 1]),
+        "median_repaid_per_borrower": list(map(_median, sums.sizes[kernels.IN_ALL])),
         "repaid_share_of_debt": repaid / book.borrowers["debt"].sum(),
     }
-    return pd.DataFrame(columns).iloc[1:]
+    return pd.DataFrame(columns)[1:].reset_index(drop=True)
+
+
+def _by_type(sums: Sums, names: list[str], book: Book) -> pd.DataFrame:
+    gross, repayments, _ = sums.by_type
+    parts = np.broadcast_to(np.bincount(book._parts.kind, minlength=len(LOAN_TYPES)), gross.shape)
+    columns = {"parts": parts, "mean_gross": ratio(gross, parts), "repayments": repayments}
+    return _by_scenario(columns, names, "type", list(LOAN_TYPES)).query("parts > 0").reset_index(drop=True)
 
 
 def _traits(sums: Sums, names: list[str]) -> pd.DataFrame:
-    count, total, squares = sums["traits"][:, 1:].transpose(2, 0, 1, 3)
+    count, total, squares = sums.traits
     count = np.where(count >= 10, count, np.nan)  # A mean over fewer could show a borrower.
     mean = total / count
     variance = np.maximum(squares / count - mean**2, 0) / (count - 1)
     columns = dict(zip(("critical", "others", "stays_below"), mean, strict=True))
     columns |= {"difference": mean[0] - mean[1], "difference_se": np.sqrt(variance[0] + variance[1])}
-    index = pd.MultiIndex.from_product([names, TRAITS], names=["scenario", "trait"])
-    return (
-        pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
-        .dropna(subset="critical")
-        .reset_index()
-    )
+    return _by_scenario(columns, names, "trait", TRAITS).dropna(subset="critical", ignore_index=True)
 
 
 def simulate(book: Book, shocks: dict[str, Shock], groups: dict[str, Fit], seed: int, draws: int = 100) -> Results:
@@ -184,40 +192,30 @@ def simulate(book: Book, shocks: dict[str, Shock], groups: dict[str, Fit], seed:
 
     A borrower's mean payment is over the years in which a contract runs, and principal due at maturity is no payment.
 
-    >>> simulate(book, {"S0": Shock(), "S4": Shock(0.06, repayments=True)}, groups, seed=1).payments  # doctest: +SKIP
+    >>> simulate(bank, {"S4": Shock(0.06, repayments=True)}, groups, seed=1, draws=4).payments.year.tolist()
+    [1, 2, ..., 30]
     """
     names, sums = list(shocks), _sums(book, [Shock(), *shocks.values()], groups, seed, draws)
-    parts = np.bincount(book._parts.kind, minlength=len(LOAN_TYPES))
-    index = pd.MultiIndex.from_product([names, list(LOAN_TYPES)], names=["scenario", "type"])
-    by_type = {
-        "parts": np.tile(parts, len(names)),
-        "mean_gross": ratio(sums["by_type"][1:, 0], parts).ravel(),
-        "repayments": sums["by_type"][1:, 1].ravel(),
-    }
-    summary = _summary(sums, book, draws).set_axis(pd.Index(names, name="scenario")).reset_index()
-    return Results(
-        _payments(sums, names),
-        summary,
-        pd.DataFrame(by_type, index).query("parts > 0").reset_index(),
-        _traits(sums, names),
-    )
+    summary = _summary(sums, names, book, draws)
+    return Results(_payments(sums, names), summary, _by_type(sums, names, book), _traits(sums, names))
 
 
 def parameter_error(book: Book, shock: Shock, groups: dict[str, Fit], seed: int) -> float:
     """The standard error of a shock's `gross_effect` that comes from the repayment model's estimates. 0 for published ones.
 
-    >>> parameter_error(book, shocks["S4"], groups, seed=1)  # doctest: +SKIP
+    >>> parameter_error(bank, Shock(0.06, repayments=True), groups, seed=1)
+    0.0...
     """
     if not any(fit.nobs for fit in groups.values()):
         return 0.0
     # Groups that share the pooled fit share its draws.
     drawn = {name: drawn_fits(groups[name], PARAMETER_DRAWS, seed, f"hurdle {groups[name].nobs}") for name in GROUPS}
-    some = book.head(ERROR_BORROWERS)
-    runs = (
-        _sums(some, [Shock(), shock], {name: fits[i] for name, fits in drawn.items()}, seed, 8)
-        for i in range(PARAMETER_DRAWS)
-    )
-    return float(np.std([ratio(sums["gross"][1], sums["gross"][0]) for sums in runs], ddof=1))
+    some, effects = book.head(ERROR_BORROWERS), []
+    for i in range(PARAMETER_DRAWS):
+        sums = _sums(some, [Shock(), shock], {name: fits[i] for name, fits in drawn.items()}, seed, draws=8)
+        calm, shocked = sums.own[kernels.OWN_GROSS]
+        effects.append(ratio(shocked, calm))
+    return float(np.std(effects, ddof=1))
 
 
 def damping(
@@ -228,7 +226,8 @@ def damping(
     The causes are switched on one after another, so each one's size depends on those before it. Voluntary repayments
     are taken from that scenario of `results`, if it is there.
 
-    >>> causes, pass_through = damping(book, shocks["S1"], results)  # doctest: +SKIP
+    >>> damping(bank, Shock(0.06))[0].cause.tolist()
+    ['full pass-through', 'reset delay', 'amortisation', 'tax relief']
     """
     shock = replace(shock, repayments=False)
     steps = {

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mortgagelab as ml
-from mortgagelab.workbench import settings
+from mortgagelab.workbench import chain, settings
 from support import DATA, ROOT, add_notebook, cli, keep_notebooks, refresh, snapshot, write
 
 STEP = "import mortgagelab as ml\nstep = ml.Step('19_mine', 'Mine?')\n"
@@ -114,3 +114,22 @@ def test_the_published_bridges_need_no_microdata(workspace, tmp_path):
     ).read_text(encoding="utf-8")
     # By hand, a notebook goes on with the same data.
     assert list(ml.Step("14_published_bridges", "?").scenarios()) == ["slump"]
+
+
+def test_a_copied_notebook_keeps_the_needs_of_its_original(workspace):
+    folder = workspace / "notebooks"
+    (folder / "19_mine.ipynb").write_bytes((folder / "11_default_risk.ipynb").read_bytes())
+    assert chain.Notebook.at(folder / "19_mine.ipynb").lacks({"history"}) == "--households and --members"
+
+
+def test_a_table_takes_names_or_headings_and_the_last_headline_counts(workspace):
+    step, table = ml.Step("19_mine", "?"), pd.DataFrame({"pd": [0.0123], "own": [1 / 3]})
+    for title, columns in enumerate(["pd", ["pd", "own"], {"pd": "Mine"}, {"pd": ("Mine", ".1f")}]):
+        step.show(table, columns, str(title))
+    for text in "ABA":
+        step.headline(text, {})
+    step.finish()
+    section = json.loads((workspace / "outputs" / "sections" / "19_mine.json").read_bytes())
+    shown = [[*exhibit["header"], *exhibit["rows"][0]] for exhibit in section["exhibits"]]
+    assert shown == [["PD", "1.23%"], ["PD", "Own", "1.23%", "0.333333"], ["Mine", "1.23%"], ["Mine", "0.0"]]
+    assert section["headline"] == "A"

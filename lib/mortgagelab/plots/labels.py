@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 Columns = str | Iterable[str] | dict[str, str]
-Headings = Iterable[str] | dict[str, tuple[str, str]]
+Headings = Columns | dict[str, tuple[str, str]]
 
 
 class Label(NamedTuple):
@@ -47,8 +47,14 @@ def for_axes(columns: Columns, units: bool = True) -> dict[str, str]:
 
 def for_table(table: pd.DataFrame, columns: Headings) -> dict[str, Label]:
     """Of those that the table has."""
-    if isinstance(columns, dict):
-        return {column: Label(heading, "", form) for column, (heading, form) in columns.items() if column in table}
-    found = {column: label_of(column) for column in columns if column in table}
-    unlisted = [column for column, label in found.items() if not label.format and table[column].dtype.kind == "f"]
-    return found | {column: found[column]._replace(format=",.6g") for column in unlisted}
+    found = {}
+    for column in [columns] if isinstance(columns, str) else columns:
+        if column not in table:
+            continue
+        own, label = columns[column] if isinstance(columns, dict) else None, label_of(column)
+        if not label.format and table[column].dtype.kind == "f":
+            label = label._replace(format=",.6g")
+        found[column] = (
+            label._replace(name=own or label.name) if isinstance(own, str | None) else Label(own[0], "", own[1])
+        )
+    return found

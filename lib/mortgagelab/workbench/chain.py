@@ -9,6 +9,7 @@ from mortgagelab.studies.declaration import NAMED, NO_RECORDS, Needs
 from mortgagelab.workbench.studies import DATA, REPORT, STUDIES, is_numbered, study_of
 from mortgagelab.workbench.workspace import template
 
+_NEEDS = {notebook: needs for study in STUDIES.values() for notebook, needs in study.needs.items()}
 _LACKS = {
     "country": "a country (--set country=…)",
     "delinquency": "delinquency in --macro",
@@ -17,13 +18,14 @@ _LACKS = {
 }
 
 
-def _read(path: Path) -> tuple[list[str], Needs | None]:
-    """A notebook's code, and the needs in its metadata if it states any."""
+def _read(path: Path) -> tuple[list[str], Needs]:
+    """A notebook's code, and its needs: those in its metadata, or else those declared for the notebook that it began as."""
     try:
         stored = json.loads(path.read_text(encoding="utf-8-sig"))
         code = ["".join(cell["source"]) for cell in stored["cells"] if cell["cell_type"] == "code"]
-        needs = stored["metadata"].get("mortgagelab", {}).get("needs")
-        return code, needs and [list(option) for option in needs]
+        own = stored["metadata"].get("mortgagelab", {})
+        declared = _NEEDS.get(path.stem) or _NEEDS.get(own.get("shipped_as"), [])
+        return code, [list(option) for option in own.get("needs", declared)]
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(
             f"{path} is not a valid notebook. Restore it, or take its number off to leave it out."
@@ -39,9 +41,6 @@ class Notebook:
     @classmethod
     def at(cls, path: Path) -> "Notebook":
         code, needs = _read(path)
-        if needs is None:
-            study = STUDIES.get(study_of(path.stem))
-            needs = study.needs.get(path.stem, []) if study else []
         shipped = template() / "notebooks" / path.name
         return cls(path, needs, as_shipped=shipped.exists() and _read(shipped)[0] == code)
 

@@ -42,7 +42,7 @@ class Results:
     def state(self, statement: Remark | Headline) -> bool:
         """Whether it is new. A cell that is run again does not repeat itself."""
         is_new = statement not in self.section.statements
-        if is_new:
+        if is_new or isinstance(statement, Headline):  # The last headline counts.
             self.section.statements.append(statement)
         return is_new
 

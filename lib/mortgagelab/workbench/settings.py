@@ -58,10 +58,21 @@ class CommonSettings(Strict):
         )
 
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # For editors only.
+    from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
+    from mortgagelab.studies.curtailment.settings import CurtailmentSettings
+    from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
+    from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
+    from mortgagelab.studies.prepayment.settings import PrepaymentSettings
+    from mortgagelab.studies.rate_shock.settings import RateShockSettings
 
     class Settings(CommonSettings):
-        def __getattr__(self, section: str) -> Any: ...
+        default_risk: DefaultRiskSettings
+        prepayment: PrepaymentSettings
+        curtailment: CurtailmentSettings
+        rate_shock: RateShockSettings
+        lending_caps: LendingCapsSettings
+        cash_flows: CashFlowsSettings
 
 else:
     _SECTIONS = {section_of(name): (study.settings, study.settings()) for name, study in STUDIES.items()}

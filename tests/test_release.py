@@ -1,6 +1,7 @@
 """The two promises: the interface keeps working, and what users stored opens whole."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -22,9 +23,13 @@ FROZEN = ROOT / "tests" / "format_1"
 
 
 def test_the_public_interface_is_the_one_that_is_pinned():
-    assert set(interface.lines()) == set(
-        (ROOT / "tests" / "public_interface.txt").read_text(encoding="utf-8").splitlines()
+    now, pinned = (
+        set(interface.lines()),
+        set((ROOT / "tests" / "public_interface.txt").read_text(encoding="utf-8").splitlines()),
     )
+    assert now - pinned == set()
+    for line in pinned - now:  # A call may only have gained optional arguments at its end.
+        assert any(re.fullmatch(re.escape(line[:-1]) + r"(, \*|, \w+=[^,]+)+\)", later) for later in now), line
 
 
 @pytest.mark.parametrize("path", sorted((FROZEN / "estimated").glob("*.json")), ids=lambda path: path.stem)

@@ -80,3 +80,13 @@ def read_curve(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
     [0.021, 0.026]
     """
     return _read_aloud("curve", paths, mapping)
+
+
+def read_regions(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+    """A row a region and date, with the macro table's series.
+
+    >>> pd.DataFrame([{"region": "North", "date": "2009Q4", "delinquency": "4%"}]).to_csv("regions.csv", index=False)
+    >>> read_regions("regions.csv")["delinquency"].tolist()
+    [0.04]
+    """
+    return _read_aloud("regions", paths, mapping)

@@ -61,6 +61,13 @@ class Terms(NamedTuple):
     draws: int
 
 
+class Loan(NamedTuple):
+    balance: float
+    rate: float
+    payment: float  # a month
+    months: float  # left; infinite if only interest is paid
+
+
 class Sums(NamedTuple):
     """Debt at each period's start, as (block, batch of draws, case, period)."""
 
@@ -91,35 +98,55 @@ def moratorium_months(homes: Mortgagors, h: int, cases: Cases, c: int) -> int:
 
 
 @inner()
+def surveyed_loan(homes: Mortgagors, h: int) -> Loan:
+    months = whole_periods(annuity_term(homes.debt[h], homes.debt_rate[h] / 12, homes.payment[h]))  # eq. 6
+    return Loan(homes.debt[h], homes.debt_rate[h], homes.payment[h], months)
+
+
+@inner(inline="always")
+def next_quarter(loan: Loan, variable: bool, stale: bool, paused: int, state_interest: float) -> tuple[Loan, float]:
+    """The loan after three months of eqs. 7-10, and what was paid. The first `paused` of them ask for no payment."""
+    balance, rate, payment, months = loan
+    paid = 0.0
+    for month in range(3):
+        interest = balance * rate / 12
+        if month < paused:
+            balance += interest * (1.0 - state_interest)
+            continue
+        if math.isinf(months):
+            due = interest
+        elif variable:
+            if stale:  # Eq. 10 gives the same payment until the rate moves.
+                payment, stale = annuity_payment(balance, rate / 12, max(months, 1.0)), False
+            due = min(payment, balance + interest)
+        else:
+            due = min(max(payment, interest), balance + interest)
+        balance = max(0.0, balance + interest - due)
+        paid += due
+        months -= 1
+    return Loan(balance, rate, payment, months), paid
+
+
+@inner()
+def repriced(loan: Loan, before: float, now: float) -> Loan:
+    """Eq. 9, as the short rate moves."""
+    return Loan(loan.balance, max(0.0, loan.rate + now - before), loan.payment, loan.months)
+
+
+@inner()
 def debt_path(
     homes: Mortgagors, h: int, cases: Cases, c: int, variable: bool, paid: np.ndarray, owed: np.ndarray
 ) -> None:
-    """Fill each quarter's debt service and closing mortgage, from monthly eqs. 6-10."""
-    balance, rate, payment = homes.debt[h], homes.debt_rate[h], homes.payment[h]
-    months = whole_periods(annuity_term(balance, rate / 12, payment))
-    paused = moratorium_months(homes, h, cases, c)
+    """Fill each quarter's debt service and closing mortgage."""
+    loan, paused = surveyed_loan(homes, h), moratorium_months(homes, h, cases, c)
     paid[0], owed[0] = 0.0, homes.mortgage[h]
     for q in range(1, len(paid)):
+        before, now = cases.short_rate[c, q - 1], cases.short_rate[c, q]
         if variable:
-            rate = max(0.0, rate + cases.short_rate[c, q] - cases.short_rate[c, q - 1])
-        service, stale = 0.0, q == 1 or cases.short_rate[c, q] != cases.short_rate[c, q - 1] or paused > 0
-        for month in range(3 * q - 3, 3 * q):
-            interest = balance * rate / 12
-            if month < paused:
-                balance += interest * (1.0 - cases.state_interest[c])
-                continue
-            if math.isinf(months):
-                due = interest
-            elif variable:
-                if stale:  # Eq. 10 gives the same payment until the rate moves.
-                    payment, stale = annuity_payment(balance, rate / 12, max(months, 1.0)), False
-                due = min(payment, balance + interest)
-            else:
-                due = min(max(payment, interest), balance + interest)
-            balance = max(0.0, balance + interest - due)
-            service += due
-            months -= 1
-        paid[q], owed[q] = service, balance * homes.mortgage[h] / homes.debt[h]
+            loan = repriced(loan, before, now)
+        stale = q == 1 or now != before or paused > 0
+        loan, paid[q] = next_quarter(loan, variable, stale, paused - 3 * (q - 1), cases.state_interest[c])
+        owed[q] = loan.balance * homes.mortgage[h] / homes.debt[h]
 
 
 @kernel()
@@ -229,8 +256,10 @@ def _simulate_block(
 
 
 @kernel()
-def scratch(homes: Mortgagors, cases: int, quarters: int) -> Scratch:
-    most = max(1, np.diff(homes.first_worker).max())
+def scratch(homes: Mortgagors, start: int, stop: int, cases: int, quarters: int) -> Scratch:
+    most = 1
+    for h in range(start, stop):
+        most = max(most, homes.first_worker[h + 1] - homes.first_worker[h])
     service, owed = np.empty((cases, 2, quarters + 1)), np.empty((cases, 2, quarters + 1))
     securities, errors = np.empty((cases, quarters + 1)), np.empty((most, quarters))
     return Scratch(service, owed, securities, errors, np.empty(most, np.int64), np.empty(most, np.bool_))
@@ -241,10 +270,22 @@ def simulate_defaults(
     homes: Mortgagors, blocks: np.ndarray, workers: Workers, market: LabourMarket, cases: Cases, terms: Terms, out: Sums
 ) -> None:
     for b in prange(len(blocks) - 1):
-        work = scratch(homes, out.defaulted.shape[2], out.defaulted.shape[3] * terms.period)
+        work = scratch(homes, blocks[b], blocks[b + 1], out.defaulted.shape[2], out.defaulted.shape[3] * terms.period)
         _simulate_block(
             homes, blocks[b], blocks[b + 1], workers, market, cases, terms, out.defaulted[b], out.performing[b], work
         )
+
+
+@kernel()
+def claim_on(debt: float, rate: float, cost: float) -> float:
+    """Eq. 11: the debt, the costs and a quarter's missed interest."""
+    return (1.0 + cost + 0.25 * rate) * debt
+
+
+@kernel()
+def discount_factor(rate: float, quarters: int) -> float:
+    """Eq. 13."""
+    return (1.0 + rate / 12) ** (-3.0 * quarters)
 
 
 @kernel()
@@ -252,8 +293,8 @@ def loss_without_cure(
     sale_price: float, debt: float, rate: float, discount_rate: float, cost: float, quarters: int
 ) -> float:
     """Eqs. 11, 13 and 14, before the factor (1 − cure rate)."""
-    claim = (1.0 + cost + 0.25 * rate) * debt
-    return max(0.0, 1.0 - (1.0 + discount_rate / 12) ** (-3.0 * quarters) * min(sale_price, claim) / claim)
+    claim = claim_on(debt, rate, cost)
+    return max(0.0, 1.0 - discount_factor(discount_rate, quarters) * min(sale_price, claim) / claim)
 
 
 @kernel()

@@ -20,6 +20,7 @@ PensionAges = Annotated[list[tuple[int, int]], Field(min_length=1)]
 ReliefYears = Annotated[int, Field(ge=0, le=200)]
 ReplacementRates = Annotated[list[Share], Field(min_length=1)]
 RetirementAge = Annotated[int, Field(ge=50, le=90)]
+Rule = Literal["paper", "double_trigger"]
 SpellQuarters = Annotated[float, Field(gt=1, le=40)]
 TaxBrackets = Annotated[list[tuple[float, Share]], Field(min_length=1)]
 TransactionCost = Annotated[float, Field(gt=0, le=1)]
@@ -34,6 +35,11 @@ class NationalRules(Strict):
     spell_quarters: SpellQuarters
     variable_share: Share
     strategic_default: Share
+    default_rule: Rule | None = None
+    equity_floor: Share
+    renewal_share: Annotated[float, Field(ge=0, lt=1)]
+    hazard_level: Annotated[float, Field(gt=0)] | None = None
+    """The double trigger's level, at this floor. Without one, the level is that which gives the PD anchor."""
     tax_brackets: TaxBrackets
     refinance_cost: Amount
     penalty_free_share: Share

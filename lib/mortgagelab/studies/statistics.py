@@ -53,3 +53,11 @@ def column(table: pd.DataFrame, name: str, default: float = 0.0) -> np.ndarray:
     if np.isnan(floats.min(initial=0)):
         floats[np.isnan(floats)] = default
     return floats
+
+
+def auc(score: Any, event: Any, weights: Any) -> float:
+    """The chance that a row with the event scores above one without it. Ties count half."""
+    event, weights = np.asarray(event, float), np.asarray(weights, float)
+    rank = np.unique(score, return_inverse=True)[1]
+    events, others = np.bincount(rank, weights * event), np.bincount(rank, weights * (1 - event))
+    return float(events @ (others.cumsum() - others / 2) / (events.sum() * others.sum()))

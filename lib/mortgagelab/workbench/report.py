@@ -1,4 +1,4 @@
-"""outputs/report.html and outputs/replication.csv, from the notebooks' sections."""
+"""outputs/report.html, scorecard.csv and replication.csv, from the notebooks' sections."""
 
 import base64
 import json
@@ -12,6 +12,7 @@ import pandas as pd
 from mortgagelab import __version__
 from mortgagelab.data.files.writer import write_csv
 from mortgagelab.workbench import sections
+from mortgagelab.workbench.evidence import SCORECARD, Standing, standing_of
 from mortgagelab.workbench.sections import DataUsed, Section, basis_of
 from mortgagelab.workbench.studies import DATA, STUDIES, title_of
 from mortgagelab.workbench.transaction import recover
@@ -58,6 +59,16 @@ class Chapter:
     def headline(self) -> str:
         return next(iter([*(s.headline for s in self.sections if s.headline), *self._all("findings")]), "")
 
+    @property
+    def standing(self) -> Standing | None:
+        answer = next((section.answer for section in self.sections if section.answer), None)
+        return standing_of(answer, self._all("scores"), self.basis == "synthetic") if answer else None
+
+    @property
+    def scores(self) -> list[dict[str, Any]]:
+        data = "synthetic" if self.basis == "synthetic" else "own"
+        return [{"study": self.study, "data": data, "wins": score.wins, **vars(score)} for score in self._all("scores")]
+
 
 def _verdict(row: dict[str, Any]) -> str:
     if row["calibrated_to"]:
@@ -95,10 +106,10 @@ def _number(value: Any) -> str:
 
 
 def write_report(title: str = "Household mortgage risk") -> pd.DataFrame:
-    """Write outputs/report.html and outputs/replication.csv. Returns each study's headline and basis.
+    """Write report.html, scorecard.csv and replication.csv in outputs/. Returns each study's headline, basis and standing.
 
     >>> write_report("Mortgage risk in the Netherlands").columns.tolist()
-    ['study', 'data', 'headline']
+    ['study', 'data', 'headline', 'standing']
     """
     workspace = Workspace.of_notebook()
     recover(workspace)
@@ -127,4 +138,7 @@ def write_report(title: str = "Household mortgage risk") -> pd.DataFrame:
     )
     write_whole(workspace.outputs / "report.html", page)
     write_csv(replication, workspace.outputs / "replication.csv", digits=6)
-    return pd.DataFrame([(c.study, c.basis, c.headline) for c in studies], columns=["study", "data", "headline"])
+    scorecard = pd.DataFrame([row for chapter in chapters for row in chapter.scores], columns=SCORECARD)
+    write_csv(scorecard, workspace.outputs / "scorecard.csv", digits=6)
+    rows = [(c.study, c.basis, c.headline, c.standing and c.standing.kind) for c in studies]
+    return pd.DataFrame(rows, columns=["study", "data", "headline", "standing"])

@@ -16,7 +16,8 @@ from mortgagelab.errors import AssumptionWarning, ModelWarning
 from mortgagelab.plots import labels
 from mortgagelab.plots.style import set_title
 from mortgagelab.workbench import sections
-from mortgagelab.workbench.sections import Exhibit, Headline, Remark, Section, basis_of
+from mortgagelab.workbench.evidence import Headline, Score
+from mortgagelab.workbench.sections import Exhibit, Remark, Section, basis_of
 from mortgagelab.workbench.workspace import Workspace, checked_name, write_whole
 
 if TYPE_CHECKING:
@@ -101,6 +102,10 @@ class Results:
         rows = cells.to_numpy().tolist()
         self._exhibit(Exhibit(title=title, caption=caption, header=list(cells), rows=rows, numeric=numeric))
         display(cells)
+
+    def score(self, score: Score) -> None:
+        others = [s for s in self.section.scores if (s.test, s.measure) != (score.test, score.measure)]
+        self.section.scores = [*others, score]
 
     def replicate(self, table: pd.DataFrame) -> None:
         rows = [*self.section.replication, *table[REPLICATION].to_dict("records")]

@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import BaseModel, Field, ValidationError, computed_field, model_validator
 
 from mortgagelab.errors import InputError
+from mortgagelab.workbench.evidence import Headline, Score
 from mortgagelab.workbench.inputs import RECORDS
 from mortgagelab.workbench.workspace import Workspace
 
@@ -49,14 +50,6 @@ class Remark(BaseModel):
     text: str
 
 
-class Headline(BaseModel):
-    """A study's answer, with the figures that its sentence quotes."""
-
-    kind: Literal["headline"] = "headline"
-    text: str
-    figures: dict[str, float | None] = {}
-
-
 class Section(BaseModel):
     notebook: str
     study: str
@@ -66,6 +59,7 @@ class Section(BaseModel):
     data: list[DataUsed] = []
     statements: list[Annotated[Remark | Headline, Field(discriminator="kind")]] = []
     exhibits: list[Exhibit] = []
+    scores: list[Score] = []
     replication: list[dict[str, Any]] = []
 
     @model_validator(mode="before")

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +17,9 @@ from mortgagelab.plots import labels
 from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.survey import Survey
 from mortgagelab.workbench.estimates import Estimates
+from mortgagelab.workbench.evidence import Headline, Score
 from mortgagelab.workbench.results import Results
-from mortgagelab.workbench.sections import Headline, Remark, Section
+from mortgagelab.workbench.sections import Remark, Section
 from mortgagelab.workbench.settings import Settings, load_settings
 from mortgagelab.workbench.studies import study_of
 from mortgagelab.workbench.supply import Supply
@@ -151,9 +153,28 @@ class Step:
         """A sentence for the report. A study's first `headline` goes on the report's first screen."""
         self._results.state(Headline(text=text) if headline else Remark(kind="finding", text=text))
 
-    def headline(self, text: str, figures: dict[str, float]) -> None:
-        """The study's answer, for the report's first screen, with the figures that it quotes by name."""
-        self._results.state(Headline.model_validate({"text": text, "figures": figures}))
+    def headline(self, text: str, figures: dict[str, float], *, rests_on: str = "", tests: Sequence[str] = ()) -> None:
+        """The study's answer, for the report's first screen, with the figures that it quotes by name.
+
+        Its standing comes from those of the `tests` that any of the study's notebooks scored. With none, it is
+        untested, and `rests_on` names the assumptions behind it.
+        """
+        given = {"text": text, "figures": figures, "rests_on": rests_on, "tests": list(tests)}
+        self._results.state(Headline.model_validate(given))
+
+    def no_headline(self, cause: str) -> None:
+        """For a run that gives no figure to rely on: the cause and the remedy take the headline's place."""
+        self._results.state(Headline(text=cause, failed=True))
+
+    def score(
+        self, test: str, measure: str, *, ours: float, rival: float, rival_name: str, paper: float | None = None,
+        higher_is_better: bool = False,
+    ) -> None:  # fmt: skip
+        """A row of outputs/scorecard.csv: the leading model beside the paper's and the simple rival, out of sample."""
+        figures = {"ours": ours, "paper": paper, "rival": rival}
+        self._results.score(
+            Score(test=test, measure=measure, rival_name=rival_name, higher_is_better=higher_is_better, **figures)
+        )
 
     def assume(self, text: str) -> None:
         """A sentence for the report's list of assumptions."""

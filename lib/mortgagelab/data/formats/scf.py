@@ -21,7 +21,7 @@ _HOME_PAYMENTS = ["paymort1", "paymort2", "paymort3", "payloc1", "payloc2", "pay
 _NEEDED = "wgt houses mrthel debt tpay liq fin wageinc bussefarminc ssretinc transfothinc age married lf occat1".split()  # noqa: SIM905
 _COLUMNS = [
     *("y1", "yy1", "x1", "xx1", "year", "cds", "bond", "savbnd", "stocks", "stmutf", "rent", "hhsex", "edcl", "othloc"),
-    *("kids", "vehic"),
+    *("kids", "vehic", "late60"),
     *_NEEDED,
     *_HOME_PAYMENTS,
 ]
@@ -105,7 +105,8 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
                 "The SCF's financial assets include pension accounts. Interest, dividends and capital gains are left "
                 "out of income, because the model earns them from the assets."
             )
-            yield sheet.table(keys | _households(sheet))
+            arrears = {"in_arrears": sheet.number("late60").map({0: False, 1: True})} if "late60" in sheet else {}
+            yield sheet.table(keys | _households(sheet) | arrears)
         else:
             request.findings.note(
                 "The SCF extract has no record of a partner, so one is derived: of the same age and education, and "

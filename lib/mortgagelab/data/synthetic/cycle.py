@@ -7,7 +7,7 @@ from scipy import signal, special
 from mortgagelab.data.draws import Draws
 
 
-def synthetic_cycle(seed: int) -> pd.DataFrame:
+def synthetic_cycle(seed: int, bust: float = 0.25) -> pd.DataFrame:
     """Delinquency follows a made-up reduced form, not the model under test."""
     dates = pd.date_range("1997-10-01", "2019-10-01", freq="QS")
     year, draws = dates.year + dates.month / 12, Draws(seed, "cycle", len(dates))
@@ -17,7 +17,7 @@ def synthetic_cycle(seed: int) -> pd.DataFrame:
 
     jobless = np.interp(year, [1998, 2001, 2003, 2007, 2010, 2020], [0.05, 0.045, 0.065, 0.045, 0.095, 0.045])
     unemployment = jobless + wobble("jobs", 0.001)
-    houses = np.interp(year, [1998, 2006.5, 2011, 2020], [0, 0.45, 0.2, 0.55]) + wobble("houses", 0.004)
+    houses = np.interp(year, [1998, 2006.5, 2011, 2020], [0, 0.45, 0.45 - bust, 0.55]) + wobble("houses", 0.004)
     strain = 15 * (unemployment - 0.05) + 3 * (np.maximum.accumulate(houses) - houses)
     log_odds = special.logit(0.02) + signal.lfilter([0.3], [1, -0.7], strain) + wobble("arrears", 0.03)
     columns = {

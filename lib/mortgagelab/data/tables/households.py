@@ -18,6 +18,7 @@ TABLE = Table(
         "other_income_y": Column("money"),
         **dict.fromkeys(["other_real_assets", "purchase_price", "original_mortgage"], AMOUNT),
         **dict.fromkeys(["purchase_year", "mortgage_year"], Column("number", low=1800, high=2200)),
+        "in_arrears": FLAG,
         "children": Column("number", low=0, high=50),
     },
     key=(*WAVE, "household_id"),

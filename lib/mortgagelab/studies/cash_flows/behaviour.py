@@ -183,6 +183,8 @@ class Default:
     @classmethod
     def of(cls, saved: dict[str, Any] | None, published: Published, rules: Rules, settings: Any) -> "Default":
         s, own = settings.cash_flows, (saved or {}).get("coefficients", {}).get(rules.country)
+        if own and (anchors := (saved or {}).get("double_trigger", {}).get(rules.country)):
+            rules = replace(rules, rule="double_trigger", **anchors)
         bridge, model = None, "the anchors (settings pd_anchor and lgd_anchor), in every scenario"
         if own or rules.in_paper:
             bridge = Bridge(pd.Series(own), rules) if own else Bridge.published(published, rules)

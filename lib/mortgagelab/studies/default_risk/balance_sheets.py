@@ -23,6 +23,7 @@ class Sample(NamedTuple):
     homes: Mortgagors
     workers: Workers
     blocks: np.ndarray  # their bounds
+    rows: np.ndarray  # each mortgagor's place among the survey's households
 
 
 def _wages(people: pd.DataFrame) -> np.ndarray:
@@ -147,4 +148,5 @@ def sample_of(survey: Survey, rules: Rules, workers: Workers, homes: np.ndarray,
         Mortgagors(first_worker=first_worker, **{name: values[chosen] for name, values in arrays.items()}),
         Workers(*(values[theirs] for values in workers)),
         np.searchsorted(block[chosen], np.arange((segments.max() + 1) * GROUPS + 1)),
+        chosen,
     )

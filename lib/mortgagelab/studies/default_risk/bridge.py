@@ -16,6 +16,8 @@ DRIVERS = {
     "pd": ["unemployment", "short_rate", "wage_growth", "stock_growth", "house_growth"],
     "lgd": ["house_growth", "cure_rate", "short_rate"],
 }
+GROWTH = {"wage_growth": "wages", "stock_growth": "stock_prices", "house_growth": "house_prices"}
+PUBLISHED_STRATEGIC = 0.5  # behind Table 5's term in house prices
 TERMS = [f"{outcome}_{driver}{power}" for outcome, names in DRIVERS.items() for driver in names for power in ("", "_2")]
 _RANGES = {
     "unemployment": (0.03, 0.15),
@@ -42,7 +44,11 @@ def yearly_drivers(drivers: Drivers, rules: Rules) -> dict[str, pd.DataFrame]:
             path[np.minimum(np.add.outer(starts, np.arange(1, quarters + 1)), drivers.quarters)].mean(axis=1)
         )
 
-    growth = {"wage_growth": drivers.wages, "stock_growth": drivers.stock_prices, "house_growth": drivers.house_prices}
+    growth = {
+        name: getattr(drivers, level)[starts + 4] - getattr(drivers, level)[starts] for name, level in GROWTH.items()
+    }
+    if rules.rule == "double_trigger":  # Equity follows the level of prices, not their latest change.
+        growth["house_growth"] = drivers.house_prices[starts + 4]
     levels = {"unemployment": mean(drivers.unemployment, 4), "short_rate": mean(drivers.short_rate, 4)}
     for_lgd = {
         "house_growth": drivers.house_prices[np.minimum(starts + sale, drivers.quarters)],
@@ -50,7 +56,7 @@ def yearly_drivers(drivers: Drivers, rules: Rules) -> dict[str, pd.DataFrame]:
         "short_rate": mean(drivers.short_rate, max(sale, 1)),
     }
     return {
-        "pd": pd.DataFrame(levels | {name: path[starts + 4] - path[starts] for name, path in growth.items()}),
+        "pd": pd.DataFrame(levels | growth),
         "lgd": pd.DataFrame(for_lgd),
     }
 
@@ -67,11 +73,12 @@ class Bridge:
 
     coefficients: pd.Series
     rules: Rules
+    _published: bool = False
 
     @classmethod
     def published(cls, published: Published, rules: Rules) -> "Bridge":
         """Table 5 for the rules' country."""
-        return cls(published.row(rules.country).reindex(TERMS, fill_value=0.0), rules)
+        return cls(published.row(rules.country).reindex(TERMS, fill_value=0.0), rules, True)
 
     def _index(self, outcome: str, values: pd.DataFrame) -> np.ndarray:
         index = np.zeros(len(values))
@@ -81,16 +88,27 @@ class Bridge:
         return index
 
     def drivers(self, outcome: str) -> list[str]:
-        """House prices move PD only where there is strategic default."""
-        hypothetical = outcome == "pd" and self.rules.strategic_default == 0
+        """Under the paper's rule, house prices move PD only where there is strategic default."""
+        hypothetical = outcome == "pd" and self.rules.rule == "paper" and self.rules.strategic_default == 0
         return [driver for driver in DRIVERS[outcome] if not (hypothetical and driver == "house_growth")]
 
     def predict(self, outcome: str, values: pd.DataFrame, calm: pd.DataFrame) -> np.ndarray:
         """ "pd" or "lgd" at these values of the drivers, which are held to the grid."""
         anchor = self.rules.pd_anchor if outcome == "pd" else self.rules.lgd_anchor
-        return np.asarray(
-            special.expit(special.logit(anchor) + self._index(outcome, values) - self._index(outcome, calm))
-        )
+        if self._published:
+            calm = calm.assign(cure_rate=self.rules.published_cure_rate)  # Table 4's anchor belongs to Table 4's rate.
+
+        def at(drivers: pd.DataFrame) -> np.ndarray:
+            return np.asarray(
+                special.expit(special.logit(anchor) + self._index(outcome, drivers) - self._index(outcome, calm))
+            )
+
+        if not (self._published and outcome == "pd" and self.rules.strategic_default):
+            return at(values)
+        # The choice is drawn once a household, so the defaults that house prices add are in proportion to its chance.
+        without = at(values.assign(house_growth=0.0))
+        added = (at(values) - without) * self.rules.strategic_default / PUBLISHED_STRATEGIC
+        return np.asarray(np.clip(without + added, np.minimum(at(values), without), 1.0))
 
     def _outside(self, drivers: Drivers) -> list[tuple[str, float]]:
         """Each driver that leaves its grid, with its furthest value."""
@@ -100,7 +118,8 @@ class Bridge:
                 low, high = grid_range(driver, self.rules.country)
                 path = np.r_[values[outcome][driver], calm[outcome][driver]]
                 furthest = path[np.abs(path - (low + high) / 2).argmax()]
-                if not low - 1e-9 <= furthest <= high + 1e-9:
+                matters = self.coefficients[[f"{outcome}_{driver}", f"{outcome}_{driver}_2"]].any()
+                if matters and not low - 1e-9 <= furthest <= high + 1e-9:
                     found.append((driver, furthest))
         return found
 
@@ -108,13 +127,29 @@ class Bridge:
         """The drivers that `paths` holds at the edge of their grid."""
         return {driver for drivers in scenarios.values() for driver, _ in self._outside(drivers)}
 
+    def cause(self, scenario: Drivers) -> str:
+        """Why the equations cannot be trusted in this scenario. Empty if it stays within their grids."""
+        beyond = [
+            f"{driver.replace('_', ' ')} reaches {value:.1%}, outside the grid of {{:.0%}} to {{:.0%}}".format(
+                *grid_range(driver, self.rules.country)
+            )
+            for driver, value in self._outside(scenario)
+        ]
+        return "; ".join(dict.fromkeys(beyond))
+
     def paths(self, scenarios: dict[str, Drivers]) -> pd.DataFrame:
         """PD and LGD by scenario and year. The equations are anchored already, so raw and anchored are equal."""
         rules, tables = self.rules, {}
+        origin = (
+            "the double trigger's own"
+            if rules.rule == "double_trigger"
+            else "settings pd_anchor and lgd_anchor; by default Gross et al., 2022, Table 4"
+        )
+        houses = "move" if "house_growth" in self.drivers("pd") else "do not move"
+        scaled = ", in proportion to the setting strategic_default" * (self._published and houses == "move")
         assume(
-            f"The bridge equations give PD {rules.pd_anchor:.2%} and LGD {rules.lgd_anchor:.0%} in calm times (settings "
-            f"pd_anchor and lgd_anchor; by default Gross et al., 2022, Table 4). Their LGD is in economic mode, and house "
-            f"prices {'move' if rules.strategic_default else 'do not move'} their PD (here the setting strategic_default only switches that term on or off)."
+            f"The bridge equations give PD {rules.pd_anchor:.2%} and LGD {rules.lgd_anchor:.0%} in calm times ({origin}). "
+            f"Their LGD is in economic mode, and house prices {houses} their PD{scaled}."
         )
         for name, drivers in scenarios.items():
             for driver, furthest in self._outside(drivers):

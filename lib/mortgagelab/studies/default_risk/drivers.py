@@ -25,10 +25,31 @@ class Drivers:
     house_prices: np.ndarray
     wages: np.ndarray
     stock_prices: np.ndarray
+    start: pd.Period | None = None  # that quarter, if it is known
+    past: "Drivers | None" = None  # from the survey up to it, if the households are to be aged
 
     @classmethod
     def flat(cls, unemployment: float, short_rate: float, quarters: int) -> "Drivers":
-        return cls(*(np.full(quarters + 1, level) for level in (unemployment, short_rate, 0.0, 0.0, 0.0)))
+        levels = {"unemployment": unemployment, "short_rate": short_rate} | dict.fromkeys(LEVELS, 0.0)
+        return cls.of({name: np.full(quarters + 1, level) for name, level in levels.items()})
+
+    @classmethod
+    def of(
+        cls, paths: dict[str, np.ndarray], start: pd.Period | None = None, past: "Drivers | None" = None
+    ) -> "Drivers":
+        return cls(
+            paths["unemployment"],
+            paths["short_rate"],
+            paths["house_prices"],
+            paths["wages"],
+            paths["stock_prices"],
+            start,
+            past,
+        )
+
+    @property
+    def paths(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in (*RATES, *LEVELS)}
 
     @property
     def quarters(self) -> int:
@@ -36,16 +57,27 @@ class Drivers:
 
     def calm(self) -> "Drivers":
         """Rates and unemployment as before the scenario, and no growth."""
-        return self.flat(self.unemployment[0], self.short_rate[0], self.quarters)
+        return self.of(self.flat(self.unemployment[0], self.short_rate[0], self.quarters).paths, self.start, self.past)
 
     def scaled(self, multiple: float) -> "Drivers":
         """Every departure from the calm case, times `multiple`."""
-        paths = {name: path[0] + multiple * (path - path[0]) for name, path in vars(self).items()}
-        return Drivers(**paths | {"unemployment": np.clip(paths["unemployment"], *UNEMPLOYMENT_RANGE)})
+        paths = {name: path[0] + multiple * (path - path[0]) for name, path in self.paths.items()}
+        paths["unemployment"] = np.clip(paths["unemployment"], *UNEMPLOYMENT_RANGE)
+        return self.of(paths, self.start, self.past)
+
+    def since_the_survey(self) -> "Drivers":
+        """The past and then the scenario, with prices and wages at 0 in the survey's quarter."""
+        if self.past is None:
+            return self
+        joined = {}
+        for name, before in self.past.paths.items():
+            base = before[-1] if name in LEVELS else 0.0
+            joined[name] = np.r_[before, base + self.paths[name][1:]]
+        return self.of(joined)
 
     def table(self) -> pd.DataFrame:
         """By quarter, with prices and wages as their change since the start."""
-        paths = {name: np.expm1(path) if name in LEVELS else path for name, path in vars(self).items()}
+        paths = {name: np.expm1(path) if name in LEVELS else path for name, path in self.paths.items()}
         return pd.DataFrame({"quarter": np.arange(self.quarters + 1), **paths})
 
 
@@ -116,7 +148,7 @@ def _as_levels(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey:
         paths[column] = np.r_[start, table[column] if column in table else np.full(len(table), start)]
     if len(table) % 4:
         assume(f"The scenario '{name}' has {len(table)} quarters. Its last part-year gets no PD or LGD of its own.")
-    return Drivers(**paths)
+    return Drivers.of(paths, table.index[0] - 1)
 
 
 def _as_changes(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey: dict[str, float]) -> Drivers:
@@ -131,7 +163,12 @@ def _as_changes(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey
         origin = "the history's last quarter" if len(known) else "the survey" if column in survey else "their first row"
         assume(f"The scenarios in params/scenarios/macro/ are changes from {column} = {start:.2%} ({origin}).")
         paths[column] = start + own - own[0]
-    return replace(Drivers(**paths), unemployment=np.clip(paths["unemployment"], *UNEMPLOYMENT_RANGE))
+    paths["unemployment"] = np.clip(paths["unemployment"], *UNEMPLOYMENT_RANGE)
+    return Drivers.of(paths, history["unemployment"].last_valid_index() if "unemployment" in history else None)
+
+
+def _by_quarter(history: pd.DataFrame | None) -> pd.DataFrame:
+    return pd.DataFrame(index=pd.PeriodIndex([], freq="Q")) if history is None else resample(history, "Q")
 
 
 def scenario_drivers(
@@ -144,9 +181,58 @@ def scenario_drivers(
     >>> scenario_drivers(step.scenarios())["adverse"].quarters
     12
     """
-    past = pd.DataFrame(index=pd.PeriodIndex([], freq="Q")) if history is None else resample(history, "Q")
+    past = _by_quarter(history)
     survey = {} if survey_unemployment is None else {"unemployment": survey_unemployment}
     return {
         name: (_as_changes if table.attrs.get("relative") else _as_levels)(name, table, past, survey)
         for name, table in scenarios.items()
     }
+
+
+def realised(history: pd.DataFrame, start: pd.Period, end: pd.Period) -> tuple[Drivers, list[str]]:
+    """A quarterly history as drivers, and the series that had to be held flat where it lacks them."""
+    span = history.reindex(pd.period_range(start, end), columns=[*RATES, *LEVELS]).astype(float)
+    filled = span.interpolate(limit_direction="both").fillna(FALLBACK).fillna(1.0)
+    filled[list(LEVELS)] = np.log(filled[list(LEVELS)] / filled[list(LEVELS)].iloc[0])
+    return Drivers.of({name: filled[name].to_numpy() for name in filled}, start), list(span.columns[span.isna().any()])
+
+
+def _past(name: str, start: pd.Period, history: pd.DataFrame, surveyed: pd.Period) -> Drivers | None:
+    gap = f"{abs((start - surveyed).n) / 4:g} years"
+    if start < surveyed - 4:
+        caution(
+            f"The scenario '{name}' starts {gap} before the survey of {surveyed.year}, whose households are taken as they are."
+        )
+    if start <= surveyed:
+        return None
+    # The last three quarters may be missing, as they may for the scenario's starting values.
+    needed = history.reindex(
+        pd.period_range(surveyed, max(start - 3, surveyed)), columns=["unemployment", "house_prices"]
+    )
+    if lacking := list(needed.columns[needed.isna().any()]):
+        caution(
+            f"The survey of {surveyed.year} is {gap} older than the scenario '{name}', and its households are not aged: "
+            f"--macro lacks {listing(lacking)} for that time. Equity built up or lost since then is missed."
+        )
+        return None
+    past, flat = realised(history, surveyed, start)
+    held = f" Held flat where it lacks them: {listing(flat)}." if flat else ""
+    assume(
+        f"The double trigger carries the households through the history from {surveyed} to {start}, with renewal.{held}"
+    )
+    return past
+
+
+def aged(scenarios: dict[str, Drivers], history: pd.DataFrame | None, survey_year: int) -> dict[str, Drivers]:
+    """Each scenario with the history since the survey's last quarter, which the double trigger lives through first.
+
+    >>> aged(scenarios, None, survey_year=2017)["adverse"].past is None
+    True
+    """
+    quarterly, found = _by_quarter(history), dict(scenarios)
+    for name, drivers in scenarios.items():
+        if survey_year and drivers.start is not None:
+            found[name] = replace(drivers, past=_past(name, drivers.start, quarterly, pd.Period(f"{survey_year}Q4")))
+        else:
+            assume(f"The households are not aged, because the {'scenario' if survey_year else 'survey'} has no date.")
+    return found

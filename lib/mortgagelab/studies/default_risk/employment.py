@@ -1,6 +1,6 @@
 """Who is at risk of unemployment, and the thresholds that make the labour force follow a scenario."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -94,6 +94,7 @@ class LabourForce:
     index: np.ndarray  # by class, as are the two shares of the labour force
     unemployed: np.ndarray
     employed: np.ndarray
+    _solved: dict[tuple[float, ...], np.ndarray] = field(default_factory=dict)  # Many runs share a path.
 
     @classmethod
     def of(cls, index: np.ndarray, unemployed: np.ndarray, weight: np.ndarray) -> "LabourForce":
@@ -151,6 +152,8 @@ class LabourForce:
     def market(self, paths: list[np.ndarray], spell_quarters: float, seed: int) -> LabourMarket:
         """For unemployment paths that share their start, in position 0."""
         persistence = self.persistence(paths[0][0], spell_quarters)
-        solved = {path: self.thresholds(np.array(path[1:]), persistence) for path in set(map(tuple, paths))}
-        threshold = np.array([solved[tuple(path)] for path in paths])
+        keys = [(persistence, *path[1:]) for path in paths]
+        for key in set(keys) - set(self._solved):
+            self._solved[key] = self.thresholds(np.array(key[1:]), persistence)
+        threshold = np.array([self._solved[key] for key in keys])
         return LabourMarket(stream_key(seed, "employment"), persistence, special.ndtr(self._start[:, 0]), threshold)

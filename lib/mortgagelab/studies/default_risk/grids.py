@@ -9,12 +9,13 @@ import pandas as pd
 from scipy import special
 
 from mortgagelab.data.draws import Draws
-from mortgagelab.studies.default_risk.bridge import DRIVERS, TERMS, Bridge, grid_range
-from mortgagelab.studies.default_risk.drivers import FALLBACK, Drivers
+from mortgagelab.studies.default_risk.anchoring import anchored
+from mortgagelab.studies.default_risk.bridge import DRIVERS, GROWTH, TERMS, Bridge, grid_range
+from mortgagelab.studies.default_risk.drivers import FALLBACK, RATES, Drivers
 from mortgagelab.studies.default_risk.employment import unemployment_rate
 from mortgagelab.studies.default_risk.model import Model
-from mortgagelab.studies.default_risk.paths import anchored
 from mortgagelab.studies.default_risk.policy import Case, Relief
+from mortgagelab.studies.default_risk.trigger import DoubleTrigger
 
 POINTS = 20
 HYPOTHETICAL_STRATEGIC = 0.5  # for the house-price grid of a full-recourse country, as in the paper
@@ -37,7 +38,7 @@ class Grids:
     True
     """
 
-    model: Model
+    model: Model | DoubleTrigger
     short_rate: float = FALLBACK["short_rate"]
 
     @cached_property
@@ -49,8 +50,8 @@ class Grids:
 
     def _drivers(self, point: dict[str, float], quarters: int) -> Drivers:
         elapsed = np.minimum(np.arange(max(quarters, 4) + 1) / max(quarters, 1), 1.0)
-        levels = (np.where(elapsed > 0, point[name], self.calm[name]) for name in ("unemployment", "short_rate"))
-        return Drivers(*levels, *(point[name] * elapsed for name in ("house_growth", "wage_growth", "stock_growth")))
+        rates = {name: np.where(elapsed > 0, point[name], self.calm[name]) for name in RATES}
+        return Drivers.of(rates | {level: point[growth] * elapsed for growth, level in GROWTH.items()})
 
     def simulate(
         self, outcome: str, points: pd.DataFrame, relief: Relief | None = None, strategic: float | None = None
@@ -70,7 +71,7 @@ class Grids:
         return anchored(raw[1:], raw[0], rules.lgd_anchor)
 
     @cached_property
-    def _uncured(self) -> Model:
+    def _uncured(self) -> Model | DoubleTrigger:
         return self.model.changed(lgd_mode="economic", cure_rate=0.0)
 
     def _axis(self, driver: str, points: int = POINTS) -> np.ndarray:

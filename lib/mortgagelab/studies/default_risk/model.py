@@ -9,20 +9,27 @@ import pandas as pd
 
 from mortgagelab.errors import InputError
 from mortgagelab.estimators.fit import Fit
+from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.kernels import balance_sheets as kernels
 from mortgagelab.kernels.employment import LabourMarket, Workers, count_unemployed
 from mortgagelab.kernels.stream import stream_key
+from mortgagelab.studies.default_risk.anchoring import Anchoring
 from mortgagelab.studies.default_risk.balance_sheets import Sample, sample_of, workers_of
 from mortgagelab.studies.default_risk.drivers import LEVELS, Drivers
 from mortgagelab.studies.default_risk.employment import LabourForce, employment_index, labour_force
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.settings import Rules
-from mortgagelab.studies.default_risk.tally import Tally
+from mortgagelab.studies.default_risk.tally import Outcomes, Tally
 from mortgagelab.studies.statistics import ratio
 from mortgagelab.studies.survey import Survey
 
 CURE_GRID = np.linspace(0.05, 0.40, 8)
 BATCHES = 20  # of draws, for the Monte Carlo error
+PARAMETER_DRAWS = 12
+
+
+def nearest_cure_rate(uncured_lgd: float, anchor: float) -> float:
+    return float(CURE_GRID[np.abs((1 - CURE_GRID) * uncured_lgd - anchor).argmin()])
 
 
 def expected_return(rate: float, pd_: float, lgd: float) -> float:
@@ -32,7 +39,7 @@ def expected_return(rate: float, pd_: float, lgd: float) -> float:
 
 @dataclass(frozen=True)
 class Model:
-    """A survey, its employment model and its country's rules, ready to simulate.
+    """A survey, its employment model and its country's rules, ready to simulate under the paper's rule.
 
     `draws` is the number of employment histories for each household in each implicate.
 
@@ -56,7 +63,11 @@ class Model:
         """The same model and draws under other [default_risk] settings."""
         checked = self.rules.settings.changed(**settings)
         own = {name: value for name, value in settings.items() if hasattr(self.rules, name) and value != "fit"}
-        return replace(self, rules=replace(self.rules, settings=checked, **own))
+        changed = replace(self, rules=replace(self.rules, settings=checked, **own))
+        vars(changed).update(
+            _people=self._people, _labour=self._labour, _workers=self._workers
+        )  # No setting moves them.
+        return changed
 
     @cached_property
     def _people(self) -> pd.DataFrame:
@@ -101,21 +112,26 @@ class Model:
             grant=np.array([r.grant for r in reliefs], float),
         )
 
-    def _defaults(self, cases: list[Case], period: int = 4) -> Tally:
-        homes, workers, blocks = self._sample
-        terms = kernels.Terms(
+    def _terms(self, period: int, draws: int) -> kernels.Terms:
+        return kernels.Terms(
             rate_type_key=stream_key(self.seed, "rate type"),
             strategic_key=stream_key(self.seed, "strategic default"),
             tax_rate=float(self.rules.tax_rate),
             replacement=np.array(self.rules.replacement_rates, float),
             ceiling=3.0 * self.rules.benefit_ceiling_m,
             period=period,
-            draws=self.draws,
+            draws=draws,
         )
-        shape = (len(blocks) - 1, min(self.draws, BATCHES), len(cases), cases[0].drivers.quarters // period)
-        sums = kernels.Sums(np.zeros(shape), np.zeros(shape))
+
+    def _sums(self, cases: list[Case], period: int, blocks: np.ndarray, batches: int) -> kernels.Sums:
+        shape = (len(blocks) - 1, batches, len(cases), cases[0].drivers.quarters // period)
+        sums, terms = kernels.Sums(np.zeros(shape), np.zeros(shape)), self._terms(period, self.draws)
+        homes, workers = self._sample.homes, self._sample.workers
         kernels.simulate_defaults(homes, blocks, workers, self._market(cases), self._cases(cases), terms, sums)
-        return Tally.of_blocks(*sums)
+        return sums
+
+    def _defaults(self, cases: list[Case], period: int = 4) -> Tally:
+        return Tally.of_blocks(*self._sums(cases, period, self._sample.blocks, min(self.draws, BATCHES)))
 
     def defaults(self, cases: list[Case], period: int = 4) -> np.ndarray:
         """Exposure as (implicate, group, batch of draws, [defaulted, performing], case, period).
@@ -139,12 +155,18 @@ class Model:
         shift = drivers.short_rate - drivers.short_rate[0]
         return [start + shift[np.minimum(4 * year + ahead, drivers.quarters)].mean() for year in years]
 
-    def _losses(self, cases: list[Case], cure_rate: float) -> Tally:
-        homes, _, blocks = self._sample
+    def _recovery(self, cases: list[Case]) -> kernels.Recovery:
         discount = np.array([self._discount_rates(case.drivers) for case in cases])
-        recovery = kernels.Recovery(float(self.rules.settings.sale_cost), self.rules.settings.sale_quarters, discount)
-        loss, exposure = (np.zeros((len(blocks) - 1, *discount.shape)) for _ in range(2))
-        kernels.sum_losses(homes, blocks, self._cases(cases), recovery, loss, exposure)
+        return kernels.Recovery(float(self.rules.settings.sale_cost), self.rules.settings.sale_quarters, discount)
+
+    def _loss_sums(self, cases: list[Case], blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What is lost without cures, and what is exposed, as (block, case, year)."""
+        loss, exposure = (np.zeros((len(blocks) - 1, len(cases), cases[0].drivers.quarters // 4)) for _ in range(2))
+        kernels.sum_losses(self._sample.homes, blocks, self._cases(cases), self._recovery(cases), loss, exposure)
+        return loss, exposure
+
+    def _losses(self, cases: list[Case], cure_rate: float) -> Tally:
+        loss, exposure = self._loss_sums(cases, self._sample.blocks)
         return Tally.of_blocks((1 - cure_rate) * loss[:, None], exposure[:, None])
 
     @cached_property
@@ -153,7 +175,7 @@ class Model:
         if self.rules.settings.cure_rate != "fit":
             return self.rules.cure_rate
         calm = self._losses([Case(Drivers.flat(0.05, 0.0, 4))], cure_rate=0.0).rate().item()
-        return float(CURE_GRID[np.abs((1 - CURE_GRID) * calm - self.rules.lgd_anchor).argmin()])
+        return nearest_cure_rate(calm, self.rules.lgd_anchor)
 
     def losses(self, cases: list[Case]) -> np.ndarray:
         """Amounts as (implicate, group, [lost, exposed], case, year)."""
@@ -163,6 +185,24 @@ class Model:
     def raw_lgd(self, cases: list[Case]) -> np.ndarray:
         """(case, year), before anchoring."""
         return self._losses(cases, self.cure_rate).rate()
+
+    def _tallies(self, cases: list[Case], blocks: np.ndarray) -> tuple[Tally, Tally]:
+        """Defaults and losses by household."""
+        loss, exposure = self._loss_sums(cases, blocks)
+        losses = Tally.of_households((1 - self.cure_rate) * loss[:, None], exposure[:, None])
+        return Tally.of_households(*self._sums(cases, 4, blocks, batches=1)), losses
+
+    def _outcomes(self, cases: list[Case]) -> Outcomes:
+        plan = Anchoring.of(cases, self.rules.pd_anchor, self.rules.strategic_default > 0)
+        defaults, losses = self._defaults(plan.cases), self._losses(plan.cases, self.cure_rate)
+        return Outcomes(plan.cases, plan.wanted, defaults, losses, plan.pd, self.rules.lgd_anchor)
+
+    def _variants(self) -> list["Model"]:
+        """Under draws of the employment coefficients. All use the same employment draws."""
+        if self.employment is None or len(self.employment.params) == 1:
+            return []
+        fits = drawn_fits(self.employment, PARAMETER_DRAWS, self.seed, "employment")
+        return [replace(self, employment=fit, draws=max(1, self.draws // 5)) for fit in fits]
 
     def unemployment(self, drivers: Drivers) -> pd.DataFrame:
         """By quarter: the scenario's rate, the simulated one with its Monte Carlo error, and the share who find work."""

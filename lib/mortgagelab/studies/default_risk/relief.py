@@ -5,24 +5,35 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from mortgagelab.errors import caution
+from mortgagelab.errors import caution, listing
 from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.paths import compare, cumulative_loss, stack
 from mortgagelab.studies.default_risk.policy import Case, Relief
+from mortgagelab.studies.default_risk.trigger import DoubleTrigger
 
 SCAN = 9
 RESOLUTION = 0.01
 
 
-def compare_policies(model: Model, scenario: Drivers, policies: dict[str, Relief]) -> pd.DataFrame:
+def compare_policies(model: Model | DoubleTrigger, scenario: Drivers, policies: dict[str, Relief]) -> pd.DataFrame:
     """PD and LGD by policy and year. All policies share their draws.
 
     >>> policies = {"none": Relief(), "grant": Relief(grant=20_000)}
     >>> compare_policies(model, scenarios["adverse"], policies).groupby("policy").pd.sum().idxmin()
     'grant'
     """
-    tables = compare(model, [Case(scenario, relief) for relief in policies.values()])
+    unrelieved, *tables = compare(model, [Case(scenario, relief) for relief in (Relief(), *policies.values())])
+    for (name, relief), table in zip(policies.items(), tables, strict=True):
+        years = table["year"][table["pd"] > 1.01 * unrelieved["pd"]].tolist()
+        if years and relief.moratorium_months and relief.benefits:
+            walking = ", and under the paper's rule those under water walk away as soon as payments resume" * (
+                model.rules.rule == "paper"
+            )
+            caution(
+                f"'{name}' raises PD in year {listing(years)}. A moratorium puts defaults off, and its unpaid interest and "
+                f"principal leave more debt against the same house{walking}."
+            )
     return stack(dict(zip(policies, tables, strict=True)), "policy")
 
 
@@ -41,7 +52,9 @@ def _first(holds: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> flo
     return float(high)
 
 
-def smallest_grant(model: Model, scenario: Drivers, target_pd: float, relief: Relief | None = None) -> float:
+def smallest_grant(
+    model: Model | DoubleTrigger, scenario: Drivers, target_pd: float, relief: Relief | None = None
+) -> float:
     """The least cash a mortgagor, given once, that holds every year's PD at or under the target. NaN if none does.
 
     >>> smallest_grant(model, scenarios["adverse"], target_pd=0.5)
@@ -55,14 +68,19 @@ def smallest_grant(model: Model, scenario: Drivers, target_pd: float, relief: Re
 
     grant = _first(enough, np.r_[0, np.geomspace(1e-3, 10, SCAN)] * np.median(homes.debt))
     if np.isnan(grant):
-        caution(
-            f"No cash grant holds PD under {target_pd:.2%}. Cash does not stop a household that defaults by choice."
+        cause = (
+            "does not stop a household that defaults by choice"
+            if model.rules.rule == "paper"
+            else "only lowers the odds of trouble"
         )
+        caution(f"No cash grant holds PD under {target_pd:.2%}. Cash {cause}.")
     return grant
 
 
-def breaking_multiple(model: Model, scenario: Drivers, loss_limit: float, most: float = 6.0) -> float:
-    """The least multiple of a scenario whose total loss, a fraction of the book, passes the limit. NaN if none up to `most`.
+def breaking_multiple(model: Model | DoubleTrigger, scenario: Drivers, loss_limit: float, most: float = 6.0) -> float:
+    """The least multiple of a scenario whose total loss, a fraction of the book, passes the limit.
+
+    NaN, with the cause, if none up to `most` does, or if calm times do.
 
     >>> breaking_multiple(model, scenarios["adverse"], loss_limit=0.05) > 1
     True
@@ -73,6 +91,11 @@ def breaking_multiple(model: Model, scenario: Drivers, loss_limit: float, most: 
         return np.array([cumulative_loss(table) > loss_limit for table in tables])
 
     multiple = _first(breaks, np.linspace(0, most, SCAN + 4))
+    if multiple == 0:
+        caution(
+            f"Losses in calm times already pass the limit of {loss_limit:.2%}, so no multiple of the scenario is needed. Raise loss_limit."
+        )
+        return np.nan
     if np.isnan(multiple):
         caution(f"Even {most:g} times the scenario keeps losses under {loss_limit:.2%}.")
     return multiple

@@ -1,6 +1,7 @@
 """The [default_risk] settings, and the rules of one country once the paper's tables have filled them in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
@@ -9,18 +10,25 @@ from pydantic import Field
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.files.strict import Share
 from mortgagelab.errors import assume
-from mortgagelab.studies.national import Amount, ReplacementRates, SpellQuarters, StudySettings
+from mortgagelab.studies.national import Amount, ReplacementRates, Rule, SpellQuarters, StudySettings
 
 Anchor = Annotated[float, Field(gt=0, lt=1)]
+EBA = "European Banking Authority's risk dashboard of 2023Q4"
+# In the package, because a workspace keeps the params/published/ that it was made with.
+SHIPPED = Published(Path(__file__).with_name("shipped.toml"))
 
 
 class DefaultRiskSettings(StudySettings):
     countries: list[str] | Literal["all"] | None = None
     """Countries to fit bridge equations for. Default: those in the survey, or DE, IE, NL, PL and US if synthetic."""
+    default_rule: Rule | None = None
+    """The rule that leads. Default: "double_trigger" in the US and where a delinquency history fits its floor, else "paper"."""
+    by_household: bool = False
+    """Also write each household's PD and LGD. That file is as confidential as the survey."""
     pd_anchor: Anchor | None = None
-    """The yearly PD in calm times. Default: Table 4."""
+    """The yearly PD in calm times. Default: Table 4, or else the EBA's."""
     lgd_anchor: Anchor | None = None
-    """The LGD in calm times. Default: Table 4."""
+    """The LGD in calm times. Default: Table 4, or else the EBA's; the double trigger's is anchored only if this is set."""
     tax_rate: Share | None = None
     """Tax on wages. Default: Table 3."""
     replacement_rates: ReplacementRates | None = None
@@ -38,7 +46,21 @@ class DefaultRiskSettings(StudySettings):
     variable_share: Share | None = None
     """The variable-rate share of loans that report no rate type. Default: 0.1 in the US, 0.3 elsewhere."""
     strategic_default: Share | None = None
-    """The chance that a household defaults once in negative equity. Default: 0.5 in the US, 0 elsewhere."""
+    """In the paper's rule, the chance that a household defaults once in negative equity. Default: 0.5 in the US, 0 elsewhere."""
+    equity_floor: Share | None = None
+    """The hazard with equity over that without. Default: 0.02 in the US; elsewhere as fitted, or 0.3."""
+    house_error: Annotated[float, Field(gt=0, le=1)] = 0.1
+    """The standard deviation of a house's log value around its survey value."""
+    house_drift: Annotated[float, Field(ge=0, le=1)] = 0.1
+    """And of its drift from the index in a year."""
+    forced_sale_discount: Annotated[float, Field(ge=0, lt=1)] = 0.2
+    """In the double trigger's LGD."""
+    renewal_share: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """The share of the debt that new loans replace in a year. Default: 0.2 in the US, 0.1 elsewhere."""
+    new_ltv: Annotated[float, Field(gt=0, le=2)] = 0.76
+    """The mean LTV of those loans."""
+    new_ltv_spread: Share = 0.15
+    """Its standard deviation."""
     deposit_pass_through: Share = 0.5
     """The deposit rate as a share of the short rate."""
     bond_duration: Annotated[float, Field(ge=0, le=30)] = 2.0
@@ -64,7 +86,7 @@ class DefaultRiskSettings(StudySettings):
     irb_pass_through: Share = 1.0
     """How much of a change in PD and LGD reaches the ratings; 0 is through the cycle."""
     backtest_fit_until: int = 2009
-    """The last year on which the back-test fits its two settings."""
+    """The last year whose delinquency and arrears the back-tests are fitted on."""
     backtest_last_year: int = 2019
     """The last year of the back-test."""
 
@@ -86,6 +108,10 @@ class Rules:
     variable_share: float
     strategic_default: float
     cure_rate: float
+    published_cure_rate: float
+    equity_floor: float
+    renewal_share: float
+    rule: Rule = "paper"  # the one that these anchors belong to
 
 
 def country_rules(country: str, published: Published, settings: DefaultRiskSettings) -> Rules:
@@ -104,43 +130,20 @@ def country_rules(country: str, published: Published, settings: DefaultRiskSetti
         "replacement_rates": [paper(f"replacement_year_{year}") for year in (1, 2, 3)],
         "benefit_ceiling_m": paper("benefit_ceiling_m") if covered else np.inf,
     }
-    national = settings.nations.of(country).model_dump(include=set(DefaultRiskSettings.model_fields), exclude_none=True)
+    from_eba = not covered and country in SHIPPED["eba_pd"]
+    if from_eba:
+        defaults |= {"pd_anchor": float(SHIPPED["eba_pd"][country]), "lgd_anchor": float(SHIPPED["eba_lgd"][country])}
+    national = settings.nations.of(country).model_dump(
+        include={field.name for field in fields(Rules)}, exclude_none=True
+    )
     defaults |= national
     given = {name: value for name in defaults if (value := getattr(settings, name)) not in (None, "fit")}
     if not covered:
+        anchors = f"Its anchors come from the {EBA}. " if from_eba else ""
         assume(
-            f"The paper has no figures for {country}. The medians of its 22 countries, with no benefit "
-            "ceiling, stand in for every anchor, tax and benefit that is not set. Set `country`, or set each of them."
+            f"The paper has no figures for {country}. {anchors}The medians of the paper's 22 countries, with no benefit ceiling, "
+            f"stand in for every {'' if from_eba else 'anchor, '}tax and benefit that is not set. Set `country`, or set each of them."
         )
     values: dict = defaults | given
     values["replacement_rates"] = tuple(values["replacement_rates"])
-    return Rules(country, covered, settings, **values)
-
-
-def state_rules(rules: Rules) -> None:
-    """Put the rules on the report's list of assumptions."""
-
-    def origin(name: str, otherwise: str) -> str:
-        own = getattr(rules.settings, name) is not None or rules.settings.nations.set_by_user(rules.country, name)
-        return "set by you" if own else otherwise
-
-    paper = "Gross et al., 2022" if rules.in_paper else "the median country of Gross et al., 2022"
-    table_3, table_4, ours = f"{paper}, Table 3", f"{paper}, Table 4", "our assumption"
-    ceiling = f"up to {rules.benefit_ceiling_m:,.0f} a month ({origin('benefit_ceiling_m', table_3)})"
-    s, rates = rules.settings, ", ".join(f"{rate:.0%}" for rate in rules.replacement_rates)
-    for text in (
-        f"In calm times PD is {rules.pd_anchor:.2%} a year ({origin('pd_anchor', table_4)}) and LGD is "
-        f"{rules.lgd_anchor:.0%} ({origin('lgd_anchor', table_4)}). The model gives the change from these anchors.",
-        f"Wages are taxed at {rules.tax_rate:.0%} ({origin('tax_rate', table_3)}). Benefits replace {rates} of the last "
-        f"wage by year of the spell ({origin('replacement_rates', table_3)}), "
-        f"{ceiling if np.isfinite(rules.benefit_ceiling_m) else 'with no ceiling'}.",
-        f"An unemployment spell lasts {rules.spell_quarters:g} quarters on average ({origin('spell_quarters', ours)}).",
-        f"A household in negative equity defaults with a chance of {rules.strategic_default:.0%} "
-        f"({origin('strategic_default', 'Gross et al., 2022, section IV')}).",
-        f"Deposits earn {s.deposit_pass_through:.0%} of the short rate (setting deposit_pass_through). Pensions, other "
-        "income and rents stay as in the survey, and households are not aged to the scenario's date.",
-        f"LGD is in {s.lgd_mode} mode, with costs of {s.sale_cost:.0%}, a sale after {s.sale_quarters} quarters, and a "
-        f"cure rate of {rules.cure_rate:.0%} ({'fitted to the anchor' if s.cure_rate == 'fit' else origin('cure_rate', table_4)}). "
-        "House prices stay flat after the scenario ends.",
-    ):
-        assume(text)
+    return Rules(country, covered, settings, published_cure_rate=paper("cure_rate"), **values)

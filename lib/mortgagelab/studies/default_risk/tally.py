@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.statistics import ratio
 
 GROUPS = 20  # random groups of households, for the jackknife
@@ -23,6 +24,15 @@ class Tally:
     def of_blocks(cls, part: np.ndarray, whole: np.ndarray) -> "Tally":
         """From a kernel's sums, whose first axis runs over the groups of each implicate."""
         return cls(part.reshape(-1, GROUPS, *part.shape[1:]), whole.reshape(-1, GROUPS, *whole.shape[1:]))
+
+    @classmethod
+    def of_households(cls, part: np.ndarray, whole: np.ndarray) -> "Tally":
+        """From sums whose blocks are single households. They take the implicates' place."""
+        return cls(part[:, None], whole[:, None])
+
+    def by_household(self) -> np.ndarray:
+        """(household, case, period)"""
+        return np.asarray(ratio(*self._by(_IMPLICATE)))
 
     def rate(self) -> np.ndarray:
         """(case, period)"""
@@ -48,3 +58,15 @@ class Tally:
         m = len(estimates)
         between = (1 + 1 / m) * np.var(estimates, axis=0, ddof=1) if m > 1 else 0.0
         return np.asarray(self._jackknife(statistic, _GROUP) + between)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What a rule of default gives for some cases, the first of them calm."""
+
+    cases: list[Case]
+    wanted: list[int]  # those that were asked for
+    defaults: Tally
+    losses: Tally
+    pd: Statistic  # of the wanted cases
+    lgd_anchor: float | None

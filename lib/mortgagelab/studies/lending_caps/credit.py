@@ -1,16 +1,21 @@
 """PD and LGD of each policy's borrowers in the last year, from the default-risk simulation."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from mortgagelab.data.tables.common.schema import STATUSES
+from mortgagelab.errors import assume, listing
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels.budgets import Paths
 from mortgagelab.kernels.labour import LONG_TERM, People
 from mortgagelab.studies import default_risk
+from mortgagelab.studies.default_risk.anchoring import anchored
 from mortgagelab.studies.default_risk.drivers import Drivers
-from mortgagelab.studies.default_risk.paths import anchored
 from mortgagelab.studies.default_risk.policy import Case
+from mortgagelab.studies.default_risk.trouble import shipped_trouble
 from mortgagelab.studies.lending_caps.calibration import Baseline
 from mortgagelab.studies.lending_caps.caps import purchases_under
 from mortgagelab.studies.lending_caps.labour import copied, joined
@@ -67,12 +72,34 @@ def _members_of(people: People, buyers: np.ndarray, offset: int) -> People:
     return copied(people, rows)._replace(home=offset + np.repeat(np.arange(len(buyers)), sizes))
 
 
+def _with_known_terms(trigger: default_risk.DoubleTrigger) -> default_risk.DoubleTrigger:
+    if unknown := set(trigger.trouble.variables) - set(trigger._table):
+        assume(
+            f"The simulated borrowers lack {listing(sorted(unknown))}, so their odds of trouble are the shipped estimates."
+        )
+        return replace(trigger, trouble=shipped_trouble())
+    return trigger
+
+
+def _by_policy(sums: np.ndarray, segments: int) -> np.ndarray:
+    """A tally's sums as (policy, case): the surveyed owners, who are its first segment, and that policy's buyers."""
+    totals = np.zeros((segments, sums.shape[3]))
+    totals[: len(sums)] = sums.sum(axis=(1, 2, 4))
+    return totals[0] + totals[1:] / FAINT
+
+
 def credit_risk(
-    baseline: Baseline, policies: dict[str, Policy], employment: Fit | None, stress: Drivers, draws: int = 10
+    baseline: Baseline,
+    policies: dict[str, Policy],
+    employment: Fit | None,
+    stress: Drivers,
+    draws: int = 10,
+    double_trigger: dict[str, Any] | None = None,
 ) -> pd.DataFrame:
     """A row a policy: its last year's mortgagors' mean yearly `pd` and `lgd` over a stress scenario, and their product.
 
     `employment` is the default-risk study's logit. The calm figures without a cap are set to the country's anchors.
+    `double_trigger` holds that rule's `trouble` and `fitted_floor`. It is then used wherever it leads.
 
     >>> stress = ml.default_risk.scenario_drivers(step.scenarios(), step.table("macro"), 0.05)["adverse"]
     >>> credit_risk(baseline, policies, None, stress, draws=1).columns.tolist()
@@ -93,11 +120,17 @@ def credit_risk(
     everyone = pd.concat(homes, ignore_index=True)
     survey = _survey(model, everyone, joined(people))
     simulation = default_risk.Model(survey, employment, model.rules, model.seed, draws, everyone["segment"].to_numpy())
-    cases, figures = [Case(stress.calm()), Case(stress)], {}
-    tallies = {"pd": simulation.defaults(cases).sum(axis=(1, 2)), "lgd": simulation.losses(cases).sum(axis=1)}
-    for name, anchor in (("pd", model.rules.pd_anchor), ("lgd", model.rules.lgd_anchor)):
-        sums = np.zeros((len(homes), *tallies[name].shape[1:]))
-        sums[: len(tallies[name])] = tallies[name]
-        raw = ratio(*(sums[0] + sums[1:] / FAINT).sum(axis=-1).transpose(1, 0, 2))  # (policy, case)
-        figures[name] = anchored(raw[1:, 1], raw[0, 0], anchor)
+    cases, rules = [Case(stress.calm()), Case(stress)], model.rules
+    trigger = default_risk.DoubleTrigger(simulation, draws=draws, **double_trigger) if double_trigger else None
+    if trigger and trigger.leads:
+        # New loans at today's LTVs would undo the caps, so the cohort stays closed.
+        defaults, losses = _with_known_terms(trigger).changed(renewal_share=0.0)._tallies(cases)
+        anchors = {"pd": None, "lgd": rules.settings.lgd_anchor}
+    else:
+        defaults, losses = simulation._defaults(cases), simulation._losses(cases, simulation.cure_rate)
+        anchors = {"pd": rules.pd_anchor, "lgd": rules.lgd_anchor}
+    figures = {}
+    for name, tally in {"pd": defaults, "lgd": losses}.items():
+        raw = ratio(_by_policy(tally.part, len(homes)), _by_policy(tally.whole, len(homes)))
+        figures[name] = anchored(raw[1:, 1], raw[0, 0], anchor) if (anchor := anchors[name]) else raw[1:, 1]
     return pd.DataFrame({"policy": list(policies), **figures, "loss_rate": figures["pd"] * figures["lgd"]})

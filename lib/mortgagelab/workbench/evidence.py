@@ -1,0 +1,57 @@
+"""A test against a rival, and the standing that tests give a headline."""
+
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel
+
+from mortgagelab.errors import listing
+
+SCORECARD = ["study", "test", "data", "measure", "ours", "paper", "rival", "rival_name", "wins"]
+
+
+class Score(BaseModel):
+    test: str
+    measure: str
+    ours: float | None
+    paper: float | None
+    rival: float | None
+    rival_name: str
+    higher_is_better: bool
+
+    @property
+    def wins(self) -> bool:
+        """A tie, or a figure that could not be computed, is no win."""
+        if self.ours is None or self.rival is None:
+            return False
+        return self.ours > self.rival if self.higher_is_better else self.ours < self.rival
+
+
+class Headline(BaseModel):
+    """A study's answer, with the figures that its sentence quotes. If the run `failed`, the text is the cause and remedy."""
+
+    kind: Literal["headline"] = "headline"
+    text: str
+    figures: dict[str, float | None] = {}
+    tests: list[str] = []  # those in the scorecard that bear on it
+    rests_on: str = ""
+    failed: bool = False
+
+
+class Standing(NamedTuple):
+    kind: Literal["ahead", "behind", "untested", "failed"]
+    text: str
+
+
+def standing_of(headline: Headline, scores: list[Score], synthetic: bool) -> Standing | None:
+    """None if the notebook did not say what its headline rests on."""
+    if headline.failed:
+        return Standing("failed", "This run gives no figure.")
+    own = [score for score in scores if score.test in headline.tests]
+    if not own:
+        return Standing("untested", f"Untested here. It rests on {headline.rests_on}.") if headline.rests_on else None
+    tested = "Tested on synthetic data, which shows only that the code works," if synthetic else "Tested on this data,"
+    lost = [score for score in own if not score.wins]
+    rivals = listing(dict.fromkeys(score.rival_name for score in lost or own))
+    if not lost:
+        return Standing("ahead", f"{tested} and ahead of its rival: {rivals}.")
+    return Standing("behind", f"{tested} and behind its rival on {len(lost)} of {len(own)} measures: {rivals}.")

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.partitions.blocks import map_blocks, runtime
-from mortgagelab.data.partitions.table import Loader, Scratch, as_table
+from mortgagelab.data.partitions.table import Loader, Partitions, Scratch, as_table, each
 from mortgagelab.errors import EstimationError, InputError, counted
 from mortgagelab.estimators.design import INTERCEPT, Design, as_floats, gaps, require_columns, response, variables_of
-from mortgagelab.estimators.levels import learn
+from mortgagelab.estimators.expressions import columns_in
 from mortgagelab.kernels.likelihood import Rows
 
 T = TypeVar("T")
@@ -115,8 +115,35 @@ def complete_rows(spec: Specification, data: pd.DataFrame) -> tuple[pd.DataFrame
     return (data[keep] if dropped else data), dropped
 
 
-def _rows_of(spec: Specification, equation: str, data: pd.DataFrame) -> pd.DataFrame:
-    return spec.rows_of(equation, complete_rows(spec, data)[0])
+def _learn(spec: Specification, equation: str, table: Partitions) -> None:
+    """An equation's levels and scaling, as the whole table would give them.
+
+    Levels need only a column's distinct values. A column under center, scale, poly or a spline is read whole.
+    """
+    design, columns = spec.designs[equation], spec.variables
+
+    def usable(piece: pd.DataFrame) -> pd.DataFrame:
+        return spec.rows_of(equation, complete_rows(spec, piece)[0])
+
+    pieces = (usable(load(columns)) for load in table._loaders) if design.variables else [pd.DataFrame(index=[0])]
+    if (first := next(filter(len, pieces), None)) is None:
+        return
+    probe = Design(design.formula)
+    probe.columns(first)
+    factors = {name: [name] if name in first else columns_in(name) for name in [*probe.levels, *probe.transforms]}
+    whole = set(probe.transforms)
+
+    def values(piece: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        rows = usable(piece)
+        return {f: rows[names] if f in whole else rows[names].drop_duplicates() for f, names in factors.items()}
+
+    found = each(table, values, columns, "Finding the levels") if factors else []
+    for factor in factors:
+        alone = Design(f"0 + `{factor}`" if factor in first else f"0 + {factor}")
+        alone.columns(pd.concat([piece[factor] for piece in found], ignore_index=True))
+        design.levels |= alone.levels
+        design.transforms |= alone.transforms
+    design.columns(first)
 
 
 def build_part(spec: Specification, data: pd.DataFrame) -> Part:
@@ -213,8 +240,8 @@ class Sample:
             sample.frames = (complete_rows(spec, table)[0] if sample.dropped else table[spec.variables],)
         else:
             require_columns(pd.DataFrame(columns=table.columns), spec.variables)
-            for equation, design in spec.designs.items():
-                learn(design, table, spec.variables, partial(_rows_of, spec, equation))
+            for equation in spec.designs:
+                _learn(spec, equation, table)
             parts: list[Any] = [partial(_built, spec, load) for load in table._loaders]
             if not runtime.scheduler:  # A cluster's workers may not see this machine's disk.
                 scratch = Scratch()

@@ -4,16 +4,26 @@ import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, create_model, field_validator, model_validator
+from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
 
+from mortgagelab.data import describe_inputs
 from mortgagelab.data.files import limits
 from mortgagelab.data.files.options import ReadingOptions
 from mortgagelab.data.files.strict import Strict, read_toml
 from mortgagelab.data.formats.mapping import Mapping, load_mapping
 from mortgagelab.errors import InputError, listing, suggest
 from mortgagelab.studies.national import NationalRules, Nations, StudySettings
-from mortgagelab.workbench.input_files import InputFiles
 from mortgagelab.workbench.studies import STUDIES, section_of
+
+Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
+_FIELDS: dict[str, Any] = dict.fromkeys(describe_inputs(), (Files, []))
+_Tables: Any = create_model("Tables", __base__=Strict, **_FIELDS)
+
+
+class InputFiles(_Tables):
+    """The [inputs] section: a key a table, and the scenarios and the mapping. Paths are relative to the workspace."""
+
+    map: str | None = None
 
 
 class CommonSettings(Strict):

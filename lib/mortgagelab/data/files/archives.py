@@ -1,6 +1,7 @@
 """From what the user named (a file, folder, zip or gzip) to plain files on disk."""
 
 import gzip
+import re
 import tempfile
 import zipfile
 import zlib
@@ -8,8 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+import numpy as np
+
 from mortgagelab.data.files import limits
-from mortgagelab.data.files.fixed_width import as_delimited
 from mortgagelab.errors import InputError
 
 _NOT_DATA = {".pdf", ".md", ".doc", ".docx", ".html", ".htm", ".do", ".sas", ".sps", ".toml", ".xml", ".rtf", ".json"}
@@ -45,6 +47,28 @@ def _copy_out(stream: IO[bytes] | gzip.GzipFile, path: Path, name: str, scratch:
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
     return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()))
+
+
+def as_delimited(path: Path, setup: bytes, name: str, scratch: Path) -> Path:
+    """A delimited copy of a fixed-width file with a Stata set-up, as the PSID ships them. The set-up is read, never run.
+
+    The file itself if the set-up holds no `infix` layout.
+    """
+    layout = re.search(rb"(?s)\binfix\b(.*?)\busing\b", setup)
+    fields = re.findall(rb"(\w+)\s+(\d{1,6})\s*-\s*(\d{1,6})", layout[1]) if layout else []
+    if not fields:
+        return path
+    lines = [line for line in path.read_bytes().splitlines() if line.strip(b" \x1a")]
+    width = max(int(end) for _, _, end in fields)
+    if not lines or max(map(len, lines)) != width:
+        raise InputError(
+            f"{name} does not have the {width:,} characters a line that its .do file describes. Download both again."
+        )
+    grid = np.frombuffer(b"".join(line.ljust(width) + b"|\n" for line in lines), np.uint8).reshape(len(lines), -1)
+    order = [i for _, start, end in fields for i in (*range(int(start) - 1, int(end)), width)]
+    with tempfile.NamedTemporaryFile(dir=scratch, delete=False) as out:
+        out.write(b"|".join(field[0] for field in fields) + b"\n" + grid[:, [*order[:-1], width + 1]].tobytes())
+    return Path(out.name)
 
 
 def _unzip(path: Path, name: str, scratch: Path, depth: int) -> Iterator[tuple[str, Path]]:

@@ -16,8 +16,8 @@ from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.kernels import rate_shock as kernels
 from mortgagelab.kernels.contracts import BULLET, INTEREST_ONLY
-from mortgagelab.studies.moving_terms import still_terms
-from mortgagelab.studies.rate_shock.behaviour import behaviour_of
+from mortgagelab.kernels.stream import stream_key
+from mortgagelab.studies.moving_terms import by_powers, still_terms
 from mortgagelab.studies.rate_shock.book import Book
 from mortgagelab.studies.rate_shock.shocks import Shock, stacked
 from mortgagelab.studies.statistics import per, ratio
@@ -27,6 +27,7 @@ PARAMETER_DRAWS, ERROR_BORROWERS = 20, 2000
 TRAITS = ["age", "pensioner", "income_y", "house_value", "original_debt", "debt"]
 TRAITS += ["original_ltv", "ltv", "rate", "original_io_share", "io_share"]
 STANDINGS = ["stays_below", "critical", "stays_over", "falls_below"]
+EQUATIONS = ("participation", "amount")
 
 
 class Sums(NamedTuple):
@@ -70,6 +71,22 @@ def _standings(book: Book, who: kernels.Borrowers, own: np.ndarray) -> tuple[np.
     moments = np.array([~np.isnan(traits), np.nan_to_num(traits), np.nan_to_num(traits) ** 2])
     groups = np.array([critical, known - critical, stays_below])
     return standings.sum(axis=2), np.einsum("gsb,mbt->mgst", groups, moments, optimize=True)
+
+
+def behaviour_of(fits: list[Fit], still: pd.DataFrame, seed: int) -> kernels.Behaviour:
+    """`fits` has one for each interest-only group. Without any, no one repays."""
+    sums = {}
+    for g, fit in enumerate(fits):
+        for e, equation in enumerate(EQUATIONS):
+            sums[e, g] = by_powers(fit, equation, still, kernels.MOVING)
+    powers = sorted({key for found in sums.values() for key in found})
+    coefficient = np.zeros((len(still), 2, len(fits), len(powers)))
+    for (e, g), found in sums.items():
+        for key, values in found.items():
+            coefficient[:, e, g, powers.index(key)] = values
+    sigma = np.array([fit.params["error"]["sigma"] for fit in fits], float)
+    keys = stream_key(seed, "voluntary repayment"), stream_key(seed, "repayment amount")
+    return kernels.Behaviour(coefficient, np.array(powers, np.int64).reshape(-1, len(kernels.MOVING)), sigma, *keys)
 
 
 def _partition(

@@ -21,12 +21,8 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+*_TABLES, _LAST_TABLE = table_names()
 _STUDIES = ", ".join(name.replace("_", "-") for name in SUBPACKAGES)
-
-
-def _tables() -> str:
-    *others, last = table_names()
-    return f"{', '.join(others)} or {last}"
 
 
 def _with_input_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -58,12 +54,11 @@ def _console() -> "Console":
 def _flags(assignments: list[str] | None, mapping: Path | None, **files: Paths) -> dict[str, Any]:
     from mortgagelab.workbench.settings import parse_assignments
 
-    flags = {
-        f"inputs.{kind}": [str(path.expanduser().absolute()) for path in paths]
-        for kind, paths in files.items()
-        if paths
-    }
-    return parse_assignments(assignments or []) | flags | ({"inputs.map": str(mapping.absolute())} if mapping else {})
+    flags = parse_assignments(assignments or [])
+    for kind, paths in files.items():
+        if paths:
+            flags[f"inputs.{kind}"] = [str(path.expanduser().absolute()) for path in paths]
+    return flags | ({"inputs.map": str(mapping.absolute())} if mapping else {})
 
 
 def _print_version(asked: bool) -> None:
@@ -113,7 +108,7 @@ def refresh(
 
 @app.command()
 def check(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{_tables()}.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{', '.join(_TABLES)} or {_LAST_TABLE}.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     mapping: MapOption = None,
     out: Annotated[

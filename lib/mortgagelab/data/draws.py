@@ -10,15 +10,12 @@ from mortgagelab.kernels.stream import hash_texts, stream_key, uniforms
 
 def unit_keys(ids: pd.Series | pd.Index) -> np.ndarray:
     """The stream's key for each id."""
-    texts = _one_array(ids)
+    texts = pa.array(ids.astype("str"), pa.large_string())
+    if isinstance(texts, pa.ChunkedArray):
+        texts = texts.combine_chunks()
     _, offsets, characters = texts.buffers()
     bounds = np.frombuffer(offsets, np.int64)[texts.offset : texts.offset + len(texts) + 1]
     return np.asarray(hash_texts(np.frombuffer(characters or b"", np.uint8).copy(), bounds.copy()))
-
-
-def _one_array(ids: pd.Series | pd.Index) -> pa.LargeStringArray:
-    texts = pa.array(ids.astype("str"), pa.large_string())
-    return texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
 
 
 class Draws:

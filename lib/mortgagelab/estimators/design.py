@@ -151,8 +151,7 @@ class Design:
         encoders: Any = {name: (Factor.Kind.CATEGORICAL, {"categories": found}) for name, found in self.levels.items()}
         transforms = {factor: _from_json(state) for factor, state in self.transforms.items()}
         spec = ModelSpec(Formula(terms), na_action="ignore", encoder_state=encoders, transform_state=transforms)
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
+        with warnings.catch_warnings(action="error", category=DataMismatchWarning), np.errstate(all="ignore"):
             try:
                 return spec.get_model_matrix(frame, context=CONTEXT)
             except DataMismatchWarning as unseen:

@@ -29,7 +29,7 @@ def _starts(likelihood: Likelihood, rate: float) -> list[np.ndarray]:
         slope, middle = steepness / ages.std(), np.quantile(ages, quantile)
         factor = min(rate / special.expit(slope * (ages - middle)).mean(), 0.9)
         constant = -np.log(-np.log(factor)) * likelihood.sample.spec.intercepts[2:]
-        starts.append(likelihood.standardise(np.array([-slope * middle, slope, *constant])))
+        starts.append(np.linalg.solve(likelihood.to_raw, np.array([-slope * middle, slope, *constant])))
     return starts
 
 

@@ -65,9 +65,6 @@ class Likelihood:
                 matrix[terms.index((equation, INTERCEPT)), j] = -self.centre[j] / self.scale[j]
         return matrix
 
-    def standardise(self, coefficients: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(self.to_raw, coefficients)
-
     def covariance(self, theta: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, str]:
         """Of the raw coefficients, and the name of its kind."""
         bread = self.to_raw @ np.linalg.inv(-hessian)

@@ -49,12 +49,6 @@ def _band(trace: Trace, label: str) -> tuple[np.ndarray, np.ndarray] | None:
     return (shown(trace.rows[ends[0]], label), shown(trace.rows[ends[1]], label)) if ends[0] in trace.rows else None
 
 
-def _from_zero(axes: Axes, zero: bool) -> None:
-    low, high = axes.dataLim.intervaly
-    if zero and low >= 0 < high:
-        axes.set_ylim(0, 1.06 * high)
-
-
 @styled
 def lines(
     table: pd.DataFrame, x: Columns, y: Columns, *, title: str, by: str | None = None, panel: str | None = None,
@@ -74,18 +68,17 @@ def lines(
         for trace in traces:
             trace = trace._replace(rows=trace.rows[trace.rows[trace.column].notna()])
             at, i = shown(trace.rows[x_name], x_label), trace.position
-            look = {
-                "color": COLOURS[i % 8],
-                "linestyle": PATTERNS[i % 5],
-                "marker": MARKERS[i % 8] if len(at) < 11 else "",
-            }
+            marker = MARKERS[i % 8] if len(at) < 11 else ""
+            look = {"color": COLOURS[i % 8], "linestyle": PATTERNS[i % 5], "marker": marker}
             (handles[trace.name],) = axes.plot(at, shown(trace.rows[trace.column], label), markersize=4, **look)
             if band := _band(trace, label):
                 axes.fill_between(at, *band, color=look["color"], alpha=0.17, linewidth=0)
         axes.set_title(heading)
         label_axis(axes.xaxis, x_label, shown(table[x_name], x_label), 90 // min(len(panels), 3))
         label_axis(axes.yaxis, label, width=32)
-        _from_zero(axes, zero)
+        low, high = axes.dataLim.intervaly
+        if zero and low >= 0 < high:
+            axes.set_ylim(0, 1.06 * high)
     if zero and panel and unit:  # One quantity in each panel, so one scale.
         top = max(axes.get_ylim()[1] for axes in all_axes)
         for axes in all_axes:
@@ -181,9 +174,8 @@ def stack(table: pd.DataFrame, x: Columns, y: Columns, *, title: str, unit: str,
     figure, all_axes = canvas(title, len(parts), sharey=True)
     for axes, (heading, rows) in zip(all_axes, parts, strict=True):
         at = shown(rows[x_name], x_label)
-        areas: Any = axes.stackplot(
-            at, [shown(rows[name], unit) for name in y], colors=COLOURS, edgecolor="white", linewidth=0.4
-        )
+        heights = [shown(rows[name], unit) for name in y]
+        areas: Any = axes.stackplot(at, heights, colors=COLOURS, edgecolor="white", linewidth=0.4)
         axes.margins(x=0)
         axes.set_title(heading)
         label_axis(axes.xaxis, x_label, at)
@@ -204,9 +196,8 @@ def surface(table: pd.DataFrame, x: Columns, y: Columns, z: Columns, *, title: s
     figure, all_axes = canvas(title, len(parts), 3.0 if len(parts) < 4 else 2.3)
     for axes, (heading, rows) in zip(all_axes, parts, strict=True):
         grid = rows.assign(z=shown(rows[z_name], z_label)).pivot_table("z", y_name, x_name)
-        filled = axes.contourf(
-            shown(grid.columns, x_label), shown(grid.index, y_label), grid, levels=10, cmap="cividis"
-        )
+        across, up = shown(grid.columns, x_label), shown(grid.index, y_label)
+        filled = axes.contourf(across, up, grid, levels=10, cmap="cividis")
         figure.colorbar(filled, ax=axes, label=z_label)
         axes.grid(visible=False)
         axes.set_title(heading)

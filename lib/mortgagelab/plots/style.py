@@ -1,10 +1,8 @@
 """The one style: Okabe and Ito's colour-blind-safe colours, with line patterns that survive grey print."""
 
-import functools
 import math
 import textwrap
-from collections.abc import Callable
-from typing import Any, ParamSpec
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -32,16 +30,7 @@ RC: Any = {
     "legend.frameon": False,
     "lines.linewidth": 1.8,
 }
-P = ParamSpec("P")
-
-
-def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
-    @functools.wraps(draw)
-    def in_style(*args: P.args, **kwargs: P.kwargs) -> Figure:
-        with mpl.rc_context(RC):
-            return draw(*args, **kwargs)
-
-    return in_style
+styled = mpl.rc_context(RC)  # a decorator
 
 
 def set_title(figure: Figure, title: str) -> None:
@@ -77,9 +66,7 @@ def label_axis(axis: Any, label: str, values: np.ndarray | None = None, width: i
     elif values is not None and values.dtype.kind in "iu":
         axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     elif values is None or values.dtype.kind == "f":
-        axis.set_major_formatter(
-            ticker.FuncFormatter(lambda value, _: f"{round(value, 10) + 0:,.10g}".replace("-", "−"))
-        )
+        axis.set_major_formatter(lambda value, _: f"{round(value, 10) + 0:,.10g}".replace("-", "−"))
 
 
 def legend(figure: Figure, handles: dict[str, Any]) -> None:

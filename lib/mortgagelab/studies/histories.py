@@ -48,7 +48,6 @@ def held_out_months(panel: Table, year: int | None) -> tuple[pd.Timestamp, pd.Ti
 
 
 def between(panel: Table, start: pd.Timestamp | None, end: pd.Timestamp, columns: list[str] | None = None) -> Table:
-    chosen: Table = where(
+    return where(
         panel, lambda piece: (piece["month"] < end) & (start is None or piece["month"] >= start), ["month"], columns
     )
-    return chosen

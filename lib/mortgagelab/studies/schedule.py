@@ -7,14 +7,6 @@ from mortgagelab.errors import InputError, suggest
 from mortgagelab.kernels import contracts
 
 
-def _check(balance: float, months: int, kind: str, after_curtailment: str) -> None:
-    for value, known in ((kind, LOAN_TYPES), (after_curtailment, ["recast", "shorten"])):
-        if value not in known:
-            raise InputError(f"'{value}' is not known. {suggest(value, known)}")
-    if not (balance >= 0 and 1 <= months <= 1200):
-        raise InputError("A schedule needs a balance of at least 0, and 1 to 1,200 months.")
-
-
 def schedule(
     balance: float,
     rate: float,
@@ -34,7 +26,11 @@ def schedule(
     >>> round(float(schedule(200_000, 0.04, 360, resets={61: 0.07}).payment[60]), 2)
     1278.53
     """
-    _check(balance, months, type, after_curtailment)
+    for value, known in ((type, LOAN_TYPES), (after_curtailment, ["recast", "shorten"])):
+        if value not in known:
+            raise InputError(f"'{value}' is not known. {suggest(value, known)}")
+    if not (balance >= 0 and 1 <= months <= 1200):
+        raise InputError("A schedule needs a balance of at least 0, and 1 to 1,200 months.")
     kind, balance, rate = list(LOAN_TYPES).index(type), float(balance), rate / 12
     extra, resets, rows = extra or {}, resets or {}, []
     if payment is not None and (kind != contracts.ANNUITY or payment < balance * rate):

@@ -1,6 +1,5 @@
 """Weighted statistics and simulation errors that several studies use."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,14 +21,6 @@ def weighted_mean(values: ArrayLike, weights: ArrayLike) -> float:
     values, weights = np.asarray(values, float), np.asarray(weights, float)
     known = ~np.isnan(values) & (weights > 0)
     return float(np.average(values[known], weights=weights[known])) if known.any() else np.nan
-
-
-def jackknife_variance(statistic: Callable[[np.ndarray], np.ndarray], groups: np.ndarray) -> np.ndarray:
-    """Of a function of the sum over the first axis, leaving out one group at a time."""
-    total = groups.sum(axis=0)
-    if len(groups) < 2:
-        return np.full(np.shape(statistic(total)), np.nan)
-    return np.asarray((len(groups) - 1) * np.var([statistic(total - group) for group in groups], axis=0))
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike) -> Any:

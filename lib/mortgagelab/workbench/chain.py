@@ -61,9 +61,8 @@ class Notebook:
         """What the user could give to make it run. Empty if it can run."""
         if not self.needs or any(set(option) <= features for option in self.needs):
             return ""
-        missing = [
-            [need for need in option if need not in features] for option in self.needs if NO_RECORDS not in option
-        ]
+        options = [option for option in self.needs if NO_RECORDS not in option]
+        missing = [[need for need in option if need not in features] for option in options]
         remedies = [" and ".join(_LACKS.get(need, f"--{need}") for need in option) for option in missing]
         return ", or ".join(dict.fromkeys(remedies))
 
@@ -103,7 +102,6 @@ def plan(folder: Path, names: list[str], features: set[str] | None) -> Plan:
             chosen.skipped[study] = easiest.lacks(features or set()) if easiest else "its notebooks"
     refused = [name for name in asked if name in chosen.skipped]
     if refused and (names or not set(chosen.studies) & set(STUDIES)):
-        raise InputError(
-            "\n".join(f"{name} cannot run on this data: it needs {chosen.skipped[name]}." for name in refused)
-        )
+        reasons = [f"{name} cannot run on this data: it needs {chosen.skipped[name]}." for name in refused]
+        raise InputError("\n".join(reasons))
     return chosen

@@ -42,10 +42,8 @@ def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None,
     for name in (name for name in schema if name in table):
         summary.add_row(name, f"{table[name].isna().sum():,}", Text(_range(table[name], schema[name].kind)))
     console.print(summary, soft_wrap=False)
-    for label, names in (
-        ("Extra columns, kept", set(table) - set(schema)),
-        ("Optional columns not given", set(schema) - set(table)),
-    ):
+    extra, absent = set(table) - set(schema), set(schema) - set(table)
+    for label, names in (("Extra columns, kept", extra), ("Optional columns not given", absent)):
         if names:
             console.print(f"{label}: {listing(sorted(names), most=20)}")
     for note in table.attrs["notes"]:

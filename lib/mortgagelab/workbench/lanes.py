@@ -35,10 +35,9 @@ def _work(kernel: Kernel, notebook: Notebook, flags: dict[str, Any], done: queue
 
 
 def _progress_of(workspace: Workspace, notebook: Notebook) -> tuple[str, int, int] | None:
+    path = workspace.scratch / f"{notebook.path.stem}.progress"
     try:
-        count, total, label = (
-            (workspace.scratch / f"{notebook.path.stem}.progress").read_text(encoding="utf-8").split(" ", 2)
-        )
+        count, total, label = path.read_text(encoding="utf-8").split(" ", 2)
     except (OSError, ValueError):
         return None
     return (label, int(count), int(total)) if count != total else None
@@ -65,14 +64,11 @@ def run_chain(
                 for kernel in (kernel for kernel in kernels if kernel not in running):
                     if notebook := _next(waiting, [n for n, _ in running.values()], last.get(kernel)):
                         waiting.remove(notebook)
-                        running[kernel], last[kernel] = (
-                            (notebook, bars.add_task(notebook.path.stem, total=None)),
-                            notebook,
-                        )
-                        threads.append(
-                            threading.Thread(target=_work, args=(kernel, notebook, flags, done), daemon=True)
-                        )
-                        threads[-1].start()
+                        running[kernel] = notebook, bars.add_task(notebook.path.stem, total=None)
+                        last[kernel] = notebook
+                        thread = threading.Thread(target=_work, args=(kernel, notebook, flags, done), daemon=True)
+                        threads.append(thread)
+                        thread.start()
                 try:
                     kernel, result = done.get(timeout=0.25)
                 except queue.Empty:

@@ -81,9 +81,8 @@ def refresh(folder: Path, studies: list[str], flags: dict[str, Any], console: Co
 
         def finished(notebook: chain.Notebook, seconds: float) -> None:
             record["seconds"][notebook.path.stem] = round(seconds, 1)
-            console.print(
-                f"{len(record['seconds']):>2}/{len(plan.notebooks)} {notebook.path.stem:<28} {seconds:6.1f} s"
-            )
+            count = len(record["seconds"])
+            console.print(f"{count:>2}/{len(plan.notebooks)} {notebook.path.stem:<28} {seconds:6.1f} s")
 
         run_chain(plan.notebooks, workspace, flags, lanes, console, finished)
         write_whole(workspace.outputs / "run.json", json.dumps(record, indent=1))

@@ -57,9 +57,8 @@ class Kernel:
             self.manager.transport, self.manager.ip = "ipc", str(private)
         for name in ("papermill", "traitlets"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
-        environment = (
-            _SHARING | os.environ | {ROOT_VARIABLE: str(workspace.root), STAGING_VARIABLE: str(workspace.staging)}
-        )
+        places = {ROOT_VARIABLE: str(workspace.root), STAGING_VARIABLE: str(workspace.staging)}
+        environment = _SHARING | os.environ | places
         self.manager.start_kernel(
             env=environment, cwd=str(workspace.notebooks), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )

@@ -63,9 +63,8 @@ class CommonSettings(Strict):
     def mapping(self, root: Path) -> Mapping:
         """The mapping file, with the [reading] settings laid over its own."""
         mapping = load_mapping(self.inputs.map and root / self.inputs.map)
-        return mapping.model_copy(
-            update={"reading": mapping.reading.changed(**self.reading.model_dump(exclude_unset=True))}
-        )
+        reading = mapping.reading.changed(**self.reading.model_dump(exclude_unset=True))
+        return mapping.model_copy(update={"reading": reading})
 
 
 if TYPE_CHECKING:  # For editors only.

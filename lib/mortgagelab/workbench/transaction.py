@@ -45,11 +45,8 @@ def _swap_in(workspace: Workspace) -> None:
         for new, live in _pairs(workspace, ready):
             if new.exists():
                 live = live.resolve()  # Either may be a link to another folder.
-                old = (
-                    live.with_name(f".{live.name}.old")
-                    if live.parent not in (workspace.root, workspace.params)
-                    else ready / f"old-{new.name}"
-                )
+                elsewhere = live.parent not in (workspace.root, workspace.params)
+                old = live.with_name(f".{live.name}.old") if elsewhere else ready / f"old-{new.name}"
                 if live.exists():
                     remove(old)
                     live.rename(old)

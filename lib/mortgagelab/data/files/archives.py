@@ -14,6 +14,7 @@ import numpy as np
 from mortgagelab.data.files import limits
 from mortgagelab.errors import InputError
 
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _NOT_DATA = {".pdf", ".md", ".doc", ".docx", ".html", ".htm", ".do", ".sas", ".sps", ".toml", ".xml", ".rtf", ".json"}
 
 
@@ -45,10 +46,6 @@ def _copy_out(stream: IO[bytes] | gzip.GzipFile, path: Path, name: str, scratch:
     return Path(out.name)
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return bool({"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()))
-
-
 def as_delimited(path: Path, setup: bytes, name: str, scratch: Path) -> Path:
     """A delimited copy of a fixed-width file with a Stata set-up, as the PSID ships them. The set-up is read, never run.
 
@@ -74,7 +71,7 @@ def as_delimited(path: Path, setup: bytes, name: str, scratch: Path) -> Path:
 def _unzip(path: Path, name: str, scratch: Path, depth: int) -> Iterator[tuple[str, Path]]:
     with zipfile.ZipFile(path) as archive:
         _check_size(sum(member.file_size for member in archive.infolist()), path, name)
-        if is_workbook(archive):
+        if _WORKBOOK_PARTS & set(archive.namelist()):
             yield name, path
             return
         members = [m for m in archive.infolist() if not m.is_dir() and _is_data(m.filename)]

@@ -39,8 +39,8 @@ _FORMS = [
     )
 ]
 _EITHER_ORDER = re.compile(rf"(?P<a>\d\d?)[-/. ](?P<b>\d\d?)[-/. ]{_ANY_YEAR}")
-_SERIAL = re.compile(r"[1-9]\d{4}([.,]\d+)?")
-_SHORT_MONTH_YEAR = re.compile(r"[1-9](19|20)\d\d")
+SERIAL = re.compile(r"[1-9]\d{4}([.,]\d+)?")
+SHORT_MONTH_YEAR = re.compile(r"[1-9](19|20)\d\d")  # 42007 is an Excel serial, or April 2007 without its leading zero
 SHORT_YEAR = re.compile(r"(\d\d?[-/. ]\d\d?|(\d\d?[-/. ]*)?[^\W\d]{3,})[-/., ]*\d\d")
 
 
@@ -58,21 +58,12 @@ def _date(year: str, month: object, day: object) -> dt.date | None:
         return None
 
 
-def is_serial(text: str) -> bool:
-    return bool(_SERIAL.fullmatch(text))
-
-
-def could_be_month_and_year(text: str) -> bool:
-    """42007 is an Excel serial, or April 2007 without its leading zero."""
-    return bool(_SHORT_MONTH_YEAR.fullmatch(text))
-
-
 def parse(text: str, order: str = "dmy") -> dt.date | None:
     """A tidied text's date. A month, quarter or year gives its first day."""
     if found := _EITHER_ORDER.fullmatch(text):
         day, month = (found["a"], found["b"]) if order == "dmy" else (found["b"], found["a"])
         return _date(found["y"], month, day)
-    if is_serial(text):
+    if SERIAL.fullmatch(text):
         return dt.date(1899, 12, 30) + dt.timedelta(days=int(text[:5]))
     for form in _FORMS:
         if found := form.fullmatch(text):

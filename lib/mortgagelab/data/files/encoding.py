@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import shutil
 from pathlib import Path
 
 from mortgagelab.errors import InputError
@@ -74,7 +75,6 @@ def detect(path: Path, name: str, declared: str | None) -> str:
 def transcode(path: Path, encoding: str, target: Path, name: str) -> None:
     try:
         with path.open(encoding=encoding, newline="") as old, target.open("w", encoding="utf-8", newline="") as new:
-            while text := old.read(CHUNK):
-                new.write(text)
+            shutil.copyfileobj(old, new, CHUNK)
     except (UnicodeError, LookupError):
         raise InputError(f"{name} is not valid {encoding}. Save it as UTF-8, or correct `encoding`.") from None

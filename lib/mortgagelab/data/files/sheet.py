@@ -256,8 +256,8 @@ class Sheet:
         return "dmy"
 
     def _check_serials(self, name: str, texts: list[str]) -> None:
-        if serials := [text for text in texts if dates.is_serial(text)]:
-            if not self.source.epoch_is_excel or all(map(dates.could_be_month_and_year, serials)):
+        if serials := list(filter(dates.SERIAL.fullmatch, texts)):
+            if not self.source.epoch_is_excel or all(map(dates.SHORT_MONTH_YEAR.fullmatch, serials)):
                 remedy = 'Save it as dates, or give the column a date_format in the mapping: "excel", "sas" or "%m%Y".'
                 self.complain(name, f"the number {serials[0]} could be more than one date", remedy)
             self.note(f"numbers in {self.label(name)} are read as Excel dates.")

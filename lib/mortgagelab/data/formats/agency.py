@@ -31,9 +31,8 @@ class Layout:
     def first_row(self, source: Source) -> int | None:
         """Rows above it are a header that someone added."""
         for number, row in enumerate(source.head[:5]):
-            if len(row) in self.widths and all(
-                re.fullmatch(mark, row[i - 1].strip()) for i, mark in self.marks.items()
-            ):
+            marked = (re.fullmatch(mark, row[i - 1].strip()) for i, mark in self.marks.items())
+            if len(row) in self.widths and all(marked):
                 return number
         return None
 
@@ -167,6 +166,6 @@ def read_files(sources: list[Source], request: Request, monthly: Readers, static
 def _filled(history: pd.DataFrame, name: str, at_origination: pd.Series) -> pd.Series:
     """Only a loan that never reports it falls back on the contract; other blanks carry on from the month before."""
     never = history[name].notna().groupby(history["loan_id"]).transform("sum") == 0
-    return (
-        history[name].mask(never, history.loc[never, "loan_id"].map(at_origination)) if never.any() else history[name]
-    )
+    if not never.any():
+        return history[name]
+    return history[name].mask(never, history.loc[never, "loan_id"].map(at_origination))

@@ -27,9 +27,8 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
         sheet = request.sheet(source, _COLUMNS)
         rate = sheet.rate("interest", TABLES["macro"].columns["mortgage_rate"], "percent")
         long = sheet.table({"date": sheet.date("period"), "fixed": sheet.code("fixed_period", _PERIODS), "rate": rate})
-        request.findings.flag(
-            long, long.duplicated(["date", "fixed"]), "fixed_period", "the date has this period twice"
-        )
+        twice = long.duplicated(["date", "fixed"])
+        request.findings.flag(long, twice, "fixed_period", "the date has this period twice")
         wide = long.pivot_table("rate", "date", "fixed", aggfunc="first", observed=True).rename(columns=str)
         wide = wide.join(long.groupby("date")[[FILE, ROW]].first()).reset_index()
         request.findings.note(f"{source.name}: mortgage_rate is the rate fixed for 5 to 10 years.")

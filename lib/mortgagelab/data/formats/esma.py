@@ -87,9 +87,8 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
         raise InputError(
             f"{sources[0].name} holds only collateral (RREC fields). Give the loans (RREL fields) with it."
         )
-    beside = {
-        s: whole_sheet(s, _COLLATERAL, request.mapping.reading, request.findings) for s in sources if s not in tapes
-    }
+    options, findings = request.mapping.reading, request.findings
+    beside = {s: whole_sheet(s, _COLLATERAL, options, findings) for s in sources if s not in tapes}
     tables = {source: _collateral(sheet, sheet.text("RREC2")) for source, sheet in beside.items()}
     for position, source in enumerate(tapes):
         sheet = european.live_rows(request.sheet(source, [*_LOAN, *_COLLATERAL]), "RREL69", _ENDED)

@@ -61,11 +61,8 @@ def _keys(sheet: Sheet, request: Request) -> dict[str, object]:
     }
     wave = re.search(r"(?i)udb_(\d)_", sheet.source.name)
     year = request.constant("survey_year") or (wave and WAVE_YEARS.get(wave[1]))
-    unknown = sum(
-        int((sheet.number(n).isna() & (sheet.number("f" + n) >= 1000)).sum())
-        for n in (*_H_AMOUNTS, *_P_AMOUNTS)
-        if n in sheet and "f" + n in sheet
-    )
+    flagged = [n for n in (*_H_AMOUNTS, *_P_AMOUNTS) if n in sheet and "f" + n in sheet]
+    unknown = sum(int((sheet.number(n).isna() & (sheet.number("f" + n) >= 1000)).sum()) for n in flagged)
     if unknown:
         sheet.note(f"{counted(unknown, 'amount')} flagged as unknown and not imputed count as zero.")
     return keys | ({"survey_year": float(str(year))} if year else {})
@@ -147,9 +144,8 @@ def _households(sources: list[Source], request: Request) -> pd.DataFrame:
     derived, asked = (_tables(part, sources, request) for part in "dh")
     key = [name for name in [*_KEY, "survey_year"] if name in derived]
     homes = derived.merge(asked.drop(columns=[FILE, ROW]).drop_duplicates(key), on=key, how="left", indicator=True)
-    request.findings.flag(
-        homes, homes.pop("_merge") == "left_only", "sa0010", "no H file has this household", "Give H1 to H5 too."
-    )
+    unasked = homes.pop("_merge") == "left_only"
+    request.findings.flag(homes, unasked, "sa0010", "no H file has this household", "Give H1 to H5 too.")
     wave = homes.groupby([name for name in key if name not in ("household_id", "implicate")])
     # Footnote 7 of the paper: an unknown rate type is the country's commonest.
     share = homes["variable_rate"].astype(float).groupby(wave.ngroup()).transform("mean")

@@ -108,9 +108,8 @@ def _extra(sheet: Sheet, label: str) -> pd.Series:
         for read in (lambda s: s.number(label, "extra"), lambda s: s.flag(label)):
             # A short trial spares a long column of words the full parse.
             trials = [replace(s, findings=Findings()) for s in (replace(sheet, cells=sheet.cells.head(50)), sheet)]
-            if any((values := read(trial)) is None or trial.findings.problems for trial in trials):
-                continue
-            return values
+            if not any((values := read(trial)) is None or trial.findings.problems for trial in trials):
+                return values
     return texts
 
 

@@ -61,14 +61,6 @@ def use_scheduler(address: str | None) -> None:
     runtime.scheduler = address
 
 
-def _with_warnings(function: Callable[[Any], T], block: Any) -> tuple[T, list[Warning | str]]:
-    from mortgagelab.kernels.jit import ONE_AT_A_TIME
-
-    with ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        return function(block), [warning.message for warning in caught]
-
-
 def _on_cluster(address: str, function: Callable[[Any], T], blocks: Iterator[Any]) -> Iterator[T]:
     """A block travels inside its task, so the scheduler can give it to another worker if one dies."""
     client = runtime.client = runtime.client or connect(address)
@@ -93,8 +85,11 @@ class _Task:
     function: Callable[[Any], Any]
     block: Any
 
-    def __call__(self) -> Any:
-        return _with_warnings(self.function, self.block)
+    def __call__(self) -> tuple[Any, list[Warning | str]]:
+        from mortgagelab.kernels.jit import ONE_AT_A_TIME
+
+        with ONE_AT_A_TIME, warnings.catch_warnings(record=True, action="always") as caught:
+            return self.function(self.block), [warning.message for warning in caught]
 
     def __repr__(self) -> str:
         return "mortgagelab"

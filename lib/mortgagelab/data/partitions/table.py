@@ -70,8 +70,7 @@ Table: TypeAlias = pd.DataFrame | Partitions
 
 def _row_groups(path: Path, groups: list[int], columns: Columns) -> pd.DataFrame:
     with pyarrow.parquet.ParquetFile(path) as file:
-        table: pd.DataFrame = file.read_row_groups(groups, None if columns is None else list(columns)).to_pandas()
-    return table
+        return file.read_row_groups(groups, None if columns is None else list(columns)).to_pandas()
 
 
 def of_parquet(path: str | PathLike[str], rows: float = PARQUET_ROWS) -> Partitions:
@@ -96,8 +95,7 @@ def of_parquet(path: str | PathLike[str], rows: float = PARQUET_ROWS) -> Partiti
 
 
 def _dask_piece(piece: Any, columns: Columns) -> pd.DataFrame:
-    table: pd.DataFrame = (piece if columns is None else piece[list(columns)]).compute(scheduler="synchronous")
-    return table
+    return (piece if columns is None else piece[list(columns)]).compute(scheduler="synchronous")
 
 
 def as_table(data: Any) -> Table:
@@ -106,9 +104,8 @@ def as_table(data: Any) -> Table:
     if isinstance(data, str | PathLike):
         return of_parquet(data)
     if hasattr(data, "npartitions") and hasattr(data, "columns"):
-        return Partitions(
-            [partial(_dask_piece, data.partitions[i]) for i in range(data.npartitions)], list(data.columns)
-        )
+        loaders: list[Loader] = [partial(_dask_piece, data.partitions[i]) for i in range(data.npartitions)]
+        return Partitions(loaders, list(data.columns))
     raise InputError(
         f"The data must be a DataFrame, a Dask DataFrame or the path of a Parquet file, not {type(data).__name__}."
     )
@@ -121,8 +118,7 @@ def _on_piece(load: Loader, function: Callable[[pd.DataFrame], T], columns: Colu
 
 def _once_each(work: Callable[[], T]) -> T:
     """Every piece would repeat a warning with its own figures, so the first stands for all."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(record=True, action="always") as caught:
         result = work()
     for warning in {re.sub(r"[\d.,]+", "", str(w.message)): w for w in reversed(caught)}.values():
         warnings.warn(warning.message, stacklevel=2)
@@ -133,7 +129,7 @@ def each(
     table: Table, function: Callable[[pd.DataFrame], T], columns: Columns = None, label: str = "Reading partitions"
 ) -> list[T]:
     if isinstance(table, pd.DataFrame):
-        return [function(table if columns is None else table[list(columns)])]
+        return [function(gather(table, columns))]
     run, loaders = partial(_on_piece, function=function, columns=columns), table._loaders
     return _once_each(lambda: [result for found in map_blocks(run, loaders, len(loaders), label) for result in found])
 

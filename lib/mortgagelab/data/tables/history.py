@@ -65,9 +65,8 @@ def join_contracts(history: pd.DataFrame, contracts: pd.DataFrame, findings: Fin
     joined = contracts.drop(columns="loan_id").reset_index(drop=True).reindex(position).set_axis(history.index)
     if {"next_reset", "reset_months"} <= set(joined):
         joined["next_reset"] = _rolled_back(joined, month_number(history["month"]))
-    return history.assign(
-        **{name: history[name].fillna(joined[name]) if name in history else joined[name] for name in joined}
-    )
+    filled = {name: history[name].fillna(joined[name]) if name in history else joined[name] for name in joined}
+    return history.assign(**filled)
 
 
 def _rolled_back(contracts: pd.DataFrame, month: np.ndarray) -> np.ndarray:

@@ -12,11 +12,8 @@ from mortgagelab.studies.statistics import column
 
 def find(contracts: Contracts, settings: CurtailmentSettings) -> tuple[kernels.Months, kernels.Found]:
     history, n = contracts.table, len(contracts.table)
-    first, balance, flag = (
-        first_rows(history["loan_id"]),
-        column(history, "balance", np.nan),
-        column(history, "modified"),
-    )
+    first = first_rows(history["loan_id"])
+    balance, flag = column(history, "balance", np.nan), column(history, "modified")
     new_maturity = (month_number(history["maturity"]) != contracts.now + contracts.left) & (contracts.left > 1)
     rose = np.r_[False, balance[1:] > balance[:-1] + 0.005][:n] & ~first  # Arrears were added to the loan.
     months = kernels.Months(

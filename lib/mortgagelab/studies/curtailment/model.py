@@ -21,8 +21,7 @@ QUANTILES = 100
 
 
 def at_risk(panel: Table, columns: list[str] | None = None) -> Table:
-    rows: Table = where(panel, lambda piece: piece["at_risk"], ["at_risk"], columns)
-    return rows
+    return where(panel, lambda piece: piece["at_risk"], ["at_risk"], columns)
 
 
 def segment(rows: Any) -> np.ndarray:

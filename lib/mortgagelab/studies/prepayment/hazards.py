@@ -146,9 +146,8 @@ def cpr_by(
 
     def sums(piece: pd.DataFrame) -> dict[str, pd.DataFrame]:
         fitted = predict(hazards, piece)
-        values = pd.DataFrame(
-            {"loan_months": 1, "prepayments": piece["prepaid"], "fitted": fitted, "known": ~np.isnan(fitted)}
-        )
+        columns = {"loan_months": 1, "prepayments": piece["prepaid"], "fitted": fitted, "known": ~np.isnan(fitted)}
+        values = pd.DataFrame(columns)
         return {name: values.groupby(view(piece).rename(name), observed=True).sum() for name, view in views.items()}
 
     found = each(panel, sums)

@@ -76,9 +76,8 @@ def _gross_and_saved(contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
     if (missing := saves & np.isnan(saved)).any():
         assume("A missing savings_balance is rebuilt from the yearly schedule, at the loan's present rate.")
         annuities = np.full(missing.sum(), arithmetic.ANNUITY, np.int64)
-        unsaved = arithmetic.scheduled_shares(
-            annuities, column(loans, "rate")[missing], years_left[missing], term[missing]
-        )
+        rate = column(loans, "rate")[missing]
+        unsaved = arithmetic.scheduled_shares(annuities, rate, years_left[missing], term[missing])
         reported, original = balance[missing], column(loans, "original_balance")[missing]
         gross = np.clip(reported / unsaved, reported, np.maximum(original, reported))
         balance[missing] = np.where(net[missing], gross, reported)

@@ -40,9 +40,8 @@ def drop_duplicates(table: pd.DataFrame, key: list[str], findings: Findings) -> 
         findings.note("Dropped ", Count(int(copies.sum()), "exact duplicate row"), ".", kind="dropped rows")
     distinct = table[shared & ~copies]
     remedy = "Keep one of them, or make the id unique."
-    findings.flag(
-        distinct, distinct.duplicated(key, keep=False), key[-1], f"rows differ but share their {listing(key)}", remedy
-    )
+    clashing = distinct.duplicated(key, keep=False)
+    findings.flag(distinct, clashing, key[-1], f"rows differ but share their {listing(key)}", remedy)
     return table[~copies]
 
 

@@ -47,9 +47,8 @@ def month_range(history: Table) -> tuple[pd.Timestamp, pd.Timestamp]:
 
 def live_at_the_end(history: Table, columns: list[str] | None = None) -> pd.DataFrame:
     last = month_range(history)[1]
-    return gather(
-        where(history, lambda piece: (piece["month"] == last) & piece["exit"].isna(), ["month", "exit"], columns)
-    )
+    live = where(history, lambda piece: (piece["month"] == last) & piece["exit"].isna(), ["month", "exit"], columns)
+    return gather(live)
 
 
 def has_tape(history: Table) -> bool:

@@ -88,8 +88,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 @_with_input_options
 def refresh(
     studies: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[STUDY]...", help=f"{_STUDIES}. Default: all that the data can feed."),
+        list[str] | None, typer.Argument(metavar="[STUDY]...", help=f"{_STUDIES}. Default: all that the data can feed.")
     ] = None,
     workspace: Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace.")] = Path(),
     mapping: MapOption = None,

@@ -18,18 +18,10 @@ WIDTH = 8.4
 RC: Any = {
     "font.size": 10,
     "text.parse_math": False,  # labels hold users' text
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": "#555555",
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.titlesize": 10,
-    "axes.titlelocation": "left",
-    "axes.formatter.useoffset": False,
-    "grid.color": "#E6E6E6",
-    "legend.frameon": False,
-    "lines.linewidth": 1.8,
-}
+    "axes.spines.top": False, "axes.spines.right": False, "axes.edgecolor": "#555555", "axes.grid": True,
+    "axes.axisbelow": True, "axes.titlesize": 10, "axes.titlelocation": "left", "axes.formatter.useoffset": False,
+    "grid.color": "#E6E6E6", "legend.frameon": False, "lines.linewidth": 1.8,
+}  # fmt: skip
 styled = mpl.rc_context(RC)  # a decorator
 
 

@@ -4,19 +4,10 @@ import datetime as dt
 import re
 
 _MONTH_NAMES = [
-    "january januari januar jänner",
-    "february februari februar",
-    "march maart mrt märz mrz maerz",
-    "april",
-    "may mei mai",
-    "june juni",
-    "july juli",
-    "august augustus",
-    "september",
-    "october oktober",
-    "november",
+    "january januari januar jänner", "february februari februar", "march maart mrt märz mrz maerz", "april",
+    "may mei mai", "june juni", "july juli", "august augustus", "september", "october oktober", "november",
     "december dezember",
-]
+]  # fmt: skip
 _MONTHS = {name[:n]: i for i, names in enumerate(_MONTH_NAMES, 1) for name in names.split() for n in (3, 4, 20)}
 _TIME = re.compile(r"[ t:]\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?(z|utc|[+-]\d\d:?\d\d))?$")
 _WEEKDAY = re.compile(r"^\w*(day|dag|tag|woch),? ")

@@ -21,28 +21,17 @@ _NAMED = {"as_of": "AR1", "loan_id": "AR3", "birth_year": "AR18", "origination":
 _NAMED |= {"original_balance": "AR66", "balance": "AR67", "rate": "AR109"}
 _NAMED |= {"reset_months": "AR111", "original_ltv": "AR135"}
 _PAYMENT_TYPES = {
-    "annuity": ["1", "4", "5"],
-    "linear": ["2"],
-    "interest_only": ["6"],
-    "savings": ["7"],
-    "life": ["8"],
-    "investment": ["9"],
-    "other": ["3", "10", "11", "12", "13"],
-}
+    "annuity": ["1", "4", "5"], "linear": ["2"], "interest_only": ["6"], "savings": ["7"], "life": ["8"],
+    "investment": ["9"], "other": ["3", "10", "11", "12", "13"],
+}  # fmt: skip
 _METHODS = {
-    "interest_only": ["1"],
-    "annuity": ["2"],
-    "life": ["3", "4"],
-    "investment": ["5"],
-    "savings": ["8"],
+    "interest_only": ["1"], "annuity": ["2"], "life": ["3", "4"], "investment": ["5"], "savings": ["8"],
     "other": ["6", "7", "9"],
-}
+}  # fmt: skip
 _RATE_TYPES = {
-    european.FLOATING: ["1", "2", "6", "7"],
-    european.FOR_LIFE: ["3"],
-    european.PERIODIC: ["4", "8"],
+    european.FLOATING: ["1", "2", "6", "7"], european.FOR_LIFE: ["3"], european.PERIODIC: ["4", "8"],
     european.THEN_FLOATING: ["5"],
-}
+}  # fmt: skip
 
 
 def recognises(source: Source) -> bool:

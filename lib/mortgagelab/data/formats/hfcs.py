@@ -19,11 +19,8 @@ WAVE_YEARS = {"1": 2010, "2": 2014, "3": 2017, "4": 2021, "5": 2023}
 _KEYS = ["sa0100", "sa0010", "im0100"]
 _LOANS = [(f"hb170{x}", f"hb190{x}") for x in (1, 2, 3)]
 _PURCHASE = {
-    "purchase_year": "hb0700",
-    "purchase_price": "hb0800",
-    "mortgage_year": "hb1301",
-    "original_mortgage": "hb1401",
-}
+    "purchase_year": "hb0700", "purchase_price": "hb0800", "mortgage_year": "hb1301", "original_mortgage": "hb1401",
+}  # fmt: skip
 _H_AMOUNTS = ["hb2300", "hg0310", "hg0110", "hg0210"]
 _P_AMOUNTS = ["pg0110", "pg0210", "pg0310", "pg0410", "pg0510"]
 _COLUMNS = {

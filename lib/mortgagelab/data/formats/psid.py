@@ -25,17 +25,10 @@ _OTHER_DEBT = _er(71459, 71463, 71467, 71471, 71475, 71479)
 _OTHER_INCOME = _er(71294, 71322, 71351, 71353, 71381, 71383)
 _SPENDING, _NOT_SPENDING = _er(71487, 71491, 71503, 71515, 71516, 71517, 71522, 71525, 71526), _er(71494, 71492, 71504)
 _PEOPLE = {  # the reference person, then the spouse
-    "age": _er(66017, 66019),
-    "sex": _er(66018, 66020),
-    "status": _er(66164, 66439),
-    "degree": _er(70904, 70770),
-    "wage": _er(67046, 67401),
-    "imputed_wage": _er(71293, 71321),
-    "benefit": _er(71347, 71377),
-    "veteran": _er(71337, 71367),
-    "pension": _er(71339, 71369),
-    "social_security": _er(71420, 71422),
-}
+    "age": _er(66017, 66019), "sex": _er(66018, 66020), "status": _er(66164, 66439), "degree": _er(70904, 70770),
+    "wage": _er(67046, 67401), "imputed_wage": _er(71293, 71321), "benefit": _er(71347, 71377),
+    "veteran": _er(71337, 71367), "pension": _er(71339, 71369), "social_security": _er(71420, 71422),
+}  # fmt: skip
 _COLUMNS = [
     *_er(66002, 66024, 66057, 66058, 66059, 66060, 67819, 67847, 71435, 71445, 71571),
     *(*_OTHER_DEBT, *_OTHER_INCOME, *_SPENDING, *_NOT_SPENDING),

@@ -3,9 +3,7 @@
 from dataclasses import replace
 
 from mortgagelab.data.files.columns import Column
-from mortgagelab.data.tables.common.schema import (
-    INTEREST,
-)
+from mortgagelab.data.tables.common.schema import INTEREST
 from mortgagelab.data.tables.common.table import Table
 
 TABLE = Table(

@@ -13,15 +13,7 @@ from mortgagelab.data.files.notes import Count
 from mortgagelab.data.files.problems import FILE, ROW, Findings
 from mortgagelab.data.tables.common.contracts import MONTHLY, check_dates
 from mortgagelab.data.tables.common.months import first_rows, month_number, month_start
-from mortgagelab.data.tables.common.schema import (
-    AMOUNT,
-    CONTRACT,
-    CONTRACT_COLUMNS,
-    EXITS,
-    FLAG,
-    ID,
-    NEEDED_AMOUNT,
-)
+from mortgagelab.data.tables.common.schema import AMOUNT, CONTRACT, CONTRACT_COLUMNS, EXITS, FLAG, ID, NEEDED_AMOUNT
 from mortgagelab.data.tables.common.table import Panel, Table
 from mortgagelab.errors import listing
 

@@ -27,18 +27,6 @@ from mortgagelab.studies.cash_flows.valuation import (
 )
 
 __all__ = [
-    "Behaviour",
-    "Book",
-    "Curtailment",
-    "Default",
-    "Market",
-    "Prepayment",
-    "Results",
-    "Shock",
-    "flows_by_loan",
-    "ladder",
-    "project",
-    "standard_errors",
-    "supervisory_shocks",
-    "value_against_rates",
-]
+    "Behaviour", "Book", "Curtailment", "Default", "Market", "Prepayment", "Results", "Shock", "flows_by_loan",
+    "ladder", "project", "standard_errors", "supervisory_shocks", "value_against_rates",
+]  # fmt: skip

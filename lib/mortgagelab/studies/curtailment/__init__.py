@@ -17,18 +17,6 @@ from mortgagelab.studies.curtailment.model import Model, fit_model
 from mortgagelab.studies.curtailment.screening import habit_check, screen, standardised
 
 __all__ = [
-    "Model",
-    "backtest",
-    "backtest_forecast",
-    "calibration",
-    "detect",
-    "fit_model",
-    "forecast",
-    "habit_check",
-    "holdout",
-    "loan_months",
-    "next_month",
-    "scores",
-    "screen",
-    "standardised",
-]
+    "Model", "backtest", "backtest_forecast", "calibration", "detect", "fit_model", "forecast", "habit_check",
+    "holdout", "loan_months", "next_month", "scores", "screen", "standardised",
+]  # fmt: skip

@@ -19,16 +19,6 @@ from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.lending_caps.validation import validate
 
 __all__ = [
-    "Baseline",
-    "Model",
-    "Policy",
-    "calibrate",
-    "credit_risk",
-    "estimate",
-    "frontier",
-    "indicators",
-    "shut_out",
-    "standard_errors",
-    "validate",
-    "yearly_scenario",
-]
+    "Baseline", "Model", "Policy", "calibrate", "credit_risk", "estimate", "frontier", "indicators", "shut_out",
+    "standard_errors", "validate", "yearly_scenario",
+]  # fmt: skip

@@ -17,11 +17,9 @@ COLUMNS = ["unemployment", *GROWTH, "mortgage_rate", "debt_growth", "new_loan_gr
 
 def completed(table: pd.DataFrame, settings: LendingCapsSettings) -> pd.DataFrame:
     follows = {
-        "inflation": "wage_growth",
-        "stock_growth": "inflation",
-        "debt_growth": "wage_growth",
+        "inflation": "wage_growth", "stock_growth": "inflation", "debt_growth": "wage_growth",
         "new_loan_growth": "house_growth",
-    }
+    }  # fmt: skip
     table = table if settings.debt_growth is None else table.assign(debt_growth=settings.debt_growth)
     for name, other in follows.items():
         if name not in table or table[name].hasnans:

@@ -44,11 +44,8 @@ class LendingCapsSettings(StudySettings):
     screen_band: Annotated[float, Field(gt=0, le=1)] = 0.05
     """Eligibility fades over this share of each screen."""
     fixed_periods: Annotated[list[tuple[Annotated[int, Field(ge=1)], Positive]], Field(min_length=1)] = [
-        (1, 0.1),
-        (5, 0.1),
-        (10, 0.35),
-        (15, 0.45),
-    ]
+        (1, 0.1), (5, 0.1), (10, 0.35), (15, 0.45),
+    ]  # fmt: skip
     """[years, share of contracts]."""
     redemption_rates: tuple[Share, Share] = (0.015, 0.04)
     """A new loan's first-year redemption is uniform between these."""

@@ -14,15 +14,6 @@ from mortgagelab.studies.prepayment.incentive import burnout, refinancing_terms
 from mortgagelab.studies.prepayment.panel import loan_months
 
 __all__ = [
-    "burnout",
-    "burnout_test",
-    "cpr_by",
-    "fit_hazards",
-    "forecast",
-    "loan_months",
-    "out_of_time",
-    "predict",
-    "psa",
-    "published_hazard",
-    "refinancing_terms",
-]
+    "burnout", "burnout_test", "cpr_by", "fit_hazards", "forecast", "loan_months", "out_of_time", "predict", "psa",
+    "published_hazard", "refinancing_terms",
+]  # fmt: skip

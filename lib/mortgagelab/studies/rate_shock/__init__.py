@@ -12,15 +12,6 @@ from mortgagelab.studies.rate_shock.shocks import Shock, shocked_rates, yearly_r
 from mortgagelab.studies.rate_shock.simulation import Results, damping, parameter_error, simulate
 
 __all__ = [
-    "Book",
-    "Results",
-    "Shock",
-    "borrower_years",
-    "damping",
-    "fit_groups",
-    "parameter_error",
-    "published_groups",
-    "shocked_rates",
-    "simulate",
-    "yearly_rates",
-]
+    "Book", "Results", "Shock", "borrower_years", "damping", "fit_groups", "parameter_error", "published_groups",
+    "shocked_rates", "simulate", "yearly_rates",
+]  # fmt: skip

@@ -30,10 +30,13 @@ from mortgagelab.kernels.balance_sheets import (
 )
 from mortgagelab.kernels.employment import LabourMarket, Workers, latent_errors
 from mortgagelab.kernels.jit import inner, kernel, prange
-from mortgagelab.kernels.stream import normal, uniform
+from mortgagelab.kernels.stream import uniform
 
-LOWEST_LTV = 0.05
 NEVER_PAUSED = -3  # Months of a moratorium that are left. The quarter after it still sets a new payment.
+_REACH, _STEP = 8.0, 1 / 128
+_KNOTS = np.arange(-_REACH, _REACH + 2 * _STEP, _STEP)
+_PHI = np.array([math.erfc(-z / math.sqrt(2)) / 2 for z in _KNOTS])
+_SLOPE = _STEP * np.exp(-(_KNOTS**2) / 2) / math.sqrt(2 * math.pi)
 
 
 class Trouble(NamedTuple):
@@ -55,10 +58,10 @@ class Hazard(NamedTuple):
     drift_variance: float  # a quarter
     forced_sale_discount: float
     renewal: float  # the chance a quarter
-    new_ltv: float
-    new_ltv_spread: float
+    new_ltv: float  # the median of a lognormal, whose spread joins the house's own error
+    new_ltv_variance: float
     renewal_key: np.uint64
-    ltv_key: np.uint64
+    steps: int  # quarters of each period to simulate: 1 will do for the first period's LGD
     lead: int  # quarters from the survey to the scenario, which all cases share
 
 
@@ -97,7 +100,14 @@ def margin(income: Any, service: Any, needs: Any) -> Any:
 
 @inner()
 def _below(z: float) -> float:
-    return 0.5 * math.erfc(-z / math.sqrt(2.0))
+    """Φ(z) to 1e-10, by cubic Hermite interpolation. The library's would take a third of the kernel's time."""
+    if not abs(z) < _REACH:
+        return 1.0 if z > 0 else 0.0
+    position = (z + _REACH) / _STEP
+    i = int(position)
+    t, rise = position - i, _PHI[i + 1] - _PHI[i]
+    bend = (1 - t) * (_SLOPE[i] - rise) - t * (_SLOPE[i + 1] - rise)
+    return _PHI[i] + t * (rise + (1 - t) * bend)
 
 
 @inner()
@@ -189,12 +199,15 @@ def _odds(
 def _equity(now: Position, owed: float, prices: np.ndarray, q: int, hazard: Hazard) -> tuple[float, float]:
     """The log of the LTV at the indexed value, and the standard deviation of the house's own error."""
     log_ltv = math.log(owed * prices[now.vintage] / (now.house * prices[q]))
-    return log_ltv, math.sqrt(hazard.house_variance + hazard.drift_variance * (q - now.vintage))
+    variance = (
+        hazard.house_variance + hazard.drift_variance * (q - now.vintage) + hazard.new_ltv_variance * (now.vintage > 0)
+    )
+    return log_ltv, math.sqrt(variance)
 
 
 @inner(inline="always")
 def _maybe_renewed(
-    now: Position, homes: Mortgagors, h: int, surveyed: Loan, replication: int, luck: float, cases: Cases, c: int, q: int, hazard: Hazard
+    now: Position, homes: Mortgagors, h: int, surveyed: Loan, luck: float, cases: Cases, c: int, q: int, hazard: Hazard
 ) -> Position:  # fmt: skip
     """`luck` is uniform. A loan that is under water can be neither refinanced nor repaid from a sale."""
     if luck >= hazard.renewal:
@@ -204,8 +217,7 @@ def _maybe_renewed(
         log_ltv, sigma = _equity(now, owed, cases.house_prices[c], q, hazard)
         if luck < hazard.renewal * chance_of_negative_equity(log_ltv, sigma):
             return now
-    ltv = hazard.new_ltv + hazard.new_ltv_spread * normal(hazard.ltv_key, homes.unit[h], replication, q)
-    return _renewed(homes, h, surveyed, max(ltv, LOWEST_LTV), cases.wages[c, q], q, now)
+    return _renewed(homes, h, surveyed, hazard.new_ltv, cases.wages[c, q], q, now)
 
 
 @inner(inline="always")
@@ -238,7 +250,7 @@ def _aged(
     now = Position(0, surveyed, homes.house[h], homes.deposits[h], (income, income, income, income))
     for q in range(1, hazard.lead + 1):
         now = _live_quarter(now, homes, h, variable, NEVER_PAUSED, workers, market, cases, c, q, terms, work)
-        now = _maybe_renewed(now, homes, h, surveyed, replication, luck[q], cases, c, q, hazard)
+        now = _maybe_renewed(now, homes, h, surveyed, luck[q], cases, c, q, hazard)
     return now
 
 
@@ -268,7 +280,7 @@ def _simulate_block(
                 for period in range(periods):
                     cell, exposure = (b, draw % batches, c, period), homes.weight[h] * now.loan.balance * mortgage_share
                     troubled, underwater, opening = 0.0, 0.0, now
-                    for step in range(terms.period):
+                    for step in range(hazard.steps):
                         q += 1
                         now = _live_quarter(now, homes, h, variable, paused, workers, market, cases, c, q, terms, work)
                         owed = now.loan.balance * mortgage_share
@@ -294,7 +306,7 @@ def _simulate_block(
                                 out.first_defaults[cell] += exposure * odds * factor
                                 out.first_losses[cell] += exposure * odds * loss
                         paused -= 3
-                        now = _maybe_renewed(now, homes, h, surveyed, replication, luck[q], cases, c, q, hazard)
+                        now = _maybe_renewed(now, homes, h, surveyed, luck[q], cases, c, q, hazard)
                     chance = hazard.level * (hazard.floor * troubled + (1.0 - hazard.floor) * underwater)
                     out.exposed[cell] += exposure
                     out.defaulted[cell] += exposure * min(chance, 1.0)

@@ -37,7 +37,9 @@ class Study:
     needs: dict[str, Needs]  # by notebook
     synthetic: Callable[[Recipe], Tables]
     after: tuple[str, ...] = ()  # studies that run with it, because it builds on their estimates
-    reads: tuple[str, ...] = ()  # studies whose estimates it takes if they are there
+    reads: dict[str, list[str]] = field(
+        default_factory=dict
+    )  # by notebook, studies whose estimates it takes if they are there
     synthetic_country: str | None = None  # where its synthetic data can be of one country only
     synthetic_by_notebook: dict[str, Callable[[Recipe], Tables]] = field(default_factory=dict)
 

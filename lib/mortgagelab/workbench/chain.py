@@ -55,7 +55,7 @@ class Notebook:
         if earlier.study == DATA or self.study not in STUDIES:
             return self.study == earlier.study
         declared = STUDIES[self.study]
-        return earlier.study in (self.study, *declared.after, *declared.reads)
+        return earlier.study in (self.study, *declared.after, *declared.reads.get(self.path.stem, []))
 
     def lacks(self, features: set[str]) -> str:
         """What the user could give to make it run. Empty if it can run."""

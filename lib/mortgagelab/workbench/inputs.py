@@ -162,14 +162,14 @@ class Inputs:
             )
         return found
 
-    def _yields(self, name: str) -> bool:
+    def yields(self, name: str) -> bool:
         """A history in which every loan has ended, or that lacks the contracts, gives no tape."""
         snapshots, panel = TABLES[name].snapshots, self._panel_for(name)
         return snapshots.in_panel(panel) if snapshots and panel is not None else self.has(name)
 
     def features(self) -> set[str]:
         """What the data offers, in the words of the notebooks' `needs`. Reading it all finds bad input early."""
-        found = set(filter(self._yields, TABLES))
+        found = set(filter(self.yields, TABLES))
         for name in sorted(found):
             rows, table = self.table(name), TABLES[name]
             if table.offers_columns:

@@ -14,13 +14,14 @@ from rich.console import Console
 
 from mortgagelab.data.partitions.blocks import connect, runtime
 from mortgagelab.workbench import chain, sections
-from mortgagelab.workbench.inputs import Inputs, file_hash
+from mortgagelab.workbench.inputs import RECORDS, Inputs, file_hash
 from mortgagelab.workbench.lanes import run_chain
 from mortgagelab.workbench.settings import load_settings
 from mortgagelab.workbench.studies import STUDIES, study_of
 from mortgagelab.workbench.transaction import transaction
 from mortgagelab.workbench.workspace import Workspace, remove, write_whole
 
+FEW_ROWS = 300_000  # Two kernels hold the records twice, so larger ones get one.
 _PACKAGES = ["mortgagelab", "numpy", "pandas", "scipy", "numba", "formulaic", "statsmodels", "linearmodels", "papermill"]  # fmt: skip
 
 
@@ -72,8 +73,10 @@ def refresh(folder: Path, studies: list[str], flags: dict[str, Any], console: Co
         elif not inputs.has_records:
             console.print("No loans or survey were given, so a study that needs them runs on synthetic ones.")
         _clear(workspace, plan)
-        # Real records can be large, and two kernels would hold them twice.
-        lanes = 2 if not inputs.has_records and (os.cpu_count() or 1) > 1 and len(record["studies"]) > 1 else 1
+        small = (
+            sum(len(inputs.table(kind)) for kind in inputs.given if kind in RECORDS and inputs.yields(kind)) < FEW_ROWS
+        )
+        lanes = 2 if small and (os.cpu_count() or 1) > 1 and len(record["studies"]) > 1 else 1
         del inputs
         gc.collect()
         pyarrow.default_memory_pool().release_unused()  # The kernel needs the memory that reading took.

@@ -9,5 +9,5 @@ STUDY = Study(
     needs={"60_cash_flows": [["loans"], ON_REQUEST, [NO_RECORDS, "curve"]]},
     synthetic=book,
     after=("prepayment", "curtailment"),
-    reads=("default-risk",),
+    reads={"60_cash_flows": ["default-risk"]},
 )

@@ -66,7 +66,7 @@ class Grids:
             ]
             raw = self.model.raw_pd(cases)[:, 0]
             return anchored(raw[1:], raw[0], rules.pd_anchor)
-        raw = self._uncured.raw_lgd([Case(self._drivers(row, rules.settings.sale_quarters)) for row in rows])[:, 0]
+        raw = self._uncured._first_lgd([Case(self._drivers(row, rules.settings.sale_quarters)) for row in rows])
         raw *= [1 - row["cure_rate"] for row in rows]
         return anchored(raw[1:], raw[0], rules.lgd_anchor)
 

@@ -1,13 +1,11 @@
 """PD and LGD household by household, and the test of whether PD finds those who fall behind."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from mortgagelab.studies.default_risk.drivers import FALLBACK, Drivers
-from mortgagelab.studies.default_risk.employment import unemployment_rate
+from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.paths import compare
 from mortgagelab.studies.default_risk.policy import Case
@@ -50,11 +48,6 @@ def by_household(model: Model | DoubleTrigger, scenarios: dict[str, Drivers]) ->
     return pd.concat(tables).sort_values(["household_id", "implicate"], kind="stable", ignore_index=True)
 
 
-def _calm_pds(model: Model | DoubleTrigger) -> np.ndarray:
-    calm = Drivers.flat(unemployment_rate(model.survey) or FALLBACK["unemployment"], FALLBACK["short_rate"], 4)
-    return model._tallies([Case(calm)], np.arange(len(model._sample.rows) + 1))[0].by_household()[:, 0, 0]
-
-
 def ranking_test(waves: dict[int, Model], formula: str, draws: int = 20) -> pd.DataFrame:
     """The weighted AUC with which a calm year's PD finds the latest wave's mortgagors in arrears. Empty if it has too few.
 
@@ -71,6 +64,7 @@ def ranking_test(waves: dict[int, Model], formula: str, draws: int = 20) -> pd.D
     earlier = pd.concat([table[:0], *(tables[year] for year in asked[:-1])])
     out_of_time = cases_of_arrears(earlier) >= FEWEST
     fold = np.zeros(len(table)) if out_of_time else model._sample.homes.unit % np.uint64(FOLDS)
+    blocks = np.arange(len(table) + 1)
     scores = {"double_trigger": np.zeros(len(table)), "trouble": np.zeros(len(table))}
     for held in (fold == k for k in np.unique(fold)):
         with warnings.catch_warnings(action="ignore"):  # They repeat those of the full fit.
@@ -78,8 +72,14 @@ def ranking_test(waves: dict[int, Model], formula: str, draws: int = 20) -> pd.D
         if not fit.nobs:  # The estimates that stand in have seen the 2019 wave.
             fit = shipped_trouble("trouble_prior")
         scores["trouble"][held] = fit.predict(table)[held]
-        scores["double_trigger"][held] = _calm_pds(DoubleTrigger(model, fit, draws))[held]
-    scores |= {"paper": _calm_pds(replace(model, draws=draws)), "dsti": table["dsti"].to_numpy()}
+        trigger = DoubleTrigger(model, fit, draws)
+        sums = trigger._sums([model._calm_year], 4, level=0.0, blocks=blocks)
+        hazard = ratio(trigger.floor * sums.troubled + (1 - trigger.floor) * sums.underwater, sums.exposed)
+        scores["double_trigger"][held] = (hazard / np.average(hazard, weights=sums.exposed)).ravel()[
+            held
+        ]  # at one calm PD
+    paper = model._tallies([model._calm_year], blocks)[0].by_household().ravel()
+    scores |= {"paper": paper, "dsti": table["dsti"].to_numpy()}
     known = answered(table)
     row = {name: auc(score[known.index], known["in_arrears"], known["weight"]) for name, score in scores.items()}
     return pd.DataFrame(

@@ -15,8 +15,8 @@ from mortgagelab.kernels.employment import LabourMarket, Workers, count_unemploy
 from mortgagelab.kernels.stream import stream_key
 from mortgagelab.studies.default_risk.anchoring import Anchoring
 from mortgagelab.studies.default_risk.balance_sheets import Sample, sample_of, workers_of
-from mortgagelab.studies.default_risk.drivers import LEVELS, Drivers
-from mortgagelab.studies.default_risk.employment import LabourForce, employment_index, labour_force
+from mortgagelab.studies.default_risk.drivers import FALLBACK, LEVELS, Drivers
+from mortgagelab.studies.default_risk.employment import LabourForce, employment_index, labour_force, unemployment_rate
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.settings import Rules
 from mortgagelab.studies.default_risk.tally import Outcomes, Tally
@@ -64,9 +64,8 @@ class Model:
         checked = self.rules.settings.changed(**settings)
         own = {name: value for name, value in settings.items() if hasattr(self.rules, name) and value != "fit"}
         changed = replace(self, rules=replace(self.rules, settings=checked, **own))
-        vars(changed).update(
-            _people=self._people, _labour=self._labour, _workers=self._workers
-        )  # No setting moves them.
+        # No setting moves these.
+        vars(changed).update({name: getattr(self, name) for name in ("_people", "_labour", "_workers", "_calm_year")})
         return changed
 
     @cached_property
@@ -86,6 +85,10 @@ class Model:
     @cached_property
     def _sample(self) -> Sample:
         return sample_of(self.survey, self.rules, self._workers, self._people["home"].to_numpy(), self._segments)
+
+    @cached_property
+    def _calm_year(self) -> Case:
+        return Case(Drivers.flat(unemployment_rate(self.survey) or FALLBACK["unemployment"], FALLBACK["short_rate"], 4))
 
     def _market(self, cases: list[Case]) -> LabourMarket:
         return self._labour.market([c.drivers.unemployment for c in cases], self.rules.spell_quarters, self.seed)
@@ -185,6 +188,9 @@ class Model:
     def raw_lgd(self, cases: list[Case]) -> np.ndarray:
         """(case, year), before anchoring."""
         return self._losses(cases, self.cure_rate).rate()
+
+    def _first_lgd(self, cases: list[Case]) -> np.ndarray:
+        return self.raw_lgd(cases)[:, 0]
 
     def _tallies(self, cases: list[Case], blocks: np.ndarray) -> tuple[Tally, Tally]:
         """Defaults and losses by household."""

@@ -1,5 +1,6 @@
 """The double trigger on one country's survey, and the choice of the rule that leads."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +14,7 @@ from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.kernels import double_trigger as kernels
 from mortgagelab.kernels.stream import stream_key
 from mortgagelab.studies.default_risk.balance_sheets import Sample
-from mortgagelab.studies.default_risk.drivers import FALLBACK, Drivers
-from mortgagelab.studies.default_risk.employment import unemployment_rate
+from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.model import BATCHES, PARAMETER_DRAWS, Model, nearest_cure_rate
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.settings import Rules
@@ -22,7 +22,7 @@ from mortgagelab.studies.default_risk.tally import Outcomes, Tally
 from mortgagelab.studies.default_risk.trouble import mortgagors, shipped_trouble, trouble_arrays
 from mortgagelab.studies.survey import Survey
 
-REFERENCE_DRAWS = 40
+REFERENCE_DRAWS = 10
 # They shape the response to a scenario. The calm PD is held as they change.
 _SHAPE = ["house_error", "house_drift", "new_ltv", "new_ltv_spread"]
 
@@ -100,8 +100,9 @@ class DoubleTrigger:
     def _trouble(self) -> kernels.Trouble:
         return trouble_arrays(self.trouble, self._table)
 
-    def _hazard(self, level: float, lead: int) -> kernels.Hazard:
+    def _hazard(self, level: float, steps: int, lead: int) -> kernels.Hazard:
         rules, settings = self.model.rules, self.model.rules.settings
+        ltv_variance = math.log1p((settings.new_ltv_spread / settings.new_ltv) ** 2)
         return kernels.Hazard(
             level=float(level),
             floor=float(self.floor),
@@ -109,19 +110,21 @@ class DoubleTrigger:
             drift_variance=settings.house_drift**2 / 4,
             forced_sale_discount=float(settings.forced_sale_discount),
             renewal=1 - (1 - rules.renewal_share) ** 0.25,
-            new_ltv=float(settings.new_ltv),
-            new_ltv_spread=float(settings.new_ltv_spread),
+            new_ltv=settings.new_ltv * math.exp(-ltv_variance / 2),
+            new_ltv_variance=ltv_variance,
             renewal_key=stream_key(self.seed, "renewal"),
-            ltv_key=stream_key(self.seed, "new ltv"),
+            steps=steps,
             lead=lead,
         )
 
-    def _sums(self, cases: list[Case], period: int, level: float, blocks: np.ndarray | None = None) -> kernels.Sums:
+    def _sums(
+        self, cases: list[Case], period: int, level: float, blocks: np.ndarray | None = None, only_lgd: bool = False
+    ) -> kernels.Sums:
         """The cases share their past. With `blocks` of its own, a caller gets all draws in one batch."""
         model, drivers = self.model, cases[0].drivers
         batches = min(self.draws, BATCHES) if blocks is None else 1
         blocks = self._sample.blocks if blocks is None else blocks
-        shape = (len(blocks) - 1, batches, len(cases), drivers.quarters // period)
+        shape = (len(blocks) - 1, batches, len(cases), 1 if only_lgd else drivers.quarters // period)
         sums = kernels.Sums(*(np.zeros(shape) for _ in kernels.Sums._fields))
         whole = [Case(case.drivers.since_the_survey(), case.relief) for case in [*cases, Case(drivers)]]
         kernels.simulate_hazards(
@@ -132,15 +135,14 @@ class DoubleTrigger:
             model._cases(whole),
             model._terms(period, self.draws),
             self._trouble,
-            self._hazard(level, drivers.past.quarters if drivers.past else 0),
+            self._hazard(level, 1 if only_lgd else period, drivers.past.quarters if drivers.past else 0),
             model._recovery(cases),
             sums,
         )
         return sums
 
     def _calm_year(self, level: float) -> kernels.Sums:
-        start = unemployment_rate(self.survey) or FALLBACK["unemployment"]
-        return self._sums([Case(Drivers.flat(start, FALLBACK["short_rate"], 4))], 4, level)
+        return self._sums([self.model._calm_year], 4, level)
 
     @cached_property
     def calm_pd(self) -> float:
@@ -170,7 +172,7 @@ class DoubleTrigger:
             sums = self._calm_year(level)
             shortfall = self.calm_pd * sums.exposed.sum() / sums.defaulted.sum()
             level *= shortfall
-            if abs(shortfall - 1) < 1e-4:
+            if abs(shortfall - 1) < 0.01:  # What is left is of the order of its square.
                 break
         return float(level), float(sums.first_losses.sum() / sums.first_defaults.sum())
 
@@ -203,6 +205,10 @@ class DoubleTrigger:
     def raw_lgd(self, cases: list[Case]) -> np.ndarray:
         """(case, year)"""
         return self._tallies(cases)[1].rate()
+
+    def _first_lgd(self, cases: list[Case]) -> np.ndarray:
+        sums = self._sums(cases, 4, level=0.0, only_lgd=True)
+        return Tally.of_blocks((1 - self.cure_rate) * sums.first_losses, sums.first_defaults).rate()[:, 0]
 
     def _outcomes(self, cases: list[Case]) -> Outcomes:
         cases = [Case(cases[0].drivers.calm()), *cases]

@@ -121,7 +121,9 @@ def credit_risk(
     survey = _survey(model, everyone, joined(people))
     simulation = default_risk.Model(survey, employment, model.rules, model.seed, draws, everyone["segment"].to_numpy())
     cases, rules = [Case(stress.calm()), Case(stress)], model.rules
-    trigger = default_risk.DoubleTrigger(simulation, draws=draws, **double_trigger) if double_trigger else None
+    trigger = (
+        default_risk.DoubleTrigger(simulation, draws=max(1, draws // 5), **double_trigger) if double_trigger else None
+    )
     if trigger and trigger.leads:
         # New loans at today's LTVs would undo the caps, so the cohort stays closed.
         defaults, losses = _with_known_terms(trigger).changed(renewal_share=0.0)._tallies(cases)

@@ -20,6 +20,11 @@ from mortgagelab.studies.statistics import column, ratio
 from mortgagelab.studies.survey import Survey
 
 FEWEST_HOUSEHOLDS, LEAST_REDEMPTION, MEAN_NEW_LOAN, PRICE_SPREAD = 20, 0.01, 200_000, 90_000
+# Settings that leave the surveyed owners' lives as they are.
+_BUYERS_ONLY = {
+    *("highest_loan_to_income", "highest_service_to_income", "random_buyers", "uniform_ages"),
+    *("price_spread", "lowest_price", "highest_price"),
+}
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,10 @@ class Model:
 
     def changed(self, **settings: Any) -> "Model":
         """The same model and draws under other [lending_caps] settings."""
-        return replace(self, settings=self.settings.changed(**settings))
+        changed = replace(self, settings=self.settings.changed(**settings))
+        if set(settings) <= _BUYERS_ONLY:
+            vars(changed).update({name: getattr(self, name) for name in ("_homes", "_labour", "_terms", "_stock")})
+        return changed
 
     @property
     def _scale(self) -> float:

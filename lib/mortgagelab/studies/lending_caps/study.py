@@ -24,5 +24,5 @@ STUDY = Study(
     needs={name: [["households", "members"], ON_REQUEST] for name in NOTEBOOKS},
     synthetic=survey,
     synthetic_country="DE",
-    reads=("default-risk",),
+    reads={"52_lending_caps": ["default-risk"]},
 )

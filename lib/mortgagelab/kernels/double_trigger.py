@@ -57,7 +57,7 @@ class Hazard(NamedTuple):
     house_variance: float
     drift_variance: float  # a quarter
     forced_sale_discount: float
-    renewal: float  # the chance a quarter
+    renewal: float  # the chance at each year's end
     new_ltv: float  # the median of a lognormal, whose spread joins the house's own error
     new_ltv_variance: float
     renewal_key: np.uint64
@@ -242,7 +242,8 @@ def _aged(
     """Draw one life, and live it from the survey to the scenario, in the last case."""
     first, replication, c = homes.first_worker[h], homes.implicate[h] * 2**20 + draw, len(cases.grant) - 1
     for q in range(len(luck)):
-        luck[q] = uniform(hazard.renewal_key, homes.unit[h], replication, q)
+        year_ends = (q - hazard.lead) % 4 == 0
+        luck[q] = uniform(hazard.renewal_key, homes.unit[h], replication, q) if year_ends else 1.0
     for i in range(homes.first_worker[h + 1] - first):
         latent_errors(workers, first + i, market, draw, work.errors[i])
         work.spell[i], work.first_spell[i] = 0, workers.unemployed[first + i]

@@ -109,7 +109,7 @@ class DoubleTrigger:
             house_variance=float(settings.house_error**2),
             drift_variance=settings.house_drift**2 / 4,
             forced_sale_discount=float(settings.forced_sale_discount),
-            renewal=1 - (1 - rules.renewal_share) ** 0.25,
+            renewal=float(rules.renewal_share),
             new_ltv=settings.new_ltv * math.exp(-ltv_variance / 2),
             new_ltv_variance=ltv_variance,
             renewal_key=stream_key(self.seed, "renewal"),

@@ -97,7 +97,7 @@ def literal(home, drivers, lead, renews, level, floor, grant, moratorium):
 
 @pytest.mark.parametrize(
     ("lead", "renewal", "grant", "moratorium", "seed"),
-    [(0, 0.0, 0, 0, 1), (0, 0.0, 5000, 7, 1), (6, 0.0, 5000, 4, 1), *((6, 0.8, 0, 0, seed) for seed in range(1, 6))],
+    [(0, 0.0, 0, 0, 1), (0, 0.0, 5000, 7, 1), (6, 0.0, 5000, 4, 1), *((6, 0.8, 0, 0, seed) for seed in range(1, 13))],
 )
 def test_one_household_follows_the_literal_equations(lead, renewal, grant, moratorium, seed):
     home = {

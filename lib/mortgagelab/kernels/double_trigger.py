@@ -145,8 +145,8 @@ def instalment(loan: Loan) -> float:
 
 @inner(inline="always")
 def _renewed(homes: Mortgagors, h: int, surveyed: Loan, ltv: float, wages: float, q: int, before: Position) -> Position:
-    """The survey's balance sheet at today's wages, with a new LTV."""
-    loan = Loan(surveyed.balance * wages, surveyed.rate, surveyed.payment * wages, surveyed.months)
+    """The survey's balance sheet at today's wages, with a new LTV. A variable rate stays where it has got to."""
+    loan = Loan(surveyed.balance * wages, before.loan.rate, surveyed.payment * wages, surveyed.months)
     return Position(q, loan, homes.mortgage[h] * wages / ltv, homes.deposits[h] * wages, before.incomes)
 
 

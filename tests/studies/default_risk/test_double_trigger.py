@@ -260,3 +260,11 @@ def test_a_country_that_the_paper_lacks_gets_the_ebas_anchors():
     assert (households.rules("ES").pd_anchor, households.rules("ES").lgd_anchor) == (0.01285, 0.26385)
     assert households.rules("NL").pd_anchor == 0.007 and households.rules("ES", pd_anchor=0.02).pd_anchor == 0.02
     assert np.isfinite(trigger().raw_lgd([Case(BUST)])).all()
+
+
+def test_renewal_keeps_a_rise_in_variable_rates():
+    model = default_risk.DoubleTrigger(
+        households.one_household({"renewal_share": 0.9}, variable_rate=True), TROUBLE, 20
+    )
+    found = path(model, shock(quarters=24, short_rate=0.08))
+    assert found.pd.iloc[-1] > 1.3 * found.calm_pd.iloc[-1]

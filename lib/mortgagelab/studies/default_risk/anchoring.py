@@ -55,7 +55,7 @@ class Anchoring:
 
         Relief puts defaults off. Anchored year by year, those saved would count in part and those put off in full, so
         relief could look harmful. Its effect is therefore anchored on cumulative PD, against the scenario without it.
-        Defaults by choice are anchored apart, because cash stops none of them.
+        It takes away no default by choice, because cash stops none of them.
         """
         plain, total = anchored(raw[self.unrelieved], raw[0], self.anchor), _cumulative(raw)
         level, relieved, without = _cumulative(plain), total[self.wanted], total[self.unrelieved]
@@ -63,9 +63,10 @@ class Anchoring:
             total[np.transpose(self.by_choice)] if self.by_choice else np.zeros((3, 1))
         )
         in_anchor = _cumulative(np.full(raw.shape[1], self.anchor)) * ratio(calm_choice, total[0])
-        chosen = np.minimum(anchored(choice, calm_choice, in_anchor), level)
-        forced = anchored(np.maximum(relieved - relieved_choice, 0), np.maximum(without - choice, 0), level - chosen)
-        defaulted = np.minimum(forced + anchored(relieved_choice, choice, chosen), 1)
+        for_lack_of_cash = _cumulative(np.full(raw.shape[1], self.anchor)) - in_anchor
+        chosen = np.clip(anchored(choice, calm_choice, in_anchor), 0, np.maximum(level - for_lack_of_cash, 0))
+        least = np.minimum(anchored(relieved_choice, choice, chosen), level + np.maximum(relieved - without, 0))
+        defaulted = np.maximum(anchored(relieved, without, level), least)
         surviving = 1 - np.maximum.accumulate(defaulted, axis=1)
         before = np.c_[np.ones(len(plain)), surviving[:, :-1]]
         return np.where((relieved == without).all(axis=1, keepdims=True), plain, ratio(before - surviving, before))

@@ -207,7 +207,7 @@ def _past(name: str, start: pd.Period, history: pd.DataFrame, surveyed: pd.Perio
         return None
     # The last three quarters may be missing, as they may for the scenario's starting values.
     needed = history.reindex(
-        pd.period_range(surveyed, max(start - 3, surveyed)), columns=["unemployment", "house_prices"]
+        pd.period_range(surveyed + 1, max(start - 3, surveyed + 1)), columns=["unemployment", "house_prices"]
     )
     if lacking := list(needed.columns[needed.isna().any()]):
         caution(

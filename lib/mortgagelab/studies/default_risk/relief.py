@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from mortgagelab.errors import caution, listing
+from mortgagelab.errors import assume, caution, listing
 from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.paths import compare, cumulative_loss, stack
@@ -24,6 +24,10 @@ def compare_policies(model: Model | DoubleTrigger, scenario: Drivers, policies: 
     'grant'
     """
     unrelieved, *tables = compare(model, [Case(scenario, relief) for relief in (Relief(), *policies.values())])
+    if model.rules.rule == "double_trigger" and any(relief.moratorium_months for relief in policies.values()):
+        assume(
+            "Nobody defaults while no payment is due, and those defaults are not made up later. So a moratorium's gain is an upper bound."
+        )
     for (name, relief), table in zip(policies.items(), tables, strict=True):
         years = table["year"][table["pd"] > 1.01 * unrelieved["pd"]].tolist()
         if years and relief.moratorium_months and relief.benefits:

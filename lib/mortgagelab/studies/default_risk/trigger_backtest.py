@@ -114,6 +114,7 @@ def backtest_trigger(
     rival = terms @ np.linalg.lstsq(terms[training], actual[training])[0]
     table = pd.DataFrame({"quarter": quarters, "actual": actual, "double_trigger": predicted(*best), "rival": rival})
     settings = {"level": float(np.exp(best[0])), "floor": float(best[1]), "carry_quarters": float(best[2])}
+    settings["price_fall"] = float(terms[training, 2].max())  # Without one, the floor is not identified.
     return scored(table, fit_until, {"double_trigger": settings, "rival": {}})
 
 

@@ -72,6 +72,13 @@ class Inputs:
     def has_records(self) -> bool:
         return bool(set(self.given) & set(RECORDS))
 
+    def stamps(self) -> list[object]:
+        """Changes when a given file does, or the mapping, a published table or a scenario."""
+        given = [path for kind in self.given for path in self.paths(kind)]
+        params = [path for part in ("published", "scenarios") for path in (self.workspace.params / part).rglob("*.*")]
+        files = [*given, *sorted(filter(Path.is_file, params))]
+        return [str(self.workspace.root), self.mapping.model_dump(), *map(_stamp, files)]
+
     def _files(self, kind: str) -> list[Path]:
         """Without files of its own, a table may come from a panel, or from the download that holds its parent."""
         name = KINDS.get(kind, kind)

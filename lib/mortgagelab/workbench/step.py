@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.files.strict import read_toml
 from mortgagelab.data.partitions.blocks import runtime, use_scheduler
+from mortgagelab.data.partitions.table import Table
 from mortgagelab.errors import AssumptionWarning, assume, caution
 from mortgagelab.estimators.fit import read_stored
 from mortgagelab.plots import labels
@@ -21,6 +22,7 @@ from mortgagelab.workbench.evidence import Headline, Score
 from mortgagelab.workbench.results import Results
 from mortgagelab.workbench.sections import Remark, Section
 from mortgagelab.workbench.settings import Settings, load_settings
+from mortgagelab.workbench.shelf import Shelf
 from mortgagelab.workbench.studies import study_of
 from mortgagelab.workbench.supply import Supply
 from mortgagelab.workbench.transaction import recover
@@ -66,6 +68,7 @@ class Step:
         section = Section(notebook=checked_name(name), study=study_of(name), question=question)
         self._supply = Supply(workspace, self.settings, section)
         self._estimates = Estimates(workspace.estimated, section.data)
+        self._shelf = Shelf(self._supply)
         self._results = Results(workspace, section)
         self._results.collect_warnings()
         use_scheduler(self.settings.scheduler)
@@ -129,6 +132,27 @@ class Step:
         synthetic while this notebook's data is not.
         """
         return self._estimates.load(name, optional)
+
+    def keep(self, name: str, table: Table) -> Any:
+        """Keep a DataFrame or Partitions in .mortgagelab/ for later notebooks, in place of any of that name. Returns it.
+
+        >>> step = Step("70_owners", "Who owns a home?")
+        >>> homes = step.keep("homes", pd.DataFrame({"owner": [True, False]}))
+        """
+        self._shelf.put(name, table)
+        return table
+
+    def kept(self, name: str, build: Callable[[], Table]) -> Any:
+        """What `keep` kept. If there is none from this data, these settings and this library, `build()` is kept instead.
+
+        The assumptions and cautions from building it stay with the notebook that built it.
+
+        >>> step = Step("71_tenants", "Who rents?")
+        >>> step.kept("tenants", lambda: pd.DataFrame({"rent": [900]})).rent.tolist()
+        [900]
+        """
+        table = self._shelf.get(name)
+        return self.keep(name, build()) if table is None else table
 
     def write(self, name: str, table: pd.DataFrame) -> None:
         """Write outputs/<study>/<name>.csv, with a column `data` that says synthetic, own or published."""

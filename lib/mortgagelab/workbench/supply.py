@@ -1,5 +1,6 @@
 """The tables that one notebook gets: the user's, or else its study's synthetic ones. Each is noted as used."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +25,7 @@ class Supply:
         self.inputs = Inputs(workspace, settings)
         self._notebook = section.notebook
         self._study = section.study if section.study in STUDIES else next(iter(STUDIES))
+        self.origin = self._origin()  # Now, because a file may be replaced after it was read.
 
     @property
     def synthetic(self) -> bool:
@@ -38,10 +40,19 @@ class Supply:
     def published(self, study: str) -> Published:
         return Published(self.workspace.params / "published" / f"{section_of(checked_name(study))}.toml")
 
+    @property
+    def _generator(self) -> Callable[[Recipe], Tables]:
+        study = STUDIES[self._study]
+        return study.synthetic_by_notebook.get(self._notebook, study.synthetic)
+
+    def _origin(self) -> str:
+        """The same for two notebooks only if they get the same tables and settings, whichever they have read so far."""
+        generator = None if self.inputs.has_records else (self._generator.__module__, self._generator.__name__)
+        return short_hash(self.inputs.stamps(), generator, self.country, self.settings.model_dump())
+
     @cached_property
     def generated(self) -> Tables:
-        study = STUDIES[self._study]
-        generate = study.synthetic_by_notebook.get(self._notebook, study.synthetic)
+        generate = self._generator
         edited = [(path, path.stat().st_mtime_ns) for path in sorted((self.workspace.params / "published").glob("*"))]
         key = short_hash(generate.__module__, generate.__name__, self.settings.model_dump(), edited)
         if key not in _LATEST:

@@ -1,5 +1,6 @@
 """A table too large to hold, and the few operations that treat it and a DataFrame alike."""
 
+import os
 import re
 import shutil
 import tempfile
@@ -155,6 +156,44 @@ def derive(table: Table, function: Callable[[pd.DataFrame], pd.DataFrame], label
     stored = _once_each(lambda: list(map_blocks(partial(_store, function=function), blocks, len(blocks), label)))
     loaders: list[Loader] = [partial(_feather, path) for _, path in blocks]
     return Partitions(loaders, stored[0][1], table.attrs, sum(rows for rows, _ in stored), scratch)
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """What it takes to read a folder of pieces as Partitions."""
+
+    count: int
+    columns: list[str]
+    attrs: dict[str, Any]
+    rows: int
+
+
+def _link(source: Path, target: Path) -> None:
+    """A second name for the same bytes, which outlives the first. Some file systems can only copy."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def lend_pieces(table: Partitions, folder: Path) -> Pieces:
+    """Put the pieces in this folder too. Those that `derive` wrote are linked; a filtered or foreign table is written out."""
+    files = [load.args[0] for load in table._loaders if isinstance(load, partial) and load.func is _feather]
+    if len(files) < len(table._loaders):
+        return lend_pieces(derive(table, lambda piece: piece, "Keeping the table"), folder)
+    for i, file in enumerate(files):
+        _link(file, folder / f"{i}.feather")
+    return Pieces(len(files), table.columns, table.attrs, len(table))
+
+
+def borrow_pieces(pieces: Pieces, folder: Path) -> Partitions:
+    """What `lend_pieces` put there. The table stays readable if the folder is then replaced."""
+    scratch = Scratch()
+    files = [scratch.path / f"{i}.feather" for i in range(pieces.count)]
+    for file in files:
+        _link(folder / file.name, file)
+    loaders: list[Loader] = [partial(_feather, file) for file in files]
+    return Partitions(loaders, pieces.columns, pieces.attrs, pieces.rows, scratch)
 
 
 def _filtered(

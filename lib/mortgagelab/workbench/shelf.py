@@ -1,0 +1,80 @@
+"""Tables that one notebook keeps for later ones, in .mortgagelab/kept/<name>/<origin>/.
+
+A DataFrame is pickled: that alone keeps every dtype, and streams each array to and from disk without a second copy.
+The origin names this workspace's own files by their change times, so a pickle from elsewhere is never opened.
+"""
+
+import pickle
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import pandas as pd
+from filelock import FileLock
+
+from mortgagelab.data.partitions.table import Partitions, Table, borrow_pieces, lend_pieces
+from mortgagelab.errors import InputError
+from mortgagelab.workbench.inputs import file_hash, short_hash
+from mortgagelab.workbench.sections import DataUsed
+from mortgagelab.workbench.supply import Supply
+from mortgagelab.workbench.workspace import checked_name, remove
+
+
+@cache
+def _library_version() -> str:
+    package = Path(__file__).parent.parent
+    code = [file_hash(path) for pattern in ("*.py", "*.toml") for path in sorted(package.rglob(pattern))]
+    return short_hash(code, [metadata.version(name) for name in ("numpy", "pandas", "pyarrow")])
+
+
+def _write(folder: Path, table: Table, used: list[DataUsed]) -> None:
+    folder.mkdir()
+    content = lend_pieces(table, folder) if isinstance(table, Partitions) else table
+    with (folder / "table.pickle").open("wb") as file:
+        pickle.dump((content, used), file, protocol=5)
+
+
+def _read(folder: Path) -> tuple[Table, list[DataUsed]]:
+    with (folder / "table.pickle").open("rb") as file:
+        content, used = pickle.load(file)
+    return content if isinstance(content, pd.DataFrame) else borrow_pieces(content, folder), used
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """One table a name. Kernels take turns at it, and a folder gets its name only when it is whole."""
+
+    supply: Supply
+
+    def _place(self, name: str) -> Path:
+        home = self.supply.workspace.private / "kept" / checked_name(name)
+        home.mkdir(parents=True, exist_ok=True)
+        return home / short_hash(self.supply.origin, _library_version())
+
+    def put(self, name: str, table: Table) -> None:
+        if not isinstance(table, pd.DataFrame | Partitions):
+            raise InputError(
+                f"'{name}' is a {type(table).__name__}, and only a DataFrame or Partitions can be kept. Use step.save for estimates."
+            )
+        place = self._place(name)
+        draft = place.with_name("draft")
+        with FileLock(place.with_name("lock")):
+            for old in filter(Path.is_dir, list(place.parent.iterdir())):
+                remove(old)
+            try:
+                _write(draft, table, self.supply.used)
+                draft.rename(place)
+            finally:
+                remove(draft)
+
+    def get(self, name: str) -> Table | None:
+        """The data behind the table counts as read by this notebook too."""
+        place = self._place(name)
+        try:
+            with FileLock(place.with_name("lock")):
+                table, used = _read(place)
+        except (FileNotFoundError, EOFError, pickle.UnpicklingError):  # None was kept, or part of it was deleted.
+            return None
+        self.supply.used.extend(data for data in used if data not in self.supply.used)
+        return table

@@ -10,20 +10,33 @@ from mortgagelab.data.tables.common.months import first_rows
 from mortgagelab.errors import InputError
 
 
+def id_columns(table: Table) -> list[str]:
+    """What `picked` and `at_random` read."""
+    return [name for name in ("loan_id", "borrower_id") if name in table]
+
+
+def sampling_keys(loans: pd.DataFrame) -> np.ndarray:
+    """A random key that a borrower's parts share, because terms such as `other_parts` need them all."""
+    if "borrower_id" not in loans:
+        return unit_keys(loans["loan_id"])
+    return unit_keys(loans["borrower_id"].astype("str").fillna(loans["loan_id"].astype("str")))
+
+
 def picked(rows: pd.DataFrame, share: float) -> np.ndarray:
     first = first_rows(rows["loan_id"])
-    return np.asarray((unit_keys(rows["loan_id"][first]) / 2.0**64 <= share)[np.cumsum(first) - 1])
+    keys = sampling_keys(rows.loc[first, id_columns(rows)])
+    return np.asarray((keys / 2.0**64 <= share)[np.cumsum(first) - 1])
 
 
 def some_loans(panel: Table, rows: int, columns: list[str] | None = None) -> pd.DataFrame:
-    """These columns of whole loans, picked at random by their ids, with about so many rows in all.
+    """These columns of whole borrowers (or loans, without a borrower_id), picked at random by their ids, with about so many rows in all.
 
     >>> some_loans(pd.DataFrame({"loan_id": ["a", "a", "b"]}), 100).loan_id.tolist()
     ['a', 'a', 'b']
     """
     share = rows / max(len(panel), 1)
     if share < 1:
-        panel = where(panel, lambda piece: picked(piece, share), ["loan_id"], columns)
+        panel = where(panel, lambda piece: picked(piece, share), id_columns(panel), columns)
     return gather(panel, columns)
 
 
@@ -32,8 +45,10 @@ def histories_of(history: Table, ids: pd.Series) -> pd.DataFrame:
     return gather(chosen).sort_values(["loan_id", "month"], ignore_index=True)
 
 
-def at_random(ids: pd.Series, count: int) -> pd.Series:
-    return ids.take(np.sort(np.argsort(unit_keys(ids))[:count]))
+def at_random(loans: pd.DataFrame, count: int) -> pd.Series:
+    """The ids of so many of these loans, a row each, and of the last borrower's other parts."""
+    keys = sampling_keys(loans)
+    return loans["loan_id"][keys <= np.sort(keys)[:count].max(initial=0)]
 
 
 def held_out_months(panel: Table, year: int | None) -> tuple[pd.Timestamp, pd.Timestamp]:

@@ -10,6 +10,7 @@ from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import InputError, assume, listing
 from mortgagelab.kernels.cash_flows import MOVING, Hazard, Loans, instalments
 from mortgagelab.studies.cash_flows.behaviour import Prepayment
+from mortgagelab.studies.histories import sampling_keys
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, type_codes
 from mortgagelab.studies.moving_terms import by_powers, still_terms
 from mortgagelab.studies.prepayment.hazards import rows_by_hazard
@@ -50,7 +51,7 @@ def _still(contracts: Contracts, prepayment: Prepayment) -> pd.DataFrame:
 
 
 def loans_of(loans: pd.DataFrame, prepayment: Prepayment) -> tuple[Loans, pd.DataFrame, np.ndarray]:
-    """The kernel's loans, the hazard's terms that do not move, and the order of both: by key, so that any first rows are a random sample."""
+    """The kernel's loans, the hazard's terms that do not move, and the order of both: by borrower's key, so that any first rows are a random sample."""
     n = len(loans)
     contracts = Contracts(loans, month_number(loans["as_of"]), nations=prepayment._settings.nations)
     kind, balance, rate = contracts.paying_as, column(loans, "balance"), column(loans, "rate")
@@ -82,7 +83,7 @@ def loans_of(loans: pd.DataFrame, prepayment: Prepayment) -> tuple[Loans, pd.Dat
         arrays["saved"] = contracts.saved(balance, rate)
         arrays["free"] = free_amount(contracts.free_share, column(loans, "original_balance"))
         arrays["tax"], arrays["cost"] = tax_rates(contracts, settings), refinance_costs(contracts, settings)
-    order = np.argsort(unit_keys(loans["loan_id"]), kind="stable")
+    order = np.lexsort((unit_keys(loans["loan_id"]), sampling_keys(loans)))
     ordered = Loans(**{name: arrays.pop(name)[order] for name in list(arrays)})
     return ordered, _still(contracts, prepayment).take(order), order
 

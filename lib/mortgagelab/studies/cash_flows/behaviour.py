@@ -158,10 +158,10 @@ def _origin(
 ) -> pd.DataFrame:
     ids = loans["loan_id"]
     if history is not None and (known := ids.isin(live_at_the_end(history, ["loan_id"])["loan_id"])).any():
-        history = histories_of(history, at_random(ids[known], ACTIVE_LOANS))
+        history = histories_of(history, at_random(loans[known], ACTIVE_LOANS))
     else:
         assume("Without a history of these loans, each starts with no record of curtailment.")
-        some = loans[ids.isin(at_random(ids, ACTIVE_LOANS))].sort_values("loan_id")
+        some = loans[ids.isin(at_random(loans, ACTIVE_LOANS))].sort_values("loan_id")
         history = some.assign(month=month_start(np.full(len(some), month_number(some["as_of"]).max())), exit=None)
     origin: pd.DataFrame = curtailment.next_month(history, macro, settings)
     return origin

@@ -16,6 +16,7 @@ from mortgagelab.studies.cash_flows.arrays import hazard_of, loans_of
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
 from mortgagelab.studies.cash_flows.market import LONGEST, Market
 from mortgagelab.studies.cash_flows.shocks import Shock
+from mortgagelab.studies.histories import sampling_keys
 
 BLOCK = 1024
 PARTITION = 32 * BLOCK
@@ -54,6 +55,7 @@ class Book:
     _loans: kernels.Loans
     _still: pd.DataFrame
     _ids: pd.Series
+    _keys: np.ndarray  # of the borrowers, ascending
     _months: int
     _shares: dict[Shock, np.ndarray] = field(default_factory=dict)  # of curtailment, kept because they are slow
 
@@ -66,7 +68,8 @@ class Book:
             raise InputError(
                 f"Loan '{loans['loan_id'].iloc[order[late][0]]}' matures more than {LONGEST // 12} years after the tape. Give it an earlier maturity."
             )
-        return cls(market, behaviour, arrays, still, loans["loan_id"].take(order), int(arrays.left.max()))
+        ids, keys = loans["loan_id"].take(order), sampling_keys(loans)[order]
+        return cls(market, behaviour, arrays, still, ids, keys, int(arrays.left.max()))
 
     def __len__(self) -> int:
         """The number of parts."""
@@ -77,9 +80,10 @@ class Book:
         return float(self._loans.balance.sum())
 
     def head(self, parts: int) -> "Book":
-        """A random so many of the parts."""
+        """A random so many of the parts, and the last borrower's others."""
+        parts = int(np.searchsorted(self._keys, self._keys[:parts][-1], "right"))
         loans, still = next(self._blocks(parts))
-        return replace(self, _loans=loans, _still=still, _ids=self._ids[:parts])
+        return replace(self, _loans=loans, _still=still, _ids=self._ids[:parts], _keys=self._keys[:parts])
 
     def _blocks(self, size: int) -> Iterator[tuple[kernels.Loans, pd.DataFrame]]:
         for low in range(0, len(self), size):

@@ -12,7 +12,7 @@ from mortgagelab.kernels.curtailment import Chances, draw_curtailments
 from mortgagelab.kernels.stream import stream_key
 from mortgagelab.studies.curtailment.forecast import forecast
 from mortgagelab.studies.curtailment.model import Model, at_risk, segment
-from mortgagelab.studies.histories import between, held_out_months, some_loans
+from mortgagelab.studies.histories import between, held_out_months, id_columns, some_loans
 from mortgagelab.studies.statistics import ratio
 
 MOST_CALIBRATED = 1_000_000
@@ -72,7 +72,7 @@ def _one_model(model: Model, rows: Table, seed: int, draws: int) -> pd.DataFrame
 
 def _at_risk(held_out: Table, *models: Model) -> Table:
     used = [name for model in models for fit in (model.event, model.rate) for name in fit.variables]
-    columns = ["loan_id", "month", "base", "amount", "curtailed", "curtailment_rate", "curtailments", *used]
+    columns = [*id_columns(held_out), "month", "base", "amount", "curtailed", "curtailment_rate", "curtailments", *used]
     return at_risk(held_out, list(dict.fromkeys(columns)))
 
 

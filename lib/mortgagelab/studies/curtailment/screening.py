@@ -11,7 +11,7 @@ from mortgagelab.estimators.beta import beta_regression
 from mortgagelab.estimators.binary import logit
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.studies.formulas import MOST_MISSING
-from mortgagelab.studies.histories import picked
+from mortgagelab.studies.histories import id_columns, picked
 
 LEVEL, MOST_CORRELATION, MOST_VIF = 0.05, 0.8, 5.0
 MOST_ROWS = 250_000
@@ -21,7 +21,8 @@ def _sample(panel: Table, response: str, columns: list[str], rows: int) -> pd.Da
     """Of the rows that the response's model uses."""
     flag = "at_risk" if response == "curtailed" else "curtailed"
     share = rows / max(totals(panel, flag)["rows"].get(True, 0), 1)
-    return gather(where(panel, lambda piece: piece[flag].to_numpy() & picked(piece, share), [flag, "loan_id"], columns))
+    needs = [flag, *id_columns(panel)]
+    return gather(where(panel, lambda piece: piece[flag].to_numpy() & picked(piece, share), needs, columns))
 
 
 def _alone(response: str, term: str, rows: pd.DataFrame) -> tuple[float, float, str]:

@@ -111,7 +111,7 @@ def forecast(
         return pd.DataFrame(columns=["path", "month", "year", "cpr", "year_cpr"])
     if len(last) > MOST_LOANS:
         assume(f"The CPR forecast follows a random {MOST_LOANS:,} of the live loans.")
-        last = last[last["loan_id"].isin(at_random(last["loan_id"], MOST_LOANS))]
+        last = last[last["loan_id"].isin(at_random(last, MOST_LOANS))]
     past, market, tables = histories_of(history, last["loan_id"]), MarketRates.of(macro), {}
     for name, shifts in paths.items():
         extended = market and market.extended(int(origin), np.asarray(shifts, float))

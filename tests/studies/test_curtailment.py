@@ -10,7 +10,7 @@ from mortgagelab import curtailment
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 
 SETTINGS = CurtailmentSettings()
-OUTCOMES = ["verdict", "ends", "curtailed", "amount", "curtailment_rate"]
+OUTCOMES = ["verdict", "awaited", "ends", "curtailed", "amount", "curtailment_rate"]
 
 
 def verdicts(balances, **columns):

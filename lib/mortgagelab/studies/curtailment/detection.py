@@ -4,17 +4,29 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.tables.common.months import first_rows, month_number
-from mortgagelab.kernels import curtailment as kernels
+from mortgagelab.errors import assume
+from mortgagelab.kernels import detection as kernels
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.loan_book import Contracts
 from mortgagelab.studies.statistics import column
+
+
+def _customs(history: pd.DataFrame) -> np.ndarray:
+    given = history.get("after_curtailment", pd.Series(None, history.index, object))
+    if given.hasnans:
+        assume(
+            "Where after_curtailment is missing, it is inferred from each loan's balances. Until they show it, the payment is taken to fall (recast)."
+        )
+    return np.select(
+        [given.isin(["shorten"]), given.isin(["recast"])], [kernels.SHORTEN, kernels.RECAST], kernels.UNKNOWN
+    )
 
 
 def find(contracts: Contracts, settings: CurtailmentSettings) -> tuple[kernels.Months, kernels.Found]:
     history, n = contracts.table, len(contracts.table)
     first = first_rows(history["loan_id"])
     balance, flag = column(history, "balance", np.nan), column(history, "modified")
-    new_maturity = (month_number(history["maturity"]) != contracts.now + contracts.left) & (contracts.left > 1)
+    moved = (month_number(history["maturity"]) - contracts.now - contracts.left) * (contracts.left > 1)
     rose = np.r_[False, balance[1:] > balance[:-1] + 0.005][:n] & ~first  # Arrears were added to the loan.
     months = kernels.Months(
         first=first,
@@ -23,17 +35,21 @@ def find(contracts: Contracts, settings: CurtailmentSettings) -> tuple[kernels.M
         balance=balance,
         exact=~np.isnan(balance) & (column(history, "rounded") == 0),
         ends=np.array(history["exit"].notna()),
-        changed=(flag > contracts.at_start(flag)) | new_maturity | rose,
+        changed=(flag > contracts.at_start(flag)) | (moved > 0) | rose,
+        shortened=moved < 0,
         delinquent=column(history, "months_delinquent"),
         reported=column(history, "scheduled_principal", np.nan),
         rate=contracts.at_start(column(history, "rate")) / 12,
         left=contracts.left,
         term=contracts.term,
         original=column(history, "original_balance"),
-        shorten=contracts.shorten,
+        custom=_customs(history),
     )
-    found = kernels.Found(np.empty(n), np.zeros(n), np.zeros(n, np.int8), np.zeros(n, bool))
-    kernels.detect(months, settings.least_amount, settings.largest_share, found)
+    found = kernels.Found(
+        np.empty(n), np.zeros(n, np.int8), np.zeros(n, np.int8), np.zeros(n), np.zeros(n, np.int8), np.zeros(n, bool)
+    )
+    limits = kernels.Limits(float(settings.least_amount), float(settings.least_share), float(settings.largest_share))
+    kernels.detect(months, limits, np.zeros(len(kernels.DAY_COUNTS)), found)
     return months, found
 
 

@@ -13,6 +13,8 @@ from mortgagelab.data.tables.common.months import before, first_rows, month_numb
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import assume
 from mortgagelab.kernels import curtailment as kernels
+from mortgagelab.kernels.contracts import scheduled_shares
+from mortgagelab.kernels.detection import DAY_COUNTS, SHORTEN, VERDICTS
 from mortgagelab.studies.curtailment.detection import find
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
@@ -45,6 +47,11 @@ def activity_terms(s: Columns) -> Columns:
         "years_seen": np.minimum(seen, 60) / 12,
         "large_amounts": s["log_amounts"] * per_event > np.log(1000),
         "log_usual_amount": (s["log_amounts"] * per_event - np.float32(np.log(1000))) * (count > 0),
+        # These are free of the currency, and do not drift with the time for which a loan has been watched.
+        "curtailed_last_month": s["months_since"] <= 1,
+        "recency": 1 / np.sqrt(s["months_since"]) * (count > 0),
+        "log_odds_of_past": np.log((count + 0.1) / (seen - count + 2)),
+        "log_usual_share": (s["log_amounts"] * per_event - np.log(np.fmax(s["base"], 1e-9))) * (count > 0),
     }
 
 
@@ -59,6 +66,14 @@ def contract_terms(s: Columns) -> Columns:
         "amortised": np.exp(np.clip(1 - s["opening"] / original, -1, 1)),
         "costs_to_principal": (s["opening"] * s["rate"] + 12 * s["scheduled"] * (s["base"] > 0)) / original,
     }
+    left, rate = s["months_left"].astype(float), s["rate"].astype(float) / 12
+    on_schedule = scheduled_shares(s["kind"].astype(np.int64), rate, left, left + np.maximum(s["age"] - 1, 0))
+    terms["log_share_of_schedule"] = _narrow(np.log(np.clip(s["opening"] / original / on_schedule, 0.02, 1.2)))
+    terms["log_months_left"] = np.log(s["months_left"])
+    if "income_to_principal" in s:
+        terms["log_income_cover"] = np.log(
+            np.clip(s["income_to_principal"] / np.maximum(terms["costs_to_principal"], 1e-4), 1, 50)
+        )
     if "birth_year" in s:
         age = 1970 + s["month_number"] // 12 - s["birth_year"]
         terms |= {"young": age < 35, "old": age > 65}
@@ -79,7 +94,6 @@ def fixed_terms(contracts: Contracts, fixed: np.ndarray) -> Columns:
     original = column(table, "original_balance")
     terms: Columns = {name: contracts.kind == i for i, name in enumerate(LOAN_TYPES)} | {
         "kind": contracts.paying_as.astype(np.int8),
-        "shorten": contracts.shorten,
         "original_balance": _narrow(original),
         "franchise": _narrow(contracts.free_share * original),
         "age": _narrow(contracts.now + 1 - contracts.origination),
@@ -106,7 +120,8 @@ def fixed_terms(contracts: Contracts, fixed: np.ndarray) -> Columns:
 
 
 def with_terms(table: pd.DataFrame, state: Columns) -> pd.DataFrame:
-    extras = {name: table[name].array for name in table if name not in TABLES["history"].columns and name != "as_of"}
+    own = [name for name in table if name == "borrower_id" or name not in (*TABLES["history"].columns, "as_of")]
+    extras = {name: table[name].array for name in own}
     columns = {"loan_id": table["loan_id"].array, "month": month_start(state["month_number"]), **extras, **state}
     return pd.DataFrame(columns | activity_terms(state) | contract_terms(state), index=table.index, copy=False)
 
@@ -123,13 +138,15 @@ def _all_months(history: pd.DataFrame, market: MarketRates | None, settings: Cur
     state = fixed_terms(contracts, fixed) | dict(zip(kernels.STATE, running, strict=True))
     state["month_number"] = months.month.astype(np.int32)
     state |= {name: _narrow(values) for name, values in amounts.items()}
-    state |= {"in_default": behind >= 3, "behind": behind > 0}
+    state |= {"in_default": behind >= 3, "behind": behind > 0, "shorten": found.custom == SHORTEN}
+    state["day_count"] = pd.Categorical.from_codes(found.day_count, list(DAY_COUNTS))
     if market is not None:
         state["market_rate"] = _narrow(market.at(months.month - 1, fixed))
     outcomes = {
         "at_risk": base > 0,
-        "verdict": pd.Categorical.from_codes(found.verdict, list(kernels.VERDICTS)),
+        "verdict": pd.Categorical.from_codes(found.verdict, list(VERDICTS)),
         "ends": months.ends,
+        "awaited": found.awaited,
         "curtailed": found.amount > 0,
         "amount": found.amount,
         "curtailment_rate": np.divide(found.amount, base, out=np.full(len(base), np.nan), where=found.amount > 0),

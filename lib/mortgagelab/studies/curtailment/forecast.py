@@ -57,7 +57,7 @@ def project(
 ) -> Iterator[Month]:
     """Each month's rows and expected cash, for loans that do not leave. Only the market rate moves, by each month's shift."""
     needed = [*model.event.variables, *model.rate.variables, "base", "curtailments"]
-    names = origin.columns.difference(["loan_id", "month", "verdict"], sort=False)
+    names = origin.columns.difference(["loan_id", "borrower_id", "month", "verdict", "day_count"], sort=False)
     state: Columns = {name: np.tile(origin[name].to_numpy(), copies) for name in names}
     units = np.add.outer(np.arange(copies, dtype=np.uint64), unit_keys(origin["loan_id"])).ravel()
     draws, spread = Draws(seed, "curtailment forecast", units), np.array(model.spread)

@@ -174,3 +174,76 @@ def test_a_reset_is_no_curtailment_in_whichever_row_it_first_shows(shown_from):
     paid = ml.schedule(300_000, 0.05, 200, resets={10: 0.02}).closing[:24]
     rows = books.history(paid, original_balance=300_000.0, rate=np.where(np.arange(24) < shown_from, 0.05, 0.02))
     assert ml.curtailment.detect(rows).amount.sum() == ml.curtailment.detect(rows[12:]).amount.sum() == 0
+
+
+TIED = {
+    "event": "curtailed ~ once + repeat + newly_seen + log_odds_of_past",
+    "rate": "curtailment_rate ~ ever_curtailed + log_usual_share + log_balance",
+    "given_a_year": {"event": "december"},
+    "full_band": True,
+    "tie_level": True,
+}
+
+
+def from_the_origin(history):
+    training, held_out = curtailment.holdout(curtailment.loan_months(history, None, SETTINGS))
+    model = curtailment.fit_model(TIED, training)
+    return model, curtailment.rolling_forecasts({}, {"improved": model}, training, held_out, seed=1)
+
+
+def test_no_outcome_after_the_origin_changes_a_forecast():
+    history = books.book(1500).history
+    later = history.month > history.month.max() - pd.DateOffset(months=12)
+    paused = history.assign(
+        balance=history.balance.mask(later).groupby(history.loan_id).ffill().fillna(history.balance)
+    )
+    before, after = from_the_origin(history)[1], from_the_origin(paused.assign(exit=history.exit.mask(later)))[1]
+    assert not before.actual.equals(after.actual)
+    pd.testing.assert_frame_equal(before.drop(columns="actual"), after.drop(columns="actual"))
+
+
+def test_under_a_year_there_is_no_season_and_the_cash_is_the_rivals():
+    history = books.book(3000).history
+    model, table = from_the_origin(
+        history[history.month > history.month.max() - pd.DateOffset(months=21)].reset_index(drop=True)
+    )
+    ours, theirs = (table.expected[table.model == name].to_numpy() for name in ("improved", "last_year"))
+    assert "december" not in model.event.variables and model.rival["weight"] == 1
+    np.testing.assert_allclose(ours, theirs)
+
+
+def test_with_more_months_the_model_counts_by_the_rule_and_keeps_its_season():
+    model, table = from_the_origin(history := books.book(3000).history)
+    events = curtailment.holdout(curtailment.loan_months(history, None, SETTINGS))[0].curtailed.sum()
+    assert 1 - model.rival["weight"] == pytest.approx((1 - 12 / 47) * events / (events + 500))
+    ours = table[table.model == "improved"].set_index("month").expected
+    assert ours.idxmax().month == 12
+
+
+def test_the_rivals_by_hand():
+    months = pd.date_range("2020-01-01", periods=14, freq="MS")
+    panel = pd.DataFrame({"month": months, "opening": 1000.0, "base": 990.0, "amount": [90, *[0] * 11, 59.4, 0]})
+    panel = panel.assign(at_risk=True, ends=False, curtailed=panel.amount > 0)
+    table = curtailment.rival_forecasts(panel[:13], panel[13:]).set_index(["model", "month"]).expected
+    retention = (990 - 59.4 / 12) / 1000
+    assert table["last_year"].iloc[[0, 11]].tolist() == pytest.approx([4.95, 4.95 * retention**11])
+    assert table["same_month"].tolist() == pytest.approx([*[0] * 11, 59.4 * retention**11])
+
+
+def test_the_currency_changes_no_forecast_rate():
+    history = books.book(1500).history
+    money = {
+        name: history[name] * 400
+        for name in ("balance", "original_balance", "savings_balance", "income_y", "house_value")
+    }
+    np.testing.assert_allclose(
+        from_the_origin(history.assign(**money))[1].expected / 400, from_the_origin(history)[1].expected, rtol=0.02
+    )
+
+
+def test_a_short_history_keeps_months_to_train_on():
+    history = books.book(500).history
+    panel = curtailment.loan_months(history[history.month < "2019-11"].reset_index(drop=True), None, SETTINGS)
+    with pytest.warns(ml.AssumptionWarning, match="only the months from 2019-07"):
+        training, held_out = curtailment.holdout(panel)
+    assert (training.month[training.at_risk].nunique(), held_out.month.nunique()) == (5, 4)

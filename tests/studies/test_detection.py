@@ -17,7 +17,9 @@ DAY_COUNTS = {
 }
 
 
-def lender(balance, rate, day_count="30/360", extra=None, recast=False, stray=None, start="2020-01", months=48, term=300):
+def lender(
+    balance, rate, day_count="30/360", extra=None, recast=False, stray=None, start="2020-01", months=48, term=300
+):
     def annuity(left):
         return balance * rate / 12 / (1 - (1 + rate / 12) ** -left)
 
@@ -28,7 +30,9 @@ def lender(balance, rate, day_count="30/360", extra=None, recast=False, stray=No
         payment = annuity(term - i - 1) if recast and i in extra else payment
         balances.append(round(balance, 2))
     dates = {"origination": (first - 1).to_timestamp(), "maturity": (first + term - 1).to_timestamp()}
-    history = books.history(balances, start=f"{start}-01", type="annuity", rate=rate, original_balance=float(original), **dates)
+    history = books.history(
+        balances, start=f"{start}-01", type="annuity", rate=rate, original_balance=float(original), **dates
+    )
     return history.drop(columns="after_curtailment", errors="ignore")
 
 
@@ -37,7 +41,9 @@ def found(history):
     return amounts[amounts > 0].to_dict()
 
 
-@given(st.sampled_from(list(DAY_COUNTS)), st.floats(0.01, 0.14), st.sampled_from([3e5, 1.5e6, 1.2e8]), st.integers(1, 12))
+@given(
+    st.sampled_from(list(DAY_COUNTS)), st.floats(0.01, 0.14), st.sampled_from([3e5, 1.5e6, 1.2e8]), st.integers(1, 12)
+)
 def test_no_day_count_is_a_curtailment_and_each_is_recognised(day_count, rate, balance, month):
     history = lender(balance, rate, day_count, start=f"2020-{month:02}", term=240)
     assert found(history) == {}
@@ -60,7 +66,9 @@ def test_a_loan_that_was_shortened_before_it_was_first_seen():
 
 
 @pytest.mark.parametrize("scale", [0.1, 1, 400])
-@pytest.mark.parametrize("stray", [0.01 * (-1) ** np.arange(48), np.full(48, 0.01), np.random.default_rng(1).uniform(-0.01, 0.01, 48)])
+@pytest.mark.parametrize(
+    "stray", [0.01 * (-1) ** np.arange(48), np.full(48, 0.01), np.random.default_rng(1).uniform(-0.01, 0.01, 48)]
+)
 def test_straying_by_a_hundredth_of_an_instalment_is_none_in_any_currency(scale, stray):
     assert found(lender(1.5e6 * scale, 0.13, stray=stray, term=180)) == {}
 

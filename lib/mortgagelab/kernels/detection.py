@@ -280,6 +280,8 @@ def detect(h: Months, limits: Limits, misfit: np.ndarray, out: Found) -> None:
                 custom = SHORTEN if gap > 0 else RECAST
                 known, extra = Schedule(known.other, known.other, known.day_count, custom, known.confirmed), 0.0
                 scheduled, due = start - h.balance[i], h.balance[i]
+            elif 0 < gap <= least:
+                least += gap
         on_time = on_time + 1 if h.balance[i] < opening and h.delinquent[i] == 0 else 0
         # Nobody curtails by less than nothing, so small shortfalls measure the noise.
         is_noise = on_time > 0 and not behind and -LARGEST_NOISE * size < extra < 0

@@ -54,4 +54,6 @@ def standing_of(headline: Headline, scores: list[Score], synthetic: bool) -> Sta
     rivals = listing(dict.fromkeys(score.rival_name for score in lost or own))
     if not lost:
         return Standing("ahead", f"{tested} and ahead of its rival: {rivals}.")
+    if all(score.ours is not None and score.ours == score.rival for score in lost):
+        return Standing("behind", f"{tested} and level with its rival, but no better: {rivals}.")
     return Standing("behind", f"{tested} and behind its rival on {len(lost)} of {len(own)} measures: {rivals}.")

@@ -1,35 +1,56 @@
 """One month ahead, from each month's known state (Driessens, 2021, Tables 5.3 to 5.5)."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import Draws, unit_keys
-from mortgagelab.data.partitions.table import Table, added, each, totals
+from mortgagelab.data.partitions.table import Table, added, each, totals, where
 from mortgagelab.data.tables.common.contracts import month_range
+from mortgagelab.data.tables.common.months import month_number
+from mortgagelab.errors import assume
 from mortgagelab.kernels.curtailment import Chances, draw_curtailments
 from mortgagelab.kernels.stream import stream_key
 from mortgagelab.studies.curtailment.forecast import forecast
 from mortgagelab.studies.curtailment.model import Model, at_risk, segment
 from mortgagelab.studies.histories import between, held_out_months, id_columns, some_loans
-from mortgagelab.studies.statistics import ratio
+from mortgagelab.studies.statistics import auc, ratio
 
 MOST_CALIBRATED = 1_000_000
+FEWEST_MONTHS = 6  # to fit on
+
+
+def _settled(piece: pd.DataFrame, start: pd.Timestamp) -> pd.Series:
+    """The rows before `start` whose outcome was known by then."""
+    return (piece["month"] < start) & ~(piece["awaited"] & (piece["month"] >= start - pd.DateOffset(months=1)))
+
+
+def split(panel: Table, start: pd.Timestamp, end: pd.Timestamp) -> tuple[Any, Any]:
+    held_out = between(panel, start, end)
+    if isinstance(panel, pd.DataFrame):  # Taking the later rows out of risk spares a copy.
+        early = _settled(panel, start)
+        return panel.assign(at_risk=panel["at_risk"] & early, curtailed=panel["curtailed"] & early), held_out
+    return where(panel, partial(_settled, start=start), ["month", "awaited"]), held_out
 
 
 def holdout(panel: Table, year: int | None = None) -> tuple[Table, Table]:
     """The panel to train on, and the rows that are held out: a calendar year, or by default the last twelve months.
 
+    A history too short for that keeps its first six measured months, or its first half, to train on.
+
     >>> holdout(panel)[1].month.nunique()
     12
     """
     start, end = held_out_months(panel, year)
-    if isinstance(panel, pd.DataFrame):  # Taking the later rows out of risk spares a copy.
-        early = panel["month"] < start
-        training = panel.assign(at_risk=panel["at_risk"] & early, curtailed=panel["curtailed"] & early)
-        return training, between(panel, start, end)
-    return between(panel, None, start), between(panel, start, end)
+    first, last = month_range(panel)
+    measured = month_number([last])[0] - month_number([first])[0]
+    earliest = first + pd.DateOffset(months=1 + min(FEWEST_MONTHS, -(-measured // 2)))
+    if year is None and start < earliest:
+        assume(f"The history is short, so only the months from {earliest:%Y-%m} are held out.")
+        start = earliest
+    return split(panel, start, end)
 
 
 def _sums(rows: pd.DataFrame, model: Model, months: pd.Index, seed: int, draws: int) -> tuple[np.ndarray, ...]:
@@ -38,9 +59,18 @@ def _sums(rows: pd.DataFrame, model: Model, months: pd.Index, seed: int, draws: 
     chance, rate = model.chance_and_rate(rows)
     drawn, cash = np.zeros((draws, 3, len(months))), model.expected_cash(rows)
     chances = Chances(unit_keys(rows["loan_id"]), month, chance, rate, base, segment(rows))
-    draw_curtailments(stream_key(seed, "curtailment"), chances, np.array(model.spread, float), drawn)
+    draw_curtailments(stream_key(seed, "curtailment"), chances, model.level * np.array(model.spread, float), drawn)
     given_events = ratio(cash, chance) * rows["curtailed"]
-    values = (rows["amount"], cash, rows["curtailed"], chance, rows["curtailment_rate"], cash / base, given_events)
+    values = (
+        rows["amount"],
+        cash,
+        rows["curtailed"],
+        chance,
+        rows["curtailment_rate"],
+        cash / base,
+        given_events,
+        base,
+    )
     totals = np.array([np.bincount(month, np.nan_to_num(np.asarray(x, float)), len(months)) for x in values])
     return totals, drawn[:, 2], model._cash_gradient(rows, chance, cash, month, len(months))
 
@@ -49,9 +79,11 @@ def _one_model(model: Model, rows: Table, seed: int, draws: int) -> pd.DataFrame
     months, shocks = totals(rows, "month").index, Draws(seed, "curtailment", draws)
     found = each(rows, partial(_sums, model=model, months=months, seed=seed, draws=draws), label="Back-testing")
     sums, drawn, gradients = (np.sum(parts, axis=0) for parts in zip(*found, strict=True))
-    actual, expected, count, expected_count, rates, expected_rates, given_events = sums
+    actual, fitted, count, expected_count, rates, expected_rates, given_events, base = sums
+    expected = model.blended(fitted, base, np.asarray(months.month - 1))
+    drawn *= ratio(expected, fitted)
     for m in range(len(months)):
-        error = model._common_error(gradients[m], expected[m])
+        error = model._common_error(gradients[m], fitted[m])
         drawn[:, m] *= np.exp(error * shocks.normal("month", period=m) - error**2 / 2)
     columns = {
         "month": months,
@@ -73,6 +105,7 @@ def _one_model(model: Model, rows: Table, seed: int, draws: int) -> pd.DataFrame
 def _at_risk(held_out: Table, *models: Model) -> Table:
     used = [name for model in models for fit in (model.event, model.rate) for name in fit.variables]
     columns = [*id_columns(held_out), "month", "base", "amount", "curtailed", "curtailment_rate", "curtailments", *used]
+    columns += ["borrower_id"] * ("borrower_id" in held_out)
     return at_risk(held_out, list(dict.fromkeys(columns)))
 
 
@@ -142,8 +175,6 @@ def calibration(model: Model, held_out: Table, groups: int = 10) -> tuple[float,
     rows = some_loans(_at_risk(held_out, model), MOST_CALIBRATED)
     table = pd.DataFrame({"predicted": model.chance_and_rate(rows)[0], "actual": rows["curtailed"].to_numpy()})
     table = table.sort_values("predicted")
-    events, others = table["actual"].sum(), (~table["actual"]).sum()
-    ranks = table["predicted"].rank()[table["actual"]].sum()
-    auc = (ranks - events * (events + 1) / 2) / (events * others) if events else np.nan  # Mann-Whitney
     group = (groups * table["predicted"].cumsum() / table["predicted"].sum()).clip(upper=groups - 0.5).astype(int)
-    return float(auc), table.groupby(group.rename("group")).mean().reset_index()
+    area = auc(table["predicted"], table["actual"], np.ones(len(table))) if table["actual"].nunique() > 1 else np.nan
+    return area, table.groupby(group.rename("group")).mean().reset_index()

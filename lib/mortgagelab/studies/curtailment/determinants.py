@@ -47,10 +47,12 @@ def activity_terms(s: Columns) -> Columns:
         "years_seen": np.minimum(seen, 60) / 12,
         "large_amounts": s["log_amounts"] * per_event > np.log(1000),
         "log_usual_amount": (s["log_amounts"] * per_event - np.float32(np.log(1000))) * (count > 0),
-        # These are free of the currency, and do not drift with the time for which a loan has been watched.
+        # These are free of the currency, and level off with the time for which a loan has been watched.
+        "newly_seen": 1 / (1 + seen),
+        "limit_used": np.minimum(franchise_used, 1) * (s["franchise"] < original),
         "curtailed_last_month": s["months_since"] <= 1,
         "recency": 1 / np.sqrt(s["months_since"]) * (count > 0),
-        "log_odds_of_past": np.log((count + 0.1) / (seen - count + 2)),
+        "log_odds_of_past": np.log((count + 0.5) / (seen - count + 1)) * (count > 0),
         "log_usual_share": (s["log_amounts"] * per_event - np.log(np.fmax(s["base"], 1e-9))) * (count > 0),
     }
 

@@ -93,15 +93,20 @@ def forecast(model: Model, origin: Table, seed: int, months: int = 12) -> pd.Dat
     >>> len(forecast(model, ml.curtailment.next_month(history, macro, settings), seed=1, months=3))
     3
     """
-    origin, rows = at_risk(origin), []
-    if count := len(origin):
-        first = month_number([month_range(origin)[0]])[0]
-        run = partial(_sums, model=model, months=months, seed=seed, copies=min(-(-PATHS // count), 200))
-        sums = np.sum(each(origin, run, label="Forecasting"), axis=0)
-        for step, (cash, variance, events, *gradient) in enumerate(sums):
-            staying = (1 - model.exit_rate) ** step
-            mean = staying * cash
-            variance = staying * variance + (mean * model._common_error(np.array(gradient), cash)) ** 2
-            ends = special.gammaincinv(mean**2 / variance, [0.025, 0.975]) * variance / mean if mean > 0 else (0.0, 0.0)
-            rows.append((month_start([first + step])[0], mean, *ends, staying * events))
-    return pd.DataFrame(rows, columns=["month", "expected", "lower", "upper", "expected_count"])
+    origin = at_risk(origin)
+    if not (count := len(origin)):
+        return pd.DataFrame(columns=["month", "expected", "lower", "upper", "expected_count"])
+    run = partial(_sums, model=model, months=months, seed=seed, copies=min(-(-PATHS // count), 200))
+    sums, ahead = np.sum(each(origin, run, label="Forecasting"), axis=0), np.arange(months)
+    (cash, variance, events), gradients = sums[:, :3].T, sums[:, 3:]
+    staying = (1 - model.exit_rate) ** ahead
+    mean, month = staying * cash, month_number([month_range(origin)[0]])[0] + ahead
+    base = sum(each(origin, lambda piece: piece["base"].to_numpy(float).sum(), ["base"]))
+    expected = model.blended(mean, base * (model.rival["retention"] if model.rival else 1.0) ** ahead, month % 12)
+    shared = np.array([model._common_error(gradient, total) for gradient, total in zip(gradients, cash, strict=True)])
+    # The level is that of half a year ago, and may have drifted since.
+    relative = ratio(staying * variance, mean**2) + shared**2 + (model.drift_error * (ahead + 6)) ** 2
+    shape = 1 / np.maximum(relative, 1e-12)
+    lower, upper = (special.gammaincinv(shape, chance) / shape * expected for chance in (0.025, 0.975))
+    columns = {"expected": expected, "lower": lower, "upper": upper, "expected_count": staying * events}
+    return pd.DataFrame({"month": month_start(month), **columns})

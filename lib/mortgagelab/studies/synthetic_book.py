@@ -12,6 +12,7 @@ def book(recipe: Recipe) -> Tables:
     tables = {"history": drawn.history, "macro": drawn.macro, "planted": drawn.planted, "loans": loans}
     description = (
         "Synthetic Dutch book and mortgage rates. Prepayment is drawn from Table 5 of Charlier and van Bussel (2001), "
-        "without burnout or year effects; curtailment from hidden borrower types."
+        "without burnout or year effects; curtailment from hidden borrower types. Its loans differ in day count, "
+        "and in what a curtailment does to the payment and the maturity, which some do not state."
     )
-    return labelled(tables, description, "book", recipe.seed, paper.quantities)
+    return labelled(tables, description, "untidy book", recipe.seed, paper.quantities)

@@ -18,7 +18,11 @@ from mortgagelab.kernels.stream import stream_key
 FIRST_YEAR, MONTHS, OLDEST = 2019, 60, 240
 FIRST_MONTH = 12 * (FIRST_YEAR - 1970)
 REFINANCE_COST = 227.0  # the paper's 500 guilders
+REDATED = 0.7  # of the loans that a curtailment shortens, those whose `maturity` shows it
+UNSTATED = 0.4  # of all loans, those with a blank `after_curtailment`
 _TYPES = dict(annuity=0.3, linear=0.07, savings=0.2, life=0.04, investment=0.04, interest_only=0.32, bullet=0.03)
+_DAY_COUNTS = {"30/360": 0.6, "actual/365": 0.25, "actual/360": 0.15}
+_HABITS = ["occasional", "regular", "steady"]
 _TREND = {-240: 0.06, -165: 0.048, -125: 0.056, -60: 0.047, 0: 0.04, 24: 0.028, 40: 0.04, 59: 0.032}  # by month
 
 
@@ -26,7 +30,9 @@ _TREND = {-240: 0.06, -165: 0.048, -125: 0.056, -60: 0.047, 0: 0.04, 24: 0.028, 
 class Book:
     history: pd.DataFrame
     macro: pd.DataFrame
-    planted: pd.DataFrame  # row for row: the true `curtailed` amount, and what the generator `expected`
+    # Row for row: the true `curtailed` amount, what the generator `expected`, and the loan's true `day_count`,
+    # `after_curtailment` and `habit`.
+    planted: pd.DataFrame
 
 
 def _market(seed: int) -> pd.Series:
@@ -34,6 +40,12 @@ def _market(seed: int) -> pd.Series:
     trend = np.interp(month, list(_TREND), list(_TREND.values()))
     noise = signal.lfilter([0.0006], [1, -0.85], Draws(seed, "book/market", len(month)).normal("rate"))
     return pd.Series(np.round(trend + noise, 4), index=month)
+
+
+def _accrual() -> np.ndarray:
+    """(day count, month): the part of a year that the month's instalment pays interest for."""
+    days = pd.DatetimeIndex(month_start(FIRST_MONTH + np.arange(MONTHS))).days_in_month.to_numpy()
+    return np.array([np.full(MONTHS, 1 / 12), days / 365, days / 360])
 
 
 def _contracts(live: int, market: pd.Series, seed: int) -> pd.DataFrame:
@@ -54,7 +66,7 @@ def _contracts(live: int, market: pd.Series, seed: int) -> pd.DataFrame:
     last_fixed = origination + np.maximum(-1 - origination, 0) // period * period
     ltv = np.round(np.clip(0.85 + 0.16 * person.normal("ltv"), 0.3, 1.1), 3)
     house = np.bincount(borrower, original)[borrower] / ltv * 1.03 ** (np.maximum(-origination, 0) / 12)
-    after = part.choice("after", {"recast": 0.9, "shorten": 0.1})
+    after = part.choice("after", {"recast": 0.7, "shorten": 0.3})
     columns = {
         "loan_id": pd.array([f"S{i:07d}" for i in range(n)], dtype="str"),
         "type": kind,
@@ -79,7 +91,35 @@ def _contracts(live: int, market: pd.Series, seed: int) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _arrays(contracts: pd.DataFrame, planted: dict[str, pd.Series], seed: int) -> kernels.Loans:
+def _hidden(contracts: pd.DataFrame, seed: int) -> pd.DataFrame:
+    """What the history does not show of a loan, or not always. Most never curtail, and have no habit."""
+    part = Draws(seed, "book/part", len(contracts))
+    reluctance = part.uniform("habit") * np.where(contracts["type"].isin(["annuity", "linear"]), 0.85, 1.1)
+    edges, habits = (
+        [reluctance < edge for edge in (0.02, 0.06, 0.36)],
+        [kernels.STEADY, kernels.REGULAR, kernels.OCCASIONAL],
+    )
+    columns = {
+        "day_count": pd.Categorical(part.choice("day count", _DAY_COUNTS), list(_DAY_COUNTS)),
+        "after_curtailment": contracts["after_curtailment"],
+        "habit": pd.Categorical.from_codes(np.select(edges, habits, -1), _HABITS),
+    }
+    return pd.DataFrame(columns)
+
+
+def _curtailing(hidden: pd.DataFrame, original: pd.Series, part: Draws) -> dict[str, np.ndarray]:
+    """Some curtail now and then by large sums, some often by small ones, and a few by the same sum in most months."""
+    kinds, keen = [hidden["habit"] == name for name in _HABITS], part.uniform("appetite")
+    chances = [part.lognormal("appetite", 0.022, 0.5), 0.1 + 0.4 * keen, 0.7 + 0.25 * keen]
+    size = (original.to_numpy() / 110_000) ** 0.75  # Amounts grow with the loan as they do in DOM.RF's pool.
+    return {
+        "habit": hidden["habit"].cat.codes.to_numpy(np.int64),
+        "appetite": np.select(kinds, chances),
+        "usual": part.lognormal("usual", np.select(kinds, [4500, 300, 150]) * size, 0.5),
+    }
+
+
+def _arrays(contracts: pd.DataFrame, hidden: pd.DataFrame, planted: dict[str, pd.Series], seed: int) -> kernels.Loans:
     c, part = contracts, Draws(seed, "book/part", len(contracts))
     kind, rate = c["type"].cat.codes.to_numpy(np.int64), c["rate"].to_numpy()
     left, term = np.minimum(c["maturity"].to_numpy() + 1.0, 360), np.full(len(c), 360.0)
@@ -88,10 +128,6 @@ def _arrays(contracts: pd.DataFrame, planted: dict[str, pd.Series], seed: int) -
         t["constant"] + sum(t.get(name, 0.0) * c[name] for name in ("flat", "other_parts", "subsidy"))
         for t in planted.values()
     ]
-    # Hidden kinds of borrower: most never curtail, some do now and then, and a few do so month after month.
-    habit = part.uniform("habit") * np.where(kind <= 1, 0.85, 1.1)
-    regular, occasional = habit < 0.06, habit < 0.36
-    rarely = occasional * part.lognormal("appetite", 0.022, 0.5)
     repaid = 1 - scheduled_shares(np.full_like(kind, ANNUITY), rate / 12, left, term)
     arrays = {
         "kind": kind,
@@ -99,15 +135,15 @@ def _arrays(contracts: pd.DataFrame, planted: dict[str, pd.Series], seed: int) -
         "balance": np.round(c["original_balance"] * scheduled_shares(kind, rate / 12, left, term), 2),
         "saved": (kind == SAVINGS) * c["original_balance"] * repaid,
         **{name: c[name] for name in ("origination", "maturity", "rate", "next_reset", "reset_months")},
+        "day_count": hidden["day_count"].cat.codes,
         "shorten": c["after_curtailment"] == "shorten",
+        "redated": part.uniform("redated") < REDATED,
         "free_share": c["penalty_free_share"],
         "tax": c["tax_rate"],
         "age_at_start": FIRST_YEAR - c["birth_year"],
         "column": column,
         "factor": np.choose(column, fixed),
-        "appetite": np.where(regular, 0.1 + 0.4 * part.uniform("appetite"), rarely),
-        "usual": part.lognormal("usual", np.where(regular, 300, 4500) * (c["income_y"] / 58_000) ** 0.7, 0.5),
-        "regular": regular,
+        **_curtailing(hidden, c["original_balance"], part),
     }
     return kernels.Loans(**{name: np.array(values) for name, values in arrays.items()})
 
@@ -115,23 +151,31 @@ def _arrays(contracts: pd.DataFrame, planted: dict[str, pd.Series], seed: int) -
 def synthetic_book(paper: Published, seed: int, live: int = 50_000) -> Book:
     market = _market(seed)
     contracts = _contracts(live, market, seed)
+    hidden = _hidden(contracts, seed)
     planted = {column: completed(paper, column) for column in ("savings", "interest_only")}
     names = ["seasoning", "age", "incentive", "borrower_age", "borrower_age_2", *(SEASONS.get(m) for m in range(12))]
     shock = Draws(seed, "book/month", MONTHS).lognormal("curtailment", 1.0, 0.05)
     hazard = np.array([[terms.get(name, 0.0) for name in names] for terms in planted.values()])
-    world = kernels.World(stream_key(seed, "book/life"), np.array(market.loc[-1:]), shock, REFINANCE_COST, hazard)
+    world = kernels.World(
+        stream_key(seed, "book/life"), np.array(market.loc[-1:]), shock, _accrual(), REFINANCE_COST, hazard
+    )
     most_rows = int((MONTHS - np.maximum(contracts["origination"] + 1, 0)).sum())
     columns = kernels.COLUMNS + kernels.PLANTED
     out = np.empty((len(columns), most_rows))
-    filled = kernels.live(_arrays(contracts, planted, seed), world, out)
+    filled = kernels.live(_arrays(contracts, hidden, planted, seed), world, out)
     rows = dict(zip(columns, out[:, :filled], strict=True))
-    dates = {name: month_start(FIRST_MONTH + contracts[name]) for name in ("origination", "maturity")}
-    static = contracts.assign(**dates)
-    history = static.drop(columns=["rate", "next_reset"]).take(rows["loan"].astype(np.int64)).reset_index(drop=True)
+    unstated = Draws(seed, "book/part", len(contracts)).uniform("unstated") < UNSTATED
+    static = contracts.assign(
+        origination=month_start(FIRST_MONTH + contracts["origination"]),
+        after_curtailment=contracts["after_curtailment"].mask(unstated),
+    )
+    loan = rows["loan"].astype(np.int64)
+    history = static.drop(columns=["rate", "next_reset", "maturity"]).take(loan).reset_index(drop=True)
     history = history.assign(
-        **{name: month_start(FIRST_MONTH + rows[name]) for name in ("month", "next_reset")},
+        **{name: month_start(FIRST_MONTH + rows[name]) for name in ("month", "next_reset", "maturity")},
         **{name: rows[name] for name in ("balance", "months_delinquent", "rate", "savings_balance")},
         exit=pd.Categorical.from_codes(rows["exit"].astype(np.int8), list(EXITS)),
     )
     macro = pd.DataFrame({"date": month_start(FIRST_MONTH + market.index), "mortgage_rate": market.to_numpy()})
-    return Book(history, macro, pd.DataFrame({name: rows[name] for name in kernels.PLANTED}))
+    truth = hidden.take(loan).reset_index(drop=True).assign(**{name: rows[name] for name in kernels.PLANTED})
+    return Book(history, macro, truth)

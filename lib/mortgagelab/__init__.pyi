@@ -8,6 +8,7 @@ from .data.public import (
     read_loans as read_loans,
     read_macro as read_macro,
     read_members as read_members,
+    read_pools as read_pools,
     read_regions as read_regions,
 )
 from .errors import (

@@ -82,6 +82,17 @@ def read_curve(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
     return _read_aloud("curve", paths, mapping)
 
 
+def read_pools(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+    """A row a pool and month, with its month-end balance, and both `cpr` and `smm` as fractions.
+
+    >>> pool = {"pool_id": "A", "month": "2024-01", "balance": 9e8, "rate": 0.03, "age_months": 40, "smm": 0.01}
+    >>> pd.DataFrame([pool]).to_csv("pools.csv", index=False)
+    >>> read_pools("pools.csv")["cpr"].round(4).tolist()
+    [0.1136]
+    """
+    return _read_aloud("pools", paths, mapping)
+
+
 def read_regions(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
     """A row a region and date, with the macro table's series.
 

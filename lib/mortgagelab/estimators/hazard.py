@@ -1,17 +1,18 @@
 """The discrete proportional hazard of Charlier and van Bussel (2001, section 4)."""
 
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from mortgagelab.errors import EstimationError, InputError, counted
 from mortgagelab.estimators.design import INTERCEPT, Design, split_formula
-from mortgagelab.estimators.fit import Fit
-from mortgagelab.estimators.identification import check_rank, count_events, perfect_predictors, separation
+from mortgagelab.estimators.fit import Fit, as_params
+from mortgagelab.estimators.identification import check_rank, check_separation, count_events, perfect_predictors, separation
 from mortgagelab.estimators.likelihood import Likelihood
-from mortgagelab.estimators.newton import Maximum, search
+from mortgagelab.estimators.newton import Maximum, maximise, search
 from mortgagelab.estimators.results import announce, assemble
 from mortgagelab.estimators.sample import Sample, Specification
 from mortgagelab.kernels import families
@@ -48,13 +49,54 @@ def _seasoning_is_identified(fit: Fit, drifting: np.ndarray) -> bool:
     return bool(fit.converged and not drifting[:2].any() and abs(slope) > 1.96 * error)
 
 
+def _events(sample: Sample) -> tuple[int, float]:
+    """The rows with a prepayment, and the mean response."""
+    tally, name = sample.tally, sample.spec.responses[0]
+    if tally.lowest < 0 or tally.highest > 1:
+        raise InputError(f"'{name}' runs from {tally.lowest:g} to {tally.highest:g}. Give 0 or 1, or a share between them.")
+    events = sample.nobs - tally.zeros if _has_shares(sample) else count_events(sample)
+    if events < FEWEST_EVENTS:
+        raise EstimationError(
+            f"There are too few events to fit a hazard: {counted(events, 'event')}, and it takes {FEWEST_EVENTS}. Use more loans."
+        )
+    return events, sum(sample.map(lambda part: part.rows.y[0] @ part.rows.weight)) / sample.total_weight
+
+
+def _has_shares(sample: Sample) -> bool:
+    return sample.tally.ones + sample.tally.zeros < sample.nobs
+
+
+def seasoned_hazard(formula: str, data: Any, weights: str | None = None, cluster: str | None = None) -> Fit:
+    """The hazard with its seasoning curve held at 1. This likelihood has one maximum."""
+    response, terms = split_formula(formula)
+    sample = Sample.of(Specification([response], {"factor": Design(terms)}, weights, cluster), data)
+    events, rate = _events(sample)
+    likelihood = Likelihood.of(families.SEASONED_HAZARD, sample, sample.tally.ones)
+    check_rank(likelihood)
+    maxima = search(likelihood, [-np.log(-np.log(rate)) * sample.spec.intercepts])
+    check_separation(likelihood, maxima[0], "factor")
+    fit = assemble("prepayment_hazard", likelihood, maxima, events=events, unidentified="seasoning")
+    flat = {INTERCEPT: families.SEASONED, "age": 0.0}
+    whole = replace(
+        fit,
+        params=as_params({"seasoning": flat, "factor": fit.params.to_dict()}),
+        _covariance=linalg.block_diag(np.zeros((2, 2)), fit._covariance),
+        _designs={"seasoning": Design("age", list(flat)), **fit._designs},
+    )
+    return announce(whole)
+
+
 def prepayment_hazard(
-    formula: str, data: Any, age: str = "age", weights: str | None = None, cluster: str | None = None
+    formula: str, data: Any, age: str = "age", weights: str | None = None, cluster: str | None = None,
+    start: Fit | None = None,
 ) -> Fit:
     """h = logistic(θ1 + θ2·age) × exp(−exp(−x'β)), on a row for each loan and month in which it was at risk.
 
     The equations are `seasoning` and `factor`. `predict` gives the monthly hazard, and which="cpr" the yearly
     rate. The likelihood can have several maxima: the highest from six starts is returned, and the others named.
+    With `start`, a fit of the same terms, the search climbs from there alone.
+
+    For pools the response is the share prepaid in the month: give the balance as `weights`, and the month as `cluster`.
 
     >>> import pandas as pd
     >>> random = np.random.default_rng(1)
@@ -70,16 +112,17 @@ def prepayment_hazard(
     sample = Sample.of(Specification([response], designs, weights, cluster), data)
     if len(seasoning.names) != 2:
         raise InputError(f"'{age}' must be a column of numbers: the loan's age in each period.")
-    events = count_events(sample)
-    if events < FEWEST_EVENTS:
-        raise EstimationError(
-            f"There are too few events to fit a hazard: {counted(events, 'event')}, and it takes {FEWEST_EVENTS}. Use more loans."
-        )
-    likelihood = Likelihood.of(families.HAZARD, sample, events)
+    events, rate = _events(sample)
+    likelihood = Likelihood.of(families.HAZARD, sample, sample.tally.ones)
     check_rank(likelihood)
-    if alone := perfect_predictors(sample, "factor"):
+    if not _has_shares(sample) and (alone := perfect_predictors(sample, "factor")):
         raise separation(alone, response)
-    found = search(likelihood, _starts(likelihood, events / sample.nobs))
+    if start is None:
+        found = search(likelihood, _starts(likelihood, rate))
+    elif list(start.params.index) == sample.spec.terms:
+        found = [maximise(likelihood, np.linalg.solve(likelihood.to_raw, start.params.to_numpy()))]
+    else:
+        raise InputError("`start` must be a hazard with the same terms. Leave it out to search afresh.")
     maxima = [maximum for maximum in found if not _unbounded(maximum, likelihood).any()]
     if not maxima:
         # A base level without events shows only here, as all the other levels running off together.

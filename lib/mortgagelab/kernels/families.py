@@ -13,7 +13,8 @@ from mortgagelab.kernels.jit import inner, kernel
 from mortgagelab.kernels.selection import selection_terms
 from mortgagelab.kernels.special import log_normal_cdf
 
-LEAST_SQUARES, LOGIT, PROBIT, HAZARD, SELECTION = range(5)
+LEAST_SQUARES, LOGIT, PROBIT, HAZARD, SELECTION, SEASONED_HAZARD = range(6)
+SEASONED = 40.0  # a seasoning index at which the curve is 1 to every digit
 BETA = 10  # plus the position of its link
 
 
@@ -56,6 +57,16 @@ def _hazard(y: float, seasoning: float, factor: float) -> tuple[float, float, fl
     return ll, -a, -b, a * (baseline - rest / stay), -b * rest / stay, b * (1.0 - u / stay)
 
 
+@kernel()
+def _hazard_of_share(y: float, seasoning: float, factor: float) -> tuple[float, float, float, float, float, float]:
+    """A pool's share y counts as an event, and the rest as none."""
+    if y == 0.0 or y == 1.0:
+        return _hazard(y, seasoning, factor)
+    a, b, z = _hazard(1.0, seasoning, factor), _hazard(0.0, seasoning, factor), 1.0 - y
+    ll, by_seasoning, by_factor = y * a[0] + z * b[0], y * a[1] + z * b[1], y * a[2] + z * b[2]
+    return ll, by_seasoning, by_factor, y * a[3] + z * b[3], y * a[4] + z * b[4], y * a[5] + z * b[5]
+
+
 @inner()
 def row_terms(
     family: int, rows: int, y: np.ndarray, eta: np.ndarray, ll: np.ndarray, first: np.ndarray, second: np.ndarray
@@ -73,8 +84,11 @@ def row_terms(
         selection_terms(rows, y, eta, ll, first, second)
     elif family == HAZARD:
         for i in range(rows):
-            terms = _hazard(y[0, i], eta[0, i], eta[1, i])
+            terms = _hazard_of_share(y[0, i], eta[0, i], eta[1, i])
             ll[i], first[0, i], first[1, i], second[0, 0, i], second[1, 0, i], second[1, 1, i] = terms
+    elif family == SEASONED_HAZARD:
+        for i in range(rows):
+            ll[i], _, first[0, i], _, _, second[0, 0, i] = _hazard_of_share(y[0, i], SEASONED, eta[0, i])
     else:
         for i in range(rows):
             terms = beta_terms(family - BETA, y[0, i], eta[0, i], eta[1, i])

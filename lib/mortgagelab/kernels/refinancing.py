@@ -86,3 +86,25 @@ def burnouts(incentive: np.ndarray, first: np.ndarray) -> np.ndarray:
         out[i] = incentive[i] - highest
         highest = max(highest, incentive[i])
     return out
+
+
+@kernel()
+def gaps_passed_up(
+    first: np.ndarray, seen: np.ndarray, elapsed: np.ndarray, fixed: np.ndarray, coupon: np.ndarray,
+    rates: np.ndarray, periods: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """Σ max(coupon − market, 0) ÷ 12 over the `elapsed` earlier months at this coupon, in points × years. Rates are yearly.
+
+    `seen` is each row's position in `rates`, which is by (fixed period, month). Months before the rates count for nothing.
+    """
+    out, last = np.zeros(len(first)), rates.shape[1] - 1
+    for i in range(len(out)):
+        months = elapsed[i]
+        if not first[i] and seen[i] == seen[i - 1] + 1 and months > elapsed[i - 1]:
+            out[i], months = out[i - 1], 1
+        for back in range(1, min(months, seen[i]) + 1):
+            period = 0
+            while period < len(periods) and periods[period] < fixed[i] + back:
+                period += 1
+            out[i] += max(coupon[i] - rates[period, min(seen[i] - back, last)], 0.0) * 100 / 12
+    return out

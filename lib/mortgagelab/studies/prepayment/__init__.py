@@ -6,14 +6,23 @@
 >>> history = history[history.loan_id.isin(history.loan_id.unique()[::10])].reset_index(drop=True)
 >>> panel = loan_months(history, macro, settings)
 >>> hazards = fit_hazards("prepaid ~ incentive + december", panel)
+>>> pool_step = ml.Step("22_prepayment_pools", "How fast do pools prepay?")
+>>> pools, pool_rates = pool_step.table("pools"), pool_step.table("macro")
+>>> pool_formulas = {"paper": "prepaid ~ incentive_share", "improved": "prepaid ~ refinance + lock_in"}
 """
 
-from mortgagelab.studies.prepayment.forecast import forecast, out_of_time, psa
+from mortgagelab.studies.prepayment.forecast import forecast, out_of_time, psa, tape_months
 from mortgagelab.studies.prepayment.hazards import burnout_test, cpr_by, fit_hazards, predict, published_hazard
+from mortgagelab.studies.prepayment.improved import Improved, fit_improved
 from mortgagelab.studies.prepayment.incentive import burnout, refinancing_terms
 from mortgagelab.studies.prepayment.panel import loan_months
+from mortgagelab.studies.prepayment.pools import fit_pools, forecast_pools, pool_months, rolling_pools
+from mortgagelab.studies.prepayment.rolling import leading, rolling, rolling_errors
+from mortgagelab.studies.prepayment.stand_ins import ots, share_hazard, stand_in
 
 __all__ = [
-    "burnout", "burnout_test", "cpr_by", "fit_hazards", "forecast", "loan_months", "out_of_time", "predict", "psa",
-    "published_hazard", "refinancing_terms",
+    "Improved", "burnout", "burnout_test", "cpr_by", "fit_hazards", "fit_improved", "fit_pools", "forecast",
+    "forecast_pools", "leading", "loan_months", "ots", "out_of_time", "pool_months", "predict", "psa",
+    "published_hazard", "refinancing_terms", "rolling", "rolling_errors", "rolling_pools", "share_hazard", "stand_in",
+    "tape_months",
 ]  # fmt: skip

@@ -43,10 +43,10 @@ def _of_types(rows: pd.DataFrame, types: list[str]) -> pd.Series:
     return rows["type"].isin(types)
 
 
-def fit_hazards(formula: str, panel: Table, fewest: int = EVENTS_FOR_OWN_FIT) -> Hazards:
+def fit_hazards(formula: str, panel: Table, fewest: int = EVENTS_FOR_OWN_FIT, weights: str | None = None) -> Hazards:
     """A hazard for each loan type with at least `fewest` prepayments, and one called "other" for the rest.
 
-    Terms that the data lacks or cannot identify are left out, and named.
+    Terms that the data lacks or cannot identify are left out, and named. `weights` names a column.
 
     >>> fit_hazards("prepaid ~ incentive", panel, fewest=10**6)["other"].params["factor"].index.tolist()
     ['Intercept', 'incentive']
@@ -57,12 +57,12 @@ def fit_hazards(formula: str, panel: Table, fewest: int = EVENTS_FOR_OWN_FIT) ->
             f"There are too few events to estimate prepayment: {counted(events, 'prepayment')} among "
             f"{counted(len(totals(panel, 'loan_id')), 'loan')}, and it takes at least {FEWEST_EVENTS}. Give a history with more loans."
         )
-    fits, used = {}, mentioned(panel, formula, "age prepaid")
+    fits, used = {}, mentioned(panel, formula, "age prepaid", weights or "")
     for name, types in _groups(by_type, fewest).items():
         # Partitions are written once more, so that a fit's many passes read only its own rows.
         rows = where(panel, partial(_of_types, types=types), ["type"], used)
         part = derive(rows, lambda piece: piece, "Sorting by type")
-        fits[name] = fit_supported(partial(prepayment_hazard, data=part), formula, part)
+        fits[name] = fit_supported(partial(prepayment_hazard, data=part, weights=weights), formula, part)
     return fits
 
 

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.tables.common.months import first_rows
+from mortgagelab.data.tables.common.schema import FIXATIONS
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import refinancing
 from mortgagelab.kernels.refinancing import Offer
-from mortgagelab.studies.loan_book import type_codes
+from mortgagelab.studies.loan_book import MarketRates, type_codes
 from mortgagelab.studies.national import DEFAULT
+from mortgagelab.studies.statistics import ratio
 
 
 def penalties_and_incentives(offers: Offer) -> tuple[np.ndarray, np.ndarray]:
@@ -29,6 +31,24 @@ def penalties_and_incentives(offers: Offer) -> tuple[np.ndarray, np.ndarray]:
 def free_amount(share: Any, original_balance: Any) -> np.ndarray:
     """What can be repaid without penalty. A share of 1 frees any amount."""
     return np.where(np.asarray(share) >= 1, np.inf, np.multiply(share, original_balance))
+
+
+def rate_terms(
+    offers: Offer, market: MarketRates, seen: np.ndarray, elapsed: np.ndarray, first: np.ndarray
+) -> dict[str, np.ndarray]:
+    """What rates offer a borrower, in no currency: the fixed cost is left out.
+
+    `seen` is the month whose market rate counts, and `elapsed` the months that the coupon has run.
+    """
+    incentive = penalties_and_incentives(offers._replace(cost=0.0))[1]
+    position, periods = seen.astype(np.int64) - market.first_month, np.array(list(FIXATIONS.values())[:-1], float)
+    loans = (np.array(first), position, elapsed.astype(np.int64), np.array(offers.fixed), np.array(offers.coupon))
+    terms = {
+        "incentive_share": ratio(incentive, offers.balance),
+        "rate_gap": 100 * (offers.coupon - offers.market),
+        "passed_up": refinancing.gaps_passed_up(*loans, np.ascontiguousarray(market.rates, float), periods),
+    }
+    return {name: values.astype(np.float32) for name, values in terms.items()}
 
 
 def refinancing_terms(

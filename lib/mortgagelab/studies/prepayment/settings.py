@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from mortgagelab.data.files.strict import Share
 from mortgagelab.studies.national import DEFAULT, Amount, StudySettings, TaxBrackets
 
 
@@ -22,3 +23,9 @@ class PrepaymentSettings(StudySettings):
     """Whether the saved model, and so each forecast, includes burnout."""
     forecast_months: Annotated[int, Field(ge=12, le=360)] = 36
     """The horizon of the CPR forecast."""
+    cpr_level: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """With no history: the book's CPR at today's rates. The published curve keeps its shape, and is scaled to this."""
+    lock_in: Annotated[float, Field(ge=0, le=1)] = 0.1
+    """With no history: Table 5's hazard falls by about this share for each point that a coupon is below the market."""
+    pool_penalty_free_share: Share = 1.0
+    """The share of a pool's balance that can be repaid without penalty, where the table gives none."""

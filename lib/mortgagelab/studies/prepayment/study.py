@@ -1,11 +1,23 @@
-from mortgagelab.studies.declaration import Study
+from mortgagelab.data.synthetic.pools import synthetic_pools
+from mortgagelab.studies.declaration import Recipe, Study, Tables, labelled
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.synthetic_book import book
+
+
+def pools(recipe: Recipe) -> Tables:
+    description = "Synthetic pools and mortgage rates. Their prepayment is made up, so the test only shows the method."
+    return labelled(synthetic_pools(recipe.seed), description, "pools", recipe.seed)
+
 
 STUDY = Study(
     number=2,
     title="Prepayment",
     settings=PrepaymentSettings,
-    needs={"20_prepayment_hazard": [["history"]], "21_prepayment_forecast": [["history"]]},
+    needs={
+        "20_prepayment_hazard": [["history"]],
+        "21_prepayment_forecast": [["history"]],
+        "22_prepayment_pools": [["pools"]],
+    },
     synthetic=book,
+    synthetic_by_notebook={"22_prepayment_pools": pools},
 )

@@ -1,0 +1,210 @@
+"""Prepayment of pools: their months at risk, the hazards fitted to them, forecasts, and the test by rolling origin."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.tables.common.months import at_start, first_rows, month_number, month_start
+from mortgagelab.errors import EstimationError, InputError, assume, caution, counted, listing
+from mortgagelab.estimators.fit import Fit
+from mortgagelab.estimators.hazard import prepayment_hazard
+from mortgagelab.kernels.contracts import ANNUITY
+from mortgagelab.kernels.refinancing import Offer
+from mortgagelab.studies.formulas import fit_supported, nearest_levels
+from mortgagelab.studies.loan_book import MarketRates
+from mortgagelab.studies.prepayment.hazards import cpr
+from mortgagelab.studies.prepayment.improved import Improved, fit_shape
+from mortgagelab.studies.prepayment.incentive import free_amount, rate_terms
+from mortgagelab.studies.prepayment.panel import borrower_terms
+from mortgagelab.studies.prepayment.settings import PrepaymentSettings
+from mortgagelab.studies.statistics import column
+
+USUAL_TERM = 360
+FEWEST_MONTHS = 6  # before an origin
+RATE_SLACK = 2  # months; a quarterly series ends so much before its last quarter does
+COUNTDOWNS = ("months_left", "months_fixed")
+ROLLING = ["model", "year", "pool_id", "actual", "predicted", "balance"]
+
+
+def _market(pools: pd.DataFrame, macro: pd.DataFrame | None) -> MarketRates:
+    """The rates, which must cover every row."""
+    market, month = MarketRates.of(macro), month_number(pools["month"])
+    outside = np.ones(len(pools), bool)
+    if market is not None:
+        outside = (month < market.first_month) | (month >= market.first_month + market.rates.shape[1] + RATE_SLACK)
+    if market is None or outside.any():
+        bad, files = pools[outside], listing(pools.attrs.get("files") or ["The pools"])
+        row = f", row {bad['file_row'].iloc[0]:.0f}" if "file_row" in bad else ""
+        raise InputError(
+            f"{files}{row}, column month: pool {bad['pool_id'].iloc[0]} has no market rate in {bad['month'].iloc[0]:%Y-%m} "
+            f"({counted(len(bad), 'row')} in all). Give --macro a mortgage_rate from {bad['month'].min():%Y-%m} to "
+            f"{bad['month'].max():%Y-%m}, or remove those rows."
+        )
+    return market
+
+
+def _panel(pools: pd.DataFrame, market: MarketRates, settings: PrepaymentSettings) -> pd.DataFrame:
+    month, first, age = month_number(pools["month"]), first_rows(pools["pool_id"]), column(pools, "age_months")
+    left = column(pools, "months_left", np.nan)
+    if np.isnan(left).any():
+        assume(f"Where a pool has no months_left, its loans run for {USUAL_TERM} months in all.")
+    left = np.maximum(np.where(np.isnan(left), USUAL_TERM - age, left) + 1, 1)
+    fixed = np.clip(column(pools, "months_fixed", np.inf) + 1, 1, left)
+    free = free_amount(column(pools, "penalty_free_share", settings.pool_penalty_free_share), 1.0)
+    rate = at_start(column(pools, "rate"), first)
+    seen = np.clip(month - settings.rate_lag_months, market.first_month, market.first_month + market.rates.shape[1] - 1)
+    offered, ones = market.at(seen, fixed), np.ones(len(pools))
+    offers = Offer(np.full(len(pools), ANNUITY), ones, 0.0, free, rate, offered, offered + settings.penalty_spread, left, fixed, 0.0, 0.0)  # fmt: skip
+    # A mean age can stand still for a month, so the months at the coupon are counted from the pool's first row.
+    elapsed = month + pd.Series(np.where(first, np.maximum(age - 1, 0) - month, np.nan)).ffill().to_numpy()
+    terms = {"prepaid": pools["smm"], "age": age, "opening": at_start(column(pools, "balance"), first)}
+    calendar = borrower_terms(pools[[]], month)
+    return pools.assign(**terms, market_rate=offered, **rate_terms(offers, market, seen, elapsed, first), **calendar)
+
+
+def pool_months(pools: pd.DataFrame, macro: pd.DataFrame | None, settings: PrepaymentSettings) -> pd.DataFrame:
+    """A row a pool and month, with the share `prepaid`, the `opening` balance, and the rate terms of `loan_months`.
+
+    >>> bool(pool_months(pools, pool_rates, settings).prepaid.between(0, 1).all())
+    True
+    """
+    market = _market(pools, macro)
+    if "months_fixed" not in pools:
+        assume("The pools have no months_fixed, so their loans are annuities that are fixed for life.")
+    if "penalty_free_share" not in pools:
+        assume(f"{settings.pool_penalty_free_share:.0%} of a pool is free of penalty (setting pool_penalty_free_share).")
+    return _panel(pools.sort_values(["pool_id", "month"], ignore_index=True), market, settings)
+
+
+def _mean(rows: pd.DataFrame, name: str) -> float:
+    return float(np.average(rows[name], weights=rows["opening"]))
+
+
+def _yearly(rows: pd.DataFrame, smm: np.ndarray | pd.Series) -> pd.Series:
+    """Each pool's CPR over these rows."""
+    stays = pd.Series(np.log1p(-np.minimum(np.asarray(smm), 1 - 1e-12)), rows.index)
+    return -np.expm1(12 * stays.groupby(rows["pool_id"]).mean())
+
+
+@dataclass(frozen=True)
+class PoolModels:
+    """What `fit_pools` returns: both hazards, and the rivals. The series are by pool."""
+
+    improved: Improved
+    paper: Fit | None  # None if it could not be fitted, or did not converge
+    levels: pd.Series
+    last_year: pd.Series
+    constant: float
+
+    def predict(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The monthly hazard by each model."""
+        model, pool = self.improved, rows["pool_id"]
+        own = pool.map(self.last_year).astype(float).fillna(model.rival)
+        scaled = pool.map(self.levels).astype(float).fillna(model.level) * model.fitted(rows)
+        hazards = {"improved": (model.weight * scaled + (1 - model.weight) * own).clip(upper=1)}
+        if self.paper is not None:
+            hazards["paper"] = self.paper.predict(nearest_levels(self.paper, rows))
+        return pd.DataFrame(hazards | {"own_last_year": own, "book_last_year": model.rival, "constant": self.constant})
+
+
+def _paper(formula: str, panel: pd.DataFrame) -> Fit | None:
+    try:
+        fit = fit_supported(partial(prepayment_hazard, data=panel, weights="opening", cluster="month"), formula, panel)
+    except EstimationError as error:
+        caution(f"The paper's hazard cannot be fitted to the pools. {error}")
+        return None
+    return fit if fit.converged else None
+
+
+def fit_pools(formulas: dict[str, str], panel: pd.DataFrame) -> PoolModels:
+    """The `paper` and `improved` formulas, weighted by balance and with errors clustered by month.
+
+    A pool's level is the geometric mean of its own actual ÷ fitted and the book's, in the last twelve months. With
+    fewer months, its own counts for less.
+
+    >>> fit_pools(pool_formulas, pool_months(pools, pool_rates, settings)).improved.fit.formula
+    'prepaid ~ refinance + lock_in'
+    """
+    panel = panel[panel["opening"] > 0]
+    model = fit_shape(formulas["improved"], panel, np.inf, panel["month"].nunique(), "opening", "month")
+    recent = panel[month_number(panel["month"]) > month_number(panel["month"]).max() - 12]
+    recent = recent.assign(fitted=model.fitted(recent))
+    book = _mean(recent, "prepaid") / _mean(recent, "fitted")
+    by_pool = recent.groupby("pool_id")
+    own = (by_pool["prepaid"].sum() / by_pool["fitted"].sum()).clip(book / 10, book * 10)
+    say = by_pool.size() / 12 / 2
+    return PoolModels(
+        improved=replace(model, level=book, rival=_mean(recent, "prepaid")),
+        paper=_paper(formulas["paper"], panel),
+        levels=own**say * book ** (1 - say),
+        last_year=1 - (1 - _yearly(recent, recent["prepaid"])) ** (1 / 12),
+        constant=_mean(panel, "prepaid"),
+    )
+
+
+def _ahead(past: pd.DataFrame, origin: int, months: int, market: MarketRates, settings: PrepaymentSettings) -> pd.DataFrame:
+    """The months that follow, for the pools alive at the origin, each with its balance then."""
+    alive = past[(month_number(past["month"]) == origin) & (past["balance"] > 0)]
+    future = alive.loc[alive.index.repeat(months)].reset_index(drop=True)
+    step = np.tile(np.arange(1, months + 1), len(alive))
+    moved = {name: (future[name] - step).clip(lower=0) for name in COUNTDOWNS if name in future}
+    future = future.assign(month=month_start(origin + step), age_months=future["age_months"] + step, **moved)
+    whole = _panel(pd.concat([past, future]).sort_values(["pool_id", "month"], ignore_index=True), market, settings)
+    return whole[month_number(whole["month"]) > origin]
+
+
+def rolling_pools(
+    formulas: dict[str, str], panel: pd.DataFrame, macro: pd.DataFrame | None, settings: PrepaymentSettings
+) -> pd.DataFrame:
+    """Fit to each December, and forecast the next year's CPR of every pool then alive, from that year's market rates alone.
+
+    `balance` is that at the origin. The data's last year may be a part of one. `actual` is blank for a pool that is not seen again.
+
+    >>> rolling_pools(pool_formulas, pool_months(pools, pool_rates, settings), pool_rates, settings).columns.tolist()
+    ['model', 'year', 'pool_id', 'actual', 'predicted', 'balance']
+    """
+    market, month, tables = _market(panel, macro), month_number(panel["month"]), []
+    for origin in range(int(month.min()) // 12 * 12 + 11, int(month.max()), 12):
+        past, year = panel[month <= origin], 1970 + (origin + 1) // 12
+        if past["month"].nunique() < FEWEST_MONTHS or not (month == origin).any():
+            continue
+        try:
+            with warnings.catch_warnings(action="ignore"):  # They repeat those of the full fit.
+                models = fit_pools(formulas, past)
+        except EstimationError as error:
+            caution(f"The pools are not tested in {year}. {error}")
+            continue
+        ahead = _ahead(past, origin, min(12, int(month.max()) - origin), market, settings)
+        seen = panel[(panel["year"] == year) & (panel["opening"] > 0)]
+        known = {"year": year, "actual": _yearly(seen, seen["prepaid"]), "balance": ahead.groupby("pool_id")["balance"].first()}  # fmt: skip
+        for name, smm in models.predict(ahead).items():
+            tables.append(_yearly(ahead, smm).to_frame("predicted").assign(model=name, **known).reset_index())
+    return pd.concat(tables, ignore_index=True)[ROLLING] if tables else pd.DataFrame(columns=ROLLING)
+
+
+def forecast_pools(
+    models: PoolModels, panel: pd.DataFrame, macro: pd.DataFrame | None, paths: dict[str, np.ndarray],
+    settings: PrepaymentSettings,
+) -> pd.DataFrame:  # fmt: skip
+    """The live pools' CPR by model, path and month, weighted by what is left of today's balances. Paths are as in `forecast`.
+
+    >>> months = pool_months(pools, pool_rates, settings)
+    >>> ahead = forecast_pools(fit_pools(pool_formulas, months), months, pool_rates, {"flat": np.zeros(12)}, settings)
+    >>> len(ahead[ahead.model == "improved"])
+    12
+    """
+    market, origin, tables = _market(panel, macro), int(month_number(panel["month"]).max()), []
+    for path, shifts in paths.items():
+        ahead = _ahead(panel, origin, len(shifts), market.extended(origin, np.asarray(shifts, float)), settings)
+        for name, smm in models.predict(ahead).items():
+            stays = (1 - smm).groupby(ahead["pool_id"]).shift(fill_value=1.0).groupby(ahead["pool_id"]).cumprod()
+            left = ahead["balance"] * stays
+            monthly = (left * smm).groupby(ahead["month"]).sum() / left.groupby(ahead["month"]).sum()
+            year = 1 + np.arange(len(monthly)) // 12
+            year_cpr = 1 - (1 - monthly).groupby(year).transform(lambda stay: stay.prod() ** (12 / len(stay)))
+            columns = {"model": name, "path": path, "month": monthly.index, "year": year, "cpr": cpr(monthly)}
+            tables.append(pd.DataFrame(columns | {"year_cpr": year_cpr.to_numpy()}))
+    return pd.concat(tables, ignore_index=True)

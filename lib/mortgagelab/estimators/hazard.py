@@ -10,7 +10,13 @@ from scipy import linalg, special
 from mortgagelab.errors import EstimationError, InputError, counted
 from mortgagelab.estimators.design import INTERCEPT, Design, split_formula
 from mortgagelab.estimators.fit import Fit, as_params
-from mortgagelab.estimators.identification import check_rank, check_separation, count_events, perfect_predictors, separation
+from mortgagelab.estimators.identification import (
+    check_rank,
+    check_separation,
+    count_events,
+    perfect_predictors,
+    separation,
+)
 from mortgagelab.estimators.likelihood import Likelihood
 from mortgagelab.estimators.newton import Maximum, maximise, search
 from mortgagelab.estimators.results import announce, assemble
@@ -53,7 +59,9 @@ def _events(sample: Sample) -> tuple[int, float]:
     """The rows with a prepayment, and the mean response."""
     tally, name = sample.tally, sample.spec.responses[0]
     if tally.lowest < 0 or tally.highest > 1:
-        raise InputError(f"'{name}' runs from {tally.lowest:g} to {tally.highest:g}. Give 0 or 1, or a share between them.")
+        raise InputError(
+            f"'{name}' runs from {tally.lowest:g} to {tally.highest:g}. Give 0 or 1, or a share between them."
+        )
     events = sample.nobs - tally.zeros if _has_shares(sample) else count_events(sample)
     if events < FEWEST_EVENTS:
         raise EstimationError(
@@ -87,7 +95,11 @@ def seasoned_hazard(formula: str, data: Any, weights: str | None = None, cluster
 
 
 def prepayment_hazard(
-    formula: str, data: Any, age: str = "age", weights: str | None = None, cluster: str | None = None,
+    formula: str,
+    data: Any,
+    age: str = "age",
+    weights: str | None = None,
+    cluster: str | None = None,
     start: Fit | None = None,
 ) -> Fit:
     """h = logistic(θ1 + θ2·age) × exp(−exp(−x'β)), on a row for each loan and month in which it was at risk.

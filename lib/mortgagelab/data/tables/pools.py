@@ -41,7 +41,9 @@ def _check(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 def _finish(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """`file_row` lets a study name a row that the other inputs do not cover."""
     cpr, smm = (rows.get(name, pd.Series(np.nan, rows.index)) for name in ("cpr", "smm"))
-    return rows.assign(cpr=cpr.fillna(1 - (1 - smm) ** 12), smm=smm.fillna(1 - (1 - cpr) ** (1 / 12)), file_row=rows[ROW])
+    return rows.assign(
+        cpr=cpr.fillna(1 - (1 - smm) ** 12), smm=smm.fillna(1 - (1 - cpr) ** (1 / 12)), file_row=rows[ROW]
+    )
 
 
 TABLE = Table(

@@ -85,7 +85,9 @@ def tape_months(loans: pd.DataFrame, macro: pd.DataFrame | None, settings: Prepa
     now = month_number(loans["as_of"])
     tape, market = loans.drop(columns="as_of").assign(exit=None), MarketRates.of(macro)
     both = pd.concat([tape.assign(month=month_start(now + step)) for step in (0, 1)])
-    return panel_of(both.sort_values(["loan_id", "month"], ignore_index=True), market, settings)[1::2].reset_index(drop=True)
+    return panel_of(both.sort_values(["loan_id", "month"], ignore_index=True), market, settings)[1::2].reset_index(
+        drop=True
+    )
 
 
 def hazard_of(model: Hazards | Improved, panel: pd.DataFrame) -> np.ndarray:
@@ -173,7 +175,9 @@ def _held_out(panel: Table, year: int | None) -> tuple[pd.Timestamp, pd.Timestam
     return start, end
 
 
-def out_of_time(formula: str, panel: Table, holdout_year: int | None = None, improved: str | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+def out_of_time(
+    formula: str, panel: Table, holdout_year: int | None = None, improved: str | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Refit before the held-out year, and predict its months beside a constant CPR and the PSA curve.
 
     Both rivals are scaled to the training months. Returns CPR by month, and each model's scores; both are empty

@@ -20,7 +20,7 @@ from mortgagelab.studies.loan_book import MONTH_NAMES
 from mortgagelab.studies.statistics import column
 
 DAMPINGS = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8)  # the values of k tried, per point and year passed up
-BEND = 0.05  # Beyond an incentive of this share of the balance, more of it adds ever less.
+BEND = 0.2  # Beyond an incentive of this share of the balance, more of it adds ever less.
 DEEPEST_LOCK_IN = -3.0  # points; by then only those who must move still repay
 SEASONING_START = (-0.4, 0.125)  # the paper's curve for interest-only loans
 MOST_ROWS, MOST_EVENTS = 130_000, 50_000  # that a fit reads
@@ -177,7 +177,9 @@ def _best_damping(fit: Fit, rows: pd.DataFrame, weights: str, cluster: str | Non
     return fit, best
 
 
-def fit_shape(formula: str, rows: pd.DataFrame, events: float, months: int, weights: str, cluster: str | None) -> Improved:
+def fit_shape(
+    formula: str, rows: pd.DataFrame, events: float, months: int, weights: str, cluster: str | None
+) -> Improved:
     """The fit, k and the weight; the level and the rival are still to be set."""
     rows = with_terms(rows, 0.0)
     formula = _affordable(formula, rows, events, months)

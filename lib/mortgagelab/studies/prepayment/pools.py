@@ -75,7 +75,9 @@ def pool_months(pools: pd.DataFrame, macro: pd.DataFrame | None, settings: Prepa
     if "months_fixed" not in pools:
         assume("The pools have no months_fixed, so their loans are annuities that are fixed for life.")
     if "penalty_free_share" not in pools:
-        assume(f"{settings.pool_penalty_free_share:.0%} of a pool is free of penalty (setting pool_penalty_free_share).")
+        assume(
+            f"{settings.pool_penalty_free_share:.0%} of a pool is free of penalty (setting pool_penalty_free_share)."
+        )
     return _panel(pools.sort_values(["pool_id", "month"], ignore_index=True), market, settings)
 
 
@@ -145,7 +147,9 @@ def fit_pools(formulas: dict[str, str], panel: pd.DataFrame) -> PoolModels:
     )
 
 
-def _ahead(past: pd.DataFrame, origin: int, months: int, market: MarketRates, settings: PrepaymentSettings) -> pd.DataFrame:
+def _ahead(
+    past: pd.DataFrame, origin: int, months: int, market: MarketRates, settings: PrepaymentSettings
+) -> pd.DataFrame:
     """The months that follow, for the pools alive at the origin, each with its balance then."""
     alive = past[(month_number(past["month"]) == origin) & (past["balance"] > 0)]
     future = alive.loc[alive.index.repeat(months)].reset_index(drop=True)
@@ -169,7 +173,7 @@ def rolling_pools(
     market, month, tables = _market(panel, macro), month_number(panel["month"]), []
     for origin in range(int(month.min()) // 12 * 12 + 11, int(month.max()), 12):
         past, year = panel[month <= origin], 1970 + (origin + 1) // 12
-        if past["month"].nunique() < FEWEST_MONTHS or not (month == origin).any():
+        if past["month"].nunique() < FEWEST_MONTHS or not (panel["balance"][month == origin] > 0).any():
             continue
         try:
             with warnings.catch_warnings(action="ignore"):  # They repeat those of the full fit.
@@ -197,6 +201,8 @@ def forecast_pools(
     12
     """
     market, origin, tables = _market(panel, macro), int(month_number(panel["month"]).max()), []
+    if not (panel["balance"][month_number(panel["month"]) == origin] > 0).any():
+        return pd.DataFrame(columns=["model", "path", "month", "year", "cpr", "year_cpr"])
     for path, shifts in paths.items():
         ahead = _ahead(panel, origin, len(shifts), market.extended(origin, np.asarray(shifts, float)), settings)
         for name, smm in models.predict(ahead).items():

@@ -112,5 +112,7 @@ def stand_in(published: Published, rows: pd.DataFrame, settings: PrepaymentSetti
         return float(cpr(np.average(np.minimum(level * year, 1).mean(axis=0), weights=balance)) - target)
 
     if not balance.any() or excess(1e4) < 0:
-        raise InputError(f"These loans cannot reach cpr_level = {target}: they are new, or owe nothing. Set cpr instead.")
+        raise InputError(
+            f"These loans cannot reach cpr_level = {target}: they are new, or owe nothing. Set cpr instead."
+        )
     return replace(model, level=float(optimize.brentq(excess, 0, 1e4)))

@@ -106,7 +106,7 @@ def prepayment_hazard(
 
     The equations are `seasoning` and `factor`. `predict` gives the monthly hazard, and which="cpr" the yearly
     rate. The likelihood can have several maxima: the highest from six starts is returned, and the others named.
-    With `start`, a fit of the same terms, the search climbs from there alone.
+    With `start`, an earlier hazard, the search climbs from there alone, with new terms at 0.
 
     For pools the response is the share prepaid in the month: give the balance as `weights`, and the month as `cluster`.
 
@@ -131,10 +131,9 @@ def prepayment_hazard(
         raise separation(alone, response)
     if start is None:
         found = search(likelihood, _starts(likelihood, rate))
-    elif list(start.params.index) == sample.spec.terms:
-        found = [maximise(likelihood, np.linalg.solve(likelihood.to_raw, start.params.to_numpy()))]
     else:
-        raise InputError("`start` must be a hazard with the same terms. Leave it out to search afresh.")
+        given = start.params.reindex(sample.spec.terms, fill_value=0.0).to_numpy()
+        found = [maximise(likelihood, np.linalg.solve(likelihood.to_raw, given))]
     maxima = [maximum for maximum in found if not _unbounded(maximum, likelihood).any()]
     if not maxima:
         # A base level without events shows only here, as all the other levels running off together.

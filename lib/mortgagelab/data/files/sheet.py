@@ -215,6 +215,8 @@ class Sheet:
         sizes = sizes[sizes > 0]
         if sizes.empty:
             return "fraction"
+        if column.by_median:
+            sizes = sizes.sort_values().iloc[[(len(sizes) - 1) // 2]]
         small, large = sizes <= fraction_up_to, sizes > percent_above
         # Policy rates do range from 0.05% to 5%; contract rates of 0.04 beside 4 are two units.
         contractual = column.required and not column.near_zero

@@ -15,7 +15,6 @@ from mortgagelab.data.tables.common.schema import CONTRACT, ID, INTEREST, NEEDED
 from mortgagelab.data.tables.common.table import Reading, Table
 from mortgagelab.errors import InputError, listing
 
-_SPEED = Column("rate", units=(1.0, 1.0))
 _MONTHS = Column("number", low=0, high=1200)
 
 
@@ -53,8 +52,8 @@ TABLE = Table(
         "balance": NEEDED_AMOUNT,
         "rate": replace(INTEREST, required=True),
         "age_months": replace(_MONTHS, required=True),
-        "cpr": _SPEED,
-        "smm": _SPEED,
+        "cpr": Column("rate", units=(0.7, 1.0), by_median=True),
+        "smm": Column("rate", units=(0.06, 0.15), by_median=True),
         "months_left": _MONTHS,
         "months_fixed": _MONTHS,
         "penalty_free_share": CONTRACT["penalty_free_share"],

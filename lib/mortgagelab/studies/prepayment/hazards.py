@@ -43,10 +43,17 @@ def _of_types(rows: pd.DataFrame, types: list[str]) -> pd.Series:
     return rows["type"].isin(types)
 
 
-def fit_hazards(formula: str, panel: Table, fewest: int = EVENTS_FOR_OWN_FIT, weights: str | None = None) -> Hazards:
+def fit_hazards(
+    formula: str,
+    panel: Table,
+    fewest: int = EVENTS_FOR_OWN_FIT,
+    weights: str | None = None,
+    starts: Hazards | None = None,
+) -> Hazards:
     """A hazard for each loan type with at least `fewest` prepayments, and one called "other" for the rest.
 
-    Terms that the data lacks or cannot identify are left out, and named. `weights` names a column.
+    Terms that the data lacks or cannot identify are left out, and named. `weights` names a column. `starts` are
+    earlier hazards: a type whose fit there was sound is searched from it alone, which is quicker.
 
     >>> fit_hazards("prepaid ~ incentive", panel, fewest=10**6)["other"].params["factor"].index.tolist()
     ['Intercept', 'incentive']
@@ -62,7 +69,9 @@ def fit_hazards(formula: str, panel: Table, fewest: int = EVENTS_FOR_OWN_FIT, we
         # Partitions are written once more, so that a fit's many passes read only its own rows.
         rows = where(panel, partial(_of_types, types=types), ["type"], used)
         part = derive(rows, lambda piece: piece, "Sorting by type")
-        fits[name] = fit_supported(partial(prepayment_hazard, data=part, weights=weights), formula, part)
+        start = (starts or {}).get(name)
+        start = start if start and start.converged and not start.options.get("unidentified") else None
+        fits[name] = fit_supported(partial(prepayment_hazard, data=part, weights=weights, start=start), formula, part)
     return fits
 
 

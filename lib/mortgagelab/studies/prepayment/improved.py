@@ -149,10 +149,16 @@ def _has_seasoning(fit: Fit | None) -> bool:
     return fit is not None and not fit.options.get("unidentified") and fit.params["seasoning"]["age"] > 0
 
 
+def _wrong_signs(fit: Fit) -> list[str]:
+    return [name for name in RISING if fit.params["factor"].get(name, 0.0) < 0]
+
+
 def _sound_fit(formula: str, rows: pd.DataFrame, weights: str, cluster: str | None) -> Fit:
     """With a seasoning curve if the data shows one, else without it, and at worst a constant."""
     flat = partial(seasoned_hazard, data=rows, weights=weights, cluster=cluster)
     simple = fit_supported(flat, formula, rows)
+    if simple.converged and "lock_in" in _wrong_signs(simple):  # It will be fitted again without that term.
+        return simple
     start = replace(simple, params=simple.params.copy())
     start.params.iloc[:2] = SEASONING_START
     full = _attempt(partial(prepayment_hazard, simple.formula, rows, weights=weights, cluster=cluster, start=start))
@@ -189,11 +195,12 @@ def fit_shape(
         assume(f"Where {', '.join(gaps)} is missing, the improved hazard takes the median.")
     rows = rows.assign(**{name: column(rows, name, value) for name, value in usual.items()})
     while True:
-        fit, damping = _best_damping(_sound_fit(formula, rows, weights, cluster), rows, weights, cluster)
-        wrong = [name for name in RISING if fit.params["factor"].get(name, 0.0) < 0]
-        if not wrong:
+        fit, damping = _sound_fit(formula, rows, weights, cluster), 0.0
+        if "lock_in" not in _wrong_signs(fit):  # Damping can mend only the other sign.
+            fit, damping = _best_damping(fit, rows, weights, cluster)
+        if not (wrong := _wrong_signs(fit)[-1:]):
             break
-        assume(f"The improved hazard leaves out {' and '.join(wrong)}: as fitted, falling rates would slow prepayment.")
+        assume(f"The improved hazard leaves out {wrong[0]}: as fitted, falling rates would slow prepayment.")
         formula = _without(fit.formula, wrong)
     if not _has_seasoning(fit):
         assume("The data shows no seasoning curve, so the improved hazard has none.")

@@ -24,17 +24,24 @@ from mortgagelab.studies.statistics import column
 
 USUAL_TERM = 360
 FEWEST_MONTHS = 6  # before an origin
-RATE_SLACK = 2  # months; a quarterly series ends so much before its last quarter does
+SETTLED_MONTHS = 48  # after so many, the paper's fit at one origin is a safe start for the next
 COUNTDOWNS = ("months_left", "months_fixed")
 ROLLING = ["model", "year", "pool_id", "actual", "predicted", "balance"]
 
 
+def _uncovered(month: np.ndarray, macro: pd.DataFrame) -> np.ndarray:
+    """A rate stands for its month, quarter or year. The last also serves the month after, as borrowers act with a lag."""
+    known = np.unique(month_number(macro["date"][macro.filter(like="mortgage_rate").notna().any(axis=1)]))
+    period = np.median(np.diff(known)) if len(known) > 1 else 1
+    since = month - known[np.maximum(np.searchsorted(known, month, "right") - 1, 0)]
+    return np.asarray(np.abs(since) >= period + (month > known[-1]))
+
+
 def _market(pools: pd.DataFrame, macro: pd.DataFrame | None) -> MarketRates:
     """The rates, which must cover every row."""
-    market, month = MarketRates.of(macro), month_number(pools["month"])
-    outside = np.ones(len(pools), bool)
-    if market is not None:
-        outside = (month < market.first_month) | (month >= market.first_month + market.rates.shape[1] + RATE_SLACK)
+    market, outside = MarketRates.of(macro), np.ones(len(pools), bool)
+    if macro is not None and market is not None:
+        outside = _uncovered(month_number(pools["month"]), macro)
     if market is None or outside.any():
         bad, files = pools[outside], listing(pools.attrs.get("files") or ["The pools"])
         row = f", row {bad['file_row'].iloc[0]:.0f}" if "file_row" in bad else ""
@@ -112,20 +119,23 @@ class PoolModels:
         return pd.DataFrame(hazards | {"own_last_year": own, "book_last_year": model.rival, "constant": self.constant})
 
 
-def _paper(formula: str, panel: pd.DataFrame) -> Fit | None:
+def _paper(formula: str, panel: pd.DataFrame, start: Fit | None) -> Fit | None:
+    estimator = partial(prepayment_hazard, data=panel, weights="opening", cluster="month")
     try:
-        fit = fit_supported(partial(prepayment_hazard, data=panel, weights="opening", cluster="month"), formula, panel)
+        fit = fit_supported(partial(estimator, start=start), formula, panel)
+        if start and not fit.converged:
+            fit = fit_supported(estimator, formula, panel)
     except EstimationError as error:
         caution(f"The paper's hazard cannot be fitted to the pools. {error}")
         return None
     return fit if fit.converged else None
 
 
-def fit_pools(formulas: dict[str, str], panel: pd.DataFrame) -> PoolModels:
+def fit_pools(formulas: dict[str, str], panel: pd.DataFrame, start: Fit | None = None) -> PoolModels:
     """The `paper` and `improved` formulas, weighted by balance and with errors clustered by month.
 
     A pool's level is the geometric mean of its own actual ÷ fitted and the book's, in the last twelve months. With
-    fewer months, its own counts for less.
+    fewer months, its own counts for less. `start` is an earlier fit of the paper's hazard, to search from.
 
     >>> fit_pools(pool_formulas, pool_months(pools, pool_rates, settings)).improved.fit.formula
     'prepaid ~ refinance + lock_in'
@@ -140,7 +150,7 @@ def fit_pools(formulas: dict[str, str], panel: pd.DataFrame) -> PoolModels:
     say = by_pool.size() / 12 / 2
     return PoolModels(
         improved=replace(model, level=book, rival=_mean(recent, "prepaid")),
-        paper=_paper(formulas["paper"], panel),
+        paper=_paper(formulas["paper"], panel, start),
         levels=own**say * book ** (1 - say),
         last_year=1 - (1 - _yearly(recent, recent["prepaid"])) ** (1 / 12),
         constant=_mean(panel, "prepaid"),
@@ -171,13 +181,15 @@ def rolling_pools(
     ['model', 'year', 'pool_id', 'actual', 'predicted', 'balance']
     """
     market, month, tables = _market(panel, macro), month_number(panel["month"]), []
+    start = None
     for origin in range(int(month.min()) // 12 * 12 + 11, int(month.max()), 12):
         past, year = panel[month <= origin], 1970 + (origin + 1) // 12
         if past["month"].nunique() < FEWEST_MONTHS or not (panel["balance"][month == origin] > 0).any():
             continue
         try:
             with warnings.catch_warnings(action="ignore"):  # They repeat those of the full fit.
-                models = fit_pools(formulas, past)
+                models = fit_pools(formulas, past, start)
+                start = models.paper if past["month"].nunique() >= SETTLED_MONTHS else None
         except EstimationError as error:
             caution(f"The pools are not tested in {year}. {error}")
             continue

@@ -24,13 +24,17 @@ def _yearly(smm: np.ndarray | pd.Series) -> float:
     return float(1 - np.prod(1 - np.asarray(smm)) ** (12 / len(smm)))
 
 
-def _models(formulas: dict[str, str], training: Table) -> dict[str, Hazards | Improved]:
+def _models(
+    formulas: dict[str, str], training: Table, starts: Hazards | Improved | None
+) -> dict[str, Hazards | Improved]:
     """Those that the training months can carry."""
     models: dict[str, Hazards | Improved] = {}
     try:
         models["improved"] = fit_improved(formulas["improved"], training)
         sample = thinned(training, mentioned(training, formulas["paper"], "age prepaid type loan_id"))
-        models["paper"] = fit_hazards(formulas["paper"], sample, weights="sample_weight")
+        models["paper"] = fit_hazards(
+            formulas["paper"], sample, weights="sample_weight", starts=starts if isinstance(starts, dict) else None
+        )
     except EstimationError:
         pass  # The year then has no row for that model, and `rolling_errors` compares years that all have.
     return models
@@ -61,6 +65,7 @@ def rolling(
     """
     by_month, market, rows = totals(panel, "month", "prepaid").sort_index(), MarketRates.of(macro), []
     used = mentioned(panel, *formulas.values(), SOURCES, "type")
+    models: dict[str, Hazards | Improved] = {}
     for december in [month for month in by_month.index[FEWEST_MONTHS - 1 : -1] if month.month == 12]:
         origin, last = month_number([december, by_month.index[-1]])
         months, year = int(min(12, last - origin)), december.year + 1
@@ -69,7 +74,9 @@ def rolling(
         if live.empty:
             continue
         with warnings.catch_warnings(action="ignore"):  # They repeat those of the full fit and the forecast.
-            models = _models(formulas, between(panel, None, december + pd.DateOffset(months=1), used))
+            models = _models(
+                formulas, between(panel, None, december + pd.DateOffset(months=1), used), models.get("paper")
+            )
             if not models:
                 continue
             ahead = future_months(*followed(history, live), market, months, settings)

@@ -67,6 +67,13 @@ def test_it_recovers_planted_lock_in_and_burnout():
     assert model.fit.params["factor"].to_numpy() == pytest.approx([-1.1, 0.9, 0.1], rel=0.1)
 
 
+def test_lock_in_goes_no_deeper_than_the_data():
+    rows = planted(20_000).query("rate_gap > -1")
+    model = prepayment.fit_improved("prepaid ~ refinance + lock_in", rows)
+    par, edge, beyond = model.predict(rows.head(3).assign(incentive_share=0.0, age=90, rate_gap=[0, -1, -2.5]))
+    assert par > edge == beyond
+
+
 def test_a_thinned_sample_stands_for_the_whole(monkeypatch):
     monkeypatch.setattr(improved, "MOST_ROWS", 20_000)
     monkeypatch.setattr(improved, "MOST_EVENTS", 3000)

@@ -38,13 +38,13 @@ SOURCES = (
 RISING = ("refinance", "lock_in")  # Falling rates must not slow prepayment.
 
 
-def with_terms(rows: pd.DataFrame, damping: float) -> pd.DataFrame:
+def with_terms(rows: pd.DataFrame, damping: float, deepest: float = DEEPEST_LOCK_IN) -> pd.DataFrame:
     """The rows with those of the improved model's terms that their columns allow."""
     terms = {"log_age": np.log1p(column(rows, "age").clip(0) / 12)}
     if "incentive_share" in rows:
         damped = column(rows, "incentive_share", np.nan) * np.exp(-damping * column(rows, "passed_up"))
         terms["refinance"] = np.log1p(damped / BEND)
-        terms["lock_in"] = column(rows, "rate_gap", np.nan).clip(DEEPEST_LOCK_IN, 0)
+        terms["lock_in"] = column(rows, "rate_gap", np.nan).clip(deepest, 0)
     if "original_balance" in rows:
         balance, original = column(rows, "balance", np.nan), column(rows, "original_balance", np.nan)
         terms["share_left"] = share = (balance / original).clip(0.01, 1.5)
@@ -71,10 +71,11 @@ class Improved:
     weight: float = 1.0
     rival: float = 0.0  # the monthly rate of those months
     usual: dict[str, float] = field(default_factory=dict)  # each term's median, for rows that lack it
+    deepest: float = DEEPEST_LOCK_IN  # Lock-in goes no deeper than the data did.
 
     def terms(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The columns that the fit reads."""
-        rows = with_terms(rows, self.damping)
+        rows = with_terms(rows, self.damping, self.deepest)
         filled = {name: column(rows, name, value) for name, value in self.usual.items()}
         return rows.assign(**filled)[self.fit.variables]
 
@@ -205,7 +206,8 @@ def fit_shape(
     if not _has_seasoning(fit):
         assume("The data shows no seasoning curve, so the improved hazard has none.")
     usual = {name: value for name, value in usual.items() if name in fit.variables}
-    return Improved(fit, damping, weight=trust(events, months), usual=usual)
+    deepest = float(column(rows, "lock_in").min())
+    return Improved(replace(fit, _data=()), damping, weight=trust(events, months), usual=usual, deepest=deepest)
 
 
 def fit_improved(formula: str, panel: Table) -> Improved:

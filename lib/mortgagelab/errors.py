@@ -54,12 +54,16 @@ class ModelWarning(UserWarning):
     """
 
 
+class HeadlineWarning(ModelWarning):
+    """The study's answer itself may mislead, so the report shows this beside it."""
+
+
 def assume(text: str) -> None:
     warnings.warn(text, AssumptionWarning, stacklevel=2)
 
 
-def caution(text: str) -> None:
-    warnings.warn(text, ModelWarning, stacklevel=2)
+def caution(text: str, beside_headline: bool = False) -> None:
+    warnings.warn(text, HeadlineWarning if beside_headline else ModelWarning, stacklevel=2)
 
 
 def suggest(name: object, known: Iterable[object]) -> str:

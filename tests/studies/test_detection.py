@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import books
+import mortgagelab as ml
 from mortgagelab import curtailment
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 
@@ -99,3 +100,30 @@ def test_a_steady_extra_is_found_each_month_and_flagged():
 def test_later_balances_change_no_earlier_amount(month, amount):
     before, after = (lender(300_000, 0.05, "actual/365", {4: 5000} | more) for more in ({}, {month: amount}))
     assert {i: x for i, x in found(after).items() if i < month} == found(before)
+
+
+def test_a_kept_instalment_is_recognised_through_noise():
+    for seed in range(30):
+        stray = np.random.default_rng(seed).uniform(-0.02, 0.02, 48)
+        assert list(found(lender(1.5e6, 0.13, extra={11: 150_000}, stray=stray))) == [11]
+
+
+def test_a_flag_on_an_earlier_maturity_hides_no_curtailment_unless_the_loan_was_behind():
+    history = lender(300_000, 0.04, extra={11: 30_000}).assign(modified=lambda t: t.index >= 11)
+    history.loc[11:, "maturity"] -= pd.DateOffset(months=47)
+    assert found(history) == {11: pytest.approx(30_000, abs=1)}
+    assert found(history.assign(months_delinquent=3 * (history.index == 10))) == {}
+
+
+def test_later_exits_do_not_move_the_income_that_fills_a_gap():
+    loans = [lender(3e5, 0.04).assign(loan_id=str(i), income_y=income) for i, income in enumerate([np.nan, 3e4, 9e4])]
+    whole, cut = pd.concat(loans, ignore_index=True), pd.concat([*loans[:2], loans[2][:5]], ignore_index=True)
+    for history in (whole, cut):
+        panel = curtailment.loan_months(history, None, CurtailmentSettings())
+        assert panel.income_to_principal[0] == pytest.approx(0.2)
+
+
+def test_a_last_month_that_is_not_complete_is_named():
+    history = pd.concat([lender(3e5, 0.04), lender(3e5, 0.04, months=47).assign(loan_id="b")], ignore_index=True)
+    with pytest.warns(ml.ModelWarning, match="lacks 1 loan with 50% of the balance"):
+        curtailment.next_month(history, None, CurtailmentSettings())

@@ -14,6 +14,7 @@ from mortgagelab import prepayment
 from mortgagelab.data.partitions.table import of_parquet
 from mortgagelab.studies.national import Nations
 from mortgagelab.studies.prepayment import improved
+from mortgagelab.studies.prepayment.hazards import given_seasoning
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from support import published
 
@@ -118,12 +119,12 @@ def test_a_fit_that_does_not_converge_gives_way_to_a_simpler_one(monkeypatch):
 
 def test_the_improved_model_leads_only_where_it_wins():
     won, lost = pd.Series({"improved": 1.0, "paper": 2.0}), pd.Series({"improved": 2.0, "paper": 1.0})
-    assert [prepayment.leading(t) for t in ([won, won, lost], [won, lost], [])] == ["improved", "paper", "paper"]
+    assert [prepayment.leading(t) for t in ([won, won, lost], [won, lost], [])] == ["improved", "paper", "improved"]
     assert prepayment.leading([lost], paper_converged=False) == "improved"
 
 
 def test_it_is_the_same_in_any_currency(small):
-    history, macro, panel = small
+    history, macro, _ = small
     forints = history.drop(columns="tax_rate").assign(**{name: 400 * history[name] for name in MONEY})
     panels = [prepayment.loan_months(h, macro, SETTINGS) for h in (history.drop(columns="tax_rate"), forints)]
     euro, forint = (prepayment.fit_improved(FORMULAS["improved"], rows).predict(rows) for rows in panels)
@@ -224,3 +225,11 @@ def test_cpr_level_sets_the_level_and_keeps_the_shape():
     assert 1 - (1 - model.predict(rows)[0]) ** 12 == pytest.approx(0.07)
     dearer = rows.assign(market_rate=0.06)
     assert model.predict(dearer) / model.predict(rows) == pytest.approx(plain.predict(dearer) / plain.predict(rows))
+
+
+def test_a_loose_seasoning_curve_is_held_in_the_draws():
+    fit = ml.prepayment_hazard("prepaid ~ rate_gap", planted(20_000))
+    loose = np.diag([4.0, 1.0, 1.0, 1.0])
+    loose[0, 2] = loose[2, 0] = -1.6
+    held = given_seasoning(replace(fit, _covariance=loose))._covariance
+    assert np.diag(held) == pytest.approx([0, 0, 1 - 1.6**2 / 4, 1])

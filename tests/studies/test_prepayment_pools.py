@@ -113,3 +113,13 @@ def test_a_month_without_a_market_rate_is_named(tmp_path, macro, row):
 def test_a_file_in_percent_is_read(tmp_path):
     POOLS.head(20).drop(columns="smm").eval("cpr = 100 * cpr").to_csv(tmp_path / "pools.csv", index=False)
     assert ml.read_pools(tmp_path / "pools.csv").smm.to_numpy() == pytest.approx(POOLS.smm[:20].to_numpy())
+
+
+def test_a_redeemed_pool_and_a_short_last_year_do_not_enter_the_test():
+    pools = POOLS[POOLS.month <= "2022-03-01"].copy()
+    last = pools.index[(pools.pool_id == "P01") & (pools.month == "2021-06-01")][0]
+    pools = pools[(pools.pool_id != "P01") | (pools.index <= last)]
+    pools.loc[last, ["balance", "smm", "cpr"]] = 0.0, 1.0, 1.0
+    with pytest.warns(ml.AssumptionWarning, match="1 row in which a whole pool is redeemed.*P01"):
+        table = rolled(pools)
+    assert (table.year.max(), table.actual.max() < 0.5) == (2021, True)

@@ -285,7 +285,9 @@ def detect(h: Months, limits: Limits, misfit: np.ndarray, out: Found) -> None:
         on_time = on_time + 1 if h.balance[i] < opening and h.delinquent[i] == 0 else 0
         # Nobody curtails by less than nothing, so small shortfalls measure the noise.
         is_noise = on_time > 0 and not behind and -LARGEST_NOISE * size < extra < 0
-        noise = max(NOISE_MEMORY * noise, -extra / size if is_noise else 0.0)
+        # Once they have shown some, small excesses count too: the level that was learned may be a low draw.
+        excess = min(extra / size, limits.share_of_instalment) if noise > EXACT and extra <= least else 0.0
+        noise = max(NOISE_MEMORY * noise, -extra / size if is_noise else excess)
 
         if extra <= least:
             if opening - h.balance[i] - scheduled > least:

@@ -7,7 +7,9 @@ from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.partitions.table import Table, gather, where
 from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.data.tables.common.months import first_rows
-from mortgagelab.errors import InputError
+from mortgagelab.errors import InputError, caution, counted
+
+MOST_UNREPORTED = 0.1  # of the balance; more than any month's exits that were not marked
 
 
 def id_columns(table: Table) -> list[str]:
@@ -49,6 +51,22 @@ def at_random(loans: pd.DataFrame, count: int) -> pd.Series:
     """The ids of so many of these loans, a row each, and of the last borrower's other parts."""
     keys = sampling_keys(loans)
     return loans["loan_id"][keys <= np.sort(keys)[:count].max(initial=0)]
+
+
+def check_last_month(history: Table, unit: str = "loan") -> None:
+    """A forecast starts from the last month, so a `unit` that has not reported it yet would be left out."""
+    last, name = month_range(history)[1], f"{unit}_id"
+    rows = gather(
+        between(history, last - pd.DateOffset(months=1), last + pd.DateOffset(months=1), [name, "month", "balance"])
+    )
+    before = rows[(rows["month"] < last) & (rows["balance"] > 0)]
+    absent = before["balance"][~before[name].isin(rows[name][rows["month"] == last])]
+    if absent.sum() > MOST_UNREPORTED * before["balance"].sum():
+        caution(
+            f"The last month, {last:%Y-%m}, lacks {counted(len(absent), unit)} with {absent.sum() / before['balance'].sum():.0%} of "
+            "the balance a month before. The forecast leaves them out. Complete that month, or remove it.",
+            beside_headline=True,
+        )
 
 
 def held_out_months(panel: Table, year: int | None) -> tuple[pd.Timestamp, pd.Timestamp]:

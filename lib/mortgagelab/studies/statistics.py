@@ -52,3 +52,9 @@ def auc(score: Any, event: Any, weights: Any) -> float:
     rank = np.unique(score, return_inverse=True)[1]
     events, others = np.bincount(rank, weights * event), np.bincount(rank, weights * (1 - event))
     return float(events @ (others.cumsum() - others / 2) / (events.sum() * others.sum()))
+
+
+def first_median(values: np.ndarray, month: np.ndarray) -> float:
+    """Of the earliest month that has any value, so that who stays or leaves later cannot move it."""
+    known = ~np.isnan(values)
+    return float(np.median(values[known & (month == month[known].min())]))

@@ -51,6 +51,10 @@ class Chapter:
         return self._all("cautions")
 
     @property
+    def headline_cautions(self) -> list[str]:
+        return self._all("headline_cautions")
+
+    @property
     def basis(self) -> str:
         basis = basis_of(self.data)
         return "own" if basis == "published" and self.study not in STUDIES else basis

@@ -12,7 +12,7 @@ import pandas as pd
 from IPython.display import Image, display
 
 from mortgagelab.data.files.writer import workbook_bytes, write_csv
-from mortgagelab.errors import AssumptionWarning, ModelWarning
+from mortgagelab.errors import AssumptionWarning, HeadlineWarning, ModelWarning
 from mortgagelab.plots import labels
 from mortgagelab.plots.style import set_title
 from mortgagelab.workbench import sections
@@ -27,6 +27,7 @@ REPLICATION = ["quantity", "published", "ours", "calibrated_to"]
 _WARNINGS: dict[type[Warning], tuple[Literal["assumption", "caution"], str]] = {
     AssumptionWarning: ("assumption", "Assumed"),
     ModelWarning: ("caution", "Caution"),
+    HeadlineWarning: ("caution", "Caution"),
 }
 _show_warning = warnings.showwarning
 
@@ -52,7 +53,7 @@ class Results:
             if category not in _WARNINGS:
                 return _show_warning(message, category, *details, **more)
             kind, prefix = _WARNINGS[category]
-            if self.state(Remark(kind=kind, text=str(message))):
+            if self.state(Remark(kind=kind, text=str(message), beside_headline=category is HeadlineWarning)):
                 print(f"{prefix}: {message}", file=sys.stderr)
 
         warnings.showwarning = record

@@ -48,6 +48,7 @@ class Exhibit(BaseModel):
 class Remark(BaseModel):
     kind: Literal["finding", "assumption", "caution"]
     text: str
+    beside_headline: bool = False
 
 
 class Section(BaseModel):
@@ -101,6 +102,10 @@ class Section(BaseModel):
     @property
     def cautions(self) -> list[str]:
         return self._texts("caution")
+
+    @property
+    def headline_cautions(self) -> list[str]:
+        return [said.text for said in self.statements if isinstance(said, Remark) and said.beside_headline]
 
 
 def folder(workspace: Workspace) -> Path:

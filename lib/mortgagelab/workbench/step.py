@@ -204,9 +204,9 @@ class Step:
         """A sentence for the report's list of assumptions."""
         assume(text)
 
-    def caution(self, text: str) -> None:
-        """A sentence for the report's box of things to read with care."""
-        caution(text)
+    def caution(self, text: str, beside_headline: bool = False) -> None:
+        """A sentence for the report's box of things to read with care, and if need be for its first screen too."""
+        caution(text, beside_headline)
 
     def aside(self) -> AbstractContextManager[None]:
         """For `with`: a side calculation, whose assumptions are not the study's and stay out of the report."""

@@ -28,6 +28,9 @@ def find(contracts: Contracts, settings: CurtailmentSettings) -> tuple[kernels.M
     balance, flag = column(history, "balance", np.nan), column(history, "modified")
     moved = (month_number(history["maturity"]) - contracts.now - contracts.left) * (contracts.left > 1)
     rose = np.r_[False, balance[1:] > balance[:-1] + 0.005][:n] & ~first  # Arrears were added to the loan.
+    rate, behind = column(history, "rate"), column(history, "months_delinquent")
+    # Some lenders flag any new maturity. An earlier one at the same rate, on a loan that is paid up, is no forbearance.
+    redated = (moved < 0) & (rate == contracts.at_start(rate)) & (contracts.at_start(behind) == 0)
     months = kernels.Months(
         first=first,
         month=contracts.now + 1,
@@ -35,11 +38,11 @@ def find(contracts: Contracts, settings: CurtailmentSettings) -> tuple[kernels.M
         balance=balance,
         exact=~np.isnan(balance) & (column(history, "rounded") == 0),
         ends=np.array(history["exit"].notna()),
-        changed=(flag > contracts.at_start(flag)) | (moved > 0) | rose,
+        changed=(flag > contracts.at_start(flag)) & ~redated | (moved > 0) | rose,
         shortened=moved < 0,
-        delinquent=column(history, "months_delinquent"),
+        delinquent=behind,
         reported=column(history, "scheduled_principal", np.nan),
-        rate=contracts.at_start(column(history, "rate")) / 12,
+        rate=contracts.at_start(rate) / 12,
         left=contracts.left,
         term=contracts.term,
         original=column(history, "original_balance"),

@@ -17,8 +17,9 @@ from mortgagelab.kernels.contracts import scheduled_shares
 from mortgagelab.kernels.detection import DAY_COUNTS, SHORTEN, VERDICTS
 from mortgagelab.studies.curtailment.detection import find
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
+from mortgagelab.studies.histories import check_last_month
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
-from mortgagelab.studies.statistics import column
+from mortgagelab.studies.statistics import column, first_median
 
 Columns = dict[str, Any]
 LONGEST_FIXED = 360
@@ -116,7 +117,7 @@ def fixed_terms(contracts: Contracts, fixed: np.ndarray) -> Columns:
         ratio = column(table, "income_y", np.nan) / original
         if np.isnan(ratio).any():
             assume("A missing income_y gets the median ratio of income to principal.")
-            ratio[np.isnan(ratio)] = np.nanmedian(ratio)
+            ratio[np.isnan(ratio)] = first_median(ratio, contracts.now)
         terms["income_to_principal"] = _narrow(ratio)
     return terms
 
@@ -175,6 +176,7 @@ def next_month(history: Table, macro: pd.DataFrame | None, settings: Curtailment
     >>> next_month(history, macro, settings).month.nunique()
     1
     """
+    check_last_month(history)
     work = partial(_month_after, month=month_range(history)[1], macro=macro, settings=settings)
     return derive(history, work, "Finding the live loans")
 

@@ -13,9 +13,9 @@ from mortgagelab.errors import EstimationError, assume, caution, counted
 from mortgagelab.estimators.uncertainty import drawn_predictions
 from mortgagelab.kernels import contracts as arithmetic
 from mortgagelab.studies.formulas import mentioned
-from mortgagelab.studies.histories import at_random, between, held_out_months, histories_of
+from mortgagelab.studies.histories import at_random, between, check_last_month, held_out_months, histories_of
 from mortgagelab.studies.loan_book import Contracts, MarketRates
-from mortgagelab.studies.prepayment.hazards import Hazards, by_hazard, cpr, fit_hazards, predict
+from mortgagelab.studies.prepayment.hazards import Hazards, by_hazard, cpr, fit_hazards, given_seasoning, predict
 from mortgagelab.studies.prepayment.improved import SOURCES, Improved, fit_improved
 from mortgagelab.studies.prepayment.panel import panel_of
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
@@ -113,7 +113,9 @@ def _drawn(model: Hazards | Improved, panel: pd.DataFrame, seed: int) -> np.ndar
     drawn = np.full((PARAMETER_DRAWS, len(panel)), np.nan)
     for fit, rows, part in by_hazard(model, panel):
         complete = part.notna().all(axis=1).to_numpy()
-        predictions = drawn_predictions(fit, part[complete], PARAMETER_DRAWS, seed, f"hazard {fit.nobs}")
+        predictions = drawn_predictions(
+            given_seasoning(fit), part[complete], PARAMETER_DRAWS, seed, f"hazard {fit.nobs}"
+        )
         drawn[:, np.flatnonzero(rows)[complete]] = list(predictions)
     return drawn
 
@@ -151,6 +153,7 @@ def forecast(
     >>> len(forecast(hazards, history, macro, {"down": np.full(12, -0.01)}, settings, seed=1))
     12
     """
+    check_last_month(history)
     last = live_at_the_end(history)
     origin = month_number(last["month"]).max(initial=0)
     last = last[month_number(last["maturity"]) > origin + 1]

@@ -1,11 +1,12 @@
 """Hazards by loan type: fitting them, testing burnout, and predicting from them."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.partitions.table import Table, added, derive, each, totals, where
@@ -20,6 +21,7 @@ from mortgagelab.studies.statistics import Z_95
 FEWEST_EVENTS = 30
 EVENTS_FOR_OWN_FIT = 1500
 OTHER = "other"
+LOOSE_SEASONING = 0.5  # the standard error of θ1 beyond which a normal draw of it says nothing
 
 Hazards = dict[str, Fit]
 
@@ -98,6 +100,16 @@ def predict(hazards: Hazards, panel: pd.DataFrame) -> np.ndarray:
     for fit, rows, part in by_hazard(hazards, panel):
         hazard[rows] = fit.predict(part)
     return hazard
+
+
+def given_seasoning(fit: Fit) -> Fit:
+    """For drawing parameters. A loose curve trades off against the constant along a bend, so it is held at its estimate."""
+    v = fit._covariance
+    if not (np.isfinite(v).all() and v[0, 0] > LOOSE_SEASONING**2):
+        return fit
+    conditional = v[2:, 2:] - v[2:, :2] @ np.linalg.pinv(v[:2, :2]) @ v[:2, 2:]
+    held = fit.options | {"unidentified": "seasoning"}
+    return replace(fit, options=held, _covariance=linalg.block_diag(np.zeros((2, 2)), conditional))
 
 
 def burnout_test(plain: Hazards, with_burnout: Hazards) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from mortgagelab.estimators.uncertainty import drawn_predictions
 from mortgagelab.studies.formulas import fit_supported, join_terms, mentioned
 from mortgagelab.studies.histories import id_columns, picked
 from mortgagelab.studies.loan_book import MONTH_NAMES
+from mortgagelab.studies.prepayment.hazards import given_seasoning
 from mortgagelab.studies.statistics import column
 
 DAMPINGS = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8)  # the values of k tried, per point and year passed up
@@ -93,7 +94,9 @@ class Improved:
 
     def drawn(self, rows: pd.DataFrame, count: int, seed: int) -> Iterator[np.ndarray]:
         """`predict` under draws of the fit's parameters."""
-        return map(self.scaled, drawn_predictions(self.fit, self.terms(rows), count, seed, "improved hazard"))
+        return map(
+            self.scaled, drawn_predictions(given_seasoning(self.fit), self.terms(rows), count, seed, "improved hazard")
+        )
 
 
 def trust(events: float, months: int) -> float:

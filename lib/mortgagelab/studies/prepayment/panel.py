@@ -13,7 +13,7 @@ from mortgagelab.kernels.refinancing import Offer, burnouts
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
 from mortgagelab.studies.prepayment.incentive import free_amount, penalties_and_incentives, rate_terms
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
-from mortgagelab.studies.statistics import column
+from mortgagelab.studies.statistics import column, first_median
 
 LOAN_TO_INCOME = 3.5  # Appendix A
 EXITS_MISSED = 3  # A month that could show exits, and should have so many, has none one time in twenty.
@@ -83,7 +83,7 @@ def borrower_terms(table: pd.DataFrame, month: np.ndarray) -> dict[str, np.ndarr
         age = (year - column(table, "birth_year", np.nan)) / 10
         if np.isnan(age).any() and not np.isnan(age).all():
             assume(f"{np.isnan(age).mean():.1%} of the rows have no birth_year, and get the median age.")
-            age = np.where(np.isnan(age), np.nanmedian(age), age)
+            age = np.where(np.isnan(age), first_median(age, month), age)
         terms |= {"borrower_age": age, "borrower_age_2": age**2}
     if "borrower_id" in table and "other_parts" not in table:
         parts = table["loan_id"].groupby([table["borrower_id"], whole]).transform("size")

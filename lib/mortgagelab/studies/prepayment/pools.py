@@ -14,6 +14,7 @@ from mortgagelab.estimators.hazard import prepayment_hazard
 from mortgagelab.kernels.contracts import ANNUITY
 from mortgagelab.kernels.refinancing import Offer
 from mortgagelab.studies.formulas import fit_supported, nearest_levels
+from mortgagelab.studies.histories import check_last_month
 from mortgagelab.studies.loan_book import MarketRates
 from mortgagelab.studies.prepayment.hazards import cpr
 from mortgagelab.studies.prepayment.improved import Improved, fit_shape
@@ -23,7 +24,7 @@ from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.statistics import column
 
 USUAL_TERM = 360
-FEWEST_MONTHS = 6  # before an origin
+FEWEST_MONTHS = 6  # before an origin, and after it
 SETTLED_MONTHS = 48  # after so many, the paper's fit at one origin is a safe start for the next
 COUNTDOWNS = ("months_left", "months_fixed")
 ROLLING = ["model", "year", "pool_id", "actual", "predicted", "balance"]
@@ -85,7 +86,12 @@ def pool_months(pools: pd.DataFrame, macro: pd.DataFrame | None, settings: Prepa
         assume(
             f"{settings.pool_penalty_free_share:.0%} of a pool is free of penalty (setting pool_penalty_free_share)."
         )
-    return _panel(pools.sort_values(["pool_id", "month"], ignore_index=True), market, settings)
+    if (called := (pools["smm"] >= 1) & (pools["balance"] == 0)).any():
+        assume(
+            f"Left out: {counted(int(called.sum()), 'row')} in which a whole pool is redeemed, which is the issuer's call and not "
+            f"the borrowers': {listing(pools['pool_id'][called].unique(), most=5)}."
+        )
+    return _panel(pools[~called].sort_values(["pool_id", "month"], ignore_index=True), market, settings)
 
 
 def _mean(rows: pd.DataFrame, name: str) -> float:
@@ -182,7 +188,7 @@ def rolling_pools(
     """
     market, month, tables = _market(panel, macro), month_number(panel["month"]), []
     start = None
-    for origin in range(int(month.min()) // 12 * 12 + 11, int(month.max()), 12):
+    for origin in range(int(month.min()) // 12 * 12 + 11, int(month.max()) - FEWEST_MONTHS + 1, 12):
         past, year = panel[month <= origin], 1970 + (origin + 1) // 12
         if past["month"].nunique() < FEWEST_MONTHS or not (panel["balance"][month == origin] > 0).any():
             continue
@@ -212,6 +218,7 @@ def forecast_pools(
     >>> len(ahead[ahead.model == "improved"])
     12
     """
+    check_last_month(panel, "pool")
     market, origin, tables = _market(panel, macro), int(month_number(panel["month"]).max()), []
     if not (panel["balance"][month_number(panel["month"]) == origin] > 0).any():
         return pd.DataFrame(columns=["model", "path", "month", "year", "cpr", "year_cpr"])

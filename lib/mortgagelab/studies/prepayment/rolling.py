@@ -16,7 +16,7 @@ from mortgagelab.studies.prepayment.hazards import Hazards, cpr, fit_hazards
 from mortgagelab.studies.prepayment.improved import SOURCES, Improved, fit_improved, thinned
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 
-FEWEST_MONTHS = 6  # before an origin
+FEWEST_MONTHS = 6  # before an origin, and after it
 COLUMNS = ["model", "year", "actual", "predicted", "months"]
 
 
@@ -57,7 +57,7 @@ def rolling(
 ) -> pd.DataFrame:
     """Fit the `paper` and `improved` formulas to each December, and forecast the next year's CPR of the loans then alive.
 
-    Of that year only the market rates are used. The rivals are `last_year` and `constant`. The last year may have fewer `months`.
+    Of that year only the market rates are used. The rivals are `last_year` and `constant`. The last year may have as few as six `months`.
 
     >>> formulas = {"paper": "prepaid ~ incentive", "improved": "prepaid ~ refinance"}
     >>> rolling(formulas, history, panel, macro, settings).model.unique().tolist()
@@ -66,7 +66,7 @@ def rolling(
     by_month, market, rows = totals(panel, "month", "prepaid").sort_index(), MarketRates.of(macro), []
     used = mentioned(panel, *formulas.values(), SOURCES, "type")
     models: dict[str, Hazards | Improved] = {}
-    for december in [month for month in by_month.index[FEWEST_MONTHS - 1 : -1] if month.month == 12]:
+    for december in [month for month in by_month.index[FEWEST_MONTHS - 1 : -FEWEST_MONTHS] if month.month == 12]:
         origin, last = month_number([december, by_month.index[-1]])
         months, year = int(min(12, last - origin)), december.year + 1
         live = gather(where(history, lambda p, m=december: (p["month"] == m) & p["exit"].isna(), ["month", "exit"]))  # type: ignore[misc]
@@ -91,14 +91,14 @@ def rolling(
 
 
 def rolling_errors(table: pd.DataFrame) -> pd.Series:
-    """Each model's RMSE of yearly CPR, in points, over the years that all have. Pools are weighted by balance.
+    """Each model's RMSE of yearly CPR, in points, over the years that all have. A part-year counts by its months, and a pool by its balance.
 
     >>> rolling_errors(pd.DataFrame({"model": ["a"], "year": 2020, "actual": 0.1, "predicted": 0.13})).round(6).to_dict()
     {'a': 3.0}
     """
     table = table.dropna(subset=["actual", "predicted"])
     table = table[table.groupby("year")["model"].transform("nunique") == table["model"].nunique()]
-    weight = table.get("balance", pd.Series(1.0, table.index)).astype(float)
+    weight = table.get("balance", pd.Series(1.0, table.index)).astype(float) * table.get("months", 12)
     squares = weight * (table["predicted"] - table["actual"]).astype(float) ** 2
     return 100 * np.sqrt(squares.groupby(table["model"], sort=False).sum() / weight.groupby(table["model"]).sum())
 
@@ -106,8 +106,10 @@ def rolling_errors(table: pd.DataFrame) -> pd.Series:
 def leading(errors: list[pd.Series], paper_converged: bool = True) -> str:
     """ "improved" if its error is below the paper's in most of the tests, or if the paper's fit is unusable; else "paper".
 
+    Data that allows no test is too thin for the paper's model, which is not shrunk.
+
     >>> leading([pd.Series({"improved": 2.0, "paper": 3.0})]), leading([])
-    ('improved', 'paper')
+    ('improved', 'improved')
     """
     wins = [test["improved"] < test["paper"] for test in errors if {"improved", "paper"} <= set(test.index)]
-    return "improved" if not paper_converged or 2 * sum(wins) > len(wins) else "paper"
+    return "improved" if not (paper_converged and wins) or 2 * sum(wins) > len(wins) else "paper"

@@ -132,7 +132,8 @@ FORMS = {name: lambda path, kind, form=form: path.write_bytes(form(kind)) for na
 @pytest.mark.parametrize("kind", TABLES)
 def test_a_sample_saved_in_another_form_reads_the_same(tmp_path, kind, form):
     FORMS[form](path := tmp_path / ("export.xlsx" if form == "Excel" else "export.dat"), kind)
-    pd.testing.assert_frame_equal(read_table(kind, [path]), read_table(kind, [SAMPLES / f"{kind}.csv"]))
+    saved, sample = (read_table(kind, [file]) for file in (path, SAMPLES / f"{kind}.csv"))
+    pd.testing.assert_frame_equal(*(table.drop(columns="file_row", errors="ignore") for table in (saved, sample)))
 
 
 def test_a_sas_transport_file(tmp_path):

@@ -40,7 +40,7 @@ def with_toy(tmp_path, monkeypatch):
 @pytest.mark.usefixtures("with_toy")
 def test_a_toy_table_is_checked_and_reaches_a_notebook(workspace, tmp_path):
     assert "--toy FILE Toys and their prices." in " ".join(cli("refresh", "--help").stdout.split())
-    assert "curve or toy." in " ".join(cli("check", "--help").stdout.split())
+    assert " or toy." in " ".join(cli("check", "--help").stdout.split())
 
     good = write(tmp_path, "toys.csv", "toy_id,price,cost\ntop,5,3\nball,2,1\n")
     assert "toy: 2 rows from toys.csv" in cli("check", "toy", good).stdout

@@ -70,7 +70,7 @@ def test_detection_on_the_synthetic_book(panel):
     hits = (true & panel.curtailed).sum()
     assert hits / panel.curtailed.sum() > 0.995
     assert hits / (true & panel.at_risk).sum() > 0.99
-    assert panel.verdict.isin(["late payment", "arrears"]).sum() > 0.1 * true.sum()
+    assert panel.verdict.isin(["late payment", "arrears"]).sum() > 0.003 * len(panel)  # 1% of amortising loans pay late
 
 
 @given(

@@ -61,8 +61,8 @@ def rolling_scores(table: pd.DataFrame) -> pd.DataFrame:
     At an origin where `same_month` has no forecast, it takes that of `last_year`.
 
     >>> rows = {"origin": 1, "model": "mine", "actual": [100, 100], "expected": [110, 80]}
-    >>> rolling_scores(pd.DataFrame(rows)).round(2).iloc[0].tolist()
-    ['mine', 0.15, 0.05, 1]
+    >>> rolling_scores(pd.DataFrame(rows)).to_dict("records")
+    [{'model': 'mine', 'month_error': 0.15, 'year_error': 0.05, 'origins': 1}]
     """
     gap = table["expected"] - table["actual"]
     sums = (

@@ -34,7 +34,7 @@ class DoubleTrigger:
     `trouble` is the logit of arrears, and `fitted_floor` the floor that a delinquency history gave, if any did.
     Its hazard is smooth, so it needs fewer `draws` than the paper's rule.
 
-    >>> trigger = DoubleTrigger(model, fit_trouble("in_arrears ~ margin", mortgagors(model)), draws=1)
+    >>> trigger = DoubleTrigger(model, trouble, draws=1)
     >>> trigger.floor, round(trigger.rules.pd_anchor, 5)
     (0.3, 0.007)
     """

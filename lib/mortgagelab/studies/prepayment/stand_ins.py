@@ -87,7 +87,7 @@ def stand_in(published: Published, rows: pd.DataFrame, settings: PrepaymentSetti
 
     With the setting cpr_level, they are scaled so that these rows have that CPR by balance, over the twelve calendar months.
 
-    >>> rows = tape_months(step.table("loans"), macro, settings)
+    >>> rows = ml.prepayment.tape_months(step.table("loans"), macro, settings)
     >>> stand_in(step.published("prepayment"), rows, settings.changed(cpr_level=0.05)).level < 1
     True
     """

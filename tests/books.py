@@ -46,15 +46,20 @@ def saved(name):
     return store.load(ROOT / "params" / "estimated" / f"{name}.json")[0]
 
 
-def cash_flow_book(loans, history=None, macro=None, curve=None, scenario=None, national=None, **settings):
+def cash_flow_book(loans, history=None, macro=None, curve=None, scenario=None, national=None, hazards=None, **settings):
     """With the committed estimates from the synthetic book, unless a setting overrides them."""
-    settings, risk = Settings(cash_flows=settings, national=national or {}), published("default_risk")
+    common = {name: settings.pop(name) for name in ("country", "prepayment") if name in settings}
+    settings, risk = Settings(cash_flows=settings, national=national or {}, **common), published("default_risk")
     market = cash_flows.Market.of(loans, curve, macro, scenario, published("cash_flows"), settings)
     behaviour = cash_flows.Behaviour(
         cash_flows.Prepayment.of(
-            saved("prepayment") if macro is not None else None, published("prepayment"), settings, history, macro
+            hazards or (saved("prepayment") if macro is not None else None),
+            published("prepayment"),
+            settings,
+            history,
+            macro,
         ),
         cash_flows.Curtailment.of(saved("curtailment") if macro is not None else None, loans, history, macro, settings),
-        cash_flows.Default.of(None, risk, country_rules("NL", risk, settings.default_risk), settings),
+        cash_flows.Default.of(None, risk, country_rules(market.country or "NL", risk, settings.default_risk), settings),
     )
     return cash_flows.Book.of(loans, market, behaviour)

@@ -15,6 +15,8 @@ cash_flows.project(books.cash_flow_book(tape[:100], small.history, small.macro),
 loans = pd.concat([tape, *(tape.assign(loan_id=tape.loan_id + f"-{i}") for i in range(20))], ignore_index=True)[
     :100_000
 ]
-with timed(f"{len(loans):,} parts, 360 months, seven scenarios and the standard multipliers"):
-    results = cash_flows.project(books.cash_flow_book(loans, small.history, small.macro), shocks)
-print(results.summary[["scenario", "average_life", "value_change", "standard_value_change"]])
+for leading in ("paper", "improved"):
+    with timed(f"{len(loans):,} parts, 360 months, seven scenarios and the standard multipliers; {leading} hazard"):
+        hazards = books.saved("prepayment") | {"leading": leading}
+        results = cash_flows.project(books.cash_flow_book(loans, small.history, small.macro, hazards=hazards), shocks)
+    print(results.summary[["scenario", "average_life", "value_change", "standard_value_change"]])

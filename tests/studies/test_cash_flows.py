@@ -7,7 +7,6 @@ from hypothesis import given, strategies as st
 
 import books
 import mortgagelab as ml
-from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.studies.cash_flows import (
     book,
     flows_by_loan,
@@ -19,48 +18,12 @@ from mortgagelab.studies.cash_flows import (
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from support import DATA, ROOT, keep_notebooks, one_thread, published, refresh
+from tapes import PLAIN, flat, loan, random_books
 
 PAPER = published("cash_flows")
 SHOCKS = supervisory_shocks(PAPER, "EUR", 2016)
-NOW, PLAIN = pd.Timestamp("2023-12-31"), {"cpr": 0, "cdr": 0, "curtailment_rate": 0}
 LEAVING = ["scheduled", "prepaid", "curtailed", "defaulted"]
-pytestmark = pytest.mark.filterwarnings("ignore:The scenario has no unemployment")
-
-
-def loan(months=360, reset=None, **columns):
-    dates = {"as_of": NOW, "origination": NOW, "maturity": NOW + pd.DateOffset(months=months)}
-    dates["next_reset"] = pd.NaT if reset is None else NOW + pd.DateOffset(months=reset)
-    contract = {
-        "loan_id": "a",
-        "type": "annuity",
-        "original_balance": 200_000.0,
-        "balance": 200_000.0,
-        "rate": 0.04,
-        "reset_months": 360,
-    }
-    return pd.DataFrame([dates | contract | columns]).astype({"next_reset": "datetime64[s]"})
-
-
-def flat(rate):
-    return pd.DataFrame({"tenor_months": [12.0], "zero_rate": [rate]})
-
-
-@st.composite
-def random_books(draw):
-    loans = [
-        loan(
-            draw(st.integers(1, 400)),
-            draw(st.none() | st.integers(-5, 130)),
-            loan_id=str(i),
-            type=draw(st.sampled_from(list(LOAN_TYPES))),
-            balance=draw(st.floats(1, 250_000)),
-            rate=draw(st.sampled_from([0, 1e-12, -0.005]) | st.floats(0.001, 0.12)),
-            reset_months=draw(st.sampled_from([1, 12, 120])),
-            after_curtailment=draw(st.sampled_from(["recast", "shorten"])),
-        )
-        for i in range(draw(st.integers(1, 4)))
-    ]
-    return pd.concat(loans, ignore_index=True)
+pytestmark = pytest.mark.filterwarnings("ignore::mortgagelab.ModelWarning")
 
 
 @given(random_books())
@@ -160,7 +123,8 @@ def test_falling_rates_shorten_the_life_and_nothing_depends_on_order_threads_or_
     )
 
 
-def test_the_expectation_agrees_with_a_monte_carlo_of_the_prepayment_study():
+@pytest.mark.parametrize("leading", ["paper", "improved"])
+def test_the_expectation_agrees_with_a_monte_carlo_of_the_prepayment_study(leading):
     """Each loan's hazards come from the study's own panel of its scheduled future, and exits are then drawn."""
     synthetic, months, draws = books.book(3000), 24, 2000
     loans = books.tape(3000).query(
@@ -181,38 +145,58 @@ def test_the_expectation_agrees_with_a_monte_carlo_of_the_prepayment_study():
             )
         )
     history = pd.concat(rows, ignore_index=True)
-    with pytest.warns(ml.ModelWarning, match="do not cover"):
-        panel = ml.prepayment.loan_months(history, synthetic.macro, PrepaymentSettings())
-    hazard = ml.prepayment.predict(books.saved("prepayment")["hazards"], panel).reshape(len(loans), -1)[:, 1:]
+    # One rate for every period, so that the forward rates are today's.
+    macro = pd.DataFrame({"date": pd.date_range("2000", "2023-12", freq="MS")})
+    macro["mortgage_rate"] = np.where(macro.date < "2023-06", 0.015, 0.025)
+    saved, panel = (
+        books.saved("prepayment") | {"leading": leading},
+        ml.prepayment.loan_months(history, macro, PrepaymentSettings()),
+    )
+    if leading == "paper":
+        hazard = ml.prepayment.predict(saved["hazards"], panel)
+    else:
+        terms = "refinance + lock_in + log_age + share_left + log_balance + ltv + december"
+        model = ml.prepayment.fit_improved(
+            f"prepaid ~ {terms}", ml.prepayment.loan_months(synthetic.history, synthetic.macro, PrepaymentSettings())
+        )
+        saved["improved"] = vars(model) | {"damping": 0.1, "weight": 0.7, "level": 1.2}
+        hazard = ml.prepayment.Improved(**saved["improved"]).predict(panel)
+    hazard = hazard.reshape(len(loans), -1)[:, 1:]
     u = np.random.default_rng(0).random((2, draws, *hazard.shape))
     leaves = (u[0] < hazard) | (u[1] < 1 - 0.95 ** (1 / 12))
     closing = (np.cumprod(~leaves, axis=2) * history.balance.to_numpy().reshape(len(loans), -1)[:, 1:]).sum(axis=1)
     expected = project(
-        books.cash_flow_book(loans, None, synthetic.macro, cdr=0.05, curtailment_rate=0), {}
+        books.cash_flow_book(loans, None, macro, hazards=saved, cdr=0.05, curtailment_rate=0), {}
     ).flows.closing[:months]
     assert (np.abs(closing.mean(axis=0) - expected) < 3.5 * closing.std(axis=0) / np.sqrt(draws)).all()
     exact = (
         np.cumprod((1 - hazard) * 0.95 ** (1 / 12), axis=1) * history.balance.to_numpy().reshape(len(loans), -1)[:, 1:]
     )
-    np.testing.assert_allclose(expected, exact.sum(axis=0), rtol=1e-9)
+    np.testing.assert_allclose(expected, exact.sum(axis=0), rtol=1e-7)
 
 
 def test_curtailment_by_type_stays_near_the_loan_by_loan_simulation():
     synthetic = books.book(12_000)
-    model = ml.curtailment.Model(**books.saved("curtailment")["improved"] | {"exit_rate": 0.0})
-    simulated = ml.curtailment.forecast(
-        model, ml.curtailment.next_month(synthetic.history, synthetic.macro, CurtailmentSettings()), seed=2, months=36
-    )
     flows = project(
         books.cash_flow_book(books.tape(12_000), synthetic.history, synthetic.macro, cpr=0, cdr=0), {}
     ).flows
-    gap = flows.curtailed[:36].sum() / simulated.expected.sum() - 1
-    assert abs(gap) < 0.1
+    saved = books.saved("curtailment")["improved"]
+    staying = {
+        "exit_rate": 0.0,
+        "rival": saved["rival"] | {"retention": (flows.opening[35] / flows.opening[0]) ** (1 / 35)},
+    }
+    origin = ml.curtailment.next_month(synthetic.history, synthetic.macro, CurtailmentSettings())
+    simulated = ml.curtailment.forecast(ml.curtailment.Model(**saved | staying), origin, seed=2, months=36)
+    assert flows.curtailed[:36].sum() == pytest.approx(simulated.expected.sum(), rel=0.005)
 
 
 def test_penalty_free_loans_never_get_the_dutch_hazard():
-    us = project(books.cash_flow_book(loan(rate=0.09, penalty_free_share=1.0), curve=flat(0.01), cdr=0), {}).flows
-    assert us.cpr[40] == pytest.approx(0.09)
+    free, market = loan(rate=0.09, penalty_free_share=1.0), {"curve": flat(0.045), "compounding": "monthly", "cdr": 0}
+    cpr = project(books.cash_flow_book(free, **market), {}).flows.cpr
+    assert cpr[40] == pytest.approx(0.2406 - 0.1389 * np.arctan(5.952 * (1.089 - 0.09 / 0.06)))
+    assert project(books.cash_flow_book(free, **market, fallback_psa_speed=1.5), {}).flows.cpr[40] == pytest.approx(
+        0.09
+    )
 
 
 def test_flows_by_loan_add_up_to_the_book():

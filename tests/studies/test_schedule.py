@@ -44,3 +44,25 @@ def test_any_schedule_repays_the_loan_and_is_worth_par(kind, rate, months, extra
     assert (plan[["scheduled", "curtailed", "closing"]] >= 0).all().all()
     assert (plan.scheduled + plan.curtailed).sum() == pytest.approx(1e5)
     assert ((plan.payment + plan.curtailed) / (1 + rate / 12) ** plan.month).sum() == pytest.approx(1e5)
+
+
+def test_a_balloon_stays_through_a_reset_and_an_extra_payment():
+    plain, reset, extra = (
+        ml.schedule(200_000, 0.06, 84, payment=1199.10, **change)
+        for change in ({}, {"resets": {61: 0.06}}, {"extra": {12: 5000}})
+    )
+    np.testing.assert_allclose(reset.payment, plain.payment)
+    assert (extra.payment[12:83] < 1199.10).all()
+    assert extra.payment[83] - extra.payment[82] == pytest.approx(plain.payment[83] - 1199.10)
+    stated = ml.schedule(200_000, 0.06, 84, balloon=plain.payment[83] - 1199.10)
+    np.testing.assert_allclose(stated.payment, plain.payment)
+
+
+def test_a_balloon_loans_penalty_is_its_lost_interest_month_by_month():
+    def interest(rate):
+        return ml.schedule(200_000, rate, 84, balloon=150_000).interest[:60] @ (1 + 0.04 / 12) ** -np.arange(1.0, 61)
+
+    terms = ml.prepayment.refinancing_terms(
+        "annuity", 200_000, 0.06, 0.04, 84, 60, penalty_free_share=0, balloon=150_000
+    )
+    assert terms.penalty[0] == pytest.approx(interest(0.06) - interest(0.04))

@@ -72,6 +72,29 @@ def periods_left(kind: int, balance: float, rate: float, level: float, periods: 
 
 
 @kernel()
+def balloon_instalment(kind: int, balance: float, rate: float, periods: float, balloon: float) -> float:
+    """A loan with a balloon is an interest-only loan of that size, and one that repays the rest."""
+    balloon = min(balloon, balance)
+    return instalment(kind, balance - balloon, rate, periods) + (balloon * rate if kind == ANNUITY else 0.0)
+
+
+@kernel()
+def balloon_left(kind: int, balance: float, rate: float, level: float, periods: float) -> float:
+    """What a kept instalment leaves to be paid at maturity, on top of the last one."""
+    unpaid = balance - level * periods if kind == LINEAR else 0.0
+    if kind == ANNUITY:
+        unpaid = (balance - level * annuity_factor(rate, periods)) * (1.0 + rate) ** periods
+    return min(unpaid, balance) if unpaid > 1e-7 * balance else 0.0
+
+
+@kernel()
+def repriced_instalment(kind: int, balance: float, old: float, new: float, level: float, periods: float) -> float:
+    """At a new rate, the loan ends when it would have, and with the same balloon."""
+    balloon = balloon_left(kind, balance, old, level, periods)
+    return balloon_instalment(kind, balance, new, periods_left(kind, balance, old, level, periods), balloon)
+
+
+@kernel()
 def scheduled_share(kind: int, rate: float, left: float, term: float) -> float:
     """The balance with `left` of `term` periods to go, as a share of the original, if nothing else was paid."""
     left = min(max(left, 0.0), term)
@@ -91,4 +114,14 @@ def scheduled_shares(kind: np.ndarray, rate: np.ndarray, left: np.ndarray, term:
     out = np.empty(len(kind))
     for i in range(len(out)):
         out[i] = scheduled_share(kind[i], rate[i], left[i], max(term[i], 1.0))
+    return out
+
+
+@kernel()
+def instalments(
+    kind: np.ndarray, balance: np.ndarray, rate: np.ndarray, left: np.ndarray, balloon: np.ndarray
+) -> np.ndarray:
+    out = np.empty(len(kind))
+    for i in range(len(out)):
+        out[i] = balloon_instalment(kind[i], balance[i], rate[i], left[i], balloon[i])
     return out

@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortgagelab.kernels.contracts import ANNUITY, instalment, periods_left, principal_due, scheduled_share
+from mortgagelab.kernels.contracts import (
+    ANNUITY,
+    balloon_instalment,
+    balloon_left,
+    periods_left,
+    principal_due,
+    scheduled_share,
+)
 from mortgagelab.kernels.jit import inner
 
 VERDICTS = (
@@ -53,6 +60,7 @@ class Months(NamedTuple):
     left: np.ndarray
     term: np.ndarray
     original: np.ndarray
+    balloon: np.ndarray
     custom: np.ndarray  # after a curtailment, as the data gives it
 
 
@@ -107,6 +115,11 @@ def _principal(h: Months, i: int, balance: float, level: float, day_count: int) 
 
 
 @inner(inline="always")
+def _instalment(h: Months, i: int, balance: float, left: float) -> float:
+    return balloon_instalment(h.kind[i], balance, h.rate[i], left, h.balloon[i])
+
+
+@inner(inline="always")
 def _implied_level(h: Months, i: int, opening: float, day_count: int) -> float:
     interest = opening * h.rate[i] * accrual(day_count, h.month[i]) if h.kind[i] == ANNUITY else 0.0
     return opening - h.balance[i] + interest
@@ -115,22 +128,26 @@ def _implied_level(h: Months, i: int, opening: float, day_count: int) -> float:
 @inner(inline="always")
 def _starting(h: Months, i: int, opening: float, modified: bool, day_count: int, custom: int) -> Schedule:
     """A loan whose curtailments shorten it still pays its original instalment."""
-    recast = kept = instalment(h.kind[i], opening, h.rate[i], h.left[i])
+    recast = kept = _instalment(h, i, opening, h.left[i])
     if custom != RECAST and not modified:
-        on_schedule = h.original[i] * scheduled_share(h.kind[i], h.rate[i], h.left[i], h.term[i])
+        share = scheduled_share(h.kind[i], h.rate[i], h.left[i], h.term[i])
+        on_schedule = h.balloon[i] + (h.original[i] - h.balloon[i]) * share
         if opening <= 1.02 * on_schedule:  # Well above it, it was reset to a lower rate before it was first seen.
-            kept = instalment(h.kind[i], on_schedule, h.rate[i], h.left[i])
+            kept = _instalment(h, i, on_schedule, h.left[i])
     return Schedule(kept if custom == SHORTEN else recast, kept, day_count, custom, False)
 
 
 @inner(inline="always")
 def _at_new_rate(h: Months, i: int, balance: float, level: float, old: float, new: float) -> float:
-    return instalment(h.kind[i], balance, new, periods_left(h.kind[i], balance, old, level, h.left[i]))
+    """Only a stated balloon is kept: a level that was learned may imply one by its noise."""
+    kind, left = h.kind[i], h.left[i]
+    balloon = min(h.balloon[i], balloon_left(kind, balance, old, level, left))
+    return balloon_instalment(kind, balance, new, periods_left(kind, balance, old, level, left), balloon)
 
 
 @inner(inline="always")
 def _highest_level(h: Months, i: int, opening: float, level: float) -> float:
-    return max(level, instalment(h.kind[i], opening, h.rate[i], max(h.left[i] - TERM_SLACK, h.left[i] / 2)))
+    return max(level, _instalment(h, i, opening, max(h.left[i] - TERM_SLACK, h.left[i] / 2)))
 
 
 @inner(inline="always")
@@ -165,7 +182,7 @@ def _learned(
                 custom = SHORTEN if level == max(known.level, known.other) else RECAST
             return Schedule(paid, paid, day_count, custom, True), True
     if abs(paid - _implied_level(h, i - 1, before, day_count)) <= same:
-        lowest = min(known.level, instalment(h.kind[i], opening, h.rate[i], h.left[i] + TERM_SLACK))
+        lowest = min(known.level, _instalment(h, i, opening, h.left[i] + TERM_SLACK))
         highest = max(_highest_level(h, i, opening, known.level), known.other)
         if (1 - slack) * lowest <= paid <= (1 + slack) * highest:
             return Schedule(paid, paid, day_count, known.custom, True), True
@@ -208,7 +225,7 @@ def _after_curtailment(h: Months, i: int, known: Schedule) -> Schedule:
     if h.shortened[i]:
         level = max(known.level, known.other) if known.custom == UNKNOWN else known.level
         return Schedule(level, level, known.day_count, SHORTEN, known.confirmed)
-    recast = instalment(h.kind[i], h.balance[i], h.rate[i], h.left[i] - 1)
+    recast = _instalment(h, i, h.balance[i], h.left[i] - 1)
     if h.custom[i] == UNKNOWN:  # A borrower may choose anew each time, so both levels stay in doubt.
         level = known.level if known.custom == SHORTEN else recast
         other = recast if known.custom == SHORTEN else max(known.level, known.other)

@@ -42,6 +42,7 @@ class Parts(NamedTuple):
     kind: np.ndarray
     balance: np.ndarray
     saved: np.ndarray
+    balloon: np.ndarray
     rate: np.ndarray
     months_left: np.ndarray
     years_left: np.ndarray  # whole ones, and at least 1
@@ -278,7 +279,7 @@ def _repay(p: Parts, who: Borrowers, how: Behaviour, rules: Rules, at: Place, t:
 
 
 @inner(fastmath=REORDER)
-def _pay(factors: np.ndarray, n: int, j: int, w: Work) -> tuple[float, float]:
+def _pay(factors: np.ndarray, balloon: float, n: int, j: int, w: Work) -> tuple[float, float]:
     """One part's year in every lane. Returns the sums of its opening balances and of its payments."""
     rate, principal, on_balance, on_saved = factors[RATE], factors[PRINCIPAL], factors[ON_BALANCE], factors[ON_SAVED]
     balance, saved, gross = w.held[BALANCE, j], w.held[SAVED, j], w.lanes[YEAR_GROSS]
@@ -287,9 +288,10 @@ def _pay(factors: np.ndarray, n: int, j: int, w: Work) -> tuple[float, float]:
     for d in range(n):
         opening, savings = balance[d], saved[d]
         deposit = max(opening * on_balance - savings * on_saved, 0.0)
-        payment = opening * (rate + principal) + deposit
+        repaid = max(opening - balloon, 0.0) * principal
+        payment = opening * rate + repaid + deposit
         gross[d] += payment
-        balance[d] = opening - opening * principal
+        balance[d] = opening - repaid
         saved[d] = kept * (savings * (1 + rate) + deposit)
         debt, paid = debt + opening, paid + payment
     return debt, paid
@@ -328,7 +330,7 @@ def _run(p: Parts, who: Borrowers, how: Behaviour, repays: bool, rules: Rules, a
         for j in range(high - low):
             left = p.years_left[low + j]
             if t < left:
-                debt, paid = _pay(w.plan[s, j, t], n, j, w)
+                debt, paid = _pay(w.plan[s, j, t], p.balloon[low + j], n, j, w)
                 interest = debt * w.plan[s, j, t, RATE]
                 net = paid - rules.tax * interest * (t < p.relief_years[low + j])
                 for row, value in enumerate((paid, net, interest, debt)):

@@ -30,6 +30,7 @@ class Offer(NamedTuple):
     fixed: Number
     tax: Number
     cost: Number
+    balloon: Number  # due at maturity, on top of the last instalment
 
 
 @inner()
@@ -47,17 +48,23 @@ def _discounted_balance(kind: int, coupon: float, market: float, left: float, fi
     return level
 
 
+@inner(inline="always")
+def _with_balloon(o: Offer, coupon: float, fixed: float, level: float) -> float:
+    """A balloon stays, as an interest-only loan does."""
+    staying = min(o.balloon / o.balance, 1.0)
+    return staying * level + (1.0 - staying) * _discounted_balance(o.kind, coupon, o.market, o.left, fixed, level)
+
+
 @inner()
 def penalty_and_incentive(o: Offer) -> tuple[float, float]:
     fixed = min(o.fixed, o.left)
     if fixed <= 0.0 or o.balance <= 0.0:
         return 0.0, 0.0
     level = annuity_factor(o.market, fixed)
-    old = _discounted_balance(o.kind, o.coupon, o.market, o.left, fixed, level)
-    new = _discounted_balance(o.kind, o.market, o.market, o.left, fixed, level)
+    old, new = _with_balloon(o, o.coupon, fixed, level), _with_balloon(o, o.market, fixed, level)
     compared = new
     if o.penalty_rate != o.market:
-        compared = _discounted_balance(o.kind, o.penalty_rate, o.market, o.left, fixed, level)
+        compared = _with_balloon(o, o.penalty_rate, fixed, level)
     penalty = max(0.0, o.balance - o.free) * max(0.0, o.coupon * old - o.penalty_rate * compared)
     added = (1.0 - o.tax) * (penalty + o.cost)
     # To the lender a savings loan is an annuity on the net debt, while the tax relief is on the gross debt.
@@ -70,10 +77,12 @@ def penalty_and_incentive(o: Offer) -> tuple[float, float]:
 
 @kernel(parallel=True)
 def incentives(o: Offer, penalty: np.ndarray, incentive: np.ndarray) -> None:
-    kind, balance, saved, free, coupon, market, penalty_rate, left, fixed, tax, cost = o
+    kind, balance, saved, free, coupon, market, penalty_rate, left, fixed, tax, cost, balloon = o
     for i in prange(len(kind)):
         own, new, compared = coupon[i] / 12, market[i] / 12, penalty_rate[i] / 12
-        one = Offer(kind[i], balance[i], saved[i], free[i], own, new, compared, left[i], fixed[i], tax[i], cost[i])
+        one = Offer(
+            kind[i], balance[i], saved[i], free[i], own, new, compared, left[i], fixed[i], tax[i], cost[i], balloon[i]
+        )
         penalty[i], incentive[i] = penalty_and_incentive(one)
 
 

@@ -105,7 +105,7 @@ def live(loans: Loans, world: World, out: np.ndarray) -> int:
         for month in range(start, len(world.shock)):
             left, fixed = maturity - month + 1.0, min(reset, maturity) - month + 1.0
             market = world.market[month] / 12
-            offer = Offer(kind, shown, saved, free, rate / 12, market, market, left, fixed, tax, cost)
+            offer = Offer(kind, shown, saved, free, rate / 12, market, market, left, fixed, tax, cost, 0.0)
             hazard = _hazard(loans, i, planted, month, offer)
             if kind == SAVINGS:
                 saved = min(due, saved * (1 + rate / 12) + savings_deposit(due, saved, rate / 12, left))

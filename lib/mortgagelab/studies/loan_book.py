@@ -9,9 +9,8 @@ import pandas as pd
 
 from mortgagelab.data.tables.common.contracts import require_contracts
 from mortgagelab.data.tables.common.months import at_start, first_rows, month_number
-from mortgagelab.data.tables.common.schema import FIXATIONS, LOAN_TYPES
-from mortgagelab.data.tables.macro import resample
-from mortgagelab.errors import InputError, assume, caution
+from mortgagelab.data.tables.common.schema import LOAN_TYPES
+from mortgagelab.errors import InputError, assume
 from mortgagelab.kernels.contracts import ANNUITY, LIFE, SAVINGS, scheduled_shares
 from mortgagelab.studies.national import NATIONS, Nations
 from mortgagelab.studies.statistics import column
@@ -73,6 +72,10 @@ class Contracts:
         return np.where(np.isnan(stated), np.maximum(self.left + self.now - self.origination, 1.0), stated)
 
     @cached_property
+    def balloon(self) -> np.ndarray:
+        return np.minimum(column(self.table, "balloon"), column(self.table, "original_balance"))
+
+    @cached_property
     def countries(self) -> dict[str | None, np.ndarray]:
         return self.nations.rows(self.table)
 
@@ -104,6 +107,12 @@ class Contracts:
         ahead = self.at_start(month_number(self.table["next_reset"])) - self.now
         overdue = ahead < 0
         ahead[overdue] %= period[overdue]
+        undated, stated = np.isnan(ahead), column(self.table, "reset_months", np.nan)
+        if (floating := undated & (stated < 12)).any():
+            assume("A loan with a blank next_reset floats if its reset_months is under 12, counted from origination.")
+            ahead[floating] = (period - (self.now - self.origination).clip(0) % period)[floating]
+        if (undated & (stated >= 12) & (stated < self.left)).any():
+            assume("A loan with a blank next_reset is fixed for life, even if it has a reset_months of 12 or more.")
         return np.where(np.isnan(ahead), np.inf, ahead)
 
     @cached_property
@@ -128,7 +137,10 @@ class Contracts:
     def on_schedule(self, rate: np.ndarray, rows: np.ndarray, kind: int | None = None) -> np.ndarray:
         """The share of the original loan that these rows would still owe, had only the schedule been paid."""
         kinds = self.kind[rows] if kind is None else np.full(int(rows.sum()), kind)
-        return np.asarray(scheduled_shares(kinds, rate[rows] / 12, self.left[rows], self.term[rows]))
+        share = scheduled_shares(kinds, rate[rows] / 12, self.left[rows], self.term[rows])
+        if kind is None and "balloon" in self.table:
+            share += (1 - share) * self.balloon[rows] / column(self.table, "original_balance")[rows]
+        return np.asarray(share)
 
     def saved(self, balance: np.ndarray, rate: np.ndarray, reported: np.ndarray | None = None) -> np.ndarray:
         """A savings loan's pot: as reported, or else rebuilt from the schedule."""
@@ -161,37 +173,3 @@ class Contracts:
     def paying_as(self) -> np.ndarray:
         """The type whose schedule the reported balance follows."""
         return np.where(self.savings_are_net, ANNUITY, self.kind) if self.savings_are_net.any() else self.kind
-
-
-@dataclass(frozen=True)
-class MarketRates:
-    """Mortgage rates as (fixed period, month). Before and after the data, the nearest month stands."""
-
-    first_month: int
-    rates: np.ndarray
-
-    @classmethod
-    def of(cls, macro: pd.DataFrame | None) -> "MarketRates | None":
-        if macro is None:
-            return None
-        names = [name for name in ("mortgage_rate", *FIXATIONS) if name in macro and macro[name].notna().any()]
-        if not names:
-            return None
-        monthly = resample(macro[["date", *names]], "M")
-        rates = [monthly[name if name in names else names[0]].ffill().bfill() for name in FIXATIONS]
-        return cls(monthly.index[0].ordinal, np.array(rates))
-
-    def at(self, month: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-        position = month.astype(np.int64) - self.first_month
-        if (outside := (position < 0) | (position >= self.rates.shape[1])).any():
-            caution(
-                f"The mortgage rates do not cover {outside.mean():.1%} of the loan-months, which take the nearest month's. Extend --macro."
-            )
-        period = 0 if (self.rates == self.rates[0]).all() else np.searchsorted(list(FIXATIONS.values())[:-1], fixed)
-        return np.asarray(self.rates[period, position.clip(0, self.rates.shape[1] - 1)])
-
-    def extended(self, after: int, shifts: np.ndarray) -> "MarketRates":
-        """The rates up to a month, and then that month's plus each shift."""
-        first = min(self.first_month, after)
-        known = self.rates.take(np.arange(first, after + 1) - self.first_month, axis=1, mode="clip")
-        return MarketRates(first, np.c_[known, known[:, -1:] + shifts])

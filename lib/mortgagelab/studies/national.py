@@ -15,7 +15,7 @@ SHIPPED = tomllib.loads(resources.files(__package__).joinpath("national.toml").r
 
 # A study's own setting of the same name has the same type.
 Amount = Annotated[float, Field(ge=0)]
-Currency = Literal["EUR", "USD"]
+Currency = Annotated[str, Field(pattern="^[A-Z]{3}$")]
 PensionAges = Annotated[list[tuple[int, int]], Field(min_length=1)]
 ReliefYears = Annotated[int, Field(ge=0, le=200)]
 ReplacementRates = Annotated[list[Share], Field(min_length=1)]
@@ -58,9 +58,13 @@ class NationalRules(Strict):
 
 
 class Nations:
-    """Every country's rules. `given` holds the user's tables, by two-letter code or as "default"."""
+    """Every country's rules. `given` holds the user's tables, by two-letter code or as "default".
 
-    def __init__(self, given: dict[str, dict[str, Any]]) -> None:
+    `home` is the country of rows that name none.
+    """
+
+    def __init__(self, given: dict[str, dict[str, Any]], home: str | None = None) -> None:
+        self.home = home
         self.given: dict[str, dict[str, Any]] = {}
         for name, table in given.items():
             self.given.setdefault(_code(name), {}).update(table)
@@ -71,7 +75,7 @@ class Nations:
             self.countries[code] = NationalRules.checked(table, f"national.{code}")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Nations) and self.given == other.given
+        return isinstance(other, Nations) and (self.given, self.home) == (other.given, other.home)
 
     def of(self, country: str | None) -> NationalRules:
         return self.countries.get(country or "", self.default)
@@ -82,12 +86,10 @@ class Nations:
 
     def rows(self, table: pd.DataFrame) -> dict[str | None, np.ndarray]:
         """The rows of each country that has rules of its own; and under None, the others."""
-        found: dict[str | None, np.ndarray] = {}
-        others = np.ones(len(table), bool)
-        for code in self.countries if "country" in table else ():
-            found[code] = table["country"].isin([code]).to_numpy()
-            others &= ~found[code]
-        found[None] = others
+        places, names = pd.factorize(table["country"]) if "country" in table else (np.full(len(table), -1), [])
+        codes = [*(str(name).strip().upper() for name in names), self.home]
+        own = np.array([code if code in self.countries else "" for code in codes])
+        found = {str(code) or None: (own == code)[places] for code in np.unique(own)}
         return {code: rows for code, rows in found.items() if rows.any()}
 
 

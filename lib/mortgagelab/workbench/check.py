@@ -48,6 +48,9 @@ def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None,
             console.print(f"{label}: {listing(sorted(names), most=20)}")
     for note in table.attrs["notes"]:
         console.print(f"Note: {note}")
+    for name, question in TABLES[kind].asks.items():
+        if name not in flags and (name not in table or table[name].isna().all()):
+            console.print(question)
     if out:
         write_table(table, out)
         console.print(f"Wrote {out}")

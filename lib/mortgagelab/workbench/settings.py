@@ -54,7 +54,7 @@ class CommonSettings(Strict):
 
     @model_validator(mode="after")
     def _hand_out_national_rules(self) -> Self:
-        nations = Nations(self.national)
+        nations = Nations(self.national, self.country)
         for name, section in list(self):
             if isinstance(section, StudySettings):
                 vars(self)[name] = section.under(nations, self.country)

@@ -21,6 +21,6 @@ def recognises(source: Source) -> bool:
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     for source in sources:
         sheet = request.sheet(source, _COLUMNS)
-        request.findings.origins[source.name] = dict(zip(TABLES["curve"].columns, _COLUMNS, strict=True))
+        request.findings.origins[source.name] = dict(zip(TABLES["curve"].columns, _COLUMNS, strict=False))
         rate = sheet.rate("rate", TABLES["curve"].columns["zero_rate"], "percent")
         yield sheet.table({"date": sheet.date("rate_dt"), "tenor_months": sheet.number("tenor"), "zero_rate": rate})

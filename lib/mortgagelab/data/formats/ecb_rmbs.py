@@ -66,6 +66,7 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
             "birth_year": sheet.optional("AR18"),
             "penalty_free_share": percent(sheet, "AR101", "penalty_free_share"),
             "months_delinquent": sheet.optional("AR170"),
+            "defaulted": european.in_default(sheet, "AR166", ["3"]),
         }
         columns["house_value"] = european.house_values(whole, value, "AR3", "AR7", "AR1")[sheet.cells.index]
         columns |= european.resets(sheet, columns, coded(sheet, "AR107", _RATE_TYPES), "AR114", "AR111")

@@ -15,7 +15,7 @@ from mortgagelab.errors import InputError, counted
 
 NAME = "ESMA Annex 2"
 KINDS = ["loans"]
-_LOAN = [f"RREL{n}" for n in (2, 3, 4, 5, 6, 16, 20, 23, 24, 29, 30, 35, 42, 43, 47, 51, 59, 69)]
+_LOAN = [f"RREL{n}" for n in (2, 3, 4, 5, 6, 16, 20, 23, 24, 28, 29, 30, 35, 41, 42, 43, 46, 47, 51, 59, 68, 69)]
 _COLLATERAL = [f"RREC{n}" for n in (2, 3, 4, 13, 16, 17, 23)]
 _NAMED = {"loan_id": "RREL2", "as_of": "RREL6", "origination": "RREL23", "maturity": "RREL24"}
 _NAMED |= {"original_balance": "RREL29", "balance": "RREL30", "rate": "RREL43", "reset_months": "RREL47"}
@@ -100,6 +100,11 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
             "rate": percent(sheet, sheet.label("RREL43"), "rate"),
             "income_y": european.income(sheet, "RREL16", "RREL20"),
             "penalty_free_share": percent(sheet, "RREL59", "penalty_free_share"),
+            "currency": sheet.optional_text("RREL28"),
+            "balloon": sheet.optional("RREL41"),
+            "margin": percent(sheet, "RREL46", "margin"),
+            "months_delinquent": sheet.optional("RREL68") // 30,
+            "defaulted": european.in_default(sheet, "RREL69", ["DFLT", "NDFT", "DTCR", "DADB"]),
         }
         columns |= european.resets(sheet, columns, coded(sheet, "RREL42", _RATE_TYPES), "RREL51", "RREL47")
         # Collateral has no date of its own: it belongs to the tape in its workbook, or in its place in the list.

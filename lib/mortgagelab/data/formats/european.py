@@ -69,7 +69,13 @@ def resets(sheet: Sheet, columns: dict[str, Any], kind: pd.Series, date: str, in
             f"{interval} months from origination, or every {DEFAULT_PERIOD} without it."
         )
         reset = reset.mask(undated, pd.Series(month_start(now + every - (now - start) % every), index=reset.index))
+    period = period.mask((kind == FOR_LIFE) & (period < 12))  # It would mark the loan as floating.
     return {"next_reset": reset.mask(kind == FOR_LIFE), "reset_months": period.mask(kind == THEN_FLOATING, 1.0)}
+
+
+def in_default(sheet: Sheet, status: str, codes: list[str]) -> pd.Series:
+    found = sheet.optional_text(status).str.upper().str.removesuffix(".0")
+    return found.isin(codes).astype("boolean").mask(found.isna())
 
 
 def income(sheet: Sheet, *fields: str) -> pd.Series:

@@ -19,7 +19,7 @@ SINGLE = Layout(
     {2: r"\w+", 3: r"\d{5,6}(\.0)?"},
     """2 loan_id, 3 month, 8 original_rate, 9 rate, 10 original_balance, 12 balance, 13 original_term, 14 origination,
     19 maturity, 20 ltv, 22 borrowers, 24 credit_score, 26 first_time_buyer, 28 property, 30 occupancy, 35 rate_type,
-    37 interest_only, 40 delinquency, 42 modified, 44 exit, 108 deferred""",
+    37 interest_only, 40 delinquency, 42 modified, 44 exit, 63 set_aside, 108 deferred""",
 )
 PERFORMANCE = Layout(
     range(28, 33),
@@ -47,6 +47,7 @@ def _month(sheet: Sheet, month_format: str, maturity_format: str) -> dict[str, o
         "exit": agency.exits(sheet, _EXITS),
         "months_delinquent": agency.count(sheet, "delinquency"),
         "modified": agency.is_one_of(sheet, "modified", "Y") | (sheet.total("deferred") > 0),
+        "deferred_balance": sheet.total("deferred", "set_aside"),
         "rate": sheet.rate("rate", RATE, "percent"),
         "maturity": sheet.date("maturity", maturity_format),
     }

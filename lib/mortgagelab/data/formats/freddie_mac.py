@@ -44,6 +44,7 @@ def _month(sheet: Sheet) -> dict[str, object]:
         "exit": agency.exits(sheet, _EXITS),
         "months_delinquent": agency.count(sheet, "delinquency"),
         "modified": modified,
+        "deferred_balance": sheet.total("deferred"),
         # The loan's age is not read from this column, which restarts at a modification.
         "rounded": (sheet.number("age") <= 6) & (balance % 1000 == 0),
         "rate": sheet.rate("rate", RATE, "percent").where(lambda rate: (rate > 0) | (balance > 0)),

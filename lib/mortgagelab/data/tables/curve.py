@@ -11,6 +11,7 @@ TABLE = Table(
         "date": Column("date"),
         "tenor_months": Column("number", required=True, low=0, high=1200),
         "zero_rate": replace(INTEREST, required=True, near_zero=True),
+        "currency": Column("text"),
     },
-    key=("date", "tenor_months"),
+    key=("currency", "date", "tenor_months"),
 )

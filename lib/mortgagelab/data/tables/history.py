@@ -11,7 +11,7 @@ import pandas as pd
 from mortgagelab.data.files.columns import Column
 from mortgagelab.data.files.notes import Count
 from mortgagelab.data.files.problems import FILE, ROW, Findings
-from mortgagelab.data.tables.common.contracts import MONTHLY, check_dates
+from mortgagelab.data.tables.common.contracts import ASKS, MONTHLY, check_contracts
 from mortgagelab.data.tables.common.months import first_rows, month_number, month_start
 from mortgagelab.data.tables.common.schema import AMOUNT, CONTRACT, CONTRACT_COLUMNS, EXITS, FLAG, ID, NEEDED_AMOUNT
 from mortgagelab.data.tables.common.table import Panel, Table
@@ -45,7 +45,9 @@ def join_contracts(history: pd.DataFrame, contracts: pd.DataFrame, findings: Fin
     elif moving:
         findings.note(f"The history has no {listing(moving)}, so the tape's value stands for every month.")
     contracts = contracts.sort_values("as_of", kind="stable") if "as_of" in contracts else contracts
-    contracts = contracts.drop_duplicates("loan_id").drop(columns=["as_of", FILE, ROW, *MONTHLY], errors="ignore")
+    contracts = contracts.drop_duplicates("loan_id").drop(
+        columns=["as_of", FILE, ROW, "defaulted", *MONTHLY], errors="ignore"
+    )
     position = pd.Index(contracts["loan_id"]).get_indexer(history["loan_id"])
     # Today's tape lacks the loans that have ended, which does no harm if the history holds their contracts.
     lacking = (position < 0) & (not set(CONTRACT_COLUMNS) <= set(history))
@@ -119,7 +121,8 @@ TABLE = Table(
     },
     key=("loan_id", "month"),
     records=True,
-    check=check_dates,
+    check=check_contracts,
+    asks=ASKS,
     finish=lambda rows, reading: finish_history(rows, reading.findings),
     panel=Panel(
         unit="loan_id",

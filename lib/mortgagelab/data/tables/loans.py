@@ -4,14 +4,22 @@ A row a loan part. Tapes of several dates may be stacked, and a history's last m
 """
 
 from mortgagelab.data.files.columns import Column
-from mortgagelab.data.tables.common.contracts import check_dates, has_tape, latest_tape, tapes_of
-from mortgagelab.data.tables.common.schema import CONTRACT, ID, NEEDED_AMOUNT
+from mortgagelab.data.tables.common.contracts import ASKS, check_contracts, has_tape, latest_tape, tapes_of
+from mortgagelab.data.tables.common.schema import CONTRACT, FLAG, ID, NEEDED_AMOUNT
 from mortgagelab.data.tables.common.table import Snapshots, Table
 
 TABLE = Table(
-    {"loan_id": ID, "as_of": Column("date", required=True), "balance": NEEDED_AMOUNT, **CONTRACT},
+    {
+        "loan_id": ID,
+        "as_of": Column("date", required=True),
+        "balance": NEEDED_AMOUNT,
+        **CONTRACT,
+        "months_delinquent": Column("number", low=0),
+        "defaulted": FLAG,
+    },
     key=("as_of", "loan_id"),
     records=True,
-    check=check_dates,
+    check=check_contracts,
+    asks=ASKS,
     snapshots=Snapshots(stack="tapes", latest=latest_tape, panel="history", in_panel=has_tape, of_panel=tapes_of),
 )

@@ -21,6 +21,7 @@ from mortgagelab.studies.cash_flows.valuation import (
     Results,
     flows_by_loan,
     ladder,
+    outlier_test,
     project,
     standard_errors,
     value_against_rates,
@@ -28,5 +29,5 @@ from mortgagelab.studies.cash_flows.valuation import (
 
 __all__ = [
     "Behaviour", "Book", "Curtailment", "Default", "Market", "Prepayment", "Results", "Shock", "flows_by_loan",
-    "ladder", "project", "standard_errors", "supervisory_shocks", "value_against_rates",
+    "ladder", "outlier_test", "project", "standard_errors", "supervisory_shocks", "value_against_rates",
 ]  # fmt: skip

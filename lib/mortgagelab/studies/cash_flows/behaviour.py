@@ -9,12 +9,12 @@ import pandas as pd
 
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.partitions.table import Table, each
-from mortgagelab.data.synthetic.table_5 import COLUMN_OF
 from mortgagelab.data.tables.common.contracts import live_at_the_end
 from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.estimators.fit import Fit
+from mortgagelab.kernels.cash_flows import Equity, equity_terms
 from mortgagelab.studies import curtailment, prepayment
 from mortgagelab.studies.cash_flows.market import Market
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
@@ -24,10 +24,15 @@ from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.bridge import Bridge
 from mortgagelab.studies.default_risk.settings import Rules
 from mortgagelab.studies.histories import at_random, histories_of
+from mortgagelab.studies.prepayment.hazards import OTHER
+from mortgagelab.studies.prepayment.improved import Improved
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
+from mortgagelab.studies.prepayment.stand_ins import StandIn, published_curves
 from mortgagelab.studies.statistics import ratio
 
 ACTIVE_LOANS, FEWEST_OF_TYPE = 6000, 200
+REFERENCE_SPREAD = 0.25  # of log LTV around reference_ltv, in the 2019 SCF
+DRIFT_YEARS = 5  # A house drifts from the index for so long.
 
 
 def monthly(yearly: Any) -> Any:
@@ -42,7 +47,7 @@ def _highest_incentives(panel: pd.DataFrame) -> pd.Series:
 
 @dataclass(frozen=True)
 class Prepayment:
-    """The source of full prepayment: the setting cpr or psa_speed; else `saved` hazards; else Table 5, with a PSA speed for penalty-free loans.
+    """The source of full prepayment: the setting cpr or psa_speed; else the leading `saved` hazard; else the published curves.
 
     >>> Prepayment.of(step.load("prepayment"), step.published("prepayment"), settings).source
     'a constant CPR of 8.0% (setting cpr)'
@@ -52,8 +57,10 @@ class Prepayment:
     hazards: dict[str, Fit]
     _by_age: np.ndarray
     _settings: PrepaymentSettings
-    _means: dict[str, float] | None = None  # of the published hazard's terms, for a tape that lacks them
+    _stand_in: StandIn | None = None
+    _improved: Improved | None = None
     _highest: pd.Series | None = None
+    _level: float = 1.0  # that gives the setting cpr_level
 
     @classmethod
     def of(
@@ -75,13 +82,16 @@ class Prepayment:
             return cls(source, {}, prepayment.psa(ages, s.psa_speed), rules)
         by_age = prepayment.psa(ages, s.fallback_psa_speed)
         if saved is None:
-            fits = {column: prepayment.published_hazard(published, column) for column in set(COLUMN_OF.values())}
-            hazards = {kind: fits[column] for kind, column in COLUMN_OF.items()}
-            source = (
-                "the published hazard (Charlier and van Bussel, 2001, Table 5); "
-                f"for penalty-free loans, {s.fallback_psa_speed:.0%} of the PSA curve (setting fallback_psa_speed)"
-            )
-            return cls(source, hazards, by_age, rules, published["savings_means"].to_dict())
+            curves, free = published_curves(published, rules), "the OTS curve"
+            if "fallback_psa_speed" in s.model_fields_set:
+                free = f"{s.fallback_psa_speed:.0%} of the PSA curve (setting fallback_psa_speed)"
+            source = f"the published hazard (Charlier and van Bussel, 2001, Table 5); for penalty-free loans, {free}"
+            level = "" if rules.cpr_level is None else f"; scaled to a CPR of {rules.cpr_level:.1%} (setting cpr_level)"
+            return cls(source + level, curves.hazards, by_age, rules, curves)
+        if saved.get("leading") == "improved":
+            model = Improved(**saved["improved"])
+            source = "the improved hazard fitted by the prepayment study"
+            return cls(source, {OTHER: model.fit}, by_age, rules, _improved=model)
         hazards, highest = saved["hazards"], None
         if any(fit.options.get("unidentified") for fit in hazards.values()):
             caution(
@@ -112,6 +122,7 @@ class Curtailment:
     _origin: pd.DataFrame | None = None
     _months: int = 0
     _seed: int = 0
+    _skipped: int = 0  # months from the history's end to the calendar month of the tape
 
     @classmethod
     def of(
@@ -130,7 +141,8 @@ class Curtailment:
             lacking = {*model.event.variables, *model.rate.variables} - set(origin) if len(origin) else {"a live loan"}
             if not lacking:
                 source = "the improved model fitted by the curtailment study"
-                return cls(source, _model=model, _origin=origin, _months=s.activity_months, _seed=settings.seed)
+                skipped = int(month_number(loans["as_of"]).max() + 1 - month_number(origin["month"]).max()) % 12
+                return cls(source, 0.0, model, origin, s.activity_months, settings.seed, skipped)
             caution(f"The fitted curtailment model cannot be used: this data lacks {', '.join(sorted(lacking))}.")
         rate = s.fallback_curtailment_rate
         source = f"a constant {rate:.1%} of the balance a year, our assumption (setting fallback_curtailment_rate)"
@@ -141,14 +153,15 @@ class Curtailment:
         if self._model is None or self._origin is None:
             return np.full((len(LOAN_TYPES), months), monthly(self._rate))
         rates, kind = market.mortgage_rates(self._months, shock)[2], self._origin["kind"].to_numpy(np.int64)
-        copies = min(max(ACTIVE_LOANS // len(kind), 1), 200)
-        steps = project(self._model, self._origin, self._months, self._seed, copies, rates[:-1] - rates[0])
-        kinds, (cash, base) = np.tile(kind, copies), np.zeros((2, len(LOAN_TYPES), self._months))
-        for month, step in enumerate(steps):
+        copies, simulated = min(max(ACTIVE_LOANS // len(kind), 1), 200), self._skipped + self._months
+        shifts = np.r_[np.zeros(self._skipped), rates[:-1] - rates[0]]
+        kinds, (cash, base) = np.tile(kind, copies), np.zeros((2, len(LOAN_TYPES), simulated))
+        for month, step in enumerate(project(self._model, self._origin, simulated, self._seed, copies, shifts)):
             cash[:, month] = np.bincount(kinds, step.mean, len(LOAN_TYPES))
             base[:, month] = np.bincount(kinds, step.rows["base"], len(LOAN_TYPES))
+        cash = self._model.blended(cash, base, (month_number(self._origin["month"]).max() + np.arange(simulated)) % 12)
         common = np.bincount(kind, minlength=len(LOAN_TYPES))[:, None] >= FEWEST_OF_TYPE
-        shares = np.where(common, ratio(cash, base), ratio(cash.sum(axis=0), base.sum(axis=0)))
+        shares = np.where(common, ratio(cash, base), ratio(cash.sum(axis=0), base.sum(axis=0)))[:, self._skipped :]
         t = np.arange(months)  # After the simulated months, the last twelve repeat.
         return np.asarray(shares[:, np.where(t < self._months, t, self._months - 12 + (t - self._months) % 12)])
 
@@ -195,6 +208,12 @@ class Default:
         needed = s.cdr is None or (s.lgd is None and s.cdr > 0)
         if needed:
             parts.append(f"otherwise {model}" if parts else model)
+        if needed and len(rules.country) != 2:
+            caution(
+                "The tape names no country, so PD and LGD are the medians of 22 countries, and the shocks and contract "
+                "rules are the defaults. Set country, as in --set country=NL.",
+                True,
+            )
         return cls("; ".join(parts), bridge if needed else None, rules, s)
 
     def paths(self, market: Market, shock: Shock, months: int) -> tuple[np.ndarray, np.ndarray]:
@@ -219,6 +238,19 @@ class Default:
         chance = chance if s.cdr is None else np.full(months, s.cdr)
         loss = loss if s.lgd is None else np.full(months, s.lgd)
         return monthly(chance), loss
+
+    def _equity(self, market: Market, months: int) -> Equity:
+        """Once the scenario has ended, prices stay where they are, and the anchors stand for calm times again."""
+        s, risk, floor = self._settings, self._rules.settings, self._rules.equity_floor
+        year, prices = np.arange(-(-months // 12)), market._drivers.house_prices if market._drivers else np.zeros(1)
+        now, later = (prices.take(4 * year + quarters, mode="clip") for quarters in (2, risk.sale_quarters))
+        forced, running = np.log((1 - risk.forced_sale_discount) / (1 + risk.sale_cost)), 4 * year + 4 < len(prices)
+        sigma = np.sqrt(risk.house_error**2 + risk.house_drift**2 * np.minimum(year + 0.5, DRIFT_YEARS))
+        ltv = np.log(s.reference_ltv)
+        given = zip(ltv - now * running, later * running + forced - ltv, np.hypot(sigma, REFERENCE_SPREAD), strict=True)
+        usual = np.array([equity_terms(*terms, floor) for terms in given]).T.copy()
+        uncured = (1.0 - self._rules.cure_rate) * (s.lgd is None)
+        return Equity(now, later + forced, sigma, usual[0], usual[1], float(floor), uncured, s.cdr is None)
 
 
 @dataclass(frozen=True)

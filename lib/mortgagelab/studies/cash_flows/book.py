@@ -7,19 +7,23 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import optimize
 
 from mortgagelab.data.partitions.blocks import map_blocks
-from mortgagelab.data.tables.common.schema import FIXATIONS, LOAN_TYPES
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import cash_flows as kernels
-from mortgagelab.studies.cash_flows.arrays import hazard_of, loans_of
+from mortgagelab.kernels.loan_hazard import FITTED
+from mortgagelab.studies.cash_flows.arrays import GROUPS, PERIOD_EDGES, loans_of
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
+from mortgagelab.studies.cash_flows.hazard import hazard_of
 from mortgagelab.studies.cash_flows.market import LONGEST, Market
 from mortgagelab.studies.cash_flows.shocks import Shock
 from mortgagelab.studies.histories import sampling_keys
+from mortgagelab.studies.statistics import ratio
 
-BLOCK = 1024
-PARTITION = 32 * BLOCK
+BLOCK = 2048
+PARTITION = 16 * BLOCK
+LEVEL_LOANS = 5000  # on which cpr_level is met
 Flows = dict[str, np.ndarray]
 
 
@@ -31,15 +35,22 @@ class Run(NamedTuple):
 
 
 def _project(
-    block: tuple[kernels.Loans, pd.DataFrame], prepayment: Prepayment, paths: kernels.Paths, by_loan: bool
-) -> np.ndarray:
+    block: tuple[kernels.Loans, pd.DataFrame], prepayment: Prepayment, equity: kernels.Equity, paths: kernels.Paths,
+    penalty_share: float, by_loan: bool,
+) -> np.ndarray:  # fmt: skip
     loans, still = block
-    size, groups = (1, 1) if by_loan else (BLOCK, len(LOAN_TYPES))
-    runs, months = paths.default.shape
-    out = np.zeros((-(-len(loans.kind) // size), runs, groups, months, len(kernels.FLOWS)))
-    hazard = hazard_of(prepayment, still, bool(loans.modelled.any()))
-    kernels.project(loans._replace(group=loans.group * (not by_loan)), hazard, paths, size, out)
-    return out if by_loan else out.sum(axis=0)
+    count, (runs, months) = len(loans.kind), paths.default.shape
+    size, groups, phases = (1, 1, 1) if by_loan else (min(BLOCK, -(-count // 8)), len(GROUPS), 2)
+    out = np.zeros((-(-count // size), runs, groups, phases, months, len(kernels.FLOWS)))
+    hazard = hazard_of(prepayment, still, bool((loans.model == FITTED).any()), penalty_share)
+    kernels.project(loans._replace(group=loans.group * (not by_loan)), hazard, equity, paths, size, out)
+    return out[:, :, 0].transpose(1, 0, 2, 3, 4) if by_loan else out.sum(axis=0)
+
+
+def smm(flows: Flows | pd.DataFrame) -> np.ndarray:
+    """The share prepaid in a month, of what default and the schedule leave."""
+    at_risk = flows["opening"] - flows["scheduled"] - flows["defaulted"]
+    return np.asarray(ratio(flows["prepaid"], at_risk * (at_risk > 1e-12 * flows["opening"])).clip(0, 1))
 
 
 @dataclass(frozen=True)
@@ -63,13 +74,33 @@ class Book:
     def of(cls, loans: pd.DataFrame, market: Market, behaviour: Behaviour) -> "Book":
         if not (loans["balance"] > 0).any():
             raise InputError("No loan in the tape has a balance above zero.")
-        arrays, still, order = loans_of(loans, behaviour.prepayment)
+        arrays, still, order = loans_of(loans, market, behaviour)
         if (late := arrays.left > LONGEST).any():
             raise InputError(
                 f"Loan '{loans['loan_id'].iloc[order[late][0]]}' matures more than {LONGEST // 12} years after the tape. Give it an earlier maturity."
             )
         ids, keys = loans["loan_id"].take(order), sampling_keys(loans)[order]
-        return cls(market, behaviour, arrays, still, ids, keys, int(arrays.left.max()))
+        book, prepayment = (
+            cls(market, behaviour, arrays, still, ids, keys, int(arrays.left.max())),
+            behaviour.prepayment,
+        )
+        target = prepayment._settings.cpr_level
+        return book if prepayment._stand_in is None or target is None else book._at_level(target)
+
+    def _with(self, prepayment: Prepayment) -> "Book":
+        return replace(self, behaviour=replace(self.behaviour, prepayment=prepayment))
+
+    def _at_level(self, target: float) -> "Book":
+        """With the published curves scaled to this CPR in the first year."""
+        some, prepayment = self.head(LEVEL_LOANS), self.behaviour.prepayment
+
+        def excess(level: float) -> float:
+            flows = some._with(replace(prepayment, _level=level))._flows([Run(Shock(), "to reset")])
+            return float(1 - np.prod(1 - smm({name: x[0].sum(axis=0) for name, x in flows.items()})[:12]) - target)
+
+        if not excess(0) <= 0 <= excess(1e4):
+            raise InputError(f"These loans cannot reach cpr_level = {target}. Set cpr instead.")
+        return self._with(replace(prepayment, _level=optimize.brentq(excess, 0, 1e4, xtol=1e-8)))
 
     def __len__(self) -> int:
         """The number of parts."""
@@ -77,7 +108,7 @@ class Book:
 
     @property
     def balance(self) -> float:
-        return float(self._loans.balance.sum())
+        return float(self._loans.balance.sum() + self._loans.deferred.sum())
 
     def head(self, parts: int) -> "Book":
         """A random so many of the parts, and the last borrower's others."""
@@ -100,25 +131,40 @@ class Book:
 
     def _paths(self, runs: list[Run]) -> kernels.Paths:
         credit = [self.behaviour.default.paths(self.market, run.shock, self._months) for run in runs]
+        discount = np.array(
+            [[self.market._discount(self._months, run.shock, m) for m in (False, True)] for run in runs]
+        )
         return kernels.Paths(
             market=np.array([self.market.mortgage_rates(self._months, shock) for shock, _ in runs]),
-            period_edges=np.array(list(FIXATIONS.values())[:-1], float),
+            moves=self.market._moves[:, : self._months + 1].copy(),
+            period_edges=PERIOD_EDGES,
+            discount=discount,
+            annuity=np.cumsum(discount, axis=2),
             default=np.array([chance for chance, _ in credit]),
-            recovery=np.array([1 - lgd for _, lgd in credit]),
+            lgd=np.array([lgd for _, lgd in credit]),
             curtailment=np.array([self._curtailment(*run) for run in runs]),
             multiplier=np.array([shock.multiplier if how == "standard" else np.nan for shock, how in runs], float),
             to_reset=np.array([how != "whole" for _, how in runs]),
         )
 
     def _flows(self, runs: list[Run], by_loan: bool = False) -> Flows:
-        """Each flow as (run, loan type, month); with `by_loan`, as (run, loan, month). The first run must be the base."""
-        paths = self._paths(runs)
-        prepayment = replace(self.behaviour.prepayment, _highest=None)
-        run = partial(_project, prepayment=prepayment, paths=paths, by_loan=by_loan)
-        results = map_blocks(run, self._blocks(PARTITION), -(-len(self) // PARTITION), "Projecting loans")
-        total = np.concatenate(list(results))[:, :, 0].transpose(1, 0, 2, 3) if by_loan else sum(results, np.zeros(1))
-        flows: Flows = dict(zip(kernels.FLOWS, np.moveaxis(total, -1, 0), strict=True))
+        """Each flow as (run, group, month); with `by_loan`, as (run, loan, month). The first run must be the base.
+
+        Under "early_" and a flow's name stands its part up to each loan's first reset.
+        """
+        run = partial(
+            _project,
+            prepayment=replace(self.behaviour.prepayment, _highest=None),
+            equity=self.behaviour.default._equity(self.market, self._months),
+            paths=self._paths(runs),
+            penalty_share=self.market.settings.penalty_share,
+            by_loan=by_loan,
+        )
+        size = BLOCK if by_loan else PARTITION
+        results = map_blocks(run, self._blocks(size), -(-len(self) // size), "Projecting loans")
+        phases = np.moveaxis(np.concatenate(list(results), 1) if by_loan else sum(results, np.zeros(1)), (4, 2), (0, 1))
+        flows: Flows = dict(zip(kernels.FLOWS, phases[:, 0] if by_loan else phases.sum(axis=1), strict=True))
+        flows |= {f"early_{name}": values for name, values in zip(kernels.FLOWS, phases[:, 0], strict=True)}
         # A month's closing balance is the next one's opening, so the two can never disagree.
         flows["closing"] = np.pad(flows["opening"][..., 1:], [(0, 0), (0, 0), (0, 1)])
-        flows["recovered"] = flows["defaulted"] * paths.recovery[:, None]
-        return flows | {"loss": flows["defaulted"] - flows["recovered"]}
+        return flows | {"recovered": flows["defaulted"] - flows["loss"]}

@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import InputError, assume
+from mortgagelab.errors import InputError, assume, suggest
 from mortgagelab.estimators.uncertainty import drawn_fits
-from mortgagelab.studies.cash_flows.book import Book, Flows, Run
+from mortgagelab.studies.cash_flows.arrays import GROUPS
+from mortgagelab.studies.cash_flows.book import Book, Flows, Run, smm
 from mortgagelab.studies.cash_flows.shocks import Shock
-from mortgagelab.studies.prepayment.hazards import cpr
-from mortgagelab.studies.statistics import ratio
+from mortgagelab.studies.prepayment.hazards import cpr, given_seasoning
 
 COLUMNS = ["opening", "interest", "scheduled", "prepaid", "curtailed", "defaulted", "closing", "recovered", "loss"]
+SIDE_FLOWS = ["penalties", "deposits", "savings_used"]
+OUTLIER_LIMIT = 0.15  # of Tier 1 capital (Directive 2013/36/EU, Art. 98(5))
 LEAVING = ["scheduled", "prepaid", "curtailed", "defaulted"]
 BUMP, MOST_FOR_CURVE, MOST_BY_LOAN, PARAMETER_DRAWS, ERROR_LOANS = 0.005, 20_000, 30_000, 10, 2000
 
@@ -23,7 +24,8 @@ class Results:
     """In money, with rates as fractions a year and lives in years.
 
     `flows` has a row a scenario and month, `by_type` also one a loan type, and `summary` one a scenario. `repricing` is the
-    base scenario's principal by the month in which it is repaid or first resets.
+    base scenario's performing principal by the month in which it is repaid or first resets. `slotted` has every flow up to
+    that reset, by scenario and month.
 
     >>> changes = project(book, shocks).summary.set_index("scenario").value_change
     """
@@ -32,20 +34,29 @@ class Results:
     by_type: pd.DataFrame
     summary: pd.DataFrame
     repricing: pd.Series
-
-
-def _smm(flows: Flows | pd.DataFrame) -> np.ndarray:
-    """The share prepaid in a month, of what default and the schedule leave."""
-    at_risk = (flows["opening"] - flows["scheduled"] - flows["defaulted"]).round(6)
-    return np.asarray(ratio(flows["prepaid"], at_risk).clip(0, 1))
+    slotted: pd.DataFrame | None = None
 
 
 def _table(flows: Flows, **levels: object) -> pd.DataFrame:
     months = range(1, flows["opening"].shape[-1] + 1)
     index = pd.MultiIndex.from_product([*levels.values(), months], names=[*levels, "month"])
     table = pd.DataFrame({name: flows[name].ravel() for name in COLUMNS}, index)
-    table["cpr"] = cpr(_smm(table))
+    table = table.assign(cpr=cpr(smm(table)), **{name: flows[name].ravel() for name in SIDE_FLOWS})
     return table[table["opening"] > 0].reset_index()
+
+
+def _slotted(flows: Flows) -> Flows:
+    """What the lender gets up to each loan's first reset, as (run, month). The last group does not perform."""
+    f = {name.removeprefix("early_"): x for name, x in flows.items() if name.startswith("early_")}
+    performing = {name: values[:, :-1].sum(axis=1) for name, values in f.items()}
+    return {
+        "principal": sum(performing[name] for name in [*LEAVING, "repriced"]) + 0.0,
+        "interest": performing["interest"],
+        "penalties": performing["penalties"],
+        "savings": (f["deposits"] - f["savings_used"]).sum(axis=1),
+        "loss": -performing["loss"],
+        "non_performing": (f["defaulted"] - f["loss"])[:, -1],
+    }
 
 
 def _figures(book: Book, runs: list[Run], flows: Flows) -> pd.DataFrame:
@@ -55,14 +66,16 @@ def _figures(book: Book, runs: list[Run], flows: Flows) -> pd.DataFrame:
     # On a constant balance sheet, what leaves in the first year is lent again at that month's rate.
     new_rates = np.array([book.market.mortgage_rates(book._months, run.shock)[2, 1:] for run in runs])
     relent = new_rates * np.maximum(12 - months, 0) / 12
+    cash = f["interest"] + leaving - f["loss"] + f["penalties"] + f["deposits"] - f["savings_used"]
+    saved = book._loans.saved.sum()  # The lender holds it already.
     columns = {
         "average_life": leaving @ months / 12 / book.balance,
-        "cpr_year_1": 1 - np.prod(1 - _smm(f)[:, :12], axis=1),
+        "cpr_year_1": 1 - np.prod(1 - smm(f)[:, :12], axis=1),
         "expected_loss": f["loss"].sum(axis=1),
         "discounted_loss": (f["loss"] * discount).sum(axis=1),
-        "value": ((f["interest"] + leaving - f["loss"]) * discount).sum(axis=1),
-        "economic_value": ((f["repriced"] + f["until_reset"]) * discount).sum(axis=1),
-        "income": f["interest"][:, :12].sum(axis=1) + (leaving * relent).sum(axis=1),
+        "value": (cash * discount).sum(axis=1) + saved,
+        "economic_value": (sum(_slotted(flows).values()) * discount).sum(axis=1) + saved,
+        "income": f["interest"][:, :12].sum(axis=1) + ((leaving - f["loss"]) * relent).sum(axis=1),
     }
     return pd.DataFrame(columns)
 
@@ -86,14 +99,19 @@ def project(book: Book, shocks: dict[str, Shock]) -> Results:
     summary = figures[:count].join(changes[:count]).join(changes[count:].add_prefix("standard_"))
     assume(
         "Balance leaves in this order each month: default, schedule, prepayment, curtailment. "
-        "Recoveries count at default, at their present value. Penalties and savings pots are left out."
+        "Recoveries count at default, at their present value. "
+        f"{book.market.settings.penalty_share:.0%} of prepayers pay the penalty that their contract sets (setting penalty_share)."
     )
     own = {name: values[:count] for name, values in flows.items()}
+    slotted, months = _slotted(own), pd.RangeIndex(1, book._months + 1, name="month")
+    rows = pd.MultiIndex.from_product([list(named), months], names=["scenario", "month"])
+    apart = {"non_performing": own["opening"][:, -1, 0], "non_performing_recovery": own["recovered"][:, -1, 0]}
     return Results(
         _table({name: values.sum(axis=1) for name, values in own.items()}, scenario=list(named)),
-        _table(own, scenario=list(named), type=list(LOAN_TYPES)),
-        summary.reset_index(names="scenario").assign(balance=book.balance),
-        pd.Series(flows["repriced"][0].sum(axis=0), pd.RangeIndex(1, book._months + 1, name="month"), name="principal"),
+        _table(own, scenario=list(named), type=list(GROUPS)),
+        summary.reset_index(names="scenario").assign(balance=book.balance, **apart, savings=book._loans.saved.sum()),
+        pd.Series(slotted["principal"][0], months, name="principal"),
+        pd.DataFrame({name: values.ravel() for name, values in slotted.items()}, rows).reset_index(),
     )
 
 
@@ -110,17 +128,43 @@ def flows_by_loan(book: Book) -> pd.DataFrame:
     return _table(flows, loan_id=book._ids.to_numpy()).sort_values(["loan_id", "month"], ignore_index=True)
 
 
-def ladder(results: Results, bucket_ends: list[float]) -> pd.DataFrame:
-    """The base scenario's principal by the time bucket in which it is repaid or resets. `bucket_ends` is in months.
+def ladder(results: Results, bucket_ends: list[float], scenario: str = "base") -> pd.DataFrame:
+    """The lender's flows up to each loan's first reset, by time bucket. `bucket_ends` is in months.
+
+    `principal` is that of performing loans, by when it is repaid, defaults or resets, and `share` is its share. `total` adds
+    `interest`, `penalties`, `savings` (deposits, less the principal that pots settle), `loss` and the recovery on
+    `non_performing` loans.
 
     >>> ladder(project(book, {}), [12, 60]).bucket.tolist()
     ['to 12 m', 'to 5 y', 'over 5 y']
     """
     ends = [f"{end / 12:g} y" if end > 12 else f"{end:g} m" for end in bucket_ends]
     names = ["overnight" if end == 0 else f"to {name}" for end, name in zip(bucket_ends, ends, strict=True)]
-    principal = np.bincount(np.searchsorted(bucket_ends, results.repricing.index), results.repricing, len(ends) + 1)
-    buckets = [*names, f"over {ends[-1]}"]
-    return pd.DataFrame({"bucket": buckets, "principal": principal, "share": principal / principal.sum()})
+    flows = results.repricing.to_frame("principal")
+    if results.slotted is not None:
+        if scenario not in (known := results.slotted["scenario"].unique()):
+            raise InputError(f"The results have no scenario '{scenario}'. {suggest(scenario, known)}")
+        flows = results.slotted.set_index(["scenario", "month"]).loc[scenario]
+    sums = flows.groupby(np.searchsorted(bucket_ends, flows.index)).sum().reindex(range(len(ends) + 1), fill_value=0.0)
+    table = sums.assign(total=sums.sum(axis=1))
+    table.insert(1, "share", table["principal"] / max(table["principal"].sum(), 1e-300))
+    table.insert(0, "bucket", [*names, f"over {ends[-1]}"])
+    return table
+
+
+def outlier_test(results: Results, tier1_capital: float) -> pd.DataFrame:
+    """Each shock's change in economic value over Tier 1 capital, and whether its fall passes 15%.
+
+    It is for this book alone. The supervisory test takes the whole balance sheet, with funding and hedges.
+
+    >>> outlier_test(project(book, shocks), tier1_capital=1e12).outlier.tolist()
+    [False, False, False, False, False, False]
+    """
+    if not tier1_capital > 0:
+        raise InputError("tier1_capital must be an amount above zero, in the tape's money.")
+    table = results.summary.loc[results.summary["scenario"] != "base", ["scenario", "value_change"]]
+    share = table["value_change"] / tier1_capital
+    return table.assign(tier1_capital=tier1_capital, share_of_tier1=share, outlier=share < -OUTLIER_LIMIT)
 
 
 def value_against_rates(book: Book, shifts: list[float]) -> tuple[pd.DataFrame, float, float]:
@@ -148,10 +192,10 @@ def standard_errors(book: Book, shock: Shock, seed: int) -> pd.Series:
     some, prepayment = book.head(ERROR_LOANS), book.behaviour.prepayment
     runs, rows = [Run(Shock(), "whole"), Run(shock, "to reset")], []
     fitted = {name: fit for name, fit in prepayment.hazards.items() if fit.nobs}
-    drawn = [drawn_fits(fit, PARAMETER_DRAWS, seed, f"hazard {name}") for name, fit in fitted.items()]
+    drawn = [drawn_fits(given_seasoning(fit), PARAMETER_DRAWS, seed, f"hazard {name}") for name, fit in fitted.items()]
     for fits in zip(*drawn, strict=True):
         hazards = dict(zip(fitted, fits, strict=True))
-        other = replace(some, behaviour=replace(book.behaviour, prepayment=replace(prepayment, hazards=hazards)))
+        other = some._with(replace(prepayment, hazards=hazards))
         figures = _figures(other, runs, other._flows(runs))
         rows.append((figures["average_life"][0], figures["economic_value"][1] / figures["economic_value"][0]))
     return pd.DataFrame(rows, columns=["average_life", "value_change"], dtype=float).std()

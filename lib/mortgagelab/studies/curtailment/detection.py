@@ -46,6 +46,7 @@ def find(contracts: Contracts, settings: CurtailmentSettings) -> tuple[kernels.M
         left=contracts.left,
         term=contracts.term,
         original=column(history, "original_balance"),
+        balloon=contracts.balloon,
         custom=_customs(history),
     )
     found = kernels.Found(

@@ -18,11 +18,13 @@ from mortgagelab.kernels.detection import DAY_COUNTS, SHORTEN, VERDICTS
 from mortgagelab.studies.curtailment.detection import find
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.histories import check_last_month
-from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
+from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts
+from mortgagelab.studies.market_rates import MarketRates
 from mortgagelab.studies.statistics import column, first_median
 
 Columns = dict[str, Any]
 LONGEST_FIXED = 360
+USABLE = ("borrower_id", "currency", "margin", "deferred_balance")  # in formulas, as extra columns are
 
 
 def activity_terms(s: Columns) -> Columns:
@@ -71,6 +73,8 @@ def contract_terms(s: Columns) -> Columns:
     }
     left, rate = s["months_left"].astype(float), s["rate"].astype(float) / 12
     on_schedule = scheduled_shares(s["kind"].astype(np.int64), rate, left, left + np.maximum(s["age"] - 1, 0))
+    if "balloon" in s:
+        on_schedule += (1 - on_schedule) * s["balloon"] / original
     terms["log_share_of_schedule"] = _narrow(np.log(np.clip(s["opening"] / original / on_schedule, 0.02, 1.2)))
     terms["log_months_left"] = np.log(s["months_left"])
     if "income_to_principal" in s:
@@ -104,6 +108,8 @@ def fixed_terms(contracts: Contracts, fixed: np.ndarray) -> Columns:
         "months_to_reset": _narrow(np.minimum(np.minimum(fixed, contracts.left), LONGEST_FIXED)),
         "fixed_rate": (contracts.reset_months > 12) | np.isinf(fixed),
     }
+    if "balloon" in table:
+        terms["balloon"] = _narrow(contracts.balloon)
     if "birth_year" in table:
         terms["birth_year"] = _narrow(column(table, "birth_year", np.nan))
     if "house_value" in table or "original_ltv" in table:
@@ -123,7 +129,7 @@ def fixed_terms(contracts: Contracts, fixed: np.ndarray) -> Columns:
 
 
 def with_terms(table: pd.DataFrame, state: Columns) -> pd.DataFrame:
-    own = [name for name in table if name == "borrower_id" or name not in (*TABLES["history"].columns, "as_of")]
+    own = [name for name in table if name in USABLE or name not in (*TABLES["history"].columns, "as_of")]
     extras = {name: table[name].array for name in own}
     columns = {"loan_id": table["loan_id"].array, "month": month_start(state["month_number"]), **extras, **state}
     return pd.DataFrame(columns | activity_terms(state) | contract_terms(state), index=table.index, copy=False)

@@ -31,7 +31,10 @@ class Month:
 def _advance(s: Columns, amount: np.ndarray) -> Columns:
     event, opening = amount > 0, s["base"] - amount
     left = np.maximum(s["months_left"] - 1, 1).astype(float)
-    recast = opening * (1 - scheduled_shares(s["kind"].astype(np.int64), s["rate"].astype(float) / 12, left - 1, left))
+    amortising = np.where(left > 1, np.maximum(opening - s.get("balloon", 0.0), 0), opening)
+    recast = amortising * (
+        1 - scheduled_shares(s["kind"].astype(np.int64), s["rate"].astype(float) / 12, left - 1, left)
+    )
     kept = s["scheduled"] + (s["opening"] - opening) * s["rate"] / 12 * s["annuity"]
     scheduled = np.minimum(np.where(s["shorten"] & (left > 1), kept, recast), opening)
     return s | {

@@ -14,7 +14,8 @@ from mortgagelab.estimators.uncertainty import drawn_predictions
 from mortgagelab.kernels import contracts as arithmetic
 from mortgagelab.studies.formulas import mentioned
 from mortgagelab.studies.histories import at_random, between, check_last_month, held_out_months, histories_of
-from mortgagelab.studies.loan_book import Contracts, MarketRates
+from mortgagelab.studies.loan_book import Contracts
+from mortgagelab.studies.market_rates import MarketRates
 from mortgagelab.studies.prepayment.hazards import Hazards, by_hazard, cpr, fit_hazards, given_seasoning, predict
 from mortgagelab.studies.prepayment.improved import SOURCES, Improved, fit_improved
 from mortgagelab.studies.prepayment.panel import panel_of
@@ -45,7 +46,8 @@ def _future(last: pd.DataFrame, market: MarketRates | None, months: int) -> pd.D
     saved, steps = contracts.saved(balance, rate), []
     for step in range(1, months + 1):
         left = contracts.left - step + 1
-        balance = balance * arithmetic.scheduled_shares(kind, rate / 12, left - 1, left)
+        balloon = np.minimum(contracts.balloon, balance)
+        balance = balloon + (balance - balloon) * arithmetic.scheduled_shares(kind, rate / 12, left - 1, left)
         # What the pot still lacks runs off as an annuity.
         unsaved = (balance - saved) * arithmetic.scheduled_shares(0 * kind, rate / 12, left - 1, left)
         saved = np.where(kind == arithmetic.SAVINGS, balance - unsaved, 0.0)

@@ -14,6 +14,7 @@ from mortgagelab.estimators.design import parse_terms, split_formula
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.hazard import FEWEST_EVENTS, prepayment_hazard, seasoned_hazard
 from mortgagelab.estimators.uncertainty import drawn_predictions
+from mortgagelab.kernels.loan_hazard import BEND
 from mortgagelab.studies.formulas import fit_supported, join_terms, mentioned
 from mortgagelab.studies.histories import id_columns, picked
 from mortgagelab.studies.loan_book import MONTH_NAMES
@@ -21,7 +22,6 @@ from mortgagelab.studies.prepayment.hazards import given_seasoning
 from mortgagelab.studies.statistics import column
 
 DAMPINGS = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8)  # the values of k tried, per point and year passed up
-BEND = 0.2  # Beyond an incentive of this share of the balance, more of it adds ever less.
 DEEPEST_LOCK_IN = -3.0  # points; by then only those who must move still repay
 SEASONING_START = (-0.4, 0.125)  # the paper's curve for interest-only loans
 MOST_ROWS, MOST_EVENTS = 130_000, 50_000  # that a fit reads

@@ -10,7 +10,8 @@ from mortgagelab.data.tables.common.schema import FIXATIONS
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import refinancing
 from mortgagelab.kernels.refinancing import Offer
-from mortgagelab.studies.loan_book import MarketRates, type_codes
+from mortgagelab.studies.loan_book import type_codes
+from mortgagelab.studies.market_rates import MarketRates
 from mortgagelab.studies.national import DEFAULT
 from mortgagelab.studies.statistics import ratio
 
@@ -65,6 +66,7 @@ def refinancing_terms(
     tax_rate: Any = 0.0,
     fixed_cost: Any = 0.0,
     savings_balance: Any = 0.0,
+    balloon: Any = 0.0,
 ) -> pd.DataFrame:
     """The `penalty` and the refinance `incentive`, in money, by Appendix B of Charlier and van Bussel (2001).
 
@@ -81,7 +83,7 @@ def refinancing_terms(
     free = free_amount(penalty_free_share, balance if original_balance is None else original_balance)
     compared = market_rate if penalty_rate is None else penalty_rate
     loan = (type_codes(type), balance, savings_balance, free, rate)
-    offers = Offer(*loan, market_rate, compared, months_left, months_fixed, tax_rate, fixed_cost)
+    offers = Offer(*loan, market_rate, compared, months_left, months_fixed, tax_rate, fixed_cost, balloon)
     penalty, incentive = penalties_and_incentives(offers)
     index = next((field.index for field in (type, *offers) if isinstance(field, pd.Series)), None)
     return pd.DataFrame({"penalty": penalty, "incentive": incentive}, index=index, copy=False)

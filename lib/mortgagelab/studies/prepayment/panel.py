@@ -10,7 +10,8 @@ from mortgagelab.data.partitions.table import Table, added, derive, each
 from mortgagelab.data.tables.common.months import before, first_rows
 from mortgagelab.errors import assume, counted
 from mortgagelab.kernels.refinancing import Offer, burnouts
-from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts, MarketRates
+from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts
+from mortgagelab.studies.market_rates import MarketRates
 from mortgagelab.studies.prepayment.incentive import free_amount, penalties_and_incentives, rate_terms
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.statistics import column, first_median
@@ -113,7 +114,20 @@ def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: Prepay
         free = free_amount(contracts.free_share, column(history, "original_balance"))
         tax, cost = tax_rates(contracts, settings), refinance_costs(contracts, settings)
         compared = compared + settings.penalty_spread
-        offers = Offer(contracts.kind, balance, saved, free, rate, offered, compared, contracts.left, fixed, tax, cost)
+        offers = Offer(
+            contracts.kind,
+            balance,
+            saved,
+            free,
+            rate,
+            offered,
+            compared,
+            contracts.left,
+            fixed,
+            tax,
+            cost,
+            contracts.balloon,
+        )
         incentive = penalties_and_incentives(offers)[1] / 1000
         # A late entrant's first incentive rests on the schedule alone, so its burnout starts from the second.
         restart = first | np.r_[False, first & (panel["age"] > 1)][:-1] & ~unknown

@@ -15,7 +15,7 @@ from mortgagelab.kernels.contracts import ANNUITY
 from mortgagelab.kernels.refinancing import Offer
 from mortgagelab.studies.formulas import fit_supported, nearest_levels
 from mortgagelab.studies.histories import check_last_month
-from mortgagelab.studies.loan_book import MarketRates
+from mortgagelab.studies.market_rates import MarketRates
 from mortgagelab.studies.prepayment.hazards import cpr
 from mortgagelab.studies.prepayment.improved import Improved, fit_shape
 from mortgagelab.studies.prepayment.incentive import free_amount, rate_terms
@@ -65,7 +65,7 @@ def _panel(pools: pd.DataFrame, market: MarketRates, settings: PrepaymentSetting
     rate = at_start(column(pools, "rate"), first)
     seen = np.clip(month - settings.rate_lag_months, market.first_month, market.first_month + market.rates.shape[1] - 1)
     offered, ones = market.at(seen, fixed), np.ones(len(pools))
-    offers = Offer(np.full(len(pools), ANNUITY), ones, 0.0, free, rate, offered, offered + settings.penalty_spread, left, fixed, 0.0, 0.0)  # fmt: skip
+    offers = Offer(np.full(len(pools), ANNUITY), ones, 0.0, free, rate, offered, offered + settings.penalty_spread, left, fixed, 0.0, 0.0, 0.0)  # fmt: skip
     # A mean age can stand still for a month, so the months at the coupon are counted from the pool's first row.
     elapsed = month + pd.Series(np.where(first, np.maximum(age - 1, 0) - month, np.nan)).ffill().to_numpy()
     terms = {"prepaid": pools["smm"], "age": age, "opening": at_start(column(pools, "balance"), first)}

@@ -11,6 +11,7 @@ from mortgagelab.data.synthetic.table_5 import COLUMN_OF, completed
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
+from mortgagelab.kernels.loan_hazard import ots_hazard
 from mortgagelab.studies.loan_book import MONTH_NAMES
 from mortgagelab.studies.prepayment.hazards import cpr
 from mortgagelab.studies.prepayment.improved import with_terms
@@ -19,7 +20,6 @@ from mortgagelab.studies.statistics import column
 
 PAPERS_LOAN = 91.0  # thousand euros: the mean new mortgage of 1993 to 1999, from the paper's Table 1
 INDEX_A_LOG = 1 / 4.6  # At a hazard of 1% a month, so much of the index moves its logarithm by one.
-LOWEST_MARKET_RATE = 0.001  # The OTS curve divides by it.
 
 
 def ots(rate: np.ndarray, market_rate: np.ndarray, age: np.ndarray) -> np.ndarray:
@@ -28,9 +28,7 @@ def ots(rate: np.ndarray, market_rate: np.ndarray, age: np.ndarray) -> np.ndarra
     >>> round(float(1 - (1 - ots(np.array(0.06), np.array(0.06), np.array(30))) ** 12), 3)
     0.173
     """
-    ratio = np.maximum(rate, LOWEST_MARKET_RATE) / np.maximum(market_rate, LOWEST_MARKET_RATE)
-    seasoned = 0.2406 - 0.1389 * np.arctan(5.952 * (1.089 - ratio))
-    return np.asarray(1 - (1 - seasoned * np.clip(age / 30, 0, 1)) ** (1 / 12))
+    return np.asarray(ots_hazard.py_func(rate, market_rate, age))
 
 
 def share_hazard(published: Published, name: str, lock_in: float = 0.0) -> Fit:
@@ -82,19 +80,13 @@ class StandIn:
         return np.asarray(np.minimum(self.level * hazard, 1.0))
 
 
-def stand_in(published: Published, rows: pd.DataFrame, settings: PrepaymentSettings) -> StandIn:
-    """The published curves for a book with no history. `rows` is its next month, from `tape_months`.
-
-    With the setting cpr_level, they are scaled so that these rows have that CPR by balance, over the twelve calendar months.
-
-    >>> rows = ml.prepayment.tape_months(step.table("loans"), macro, settings)
-    >>> stand_in(step.published("prepayment"), rows, settings.changed(cpr_level=0.05)).level < 1
-    True
-    """
+def published_curves(published: Published, settings: PrepaymentSettings) -> StandIn:
     fits = {name: share_hazard(published, name, settings.lock_in) for name in set(COLUMN_OF.values())}
     usual = published["savings_means"].drop("incentive").to_dict()
-    model = StandIn({kind: fits[name] for kind, name in COLUMN_OF.items()}, usual, settings)
-    on_ots = model.on_ots(rows)
+    return StandIn({kind: fits[name] for kind, name in COLUMN_OF.items()}, usual, settings)
+
+
+def describe(on_ots: np.ndarray, settings: PrepaymentSettings) -> None:
     if on_ots.any():
         assume("Loans without a penalty prepay by the curve of the US Office of Thrift Supervision, from about 2001.")
     if not on_ots.all():
@@ -104,6 +96,20 @@ def stand_in(published: Published, rows: pd.DataFrame, settings: PrepaymentSetti
         )
     if settings.cpr_level is None:
         caution("Neither the level nor the shape of prepayment comes from your data. Set cpr_level, or give --history.")
+
+
+def stand_in(published: Published, rows: pd.DataFrame, settings: PrepaymentSettings) -> StandIn:
+    """The published curves for a book with no history. `rows` is its next month, from `tape_months`.
+
+    With the setting cpr_level, they are scaled so that these rows have that CPR by balance, over the twelve calendar months.
+
+    >>> rows = ml.prepayment.tape_months(step.table("loans"), macro, settings)
+    >>> stand_in(step.published("prepayment"), rows, settings.changed(cpr_level=0.05)).level < 1
+    True
+    """
+    model = published_curves(published, settings)
+    describe(model.on_ots(rows), settings)
+    if settings.cpr_level is None:
         return model
     year = np.array([model.predict(rows.assign(**{m: m == month for m in MONTH_NAMES})) for month in MONTH_NAMES])
     balance, target = column(rows, "balance"), settings.cpr_level

@@ -25,7 +25,8 @@ def months_fixed(contracts: Contracts) -> np.ndarray:
     """To the next reset; infinite if the rate is fixed for life. A reset that is overdue falls in year 1."""
     if "next_reset" not in contracts.table:
         return contracts.fixed()
-    return np.nan_to_num(np.maximum(month_number(contracts.table["next_reset"]) - contracts.now, 0), nan=np.inf)
+    ahead = np.maximum(month_number(contracts.table["next_reset"]) - contracts.now, 0)
+    return np.where(np.isnan(ahead), contracts.fixed(), ahead)
 
 
 def borrowers_of(contracts: Contracts, owner: np.ndarray) -> pd.DataFrame:
@@ -106,6 +107,7 @@ def _parts(contracts: Contracts, settings: RateShockSettings) -> dict[str, np.nd
         "kind": kind,
         "balance": balance,
         "saved": saved,
+        "balloon": contracts.balloon,
         "rate": column(loans, "rate"),
         "months_left": contracts.left,
         "years_left": np.maximum(years_left, 1).astype(np.int32),

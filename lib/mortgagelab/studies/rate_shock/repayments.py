@@ -28,14 +28,16 @@ def _due_in_a_year(contracts: Contracts, later_rate: np.ndarray) -> np.ndarray:
     """The balance after twelve instalments, at the later tape's rate from a reset. A loan that curtailments shorten keeps its instalment."""
     loans, left, kind = contracts.table, contracts.left, contracts.paying_as
     balance, rate, first = column(loans, "balance"), column(loans, "rate") / 12, np.minimum(months_fixed(contracts), 12)
-    original = column(loans, "original_balance") * scheduled_shares(kind, rate, left, contracts.term)
+    balloon = np.minimum(contracts.balloon, balance)
+    original = (column(loans, "original_balance") - balloon) * scheduled_shares(kind, rate, left, contracts.term)
+    balance = balance - balloon
     basis = balance
     if "after_curtailment" in loans:
         basis = np.where(contracts.shorten, np.maximum(original, balance), balance)
     ahead = (basis - balance) * np.where(kind == ANNUITY, (1 + rate) ** 12, 1.0)
     to_reset = scheduled_shares(kind, rate, left - first, left)
     from_reset = scheduled_shares(kind, later_rate / 12, left - 12, left - first)
-    return np.where(left <= 12, 0.0, np.maximum(basis * (to_reset * from_reset) - ahead, 0))
+    return np.where(left <= 12, 0.0, np.maximum(balloon + basis * (to_reset * from_reset) - ahead, 0))
 
 
 def _new_parts(tapes: pd.DataFrame, new: np.ndarray, month: np.ndarray, ids: pd.Index, pairs: np.ndarray) -> np.ndarray:

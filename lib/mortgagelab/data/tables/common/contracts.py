@@ -11,9 +11,13 @@ from mortgagelab.data.tables.common.table import Reading
 from mortgagelab.errors import InputError, counted, listing
 
 MONTHLY = ["month", "balance", "exit", "months_delinquent", "scheduled_principal", "modified", "rounded"]
+ASKS = {
+    "country": "Which country are these loans in? It chooses their rules, rate shocks and default rates. "
+    "Add a column country, or refresh with --set country=NL or the like."
+}
 
 
-def check_dates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def check_contracts(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     flag, remedy = reading.findings.flag, "Correct it, and check the order of day and month."
     date = "as_of" if "as_of" in table else "month"
     if date == "month":
@@ -24,6 +28,15 @@ def check_dates(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     if "origination" in table and "maturity" in table:
         early = table["maturity"] <= table["origination"]
         flag(table, early, "maturity", "the maturity is not after the origination", remedy)
+    if "deferred_balance" in table:
+        beyond = (table["deferred_balance"] > table["balance"]) & (table["balance"] > 0)
+        flag(table, beyond, "deferred_balance", "it exceeds the balance", "Give a balance that includes it.")
+    if "currency" in table:
+        table["currency"] = table["currency"].str.upper()
+        if len(found := table["currency"].value_counts().index) > 1:
+            other = table["currency"].notna() & (table["currency"] != found[0])
+            remedy = f"Amounts cannot be added up. Pick one with `where = {{ currency = '{found[0]}' }}` in a mapping."
+            flag(table, other, "currency", f"the loan is not in {found[0]}, as most are", remedy)
     return table
 
 
@@ -70,7 +83,9 @@ def tapes_of(history: Table, months_back: list[int] | None = None) -> pd.DataFra
     require_contracts(rows)
     masked = int(rows["balance"].isna().sum())
     note = Note((Count(masked, "masked balance"), " in the tape are taken as the original balance."))
-    tape = rows.drop(columns=[name for name in MONTHLY if name != "balance"], errors="ignore")
+    tape = rows.drop(
+        columns=[name for name in MONTHLY if name not in ("balance", "months_delinquent")], errors="ignore"
+    )
     tape["as_of"] = rows["month"] + pd.offsets.MonthEnd(0)
     tape["balance"] = rows["balance"].fillna(rows["original_balance"])
     tape = tape.sort_values(["as_of", "loan_id"], ignore_index=True)

@@ -57,5 +57,9 @@ CONTRACT = {
     "penalty_free_share": _SHARE,
     "tax_rate": _SHARE,
     "after_curtailment": Column("code", codes={"recast": [], "shorten": []}),
+    "balloon": AMOUNT,
+    "deferred_balance": AMOUNT,
+    "margin": replace(INTEREST, high=0.3),
+    "currency": Column("text"),
 }
 CONTRACT_COLUMNS = [name for name, column in CONTRACT.items() if column.required]

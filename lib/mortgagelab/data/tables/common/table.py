@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -61,6 +61,7 @@ class Table:
     finish: Stage = _unchanged  # on the rows that passed
     merges_files: bool = False  # files may repeat a key and lack a mapped column; `finish` makes one table of them
     offers_columns: bool = False  # a notebook's `needs` may name its optional columns
+    asks: dict[str, str] = field(default_factory=dict)  # what `check` asks if neither a column nor a setting gives it
     parent: str | None = None  # the table that its rows belong to, whose download may hold them too
     panel: Panel | None = None
     snapshots: Snapshots | None = None

@@ -1,0 +1,108 @@
+"""A book's one country and one currency."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from mortgagelab.errors import InputError, assume, caution, listing
+from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
+from mortgagelab.studies.national import NATIONS
+
+EURO_AREA = set(
+    [
+        "AT",
+        "BE",
+        "BG",
+        "CY",
+        "DE",
+        "EE",
+        "EL",
+        "ES",
+        "FI",
+        "FR",
+        "GR",
+        "HR",
+        "IE",
+        "IT",
+        "LT",
+        "LU",
+        "LV",
+        "MT",
+        "NL",
+        "PT",
+        "SI",
+        "SK",
+    ]
+)
+EU_CURRENCIES = {rules.currency for rules in (NATIONS.default, *NATIONS.countries.values()) if rules.rate_floor}
+
+
+def _balances(loans: pd.DataFrame, name: str, blank: str | None) -> pd.Series:
+    """By the column's codes, the largest first."""
+    codes = loans[name].astype("string").str.strip().str.upper() if name in loans else pd.Series(None, loans.index)
+    return loans["balance"].groupby(codes.fillna(blank) if blank else codes).sum().sort_values(ascending=False)
+
+
+def country_of(loans: pd.DataFrame, settings: CashFlowsSettings) -> str | None:
+    home = settings.nations.home
+    countries = list(_balances(loans, "country", home).index)
+    if home and home not in countries:
+        caution(f"The setting country is {home}, but the tape says {listing(countries)}. The tape counts.", True)
+    if len(countries) > 1:
+        caution(
+            f"The tape holds {listing(countries)}, and all its loans take the PD and LGD of {countries[0]}. "
+            "Pick one country with `where` in a mapping.",
+            True,
+        )
+    return next(iter(countries), None)
+
+
+def currency_of(loans: pd.DataFrame, settings: CashFlowsSettings) -> str:
+    """The tape's own, or else the setting, or else its countries'."""
+    nations, stated = settings.nations, list(_balances(loans, "currency", None).index)
+    countries = list(_balances(loans, "country", nations.home).index)
+    implied = [settings.currency] if settings.currency else sorted({nations.of(c).currency for c in countries})
+    if len(found := stated or implied) > 1:
+        raise InputError(
+            f"The tape holds loans in {listing(found)}, which cannot be added up. Pick one with `where` in a mapping"
+            + ("." if stated else ", or set currency if its countries share one.")
+        )
+    if stated and settings.currency not in (None, stated[0]):
+        caution(f"The setting currency is {settings.currency}, but the tape says {stated[0]}. The tape counts.", True)
+    unknown = [c for c in countries if c not in EURO_AREA and nations.of(c).currency == "EUR"]
+    if not (stated or settings.currency) and (
+        unknown := [c for c in unknown if not nations.set_by_user(c, "currency")]
+    ):
+        caution(f"The currency of {listing(unknown)} is not known, so the euro's shocks apply. Set currency.", True)
+    return str(next(iter(found), nations.default.currency))
+
+
+def floored(currency: str, country: str | None, settings: CashFlowsSettings) -> bool:
+    if settings.rate_floor is not None:
+        return settings.rate_floor
+    rules = settings.nations.of(country)
+    return rules.rate_floor if rules.currency == currency else currency in EU_CURRENCIES
+
+
+def curve_in(curve: pd.DataFrame, currency: str) -> pd.DataFrame:
+    """The rows of the book's currency. A curve that names none is judged by its file's name."""
+    if "currency" in curve and curve["currency"].notna().any():
+        codes = curve["currency"].astype("string").str.strip().str.upper()
+        if (own := codes.fillna(currency) == currency).any():
+            return curve[own]
+        found = sorted(codes.dropna().unique())
+        if len(found) > 1:
+            raise InputError(f"The book is in {currency}, but --curve holds {listing(found)}. Give a {currency} curve.")
+    else:
+        names = " ".join(Path(str(name)).stem for name in curve.attrs.get("files", ()))
+        words = {{"EURO": "EUR", "ECB": "EUR"}.get(word, word) for word in re.findall("[A-Z]+", names.upper())}
+        known = {NATIONS.default.currency, *(rules.currency for rules in NATIONS.countries.values())}
+        found = [] if currency in words else sorted(words & known)
+    if found:
+        caution(
+            f"The book is in {currency}, but the curve is in {found[0]}. Give a {currency} curve with --curve.", True
+        )
+    else:
+        assume(f"The curve names no currency, and is taken to be in the book's, {currency}.")
+    return curve

@@ -76,7 +76,11 @@ compare(
 )
 
 synthetic = books.book(12_000)
-loans = books.cash_flow_book(books.tape(12_000).assign(after_curtailment="recast"), synthetic.history, synthetic.macro)
+loans = books.cash_flow_book(
+    books.tape(12_000).assign(after_curtailment="recast", house_value=np.nan, original_ltv=np.nan),
+    synthetic.history,
+    synthetic.macro,
+)
 shifts = {
     name: replace(shock, multiplier=None)
     for name, shock in cash_flows.supervisory_shocks(published("cash_flows"), "EUR").items()
@@ -87,7 +91,7 @@ compare(
     "project",
     lambda: cash_flows.project(loans, shifts),
     vectorised.cash_flows,
-    lambda out: out[..., 1].sum(axis=(0, 2, 3)),
+    lambda out: out[..., 1, :].sum(axis=(0, 2, 3, 4)),
 )
 
 compare(

@@ -163,8 +163,8 @@ def _incentive(kind, balance, saved, free, c, m, left, fixed, tax, cost):
     return np.maximum((c - m) * net - tax * (c * balance * old - m * (balance + added) * new) - added, 0)
 
 
-def cash_flows(o, h, paths, block, out):
-    """Interest by scenario, for recast loans. The incentive is worked out only where it can be positive."""
+def cash_flows(o, h, equity, paths, block, out):
+    """Interest by scenario, for recast loans with no LTV. The incentive is worked out only where it can be positive."""
     totals, annuity, linear, savings = [], o.kind == ANNUITY, o.kind == LINEAR, o.kind == SAVINGS
     for s, market in enumerate(paths.market):
         balance, saved, rate, fixed, staying, total = (
@@ -177,12 +177,15 @@ def cash_flows(o, h, paths, block, out):
         )
         for t in range(int(o.left.max())):
             left, month, resets = np.maximum(o.left - t, 1), o.month + t + 1, fixed <= 0
-            rate, fixed = (
-                np.where(resets, market[np.searchsorted(paths.period_edges, o.reset_months), t] / 12, rate),
-                np.where(resets, o.reset_months, fixed),
+            discount, annuities, end = (
+                paths.discount[s, 0],
+                paths.annuity[s, 0],
+                t + np.minimum(o.reset_months, left).astype(int),
             )
+            forward = (discount[t] - discount[end]) / (annuities[end] - annuities[t]) + o.margin / 12
+            rate, fixed = np.where(resets, forward, rate), np.where(resets, o.reset_months, fixed)
             period, incentive = np.minimum(fixed, left), np.zeros(len(rate))
-            offered = market[np.searchsorted(paths.period_edges, period), max(t + 1 - h.lag, 0)] / 12
+            offered = market[np.searchsorted(paths.period_edges, period), max(t + 1 - paths.lag, 0)]
             rows = np.flatnonzero(((rate > offered + 1e-12) | savings) & (balance > 0))
             incentive[rows] = (
                 _incentive(
@@ -192,7 +195,7 @@ def cash_flows(o, h, paths, block, out):
             )
             decades, index = (1970 + month // 12 - o.birth_year) / 10, h.season[np.arange(len(rate)), month % 12]
             for k, places in enumerate(h.factors):
-                index = index + h.coefficient[:, k] * {0: incentive, 3: decades, 4: decades**2}[places[0]]
+                index = index + h.coefficient[:, k] * {9: incentive, 2: decades, 3: decades**2}[places[0]]
             hazard = np.exp(-np.exp(-index)) * special.expit(h.seasoning[:, 0] + h.seasoning[:, 1] * (o.age + t + 1))
             sinking, paying = 1 / annuity_factor(rate, left) - rate, staying * (1 - paths.default[s, t])
             rest = balance * (1 - np.select([left <= 1, annuity, linear], [1.0, sinking, 1 / left]))

@@ -56,7 +56,7 @@ def test_a_scenario_equal_to_today_changes_nothing(loans, curve):
     rates = {"mortgage_rate_1y": 0.03, "mortgage_rate": 0.045}
     macro = pd.DataFrame({"date": [pd.Timestamp("2023-12-01")], **rates})
     given = {"macro": macro, "curve": curve, "curtailment_rate": 0.01}
-    loans = loans.assign(birth_year=1980, flat=False, other_parts=0, intermediary=False)
+    loans = loans.assign(birth_year=1980, flat=False, other_parts=0, intermediary=False, subsidy=False)
     today = ("today", pd.DataFrame({"date": MONTHS, **rates}))
     pd.testing.assert_frame_equal(run(loans, scenario=today, **given).summary, run(loans, **given).summary, rtol=1e-9)
 

@@ -60,6 +60,9 @@ def inner(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return kernel(_nrt=False, **options)
 
 
+# For the body of a loop that is to be vectorised. It must call no library function, and its branches all get evaluated.
+lane = inner(forceinline=True, fastmath={"contract"})
+
 prange: Any = numba.prange
 
 # numba's default thread pool aborts if two threads enter parallel kernels at once, as a Dask worker's would.

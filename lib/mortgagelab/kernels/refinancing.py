@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mortgagelab.kernels.contracts import ANNUITY, LINEAR, SAVINGS, annuity_factor
-from mortgagelab.kernels.jit import inner, kernel, prange
+from mortgagelab.kernels.contracts import ANNUITY, LINEAR, SAVINGS
+from mortgagelab.kernels.jit import inner, kernel, lane, prange
+from mortgagelab.kernels.lanes import expm1
 
 NEAR_ZERO = 1e-7  # below this, rate × periods cancels more digits than its limit loses
 Number = Any  # or an array of them
@@ -33,46 +34,70 @@ class Offer(NamedTuple):
     balloon: Number  # due at maturity, on top of the last instalment
 
 
+@lane
+def level_sum(market: float, discount: float, fixed: float) -> float:
+    """D for a balance that stays at 1. `discount` is log(1 + market)."""
+    return -expm1(-fixed * discount) / market if market != 0.0 else fixed
+
+
+@lane
+def linear_sum(market: float, left: float, fixed: float, level: float) -> float:
+    near_zero = abs(market) * fixed < NEAR_ZERO
+    elapsed = fixed * (fixed - 1.0) / 2 if near_zero else (level - fixed * (1.0 - market * level)) / market
+    return level - elapsed / left
+
+
+@lane
+def annuity_sum(
+    coupon: float, growth: float, market: float, discount: float, left: float, fixed: float, level: float
+) -> float:
+    """`growth` is log(1 + coupon). Where the two rates nearly agree, a series keeps the digits."""
+    gap = growth - discount
+    series = fixed * (1.0 + (fixed - 1.0) * gap * (0.5 + (2.0 * fixed - 1.0) * gap * (1 / 12)))
+    apart = abs(gap) * fixed > 1e-4
+    rising = (expm1(fixed * gap) if apart else series) / (coupon - market if apart else 1.0 + market)
+    paid_off, falls = -expm1(-left * growth), abs(coupon) * left > NEAR_ZERO
+    return rising + (level - rising) / paid_off if falls else linear_sum(market, left, fixed, level)
+
+
 @inner()
-def _discounted_balance(kind: int, coupon: float, market: float, left: float, fixed: float, level: float) -> float:
-    """D for a balance of 1. `level` is the annuity factor at the market rate over the fixed period."""
-    if kind == ANNUITY and abs(coupon) * left > NEAR_ZERO:
-        growth = math.log1p(coupon)
-        gap, paid_off = (coupon - market) / (1.0 + market), -math.expm1(-left * growth)
-        rising = (math.expm1(fixed * math.log1p(gap)) / gap if gap != 0.0 else fixed) / (1.0 + market)
-        return rising + (level - rising) / paid_off
-    if kind in (ANNUITY, LINEAR):
-        near_zero = abs(market) * fixed < NEAR_ZERO
-        elapsed = fixed * (fixed - 1.0) / 2 if near_zero else (level - fixed * (1.0 - market * level)) / market
-        return level - elapsed / left
-    return level
+def _discounted_balance(kind: int, o: Offer, coupon: float, balloon: float) -> float:
+    """D for a balance of 1. A balloon stays, as an interest-only loan does."""
+    fixed, discount = min(o.fixed, o.left), math.log1p(o.market)
+    repaying = level = level_sum(o.market, discount, fixed)
+    if kind == ANNUITY:
+        repaying = annuity_sum(coupon, math.log1p(coupon), o.market, discount, o.left, fixed, level)
+    elif kind == LINEAR:
+        repaying = linear_sum(o.market, o.left, fixed, level)
+    return float(repaying + min(balloon / o.balance, 1.0) * (level - repaying))
 
 
-@inner(inline="always")
-def _with_balloon(o: Offer, coupon: float, fixed: float, level: float) -> float:
-    """A balloon stays, as an interest-only loan does."""
-    staying = min(o.balloon / o.balance, 1.0)
-    return staying * level + (1.0 - staying) * _discounted_balance(o.kind, coupon, o.market, o.left, fixed, level)
+@lane
+def penalty_of(charged: float, coupon: float, old: float, penalty_rate: float, compared: float) -> float:
+    """The interest that the lender loses on the amount `charged`. `old` and `compared` are D at the two rates."""
+    return max(0.0, charged) * max(0.0, coupon * old - penalty_rate * compared)
+
+
+@lane
+def incentive_of(
+    balance: float, coupon: float, old: float, market: float, new: float, net: float, costs: float, tax: float
+) -> float:
+    """`net` is D in money of what is owed to the lender, while the tax relief is on the gross debt."""
+    added = (1.0 - tax) * costs
+    relief_lost = tax * (coupon * balance * old - market * (balance + added) * new)
+    return max(0.0, (coupon - market) * net - relief_lost - added)
 
 
 @inner()
 def penalty_and_incentive(o: Offer) -> tuple[float, float]:
-    fixed = min(o.fixed, o.left)
-    if fixed <= 0.0 or o.balance <= 0.0:
+    if min(o.fixed, o.left) <= 0.0 or o.balance <= 0.0:
         return 0.0, 0.0
-    level = annuity_factor(o.market, fixed)
-    old, new = _with_balloon(o, o.coupon, fixed, level), _with_balloon(o, o.market, fixed, level)
-    compared = new
-    if o.penalty_rate != o.market:
-        compared = _with_balloon(o, o.penalty_rate, fixed, level)
-    penalty = max(0.0, o.balance - o.free) * max(0.0, o.coupon * old - o.penalty_rate * compared)
-    added = (1.0 - o.tax) * (penalty + o.cost)
-    # To the lender a savings loan is an annuity on the net debt, while the tax relief is on the gross debt.
-    net = o.balance * old
-    if o.kind == SAVINGS:
-        net = (o.balance - o.saved) * _discounted_balance(ANNUITY, o.coupon, o.market, o.left, fixed, level)
-    relief_lost = o.tax * (o.coupon * o.balance * old - o.market * (o.balance + added) * new)
-    return penalty, max(0.0, (o.coupon - o.market) * net - relief_lost - added)
+    old, new = _discounted_balance(o.kind, o, o.coupon, o.balloon), _discounted_balance(o.kind, o, o.market, o.balloon)
+    compared = new if o.penalty_rate == o.market else _discounted_balance(o.kind, o, o.penalty_rate, o.balloon)
+    penalty, net = penalty_of(o.balance - o.free, o.coupon, old, o.penalty_rate, compared), o.balance * old
+    if o.kind == SAVINGS:  # To the lender it is an annuity on the net debt.
+        net = (o.balance - o.saved) * _discounted_balance(ANNUITY, o, o.coupon, 0.0)
+    return penalty, incentive_of(o.balance, o.coupon, old, o.market, new, net, penalty + o.cost, o.tax)
 
 
 @kernel(parallel=True)

@@ -9,9 +9,9 @@ from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.data.tables.common.schema import FIXATIONS, LOAN_TYPES
 from mortgagelab.errors import InputError, assume, counted
-from mortgagelab.kernels.cash_flows import FLOATING_MONTHS, Loans
 from mortgagelab.kernels.contracts import SAVINGS, instalments
 from mortgagelab.kernels.loan_hazard import BY_AGE, FITTED, OTS
+from mortgagelab.kernels.loan_path import FLOATING_MONTHS, Loans
 from mortgagelab.kernels.refinancing import gaps_passed_up
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
 from mortgagelab.studies.cash_flows.hazard import still_of, variables

@@ -24,6 +24,7 @@ from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.bridge import Bridge
 from mortgagelab.studies.default_risk.settings import Rules
 from mortgagelab.studies.histories import at_random, histories_of
+from mortgagelab.studies.market_rates import TEN_YEARS
 from mortgagelab.studies.prepayment.hazards import OTHER
 from mortgagelab.studies.prepayment.improved import Improved
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
@@ -150,20 +151,28 @@ class Curtailment:
 
     def shares(self, market: Market, shock: Shock, months: int) -> np.ndarray:
         """(loan type, month): the share of the balance after scheduled principal."""
+        return self._under(market, [shock], months)[0]
+
+    def _under(self, market: Market, shocks: list[Shock], months: int) -> list[np.ndarray]:
+        """All shocks are simulated together, with the same draws."""
         if self._model is None or self._origin is None:
-            return np.full((len(LOAN_TYPES), months), monthly(self._rate))
-        rates, kind = market.mortgage_rates(self._months, shock)[2], self._origin["kind"].to_numpy(np.int64)
+            return [np.full((len(LOAN_TYPES), months), monthly(self._rate))] * len(shocks)
+        kind, types = self._origin["kind"].to_numpy(np.int64), len(LOAN_TYPES)
         copies, simulated = min(max(ACTIVE_LOANS // len(kind), 1), 200), self._skipped + self._months
-        shifts = np.r_[np.zeros(self._skipped), rates[:-1] - rates[0]]
-        kinds, (cash, base) = np.tile(kind, copies), np.zeros((2, len(LOAN_TYPES), simulated))
-        for month, step in enumerate(project(self._model, self._origin, simulated, self._seed, copies, shifts)):
-            cash[:, month] = np.bincount(kinds, step.mean, len(LOAN_TYPES))
-            base[:, month] = np.bincount(kinds, step.rows["base"], len(LOAN_TYPES))
-        cash = self._model.blended(cash, base, (month_number(self._origin["month"]).max() + np.arange(simulated)) % 12)
-        common = np.bincount(kind, minlength=len(LOAN_TYPES))[:, None] >= FEWEST_OF_TYPE
-        shares = np.where(common, ratio(cash, base), ratio(cash.sum(axis=0), base.sum(axis=0)))[:, self._skipped :]
+        rates = np.array([market.mortgage_rates(self._months, shock)[TEN_YEARS] for shock in shocks]).T
+        shifts = np.pad(rates[:-1] - rates[0], [(self._skipped, 0), (0, 0)])
+        which = np.tile(np.repeat(np.arange(len(shocks)), len(kind)), copies)
+        cell, origin = which * types + np.tile(kind, copies * len(shocks)), pd.concat([self._origin] * len(shocks))
+        cash, base = np.zeros((2, len(shocks), types, simulated))
+        for month, step in enumerate(project(self._model, origin, simulated, self._seed, copies, shifts[:, which])):
+            cash[..., month] = np.bincount(cell, step.mean, len(shocks) * types).reshape(-1, types)
+            base[..., month] = np.bincount(cell, step.rows["base"], len(shocks) * types).reshape(-1, types)
+        cash = self._model.blended(cash, base, (month_number(origin["month"]).max() + np.arange(simulated)) % 12)
+        common = np.bincount(kind, minlength=types)[:, None] >= FEWEST_OF_TYPE
+        shares = np.where(common, ratio(cash, base), ratio(cash.sum(axis=1), base.sum(axis=1))[:, None])
         t = np.arange(months)  # After the simulated months, the last twelve repeat.
-        return np.asarray(shares[:, np.where(t < self._months, t, self._months - 12 + (t - self._months) % 12)])
+        t = np.where(t < self._months, t, self._months - 12 + (t - self._months) % 12)
+        return list(shares[..., self._skipped + t])
 
 
 def _origin(

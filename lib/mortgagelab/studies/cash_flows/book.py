@@ -13,10 +13,11 @@ from mortgagelab.data.partitions.blocks import map_blocks
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import cash_flows as kernels
 from mortgagelab.kernels.loan_hazard import FITTED
+from mortgagelab.kernels.loan_path import LONGEST, Loans, Paths
 from mortgagelab.studies.cash_flows.arrays import GROUPS, PERIOD_EDGES, loans_of
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
 from mortgagelab.studies.cash_flows.hazard import hazard_of
-from mortgagelab.studies.cash_flows.market import LONGEST, Market
+from mortgagelab.studies.cash_flows.market import Market
 from mortgagelab.studies.cash_flows.shocks import Shock
 from mortgagelab.studies.histories import sampling_keys
 from mortgagelab.studies.statistics import ratio
@@ -35,13 +36,13 @@ class Run(NamedTuple):
 
 
 def _project(
-    block: tuple[kernels.Loans, pd.DataFrame], prepayment: Prepayment, equity: kernels.Equity, paths: kernels.Paths,
+    block: tuple[Loans, pd.DataFrame], prepayment: Prepayment, equity: kernels.Equity, paths: Paths,
     penalty_share: float, by_loan: bool,
 ) -> np.ndarray:  # fmt: skip
     loans, still = block
     count, (runs, months) = len(loans.kind), paths.default.shape
     size, groups, phases = (1, 1, 1) if by_loan else (min(BLOCK, -(-count // 8)), len(GROUPS), 2)
-    out = np.zeros((-(-count // size), runs, groups, phases, months, len(kernels.FLOWS)))
+    out = np.zeros((-(-count // size), runs, groups, phases, len(kernels.FLOWS), months))
     hazard = hazard_of(prepayment, still, bool((loans.model == FITTED).any()), penalty_share)
     kernels.project(loans._replace(group=loans.group * (not by_loan)), hazard, equity, paths, size, out)
     return out[:, :, 0].transpose(1, 0, 2, 3, 4) if by_loan else out.sum(axis=0)
@@ -63,7 +64,7 @@ class Book:
 
     market: Market
     behaviour: Behaviour
-    _loans: kernels.Loans
+    _loans: Loans
     _still: pd.DataFrame
     _ids: pd.Series
     _keys: np.ndarray  # of the borrowers, ascending
@@ -116,35 +117,42 @@ class Book:
         loans, still = next(self._blocks(parts))
         return replace(self, _loans=loans, _still=still, _ids=self._ids[:parts], _keys=self._keys[:parts])
 
-    def _blocks(self, size: int) -> Iterator[tuple[kernels.Loans, pd.DataFrame]]:
+    def _blocks(self, size: int) -> Iterator[tuple[Loans, pd.DataFrame]]:
         for low in range(0, len(self), size):
             rows = slice(low, low + size)
-            yield kernels.Loans(*(np.array(values[rows]) for values in self._loans)), self._still.iloc[rows]
+            yield Loans(*(np.array(values[rows]) for values in self._loans)), self._still.iloc[rows]
 
-    def _curtailment(self, shock: Shock, how: str) -> np.ndarray:
-        shift, times = replace(shock, multiplier=None), 1.0
-        if how == "standard":
-            shift, times = Shock(), shock.multiplier or 0.0
-        if shift not in self._shares:
-            self._shares[shift] = self.behaviour.curtailment.shares(self.market, shift, self._months)
-        return np.minimum(self._shares[shift] * times, 1.0)
+    def _curtailment(self, runs: list[Run]) -> np.ndarray:
+        shifts = [Shock() if how == "standard" else replace(shock, multiplier=None) for shock, how in runs]
+        if new := [shift for shift in dict.fromkeys(shifts) if shift not in self._shares]:
+            self._shares.update(
+                zip(new, self.behaviour.curtailment._under(self.market, new, self._months), strict=True)
+            )
+        times = [shock.multiplier or 0.0 if how == "standard" else 1.0 for shock, how in runs]
+        return np.minimum([self._shares[shift] * x for shift, x in zip(shifts, times, strict=True)], 1.0)
 
-    def _paths(self, runs: list[Run]) -> kernels.Paths:
+    def _paths(self, runs: list[Run]) -> Paths:
         credit = [self.behaviour.default.paths(self.market, run.shock, self._months) for run in runs]
         discount = np.array(
             [[self.market._discount(self._months, run.shock, m) for m in (False, True)] for run in runs]
         )
-        return kernels.Paths(
-            market=np.array([self.market.mortgage_rates(self._months, shock) for shock, _ in runs]),
+        market = np.array([self.market.mortgage_rates(self._months, shock) for shock, _ in runs]) / 12
+        rules = self.behaviour.prepayment._settings
+        return Paths(
+            market=market,
+            log_market=np.log1p(market),
             moves=self.market._moves[:, : self._months + 1].copy(),
             period_edges=PERIOD_EDGES,
             discount=discount,
             annuity=np.cumsum(discount, axis=2),
             default=np.array([chance for chance, _ in credit]),
             lgd=np.array([lgd for _, lgd in credit]),
-            curtailment=np.array([self._curtailment(*run) for run in runs]),
+            curtailment=self._curtailment(runs),
             multiplier=np.array([shock.multiplier if how == "standard" else np.nan for shock, how in runs], float),
             to_reset=np.array([how != "whole" for _, how in runs]),
+            lag=rules.rate_lag_months,
+            whole_period=rules.penalty_period == "whole",
+            penalty_spread=rules.penalty_spread / 12,
         )
 
     def _flows(self, runs: list[Run], by_loan: bool = False) -> Flows:
@@ -162,7 +170,7 @@ class Book:
         )
         size = BLOCK if by_loan else PARTITION
         results = map_blocks(run, self._blocks(size), -(-len(self) // size), "Projecting loans")
-        phases = np.moveaxis(np.concatenate(list(results), 1) if by_loan else sum(results, np.zeros(1)), (4, 2), (0, 1))
+        phases = np.moveaxis(np.concatenate(list(results), 1) if by_loan else sum(results, np.zeros(1)), (3, 2), (0, 1))
         flows: Flows = dict(zip(kernels.FLOWS, phases[:, 0] if by_loan else phases.sum(axis=1), strict=True))
         flows |= {f"early_{name}": values for name, values in zip(kernels.FLOWS, phases[:, 0], strict=True)}
         # A month's closing balance is the next one's opening, so the two can never disagree.

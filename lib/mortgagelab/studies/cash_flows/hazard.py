@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import InputError, assume, listing
-from mortgagelab.kernels.loan_hazard import MOVING, WITH_RATES, WITH_TIME, Hazard
+from mortgagelab.kernels.loan_hazard import MOVING, WITH_TIME, Hazard
 from mortgagelab.studies.cash_flows.behaviour import Prepayment
 from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts
 from mortgagelab.studies.moving_terms import by_powers, still_terms
@@ -55,7 +55,7 @@ def hazard_of(prepayment: Prepayment, still: pd.DataFrame, fitted: bool, penalty
     factors = np.full((len(moving), max((sum(powers) for powers, _ in moving), default=1)), -1)
     for row, (powers, _) in zip(factors, moving, strict=True):
         row[: sum(powers)] = np.repeat(np.arange(count), powers)
-    s, model, used = prepayment._settings, prepayment._improved, {MOVING[place] for place in factors[factors >= 0]}
+    model = prepayment._improved
     return Hazard(
         seasoning=seasoning,
         season=season,
@@ -63,18 +63,12 @@ def hazard_of(prepayment: Prepayment, still: pd.DataFrame, fitted: bool, penalty
         factors=factors,
         term_month=np.array([month for _, month in moving], np.int64),
         timed=len(timed),
+        uses=np.isin(np.arange(count), factors),
         by_age=prepayment._by_age,
         scale=float(model.weight * model.level if model else prepayment._level),
         offset=float((1 - model.weight) * model.rival if model else 0),
         damping=float(model.damping if model else 0),
         deepest=float(model.deepest if model else DEEPEST_LOCK_IN),
         usual_ltv=float(model.usual.get("ltv", 0) if model else 0),
-        in_money=bool(used & {"incentive", "burnout"}),
-        in_shares=bool(used & {"incentive_share", "refinance"}),
-        in_logs=bool(used & {"log_age", "share_left", "log_balance", "ltv"}),
-        shared=used & set(WITH_RATES) <= {"incentive", "incentive_share", "refinance"},
-        lag=s.rate_lag_months,
-        whole_period=s.penalty_period == "whole",
-        penalty_spread=float(s.penalty_spread),
         penalty_share=float(penalty_share),
     )

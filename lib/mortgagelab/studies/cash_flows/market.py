@@ -10,14 +10,13 @@ from mortgagelab.data.files.published import Published
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.data.tables.common.schema import FIXATIONS
 from mortgagelab.errors import InputError, assume, caution
+from mortgagelab.kernels.loan_path import LONGEST
 from mortgagelab.studies.cash_flows.currency import EU_CURRENCIES, country_of, currency_of, curve_in, floored
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
 from mortgagelab.studies.cash_flows.shocks import Shock
 from mortgagelab.studies.default_risk.drivers import LEVELS, RATES, Drivers, scenario_drivers
 from mortgagelab.studies.market_rates import TEN_YEARS, TENORS, MarketRates, for_every_period, stated_rates
 from mortgagelab.studies.statistics import column
-
-LONGEST = 1200  # months
 
 
 def _curve_on(curve: pd.DataFrame, date: pd.Timestamp, compounding: str) -> tuple[np.ndarray, np.ndarray]:

@@ -11,7 +11,7 @@ from mortgagelab.data.synthetic.table_5 import COLUMN_OF, completed
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
-from mortgagelab.kernels.loan_hazard import ots_hazard
+from mortgagelab.kernels.loan_hazard import ots_cpr
 from mortgagelab.studies.loan_book import MONTH_NAMES
 from mortgagelab.studies.prepayment.hazards import cpr
 from mortgagelab.studies.prepayment.improved import with_terms
@@ -28,7 +28,7 @@ def ots(rate: np.ndarray, market_rate: np.ndarray, age: np.ndarray) -> np.ndarra
     >>> round(float(1 - (1 - ots(np.array(0.06), np.array(0.06), np.array(30))) ** 12), 3)
     0.173
     """
-    return np.asarray(ots_hazard.py_func(rate, market_rate, age))
+    return np.asarray(1 - (1 - ots_cpr.py_func(rate, market_rate, age)) ** (1 / 12))
 
 
 def share_hazard(published: Published, name: str, lock_in: float = 0.0) -> Fit:

@@ -1,10 +1,8 @@
-"""The paper's whole experiment on the synthetic tape; then what its gap to Table 5 depends on."""
+"""The paper's whole experiment on the synthetic tape, with and without the readings that its figures imply."""
 
 from measure import timed  # isort: skip
 
 from dataclasses import replace
-
-import pandas as pd
 
 import books
 from mortgagelab.studies import rate_shock
@@ -13,24 +11,21 @@ from mortgagelab.studies.rate_shock.settings import RateShockSettings
 from support import published
 
 paper, settings = published("rate_shock"), RateShockSettings()
-loans, rates = books.tapes(None).query("as_of == as_of.max()"), rate_shock.shocked_rates(paper, settings)
+tapes, rates = books.tapes(None), rate_shock.shocked_rates(paper, settings)
+loans = tapes.query("as_of == as_of.max()")
 shocks = {"S0": Shock(), "S1": Shock(rates), "S2": Shock(rates, after_years=5)}
 shocks |= {f"S{3 + i}": replace(shock, repayments=True) for i, shock in enumerate(shocks.values())}
+formula = "repayment ~ rate + age + I(age**2) + underwater + age:underwater + guaranteed + ltv"
+groups = rate_shock.fit_groups(formula, formula, rate_shock.borrower_years(tapes, settings))
 
 
-def effects(loans, draws):
-    book = Book.of(loans, paper, settings)
-    summary = rate_shock.simulate(book, shocks, rate_shock.published_groups(paper, book), 1, draws).summary
+def effects(book, draws):
+    summary = rate_shock.simulate(book, shocks, groups, 1, draws).summary
     return summary.set_index("scenario").gross_effect[["S1", "S2", "S4", "S5"]].round(3).to_dict()
 
 
-effects(loans[:500], 2)  # compile
+effects(Book.of(loans[:500], paper, settings), 2)  # compile
 with timed(f"Six scenarios, 30 years, 100 draws, {len(loans):,} parts"):
-    print(effects(loans, 100))
-perpetual = loans.assign(maturity=loans.maturity.mask(loans.type == "interest_only", pd.Timestamp("2050-01-01")))
-print("Interest-only parts outlast the horizon:", effects(perpetual, 10))
-print("And ten-year periods take the last row:", effects(perpetual.replace({"reset_months": {120: 121}}), 10))
-print(
-    "And the book's rates are 0.3 points lower:",
-    effects(perpetual.replace({"reset_months": {120: 121}}).eval("rate = rate - 0.003"), 10),
-)
+    print(effects(Book.of(loans, paper, settings).with_papers_readings(), 100))
+print("Without the inferred readings:", effects(Book.of(loans, paper, settings), 10))
+print("And repaid at maturity:", effects(Book.of(loans, paper, settings.changed(at_maturity="repay")), 10))

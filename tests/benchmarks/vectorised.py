@@ -178,8 +178,8 @@ def cash_flows(o, h, equity, paths, block, out):
         for t in range(int(o.left.max())):
             left, month, resets = np.maximum(o.left - t, 1), o.month + t + 1, fixed <= 0
             discount, annuities, end = (
-                paths.discount[s, 0],
-                paths.annuity[s, 0],
+                paths.discount[s],
+                paths.annuity[s],
                 t + np.minimum(o.reset_months, left).astype(int),
             )
             forward = (discount[t] - discount[end]) / (annuities[end] - annuities[t]) + o.margin / 12

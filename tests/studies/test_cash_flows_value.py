@@ -33,7 +33,7 @@ def base(loans, **given):
 @given(random_books(), CURVES, CURRENCIES, st.floats(0, 0.1))
 def test_a_riskless_floater_is_worth_par_in_every_shock_and_scenario(loans, curve, currency, level):
     floaters = loans.assign(next_reset=NOW, reset_months=1, margin=0.0, currency=currency)
-    scenario = pd.DataFrame({"date": MONTHS, "mortgage_rate": np.linspace(0.03, level, 36)})
+    scenario = pd.DataFrame({"date": MONTHS, "mortgage_rate": np.linspace(0.03, level, 36), "mortgage_rate_1y": 0.02})
     summary = run(floaters, True, curve=curve, scenario=("s", scenario), cdr=0, penalty_share=0).summary
     np.testing.assert_allclose(summary[["value", "economic_value"]], loans.balance.sum(), rtol=1e-9)
 
@@ -189,6 +189,38 @@ def test_deferred_principal_earns_nothing_and_is_due_at_the_end():
     np.testing.assert_allclose(flows.eval("interest + scheduled"), np.r_[np.zeros(359), 50_000] + 954.830591)
 
 
+def test_no_reset_reprices_deferred_principal():
+    floater = loan(reset=0, reset_months=1, margin=0.0, deferred_balance=50_000.0)
+    row = base(floater, curve=flat(0.04), **PLAIN)
+    assert [row.value, row.economic_value] == pytest.approx([150_000 + 50_000 * np.exp(-1.2)] * 2)
+
+
+def test_a_scenario_that_moves_long_rates_alone_moves_long_discounting():
+    macro = pd.DataFrame({"date": [pd.Timestamp("2023-12-01")], "mortgage_rate": 0.035})
+    given = PLAIN | {"macro": macro, "curve": flat(0.02)}
+    steep = ("s", pd.DataFrame({"date": MONTHS, "mortgage_rate_1y": 0.035, "mortgage_rate_10y": 0.065}))
+    assert base(loan(), scenario=steep, **given).value < 0.8 * base(loan(), **given).value
+    assert base(
+        loan(reset=0, reset_months=60, margin=0.0, type="bullet"), scenario=steep, **given
+    ).value == pytest.approx(200_000)
+
+
+def test_a_pot_that_is_ahead_takes_no_deposit():
+    flows = run(loan(type="savings", savings_balance=120_000.0), curve=flat(0.02), **PLAIN).flows
+    assert flows.deposits.abs().max() < 1e-6
+
+
+def test_a_tape_as_people_write_it(tmp_path):
+    loan(rate=2.15, margin=0.15, country="NO").to_csv(tmp_path / "tape.csv", index=False)
+    tape = ml.read_loans(tmp_path / "tape.csv")
+    assert (tape.margin[0], tape.country[0]) == (0.0015, "NO")
+    bare = loan(rate=0.03).drop(columns=["next_reset", "reset_months"])
+    assert (
+        base(bare.assign(country="US"), curve=flat(0.055), **PLAIN).value
+        == base(loan(rate=0.03), curve=flat(0.055), **PLAIN).value
+    )
+
+
 def test_a_balloon_stays_through_a_reset():
     balloon = ml.schedule(200_000, 0.06, 360).closing[83]
     flows = run(
@@ -288,7 +320,10 @@ def test_a_country_chooses_its_shocks(country, sizes):
     assert found == pytest.approx(np.divide(sizes, 1e4))
 
 
-@pytest.mark.parametrize("columns", [{"currency": ["EUR", "CHF"]}, {"country": ["NL", "US"]}])
+@pytest.mark.parametrize(
+    "columns",
+    [{"currency": ["EUR", "CHF"]}, {"country": ["NL", "US"]}, {"country": ["NL", "US"], "currency": [None, "USD"]}],
+)
 def test_currencies_are_never_added_up(columns):
     with pytest.raises(ml.InputError, match="cannot be added up"):
         books.cash_flow_book(pd.concat([loan(), loan(loan_id="b")], ignore_index=True).assign(**columns))

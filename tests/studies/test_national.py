@@ -33,7 +33,7 @@ def prepayment(country, national):
 
 
 def cash_flows(country, national):
-    book = books.cash_flow_book(books.tape(500).assign(country=country), national=national)
+    book = books.cash_flow_book(books.tape(500).assign(country=country), national=national, cdr=0.01, lgd=0.2)
     shocks = ml.cash_flows.supervisory_shocks(published("cash_flows"), book.market.currency)
     return ml.cash_flows.project(book, shocks | {"deep": replace(shocks["parallel_down"], parallel=-0.08)}).summary
 

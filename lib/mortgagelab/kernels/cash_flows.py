@@ -100,20 +100,18 @@ def _survive(default: np.ndarray, months: int, m: Months) -> None:
 def _add_flows(o: Loans, i: int, h: Hazard, lgd: np.ndarray, start: int, end: int, m: Months, out: np.ndarray) -> None:
     """The contract's flows in these months, weighted by those chances. Short loops can be vectorised."""
     first, last, one = np.uint64(start), np.uint64(end), np.uint64(1)
-    deferred, uncovered, penalty_share = o.deferred[i], o.uncovered[i], h.penalty_share
+    uncovered, penalty_share = o.uncovered[i], h.penalty_share
     for t in range(first, last):
-        owed = m.balance[t] + deferred
-        out[OPENING, t] += m.staying[t] * owed
-        out[DEFAULTED, t] += m.failing[t] * owed
-        out[LOSS, t] += m.failing[t] * (owed - m.saved[t]) * _lgd(lgd[t], m.extra_lgd[t]) * uncovered
+        out[OPENING, t] += m.staying[t] * m.balance[t]
+        out[DEFAULTED, t] += m.failing[t] * m.balance[t]
+        out[LOSS, t] += m.failing[t] * (m.balance[t] - m.saved[t]) * _lgd(lgd[t], m.extra_lgd[t]) * uncovered
     for t in range(first, last):
-        due = m.balance[t] - m.rest[t] + (deferred if m.left[t] <= 1.0 else 0.0)
         out[INTEREST, t] += m.paying[t] * m.balance[t] * m.rate[t]
-        out[SCHEDULED, t] += m.paying[t] * due
+        out[SCHEDULED, t] += m.paying[t] * (m.balance[t] - m.rest[t])
         out[CURTAILED, t] += m.staying[t + one] * (m.rest[t] - m.balance[t + one])
     for t in range(first, last):
         prepaying = m.paying[t] * m.hazard[t]
-        out[PREPAID, t] += prepaying * (m.rest[t] + (deferred if m.left[t] > 1.0 else 0.0))
+        out[PREPAID, t] += prepaying * m.rest[t]
         out[PENALTIES, t] += prepaying * m.penalty[t] * (penalty_share if m.rest[t] > 0.0 else 0.0)
     for t in range(first, last if o.kind[i] == SAVINGS else first):
         kept = m.staying[t + one] * m.saved[t + one]
@@ -122,12 +120,25 @@ def _add_flows(o: Loans, i: int, h: Hazard, lgd: np.ndarray, start: int, end: in
 
 
 @inner()
+def _add_deferred(o: Loans, i: int, lgd: np.ndarray, months: int, m: Months, out: np.ndarray) -> None:
+    """It earns nothing, so no reset reprices it. It is due when the loan ends."""
+    for t in range(months):
+        lost = m.failing[t] * o.deferred[i]
+        out[OPENING, t] += m.staying[t] * o.deferred[i]
+        out[DEFAULTED, t] += lost
+        out[LOSS, t] += lost * _lgd(lgd[t], m.extra_lgd[t]) * o.uncovered[i]
+        out[PREPAID, t] += m.paying[t] * o.deferred[i] * m.hazard[t] * (t + 1 < months)
+    out[SCHEDULED, months - 1] += m.paying[months - 1] * o.deferred[i]
+
+
+@inner()
 def _project(
     o: Loans, i: int, h: Hazard, e: Equity, paths: Paths, s: int, x: np.ndarray, m: Months, seen: int, out: np.ndarray
 ) -> int:
     """The first scenario to reach a month sets its LTV and its terms in WITH_TIME. Returns the months so `seen`."""
     term, repricing, multiplier = int(o.left[i]), int(min(max(o.fixed[i], 1.0), o.left[i])), paths.multiplier[s]
-    months = follow_contract(o, i, paths, s, min(term, max(repricing, 12)) if paths.to_reset[s] else term, m)
+    enough = min(term, max(repricing, 12)) if paths.to_reset[s] and o.deferred[i] == 0.0 else term
+    months = follow_contract(o, i, paths, s, enough, m)
     fitted, standard = o.model[i] == FITTED, not math.isnan(multiplier)
     if months > seen:
         _follow_credit(o, i, e, seen, months, m)
@@ -146,8 +157,10 @@ def _project(
     early, late, reset = out[0], out[len(out) - 1], min(repricing, months)
     _add_flows(o, i, h, paths.lgd[s], 0, reset, m, early)
     _add_flows(o, i, h, paths.lgd[s], reset, months, m, late)
+    if o.deferred[i] > 0.0:
+        _add_deferred(o, i, paths.lgd[s], months, m, early)
     if reset < term:  # To the economic value, the loan and its pot end here.
-        early[REPRICED, reset - 1] += m.staying[reset] * (m.balance[reset] + o.deferred[i])
+        early[REPRICED, reset - 1] += m.staying[reset] * m.balance[reset]
         early[USED, reset - 1] += m.staying[reset] * m.saved[reset]
         late[USED, reset - 1] -= m.staying[reset] * m.saved[reset]
     return max(seen, months)

@@ -15,7 +15,6 @@ from mortgagelab.kernels.contracts import (
 from mortgagelab.kernels.jit import inner
 
 LONGEST = 1200  # months
-FLOATING_MONTHS = 12  # Up to this period a coupon follows the curve that discounts it.
 
 # A thread's scratch space, by month. In one record, the compiler can see that its arrays do not overlap.
 _CONTRACT = "rate growth balance rest balloon saved grown left fixed new_coupon market discount penalty_rate"
@@ -63,9 +62,8 @@ class Paths(NamedTuple):
 
     market: np.ndarray  # (scenario, fixed period, month from 0), a month
     log_market: np.ndarray  # log(1 + that)
-    moves: np.ndarray  # (fixed period, month from 0): the macro scenario's, a year
     period_edges: np.ndarray
-    discount: np.ndarray  # (scenario, without and with the macro scenario, month from 0)
+    discount: np.ndarray  # (scenario, month from 0)
     annuity: np.ndarray  # its running sum
     default: np.ndarray  # (scenario, month)
     lgd: np.ndarray
@@ -88,10 +86,8 @@ def _period(edges: np.ndarray, months: float) -> int:
 @inner(inline="always")
 def _index_rate(paths: Paths, s: int, t: int, months: float, left: float) -> float:
     """The forward par rate for the next fixed period, a year."""
-    end, floats = t + int(min(months, left)), int(months <= FLOATING_MONTHS)
-    fall = paths.discount[s, floats, t] - paths.discount[s, floats, end]
-    par = 12 * fall / (paths.annuity[s, floats, end] - paths.annuity[s, floats, t])
-    return par if floats else par + paths.moves[_period(paths.period_edges, months), t]
+    end = t + int(min(months, left))
+    return 12 * (paths.discount[s, t] - paths.discount[s, end]) / (paths.annuity[s, end] - paths.annuity[s, t])
 
 
 @inner()
@@ -144,7 +140,7 @@ def follow_contract(o: Loans, i: int, paths: Paths, s: int, months: int, m: Mont
             m.left[t], m.fixed[t], m.new_coupon[t], kept = left, period, resets, 1.0 - shares[t]
             m.rest[t] = rest = balance - principal_due(kind, balance, rate, level, left)
             if kind == SAVINGS:  # The pot earns the coupon, and grows as an annuity on the net debt would repay.
-                m.grown[t] = grown = saved + max(balance - saved, 0.0) * (1.0 / factor - rate)
+                m.grown[t] = grown = saved + max((balance - saved) * (1.0 / factor - rate), saved * rate)
                 saved, factor = min(grown, rest * kept), factor * (1.0 + rate) - 1.0
             elif not shorten:
                 level, balloon = level * kept, balloon * kept

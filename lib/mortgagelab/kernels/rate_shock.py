@@ -27,9 +27,10 @@ BINS_PER_LOG = 25.0
 # What a term of the hurdle may depend on, and moves in the simulation. The first four differ between draws.
 MOVING = ("io_share", "rate", "ltv", "underwater", "age", "years_to_maturity", "years_to_reset")
 # The rows of the tallies, and then those of the work arrays.
-BY_YEAR = GROSS, NET, INTEREST, DEBT, BORROWERS, WITH_INCOME, RATIOS, OVER_LIMIT, REPAYMENTS, REPAID = range(10)
+GROSS, NET, INTEREST, DEBT, BORROWERS, WITH_INCOME, RATIOS, OVER_LIMIT, REPAYMENTS, REPAID, DUE, DUE_RETIRED = range(12)
+BY_YEAR = range(12)
 BY_TYPE = MEAN_GROSS, PAID_FIRST, PARTS_REPAID = range(3)
-BY_BORROWER = OWN_GROSS, OWN_NET, GROSS_SQUARED, EVER_OVER, EVER_REPAID, FIRST_RATIO = range(6)
+BY_BORROWER = OWN_GROSS, OWN_NET, GROSS_SQUARED, EVER_OVER, EVER_REPAID, FIRST_RATIO, PUSHED_OVER = range(7)
 SIZES = EACH, IN_ALL = range(2)  # a repayment, and a borrower's total
 RATE, PRINCIPAL, ON_BALANCE, ON_SAVED, RESET_IN = range(5)
 BALANCE, SAVED, WAS_REPAID = range(3)
@@ -45,9 +46,11 @@ class Parts(NamedTuple):
     balloon: np.ndarray
     rate: np.ndarray
     months_left: np.ndarray
-    years_left: np.ndarray  # whole ones, and at least 1
+    years_left: np.ndarray  # whole ones, and at least 1; to the horizon if it rolls over
+    years_to_maturity: np.ndarray
     months_fixed: np.ndarray  # infinite if fixed for life
     reset_months: np.ndarray
+    relief: np.ndarray
     relief_years: np.ndarray
     deposit_share: np.ndarray  # of an investment loan's balance (eq. B.22)
     column: np.ndarray  # in the table of shocked rates
@@ -71,6 +74,8 @@ class Behaviour(NamedTuple):
 
 
 class Shocks(NamedTuple):
+    """The first is the base. If any has repayments, the second is the base with them."""
+
     rates: np.ndarray  # (shock, year, row, column); NaN leaves the rate as it is
     repayments: np.ndarray
     longer_months: np.ndarray
@@ -81,12 +86,12 @@ class Shocks(NamedTuple):
 class Rules(NamedTuple):
     period_edges: np.ndarray
     group_edges: np.ndarray
-    tax: float
     income_growth: float
     pension_share: float
     house_growth: float
     limit: float
     linear_as_annuity: bool
+    first_part_only: bool
     draws: int
 
 
@@ -104,6 +109,7 @@ class Work(NamedTuple):
     held: np.ndarray  # (BALANCE to WAS_REPAID, part, lane)
     state: np.ndarray  # (the first four of MOVING, lane)
     lanes: np.ndarray  # (OWING to WAS_OVER, lane)
+    over_anyway: np.ndarray  # (without and with repayments, lane): whether the base reaches the limit
     group: np.ndarray  # (lane,)
     factor: np.ndarray  # (term,)
 
@@ -136,7 +142,9 @@ def _plan(p: Parts, i: int, shocks: Shocks, s: int, rules: Rules, plan: np.ndarr
     for t in range(min(left, len(plan))):
         before = rate
         plan[t, RESET_IN] = max(min(reset, p.months_left[i]) / 12 - t, 0.0)
-        if reset <= 12 * (t + 1) and (reset < p.months_left[i] or reset <= 0):
+        if t == p.years_to_maturity[i]:  # It rolls over into a new loan.
+            reset = 12.0 * t + 1
+        if reset <= 12 * (t + 1) and (reset < p.months_left[i] or reset <= 0 or t >= p.years_to_maturity[i]):
             offered = shocks.rates[s, t, row, p.column[i]]
             rate = rate if math.isnan(offered) else offered
             reset += period * ((12 * (t + 1) - reset) // period + 1)
@@ -253,12 +261,14 @@ def _repay(p: Parts, who: Borrowers, how: Behaviour, rules: Rules, at: Place, t:
         count += (z[d] < whether[d]) & (debt[d] > 1e-6)
     balance, saved, was_repaid = w.held[BALANCE], w.held[SAVED], w.held[WAS_REPAID]
     total, repaid, events = w.lanes[ALL_REPAID], 0.0, 0
+    open_until = p.years_to_maturity if rules.first_part_only else p.years_left
     for c in range(count):
         d = int(chosen[c])
         log_amount = size[d] + how.sigma[w.group[d]] * normal(how.amount_key, who.unit[b], at.first_draw + d, t)
         owed = 0.0  # what the savings do not yet cover
         for j in range(high - low):
-            owed += max(balance[j, d] - saved[j, d], 0.0) * (t < p.years_left[low + j])
+            if t < open_until[low + j] and not (rules.first_part_only and owed > 1e-6):
+                owed += max(balance[j, d] - saved[j, d], 0.0)
         rest = amount = min(math.exp(log_amount), owed)
         if amount <= 1e-6:
             continue
@@ -268,7 +278,7 @@ def _repay(p: Parts, who: Borrowers, how: Behaviour, rules: Rules, at: Place, t:
         size_bin = _bin(math.log(max(amount, 1.0))) if amount == owed else _bin(log_amount)
         out.sizes[at.block, s, EACH, size_bin] += share
         for j in range(high - low):
-            if rest > 1e-6 and balance[j, d] > saved[j, d] and t < p.years_left[low + j]:
+            if rest > 1e-6 and balance[j, d] > saved[j, d] and t < open_until[low + j]:
                 out.by_type[at.block, s, PAID_FIRST, p.kind[low + j]] += share * (rest == amount)
                 paid = min(rest, balance[j, d] - saved[j, d])
                 balance[j, d] -= paid
@@ -310,6 +320,15 @@ def _close_year(n: int, limit: float, w: Work) -> float:
 
 
 @inner()
+def _left_at_maturity(kind: int, balance: np.ndarray, n: int) -> float:
+    """Over the lanes. A pot is counted on to repay its loan."""
+    total = 0.0
+    for d in range(0 if kind in (SAVINGS, LIFE, INVESTMENT) else n):
+        total += balance[d] * (balance[d] > 1e-4)
+    return total
+
+
+@inner()
 def _run(p: Parts, who: Borrowers, how: Behaviour, repays: bool, rules: Rules, at: Place, w: Work, out: Tally) -> None:
     b, s, n = at.borrower, at.shock, at.lanes
     low, high, years = who.first[b], who.first[b + 1], 0
@@ -332,10 +351,14 @@ def _run(p: Parts, who: Borrowers, how: Behaviour, repays: bool, rules: Rules, a
             if t < left:
                 debt, paid = _pay(w.plan[s, j, t], p.balloon[low + j], n, j, w)
                 interest = debt * w.plan[s, j, t, RATE]
-                net = paid - rules.tax * interest * (t < p.relief_years[low + j])
+                net = paid - p.relief[low + j] * interest * (t < p.relief_years[low + j])
                 for row, value in enumerate((paid, net, interest, debt)):
                     by_year[GROSS + row, t] += share * value
                 by_type[MEAN_GROSS, p.kind[low + j]] += share * paid / min(left, len(w.income))
+                if t + 1 == p.years_to_maturity[low + j]:
+                    due = share * _left_at_maturity(p.kind[low + j], w.held[BALANCE, j], n)
+                    by_year[DUE, t] += due
+                    by_year[DUE_RETIRED, t] += due * (who.age[b] + p.months_left[low + j] / 12 >= who.pension_age[b])
                 own[OWN_NET, b] += share * net / years
                 payments += paid
         over = _close_year(n, rules.limit * w.income[t], w)
@@ -344,7 +367,11 @@ def _run(p: Parts, who: Borrowers, how: Behaviour, repays: bool, rules: Rules, a
             for row, value in enumerate((1.0 * n, payments / w.income[t], over)):
                 by_year[WITH_INCOME + row, t] += share * value
             own[FIRST_RATIO, b] += share * payments / w.income[t] * (t == 0)
+    anyway = w.over_anyway[int(repays)]
     for d in range(n):
+        if s == int(repays):  # The base, which runs first.
+            anyway[d] = ever[d]
+        own[PUSHED_OVER, b] += share * ever[d] * (1.0 - anyway[d])
         own[OWN_GROSS, b] += share * all_gross[d] / years
         own[GROSS_SQUARED, b] += share * (all_gross[d] / years) ** 2
         own[EVER_OVER, b] += share * ever[d]
@@ -392,6 +419,7 @@ def _work(who: Borrowers, how: Behaviour, shocks: Shocks, block: int) -> Work:
         held=np.zeros((WAS_REPAID + 1, parts, LANES)),
         state=np.zeros((4, LANES)),
         lanes=np.zeros((WAS_OVER + 1, LANES)),
+        over_anyway=np.zeros((2, LANES)),
         group=np.zeros(LANES, np.uint64),
         factor=np.zeros(len(how.powers)),
     )

@@ -5,5 +5,6 @@ the table has `<column>_lower` and `<column>_upper`, they are drawn as a band or
 """
 
 from mortgagelab.plots.charts import bars, dots, lines, stack, surface
+from mortgagelab.plots.labels import by_row
 
-__all__ = ["bars", "dots", "lines", "stack", "surface"]
+__all__ = ["bars", "by_row", "dots", "lines", "stack", "surface"]

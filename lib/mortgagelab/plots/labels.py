@@ -3,7 +3,7 @@
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ class Label(NamedTuple):
     def with_unit(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
-    def formatted(self, values: pd.Series) -> list[str]:
+    def formatted(self, values: Iterable[Any]) -> list[str]:
         return ["" if pd.isna(value) else format(value, self.format) for value in values]
 
 
@@ -43,6 +43,19 @@ def for_axes(columns: Columns, units: bool = True) -> dict[str, str]:
         return columns
     found = {column: label_of(column) for column in ([columns] if isinstance(columns, str) else columns)}
     return {column: label.with_unit if units else label.name for column, label in found.items()}
+
+
+def by_row(table: pd.DataFrame, name: str, values: Iterable[str]) -> pd.DataFrame:
+    """For `Step.show`, of a table with a row a quantity: `name` becomes its label, and `values` text in its format.
+
+    >>> by_row(pd.DataFrame({"quantity": ["pd"], "mean": [0.01]}), "quantity", ["mean"]).to_numpy().tolist()
+    [['PD', '1.00%']]
+    """
+    found = [label_of(quantity) for quantity in table[name]]
+    texts = {
+        column: [label.formatted([x])[0] for label, x in zip(found, table[column], strict=True)] for column in values
+    }
+    return table.assign(**{name: [label.name for label in found]} | texts)
 
 
 def for_table(table: pd.DataFrame, columns: Headings) -> dict[str, Label]:

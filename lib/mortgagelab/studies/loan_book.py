@@ -36,13 +36,14 @@ class Contracts:
     default_reset_months: int = DEFAULT_RESET_MONTHS
     first: np.ndarray | None = None  # in a history, where each loan starts: the maturity is then the month before's
     nations: Nations = field(default_factory=lambda: NATIONS)
+    customary: bool = True  # whether a country's rule fixed_for_life counts
 
     def __post_init__(self) -> None:
         require_contracts(self.table)
 
     @classmethod
     def of_tape(cls, loans: pd.DataFrame, default_reset_months: int = DEFAULT_RESET_MONTHS) -> "Contracts":
-        return cls(loans, month_number(loans["as_of"]), default_reset_months)
+        return cls(loans, month_number(loans["as_of"]), default_reset_months, customary=False)
 
     @classmethod
     def of_history(cls, history: pd.DataFrame, nations: Nations) -> "Contracts":
@@ -87,9 +88,17 @@ class Contracts:
         return values
 
     @cached_property
+    def _for_life(self) -> np.ndarray:
+        if "next_reset" in self.table or not self.customary:
+            return np.zeros(len(self.table), bool)
+        return self.national("fixed_for_life") & np.isnan(column(self.table, "reset_months", np.nan))
+
+    @cached_property
     def reset_months(self) -> np.ndarray:
         given = column(self.table, "reset_months", np.nan)
-        if "next_reset" not in self.table and np.isnan(given).any():
+        if self._for_life.any():
+            assume("The loans have no next_reset, so they are fixed for life, as is usual in their country.")
+        if "next_reset" not in self.table and (np.isnan(given) & ~self._for_life).any():
             assume(
                 f"The loans have no next_reset, so rates are fixed for periods of {self.default_reset_months} months from origination."
             )
@@ -103,7 +112,7 @@ class Contracts:
         """Payments to go at the present rate; infinite if it is fixed for life. A reset in the past recurs."""
         period = self.reset_months
         if "next_reset" not in self.table:
-            return np.asarray(period - (self.now - self.origination).clip(0) % period)
+            return np.where(self._for_life, np.inf, period - (self.now - self.origination).clip(0) % period)
         ahead = self.at_start(month_number(self.table["next_reset"])) - self.now
         overdue = ahead < 0
         ahead[overdue] %= period[overdue]

@@ -12,6 +12,7 @@ from mortgagelab.data.files.strict import Share, Strict
 from mortgagelab.errors import InputError
 
 SHIPPED = tomllib.loads(resources.files(__package__).joinpath("national.toml").read_text(encoding="utf-8"))
+EURO_AREA = {"AT", "BE", "BG", "CY", "DE", "EE", "EL", "ES", "FI", "FR", "GR", "HR", "IE", "IT", "LT", "LU", "LV", "MT", "NL", "PT", "SI", "SK"}  # fmt: skip
 
 # A study's own setting of the same name has the same type.
 Amount = Annotated[float, Field(ge=0)]
@@ -44,10 +45,14 @@ class NationalRules(Strict):
     refinance_cost: Amount
     penalty_free_share: Share
     """The share of the original loan that can be repaid free each year, where the data gives none."""
+    fixed_for_life: bool
+    """Whether a loan is, if the data has neither next_reset nor reset_months. If not, it resets every ten years."""
     published_hazard: bool
     """Whether the published Dutch hazard may stand in for a fitted one."""
     tax_relief: Share
     relief_years: ReliefYears
+    interest_only_relief_until: int | None = None
+    """The last year of origination in which an interest-only loan got relief."""
     pension_share: Share
     pension_ages: PensionAges
     transaction_cost: TransactionCost
@@ -84,10 +89,14 @@ class Nations:
         by_default = name in self.given.get("default", {}) and name not in SHIPPED.get(country, {})
         return by_default or name in self.given.get(country, {})
 
+    def countries_in(self, table: pd.DataFrame) -> tuple[np.ndarray, list[str | None]]:
+        """Each row's position in a list of codes. The last code is that of rows which name none."""
+        places, names = pd.factorize(table["country"]) if "country" in table else (np.full(len(table), -1), [])
+        return places, [*(str(name).strip().upper() for name in names), self.home]
+
     def rows(self, table: pd.DataFrame) -> dict[str | None, np.ndarray]:
         """The rows of each country that has rules of its own; and under None, the others."""
-        places, names = pd.factorize(table["country"]) if "country" in table else (np.full(len(table), -1), [])
-        codes = [*(str(name).strip().upper() for name in names), self.home]
+        places, codes = self.countries_in(table)
         own = np.array([code if code in self.countries else "" for code in codes])
         found = {str(code) or None: (own == code)[places] for code in np.unique(own)}
         return {code: rows for code, rows in found.items() if rows.any()}

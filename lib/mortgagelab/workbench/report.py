@@ -76,7 +76,7 @@ class Chapter:
 
 def _verdict(row: dict[str, Any]) -> str:
     if row["calibrated_to"]:
-        return "calibrated"
+        return str(row.get("standing") or "calibrated")
     if pd.isna(row["ours"]) or pd.isna(row["published"]):
         return "not computed"
     return "close" if abs(row["ours"] - row["published"]) <= CLOSE * abs(row["published"]) else "miss"

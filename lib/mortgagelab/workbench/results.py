@@ -109,7 +109,10 @@ class Results:
         self.section.scores = [*others, score]
 
     def replicate(self, table: pd.DataFrame) -> None:
-        rows = [*self.section.replication, *table[REPLICATION].to_dict("records")]
+        rows = [
+            *self.section.replication,
+            *table[REPLICATION + ["standing"] * ("standing" in table)].to_dict("records"),
+        ]
         self.section.replication = list({row["quantity"]: row for row in rows}.values())
 
     def finish(self, seed: int) -> None:

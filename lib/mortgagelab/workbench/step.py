@@ -213,7 +213,10 @@ class Step:
         return warnings.catch_warnings(action="ignore", category=AssumptionWarning)
 
     def replicate(self, table: pd.DataFrame) -> None:
-        """Rows for replication.csv: quantity, published, ours, and whether ours was calibrated_to it."""
+        """Rows for replication.csv: quantity, published, ours, and whether ours was calibrated_to it.
+
+        A column `standing` may say how, as the verdict: "printed", "inferred" or "calibrated".
+        """
         self._results.replicate(table)
 
     def finish(self) -> None:

@@ -43,6 +43,9 @@ def book_of(loans, **settings):
     return Book.of(loans, PAPER, RateShockSettings(**settings))
 
 
+RELEASED = {"shock": "paper", "at_maturity": "repay"}
+
+
 def latest(borrowers):
     return tapes(borrowers).query("as_of == as_of.max()")
 
@@ -78,7 +81,7 @@ def test_a_tape_with_the_required_columns_gives_three_scenarios(workspace):
         rtol=0,
     )
     report = (outputs / "report.html").read_text(encoding="utf-8")
-    assert "S3 to S5 are left out" in report and "no income_y" in report and "no next_reset" in report
+    assert "voluntary repayments are left out" in report and "no income_y" in report and "no next_reset" in report
 
 
 def months_between(early, late):
@@ -180,7 +183,7 @@ def test_the_kernel_equals_a_literal_version(shock):
             totals[: len(years)] += years / draws
             means.append(years[:, 0].mean())
             critical.append(start < 0.35 <= (years[:, 0] / income[: len(years)]).max())
-    results = simulate(book_of(loans), {"x": shock}, groups, 1, draws)
+    results = simulate(book_of(loans, **RELEASED), {"x": shock}, groups, 1, draws)
     np.testing.assert_allclose(results.payments[["total_gross", "total_net", "repaid"]], totals, rtol=1e-6, atol=1e-3)
     assert results.summary.mean_gross[0] == pytest.approx(np.mean(means))
     assert results.summary.critical[0] == pytest.approx(np.mean(critical))
@@ -208,7 +211,7 @@ def test_the_monte_carlo_error_matches_the_spread_over_seeds():
 
 def test_the_causes_of_damping_for_one_loan():
     causes, pass_through = damping(
-        book_of(figure_1("interest_only", next_reset=pd.Timestamp("2021-06-30"))), Shock(0.06)
+        book_of(figure_1("interest_only", next_reset=pd.Timestamp("2021-06-30")), **RELEASED), Shock(0.06)
     )
     # 3,000 a year in full; five of 25 years pass before the reset; the tax office returns 42% of the rest.
     np.testing.assert_allclose(causes.change, [3000, -600, 0, -1008], atol=1e-6)

@@ -4,8 +4,9 @@ import pytest
 
 import mortgagelab as ml
 from books import tapes
+from mortgagelab.data.synthetic.tables_c import completed
 from mortgagelab.data.synthetic.tapes import described
-from mortgagelab.studies.rate_shock import Book, Shock, borrower_years, fit_groups, published_groups, simulate
+from mortgagelab.studies.rate_shock import Book, Shock, borrower_years, fit_groups, simulate
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 from support import published
 
@@ -66,9 +67,9 @@ def test_the_synthetic_tape_meets_table_1_and_the_fit_finds_what_was_planted():
     np.testing.assert_allclose(ours, PAPER["subsample"][ours.index], rtol=0.01)
     assert (len(later), later.borrower_id.nunique()) == (84_943, 36_336)
     fit = fit_groups(FORMULA, FORMULA, borrower_years(both, SETTINGS.changed(repayment_threshold=0)))["io_60"]
-    planted = published_groups(PAPER, Book.of(both.query("as_of == as_of.min()"), PAPER, SETTINGS))["io_60"].params[
-        "participation"
-    ]
+    borrowers = Book.of(both.query("as_of == as_of.min()"), PAPER, SETTINGS).borrowers
+    planted = pd.Series(completed(PAPER, borrowers, ages=True)["io_60"]["participation"])
+    assert planted["I(age ** 2)"] == pytest.approx(0.0002, abs=0.00005)
     assert ((fit.params["participation"] - planted).abs() < 3 * fit.bse["participation"]).all()
     assert fit.params["error"]["sigma"] == pytest.approx(0.942, abs=0.07)
 

@@ -224,10 +224,14 @@ class Sheet:
         mixed = contractual and column.low < 0 and two_groups
         if "%" in self.label(name) and not (small.all() and self.source.delimiter == ""):
             unit = "percent"
+        elif small.all() and column.near_zero and self.decided.get(("", "unit")) == "percent":
+            unit = self.options.rate_unit or "percent"  # One file has one unit.
         elif small.all() or (contractual and small.mean() > 0.98):  # The range check names the strays.
             unit = "fraction"
         elif large.any() and not mixed:
             unit = "percent"
+        elif column.near_zero and self.decided.get(("", "unit")) == "percent":
+            unit = self.options.rate_unit or "percent"
         elif self.options.rate_unit:
             unit = self.options.rate_unit
         else:
@@ -239,6 +243,8 @@ class Sheet:
             unit = "percent"
         if unit == "percent":
             self.note(f"{self.label(name)} is read as percent.")
+        if column.units == Column.units:
+            self.decided.setdefault(("", "unit"), unit)
         return self.decided.setdefault((name, "unit"), unit)
 
     def _date_order(self, name: str, texts: list[str]) -> str:

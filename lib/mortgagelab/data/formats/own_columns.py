@@ -104,7 +104,7 @@ def _extra(sheet: Sheet, label: str) -> pd.Series:
     if pd.api.types.is_datetime64_any_dtype(column):
         return sheet.date(label)
     texts = sheet.text(label)
-    if not texts.str.match(r"0\d|\d{16}").any():
+    if bare(label) != "country" and not texts.str.match(r"0\d|\d{16}").any():  # NO is Norway.
         for read in (lambda s: s.number(label, "extra"), lambda s: s.flag(label)):
             # A short trial spares a long column of words the full parse.
             trials = [replace(s, findings=Findings()) for s in (replace(sheet, cells=sheet.cells.head(50)), sheet)]

@@ -11,7 +11,7 @@ from mortgagelab.data.tables.common.schema import FIXATIONS, LOAN_TYPES
 from mortgagelab.errors import InputError, assume, counted
 from mortgagelab.kernels.contracts import SAVINGS, instalments
 from mortgagelab.kernels.loan_hazard import BY_AGE, FITTED, OTS
-from mortgagelab.kernels.loan_path import FLOATING_MONTHS, Loans
+from mortgagelab.kernels.loan_path import Loans
 from mortgagelab.kernels.refinancing import gaps_passed_up
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
 from mortgagelab.studies.cash_flows.hazard import still_of, variables
@@ -26,6 +26,7 @@ from mortgagelab.studies.statistics import column
 
 GROUPS = (*LOAN_TYPES, "non_performing")
 PERIOD_EDGES = np.array(list(FIXATIONS.values())[:-1], float)
+FLOATING_MONTHS = 12
 DEFAULT_MONTHS, FRESH_MONTHS = 3, 3  # of arrears that make a default; for which a coupon still shows its margin
 
 
@@ -116,7 +117,7 @@ def loans_of(loans: pd.DataFrame, market: Market, behaviour: Behaviour) -> tuple
     if not (model == FITTED).any():
         prepayment = Prepayment(prepayment.source, {}, prepayment._by_age, prepayment._settings)
     original = lent * contracts.on_schedule(rate, np.ones(n, bool))
-    basis = np.where(contracts.shorten & (deferred == 0), np.maximum(original, balance), balance)
+    basis = np.where(contracts.shorten & (deferred + contracts.balloon == 0), np.maximum(original, balance), balance)
     saved, house = np.where(kind == SAVINGS, contracts.saved(balance, rate), 0.0), column(loans, "house_value")
     highest, settings, original_ltv = prepayment._highest, prepayment._settings, column(loans, "original_ltv", np.nan)
     arrays = {

@@ -217,13 +217,13 @@ class Default:
         needed = s.cdr is None or (s.lgd is None and s.cdr > 0)
         if needed:
             parts.append(f"otherwise {model}" if parts else model)
-        if needed and len(rules.country) != 2:
+        if len(rules.country) != 2:
             caution(
-                "The tape names no country, so PD and LGD are the medians of 22 countries, and the shocks and contract "
-                "rules are the defaults. Set country, as in --set country=NL.",
+                "The tape names no country, so contract rules are Dutch, a PD or LGD that is not set is the median of 22 countries, "
+                "and a currency that is not given is the euro. Set country, as in --set country=NL.",
                 True,
             )
-        return cls("; ".join(parts), bridge if needed else None, rules, s)
+        return cls("; ".join(parts), bridge if s.cdr is None or s.lgd is None else None, rules, s)
 
     def paths(self, market: Market, shock: Shock, months: int) -> tuple[np.ndarray, np.ndarray]:
         """By month: the chance of default, and the LGD."""
@@ -232,14 +232,16 @@ class Default:
             shift = market._forward_shift(np.arange(drivers.quarters) / 4, 0.25, shock) * s.shocks_move_default
             scenario = {"base": replace(drivers, short_rate=drivers.short_rate + np.r_[0, shift])}
             shocked = shock != Shock()
-            with warnings.catch_warnings(action="ignore" if shocked else None):  # One sentence stands for every shock.
+            with warnings.catch_warnings(
+                action="ignore" if shocked or s.cdr == 0 else None
+            ):  # One sentence stands for every shock.
                 found = self._bridge.paths(scenario)
-            if shocked and "short_rate" in self._bridge.clipped(scenario):
+            if shocked and s.cdr != 0 and "short_rate" in self._bridge.clipped(scenario):
                 caution(
                     "Under some shocks the short rate leaves the range of the bridge equations, so PD and LGD stop moving at its edge."
                 )
             yearly[:, : len(found)] = found[["pd", "lgd"]].T
-        elif self._bridge:
+        elif self._bridge and s.cdr != 0:
             caution(
                 "The scenario has no unemployment, short rate, prices or wages, so PD and LGD stay at their anchors, also under the shocks."
             )

@@ -133,18 +133,15 @@ class Book:
 
     def _paths(self, runs: list[Run]) -> Paths:
         credit = [self.behaviour.default.paths(self.market, run.shock, self._months) for run in runs]
-        discount = np.array(
-            [[self.market._discount(self._months, run.shock, m) for m in (False, True)] for run in runs]
-        )
+        discount = np.array([self.market._discount(self._months, run.shock, True) for run in runs])
         market = np.array([self.market.mortgage_rates(self._months, shock) for shock, _ in runs]) / 12
         rules = self.behaviour.prepayment._settings
         return Paths(
             market=market,
             log_market=np.log1p(market),
-            moves=self.market._moves[:, : self._months + 1].copy(),
             period_edges=PERIOD_EDGES,
             discount=discount,
-            annuity=np.cumsum(discount, axis=2),
+            annuity=np.cumsum(discount, axis=1),
             default=np.array([chance for chance, _ in credit]),
             lgd=np.array([lgd for _, lgd in credit]),
             curtailment=self._curtailment(runs),

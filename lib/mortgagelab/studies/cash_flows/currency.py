@@ -7,34 +7,9 @@ import pandas as pd
 
 from mortgagelab.errors import InputError, assume, caution, listing
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
-from mortgagelab.studies.national import NATIONS
+from mortgagelab.studies.national import EURO_AREA, NATIONS
 
-EURO_AREA = set(
-    [
-        "AT",
-        "BE",
-        "BG",
-        "CY",
-        "DE",
-        "EE",
-        "EL",
-        "ES",
-        "FI",
-        "FR",
-        "GR",
-        "HR",
-        "IE",
-        "IT",
-        "LT",
-        "LU",
-        "LV",
-        "MT",
-        "NL",
-        "PT",
-        "SI",
-        "SK",
-    ]
-)
+SPELLINGS = {"EL": "GR", "UK": "GB"}  # the EU's, and the ISO codes
 EU_CURRENCIES = {rules.currency for rules in (NATIONS.default, *NATIONS.countries.values()) if rules.rate_floor}
 
 
@@ -55,7 +30,7 @@ def country_of(loans: pd.DataFrame, settings: CashFlowsSettings) -> str | None:
             "Pick one country with `where` in a mapping.",
             True,
         )
-    return next(iter(countries), None)
+    return next((SPELLINGS.get(code, code) for code in countries), None)
 
 
 def currency_of(loans: pd.DataFrame, settings: CashFlowsSettings) -> str:
@@ -63,6 +38,9 @@ def currency_of(loans: pd.DataFrame, settings: CashFlowsSettings) -> str:
     nations, stated = settings.nations, list(_balances(loans, "currency", None).index)
     countries = list(_balances(loans, "country", nations.home).index)
     implied = [settings.currency] if settings.currency else sorted({nations.of(c).currency for c in countries})
+    if stated and not settings.currency:  # A blank currency is its country's.
+        blank = _balances(loans[loans["currency"].isna()], "country", nations.home).index
+        stated = list(dict.fromkeys([*stated, *(nations.of(country).currency for country in blank)]))
     if len(found := stated or implied) > 1:
         raise InputError(
             f"The tape holds loans in {listing(found)}, which cannot be added up. Pick one with `where` in a mapping"

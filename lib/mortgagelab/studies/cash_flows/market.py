@@ -18,6 +18,8 @@ from mortgagelab.studies.default_risk.drivers import LEVELS, RATES, Drivers, sce
 from mortgagelab.studies.market_rates import TEN_YEARS, TENORS, MarketRates, for_every_period, stated_rates
 from mortgagelab.studies.statistics import column
 
+TILT_MONTHS = 36
+
 
 def _curve_on(curve: pd.DataFrame, date: pd.Timestamp, compounding: str) -> tuple[np.ndarray, np.ndarray]:
     if "date" in curve:
@@ -25,7 +27,12 @@ def _curve_on(curve: pd.DataFrame, date: pd.Timestamp, compounding: str) -> tupl
         chosen = earlier.max() if len(earlier) else curve["date"].min()
         say = assume if abs((date - chosen).days) <= 45 else caution
         say(f"The curve is that of {chosen:%Y-%m-%d}, for a tape of {date:%Y-%m-%d}.")
-        curve = curve[curve["date"] == chosen]
+        curve, longest = curve[curve["date"] == chosen], curve["tenor_months"].max()
+        if curve["tenor_months"].max() < min(longest, 120):
+            caution(
+                f"On that date the curve ends at {curve['tenor_months'].max():g} months, and is taken as flat beyond. Other dates go further.",
+                True,
+            )
     assume(
         f"Zero rates have {compounding} compounding (setting compounding), and are linear between tenors and flat beyond them."
     )
@@ -101,6 +108,10 @@ class Market:
     ) -> "Market":
         settings = settings.cash_flows
         date, spread, history = loans["as_of"].max(), settings.mortgage_spread, MarketRates.of(macro)
+        if np.ptp(month_number(loans["as_of"])) > 0:
+            caution(
+                f"The tape's as_of runs from {loans['as_of'].min():%Y-%m} to {date:%Y-%m}. Each loan's months count from its own."
+            )
         country, currency = country_of(loans, settings), currency_of(loans, settings)
         points = None if curve is None else _curve_on(curve_in(curve, currency), date, settings.compounding)
         if history is not None:
@@ -154,9 +165,15 @@ class Market:
         return np.asarray(np.maximum(shocked, np.minimum(floor, base)))
 
     def _discount(self, months: int, shock: Shock, moved: bool) -> np.ndarray:
-        """By month from 0. With `moved`, each month's forward rate takes the scenario's move of the shortest period."""
+        """By month from 0. With `moved`, each month's forward rate takes the scenario's move of the shortest period.
+
+        What longer periods move beyond that, on average, tilts the curve.
+        """
         years = np.arange(months + 1) / 12
-        discount = np.exp(-self.zero_rates(years, shock) * years)
+        tilt = moved * np.interp(
+            12 * years, TENORS, (self._moves - self._moves[0])[:, 1 : TILT_MONTHS + 1].mean(axis=1)
+        )
+        discount = np.exp(-(self.zero_rates(years, shock) + tilt) * years)
         growth = discount[:-1] / discount[1:] + moved * self._moves[0, :months] / 12
         return np.r_[1.0, 1 / np.cumprod(growth)]
 

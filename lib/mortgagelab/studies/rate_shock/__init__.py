@@ -7,11 +7,15 @@
 """
 
 from mortgagelab.studies.rate_shock.book import Book
+from mortgagelab.studies.rate_shock.maturities import owing_at_maturity
+from mortgagelab.studies.rate_shock.national import repayment_threshold
 from mortgagelab.studies.rate_shock.repayments import borrower_years, fit_groups, published_groups
-from mortgagelab.studies.rate_shock.shocks import Shock, shocked_rates, yearly_rates
+from mortgagelab.studies.rate_shock.replication import beside_the_paper
+from mortgagelab.studies.rate_shock.shocks import Shock, market_rates, shocked_rates, yearly_rates
 from mortgagelab.studies.rate_shock.simulation import Results, damping, parameter_error, simulate
 
 __all__ = [
-    "Book", "Results", "Shock", "borrower_years", "damping", "fit_groups", "parameter_error", "published_groups",
-    "shocked_rates", "simulate", "yearly_rates",
+    "Book", "Results", "Shock", "beside_the_paper", "borrower_years", "damping", "fit_groups", "market_rates",
+    "owing_at_maturity", "parameter_error", "published_groups", "repayment_threshold", "shocked_rates", "simulate",
+    "yearly_rates",
 ]  # fmt: skip

@@ -14,9 +14,11 @@ from mortgagelab.errors import InputError, assume, caution, counted
 from mortgagelab.kernels import contracts as arithmetic
 from mortgagelab.kernels.rate_shock import Borrowers, Parts
 from mortgagelab.studies.loan_book import Contracts
+from mortgagelab.studies.rate_shock.national import euro, tax_relief
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 from mortgagelab.studies.statistics import column
 
+FLOATING_MONTHS = 12  # Table 2's first row is split here, for market rates that have one of their own.
 # By type code: interest-only and bullet parts are repaid first, and annuities last (footnote 11).
 REPAYMENT_ORDER = np.array([5, 4, 3, 2, 1, 0, 0], np.int8)
 
@@ -90,13 +92,21 @@ def _parts(contracts: Contracts, settings: RateShockSettings) -> dict[str, np.nd
     loans, kind, fixed = contracts.table, contracts.kind, months_fixed(contracts)
     if (overdue := month_number(loans["maturity"]) <= contracts.now).any():
         caution(
-            f"{counted(int(overdue.sum()), 'part')} are past maturity with a balance. They pay one more year's interest."
+            f"{counted(int(overdue.sum()), 'part')} are past maturity with a balance. They are due in year 1, after its interest."
         )
         kind = np.where(overdue, arithmetic.INTEREST_ONLY, kind)
-    if not (fixed < contracts.left).any():
-        caution(
-            "No loan's rate resets before it matures, so no shock can reach it. Check next_reset: a blank means fixed for life."
+    rolls = (contracts.kind == arithmetic.INTEREST_ONLY) & (settings.at_maturity == "roll_over")
+    if rolls.any():
+        assume(
+            "An interest-only part rolls over at maturity, at the rate that a reset then brings (setting at_maturity)."
         )
+    if not (fixed < contracts.left).any():
+        until = " until it rolls over" * bool(rolls.any())
+        caution(
+            f"No loan's rate resets before it matures, so no shock can reach it{until}. Check next_reset: a blank means fixed for life.",
+            True,
+        )
+    relief, relief_years = tax_relief(contracts, settings)
     balance, saved = _gross_and_saved(contracts)
     years_left, term = _years_left_and_term(contracts)
     growth, investing = settings.investment_return - settings.investment_fee, kind == arithmetic.INVESTMENT
@@ -110,10 +120,12 @@ def _parts(contracts: Contracts, settings: RateShockSettings) -> dict[str, np.nd
         "balloon": contracts.balloon,
         "rate": column(loans, "rate"),
         "months_left": contracts.left,
-        "years_left": np.maximum(years_left, 1).astype(np.int32),
+        "years_left": np.maximum(years_left, np.where(rolls, settings.horizon_years, 1)).astype(np.int32),
+        "years_to_maturity": years_left.astype(np.int32),
         "months_fixed": fixed,
         "reset_months": contracts.reset_months.astype(float),
-        "relief_years": np.ceil((contracts.origination + 12 * settings.relief_years - contracts.now) / 12),
+        "relief": relief,
+        "relief_years": np.ceil((contracts.origination + 12 * relief_years - contracts.now) / 12),
         "deposit_share": deposit_share,
     }
 
@@ -132,6 +144,8 @@ class Book:
     _first: np.ndarray
     _units: np.ndarray
     _period_edges: np.ndarray
+    _euro: float = 1.0
+    _first_part_only: bool = False
 
     @classmethod
     def of(cls, loans: pd.DataFrame, published: Published, settings: RateShockSettings) -> "Book":
@@ -152,7 +166,24 @@ class Book:
         order = np.lexsort((unit_keys(loans["loan_id"]), REPAYMENT_ORDER[parts["kind"]], owner))
         first = np.r_[0, np.cumsum(np.bincount(owner))]
         ordered = Parts(**{name: parts.pop(name)[order] for name in list(parts)})
-        return cls(borrowers, settings, ordered, first, units, np.array(published["period_edges"], float))
+        edges = np.array([FLOATING_MONTHS, *published["period_edges"]], float)
+        return cls(borrowers, settings, ordered, first, units, edges, euro(loans, settings))
+
+    def with_papers_readings(self) -> "Book":
+        """Three readings that the paper's figures imply against its text, for a replication only.
+
+        Ten-year periods take Table 2's last row; a repayment goes to the first unmatured part alone; and income
+        does not drop at pension age, unless pension_share is set.
+        """
+        settings = self.settings
+        settings = settings if "pension_share" in settings.model_fields_set else settings.changed(pension_share=1.0)
+        return replace(self, settings=settings, _period_edges=self._period_edges - [0, 0, 1], _first_part_only=True)
+
+    @property
+    def fixed_for_life(self) -> float:
+        """The share of the debt whose rate does not reset before maturity."""
+        parts = self._parts
+        return float(np.average(parts.months_fixed >= parts.months_left, weights=parts.balance))
 
     def __len__(self) -> int:
         """The number of parts."""

@@ -17,6 +17,7 @@ from mortgagelab.kernels.contracts import ANNUITY, scheduled_shares
 from mortgagelab.studies.formulas import fit_supported
 from mortgagelab.studies.loan_book import Contracts
 from mortgagelab.studies.rate_shock.book import Book, borrowers_of, months_fixed
+from mortgagelab.studies.rate_shock.national import repayment_threshold
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 from mortgagelab.studies.statistics import column
 
@@ -83,7 +84,7 @@ def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataF
     table = borrowers_of(contracts, owner).assign(
         borrower_id=ids.take(pairs // MONTHS),
         year=1970 + (pairs % MONTHS + 12) // 12,
-        repayment=np.where(extra >= max(settings.repayment_threshold, 1.0), extra, 0.0),
+        repayment=np.where(extra >= max(repayment_threshold(tapes, settings), 1.0), extra, 0.0),
     )
     if not (stays := np.bincount(owner, later >= 0) > 0).all():
         assume(
@@ -126,6 +127,8 @@ def fit_groups(pooled: str, by_group: str, years: pd.DataFrame) -> dict[str, Fit
 def published_groups(published: Published, book: Book) -> dict[str, Fit]:
     """Table 3 as printed, and Tables C.1 and C.2 with each probit's intercept calibrated to this book. Empty without ages.
 
+    Amounts are scaled to a book that is not in euros.
+
     >>> published_groups(published, bank)["io_0"].params["error"]["sigma"].item()
     1.082
     """
@@ -133,6 +136,8 @@ def published_groups(published: Published, book: Book) -> dict[str, Fit]:
         return {}
     pooled = {part: in_our_terms(published[f"pooled_{part}"]) for part in ("participation", "amount")}
     groups = {"pooled": pooled | {"error": {"sigma": 1.0}}} | completed(published, book.head(200_000).borrowers)
+    for equations in groups.values():
+        equations["amount"]["Intercept"] += np.log(book._euro)
     return {
         name: given_fit("hurdle", "repayment", equations, published.source(f"{name}_participation"))
         for name, equations in groups.items()

@@ -1,5 +1,7 @@
 """The simulation by partitions of borrowers, and its tables."""
 
+import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
@@ -11,7 +13,7 @@ import pandas as pd
 from mortgagelab.data.partitions.blocks import map_blocks
 from mortgagelab.data.tables.common.borrowers import GROUP_EDGES, GROUPS
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import InputError
+from mortgagelab.errors import InputError, ModelWarning, caution
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.kernels import rate_shock as kernels
@@ -26,20 +28,25 @@ PARTITION = 128 * kernels.BLOCK  # borrowers
 PARAMETER_DRAWS, ERROR_BORROWERS = 20, 2000
 TRAITS = ["age", "pensioner", "income_y", "house_value", "original_debt", "debt"]
 TRAITS += ["original_ltv", "ltv", "rate", "original_io_share", "io_share"]
-STANDINGS = ["stays_below", "critical", "stays_over", "falls_below"]
+YEARS_QUOTED = (1, 5, 10)
+STANDINGS = ["stays_below", "crosses_limit", "stays_over", "falls_below"]
 EQUATIONS = ("participation", "amount")
 
 
 class Sums(NamedTuple):
-    """The kernel's tallies, summed over borrowers. The first shock is the unshocked start."""
+    """The kernel's tallies, summed over borrowers. The first shock is the base."""
 
     by_year: np.ndarray  # (BY_YEAR, shock, year)
     by_type: np.ndarray  # (BY_TYPE, shock, type)
     sizes: np.ndarray  # (SIZES, shock, bin)
     own: np.ndarray  # (BY_BORROWER, shock)
     variance: np.ndarray  # of a borrower's mean payment over the draws, by shock
-    standings: np.ndarray  # (STANDINGS, shock)
+    standings: np.ndarray  # (STANDINGS and then critical, shock)
     traits: np.ndarray  # ([count, sum, sum of squares], [critical, others, stays below], shock, TRAITS)
+
+    def at(self, shocks: list[int]) -> "Sums":
+        axes = (1, 1, 1, 1, 0, 1, 2)
+        return Sums(*(values.take(shocks, axis) for values, axis in zip(self, axes, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,9 @@ class Results:
     """Means over the draws, in money a year and as fractions.
 
     `payments` has a row a scenario and year, `summary` a row a scenario, and `by_type` a row a scenario and loan type.
-    `traits` describes, by scenario, those whose payments reach the limit of income from below ("critical") and the others.
+    `gross_effect` is against the base without repayments, as in the paper. `shock_effect` compares like with like: with
+    repayments, it is against the base with them. `critical` borrowers reach the limit of income in that scenario and never in
+    its base, and `traits` describes them beside the others. `crosses_limit` is Table 6's group, which retirement alone can join.
 
     >>> simulate(bank, {"S0": Shock()}, {}, seed=1).summary.gross_effect.tolist()
     [0.0]
@@ -64,8 +73,9 @@ def _standings(book: Book, who: kernels.Borrowers, own: np.ndarray) -> tuple[np.
     known, ever = who.income > 0, own[kernels.EVER_OVER]
     starts_over = own[kernels.FIRST_RATIO, 0] >= book.settings.payment_limit
     below, over = known & ~starts_over, known & starts_over
-    stays_below, critical = below * (1 - ever), below * ever
-    standings = np.array([stays_below, critical, over * ever, over * (1 - ever)])
+    stays_below, crosses = below * (1 - ever), below * ever
+    critical = crosses if book.settings.as_first_released else known * own[kernels.PUSHED_OVER]
+    standings = np.array([stays_below, crosses, over * ever, over * (1 - ever), critical])
     pensioner = np.where(np.isnan(who.age), np.nan, who.age >= who.pension_age)
     traits = book.borrowers.assign(pensioner=pensioner)[TRAITS].to_numpy(float)
     moments = np.array([~np.isnan(traits), np.nan_to_num(traits), np.nan_to_num(traits) ** 2])
@@ -95,8 +105,9 @@ def _partition(
     book, still = block
     s, who = book.settings, book._arrays()
     count, years = shocks.rates.shape[:2]
-    figures = (s.tax_relief, s.income_growth, s.pension_share, s.house_price_growth, s.payment_limit)
-    rules = kernels.Rules._make([book._period_edges, GROUP_EDGES, *map(float, figures), s.linear_as_annuity, draws])
+    figures = (s.income_growth, s.pension_share, s.house_price_growth, s.payment_limit)
+    readings = (s.linear_as_annuity, book._first_part_only)
+    rules = kernels.Rules._make([book._period_edges, GROUP_EDGES, *map(float, figures), *readings, draws])
     blocks = -(-len(who.unit) // kernels.BLOCK)
     tally = kernels.Tally(
         by_year=np.zeros((blocks, count, len(kernels.BY_YEAR), years)),
@@ -145,8 +156,12 @@ def _by_scenario(columns: dict[str, np.ndarray], names: list[str], by: str, labe
     return pd.DataFrame({name: values[1:].ravel() for name, values in columns.items()}, index).reset_index()
 
 
-def _payments(sums: Sums, names: list[str]) -> pd.DataFrame:
-    gross, net, interest, debt, borrowers, with_income, ratios, over_limit, _, repaid = sums.by_year
+def _change(values: np.ndarray, base: np.ndarray) -> np.ndarray:
+    return np.asarray(ratio(values, base) - (base > 0))
+
+
+def _payments(sums: Sums, like: Sums, names: list[str], book: Book) -> pd.DataFrame:
+    gross, net, interest, debt, borrowers, with_income, ratios, over_limit, _, repaid, due, due_retired = sums.by_year
     columns = {
         "total_gross": gross,
         "total_net": net,
@@ -158,22 +173,26 @@ def _payments(sums: Sums, names: list[str]) -> pd.DataFrame:
         "borrowers": borrowers.round(),
         "payment_to_income": per(ratios, with_income),
         "over_limit": per(over_limit, with_income),
+        "shock_effect": _change(gross, like.by_year[kernels.GROSS]),
+        "principal_due": due,
+        "due_after_pension_age": due_retired * (1.0 if book.borrowers["age"].notna().any() else np.nan),
     }
     return _by_scenario(columns, names, "year", range(1, gross.shape[1] + 1))
 
 
-def _summary(sums: Sums, names: list[str], book: Book, draws: int) -> pd.DataFrame:
+def _summary(sums: Sums, like: Sums, names: list[str], book: Book, draws: int) -> pd.DataFrame:
     n = len(book.borrowers)
     count, repaid = sums.by_year[[kernels.REPAYMENTS, kernels.REPAID]].sum(axis=2)
     gross, net = sums.own[kernels.OWN_GROSS] / n, sums.own[kernels.OWN_NET] / n
+    by_year = _change(sums.by_year[kernels.GROSS], like.by_year[kernels.GROSS])
     columns = {
         "scenario": ["", *names],
         "mean_gross": gross,
         "mean_net": net,
-        "gross_effect": ratio(gross, gross[0]) - (gross[0] > 0),
-        "net_effect": ratio(net, net[0]) - (net[0] > 0),
+        "gross_effect": _change(gross, gross[0]),
+        "net_effect": _change(net, net[0]),
         "gross_effect_mc_error": ratio(np.sqrt(per(sums.variance, draws - 1)) / n, gross[0]),
-        **dict(zip(STANDINGS, per(sums.standings, sums.standings.sum(axis=0)), strict=True)),
+        **dict(zip([*STANDINGS, "critical"], per(sums.standings, sums.standings[:-1].sum(axis=0)), strict=True)),
         "repayments_per_borrower": count / n,
         "ever_repaid": sums.own[kernels.EVER_REPAID] / n,
         "parts_repaid": sums.by_type[kernels.PARTS_REPAID].sum(axis=1) / len(book),
@@ -183,6 +202,9 @@ def _summary(sums: Sums, names: list[str], book: Book, draws: int) -> pd.DataFra
         "repaid_per_borrower": repaid / n,
         "median_repaid_per_borrower": list(map(_median, sums.sizes[kernels.IN_ALL])),
         "repaid_share_of_debt": repaid / book.borrowers["debt"].sum(),
+        "shock_effect": _change(gross, like.own[kernels.OWN_GROSS] / n),
+        "net_shock_effect": _change(net, like.own[kernels.OWN_NET] / n),
+        **{f"effect_year_{year}": by_year[:, year - 1] for year in YEARS_QUOTED if year <= by_year.shape[1]},
     }
     return pd.DataFrame(columns)[1:].reset_index(drop=True)
 
@@ -204,21 +226,46 @@ def _traits(sums: Sums, names: list[str]) -> pd.DataFrame:
     return _by_scenario(columns, names, "trait", TRAITS).dropna(subset="critical", ignore_index=True)
 
 
-def simulate(book: Book, shocks: dict[str, Shock], groups: dict[str, Fit], seed: int, draws: int = 100) -> Results:
-    """Every borrower's payments under each shock. Effects are against no shock and no repayments. Shocks share their draws.
+def _caution_of_cuts(sums: Sums, shocks: dict[str, Shock]) -> None:
+    """Of those that are a plain shock from the start."""
+    rates = per(*sums.by_year[[kernels.INTEREST, kernels.DEBT]].sum(axis=2))
+    for (name, shock), rate in zip(shocks.items(), rates[1:], strict=True):
+        plain = shock.amortises and not (shock.after_years or shock.repayments or shock.longer_years or shock.at_once)
+        if plain and rate < rates[0] - 1e-9:
+            subject = "The shock" if re.fullmatch(r"S\d", name) else f"The scenario '{name}'"
+            caution(
+                f"{subject} lowers the book's mean rate, from {rates[0]:.2%} to {rate:.2%}, so it is a cut. "
+                'For a rise, take shock = "parallel" with shock_bp above 0.',
+                True,
+            )
+
+
+def simulate(
+    book: Book, shocks: dict[str, Shock], groups: dict[str, Fit], seed: int, draws: int = 100, base: Shock | None = None
+) -> Results:
+    """Every borrower's payments under each shock, against a `base`, in which by default no rate changes. Shocks share their draws.
 
     A borrower's mean payment is over the years in which a contract runs, and principal due at maturity is no payment.
 
     >>> simulate(bank, {"S4": Shock(0.06, repayments=True)}, groups, seed=1, draws=4).payments.year.tolist()
     [1, 2, ..., 30]
     """
-    names, sums = list(shocks), _sums(book, [Shock(), *shocks.values()], groups, seed, draws)
-    summary = _summary(sums, names, book, draws)
-    return Results(_payments(sums, names), summary, _by_type(sums, names, book), _traits(sums, names))
+    names, base = list(shocks), replace(base or Shock(), repayments=False)
+    runs, places = [base] + [replace(base, repayments=True)] * any(shock.repayments for shock in shocks.values()), [0]
+    for shock in shocks.values():
+        places.append(next((i for i, run in enumerate(runs) if run._same_as(shock, book.settings)), len(runs)))
+        runs += [shock] * (places[-1] == len(runs))
+    every = _sums(book, runs, groups, seed, draws)
+    sums, like = every.at(places), every.at([int(runs[place].repayments) for place in places])
+    _caution_of_cuts(sums, shocks)
+    payments, summary = _payments(sums, like, names, book), _summary(sums, like, names, book, draws)
+    return Results(payments, summary, _by_type(sums, names, book), _traits(sums, names))
 
 
-def parameter_error(book: Book, shock: Shock, groups: dict[str, Fit], seed: int) -> float:
+def parameter_error(book: Book, shock: Shock, groups: dict[str, Fit], seed: int, base: Shock | None = None) -> float:
     """The standard error of a shock's `gross_effect` that comes from the repayment model's estimates. 0 for published ones.
+
+    With a `base` that has repayments too, it is that of the `shock_effect`.
 
     >>> parameter_error(bank, Shock(0.06, repayments=True), groups, seed=1)
     0.0...
@@ -229,45 +276,50 @@ def parameter_error(book: Book, shock: Shock, groups: dict[str, Fit], seed: int)
     drawn = {name: drawn_fits(groups[name], PARAMETER_DRAWS, seed, f"hurdle {groups[name].nobs}") for name in GROUPS}
     some, effects = book.head(ERROR_BORROWERS), []
     for i in range(PARAMETER_DRAWS):
-        sums = _sums(some, [Shock(), shock], {name: fits[i] for name, fits in drawn.items()}, seed, draws=8)
+        sums = _sums(some, [base or Shock(), shock], {name: fits[i] for name, fits in drawn.items()}, seed, draws=8)
         calm, shocked = sums.own[kernels.OWN_GROSS]
         effects.append(ratio(shocked, calm))
     return float(np.std(effects, ddof=1))
 
 
 def damping(
-    book: Book, shock: Shock, results: Results | None = None, with_repayments: str = "S4"
+    book: Book, shock: Shock, results: Results | None = None, with_repayments: str = "S4", base: Shock | None = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Why a borrower's mean payment rises by less than the shock times today's debt; and the pass-through by year.
 
     The causes are switched on one after another, so each one's size depends on those before it. Voluntary repayments
-    are taken from that scenario of `results`, if it is there.
+    are taken from that scenario of `results`, if it is there, against its base with repayments.
 
     >>> damping(bank, Shock(0.06))[0].cause.tolist()
     ['full pass-through', 'reset delay', 'amortisation', 'tax relief']
     """
-    shock = replace(shock, repayments=False)
+    shock, base = (replace(given, repayments=False) for given in (shock, base or Shock()))
     steps = {
-        "frozen": Shock(amortises=False),
+        "frozen_at_once": replace(base, at_once=True, amortises=False),
         "full": replace(shock, at_once=True, amortises=False),
+        "frozen": replace(base, amortises=False),
         "delayed": replace(shock, amortises=False),
-        "none": Shock(),
+        "none": base,
         "shock": shock,
+        "none_at_once": replace(base, at_once=True),
         "at_once": replace(shock, at_once=True),
     }
-    run = simulate(book, steps, {}, seed=0)
+    with warnings.catch_warnings(action="ignore", category=ModelWarning):  # The main run gives them.
+        run = simulate(book, steps, {}, seed=0, base=base)
     gross, net = (run.summary.set_index("scenario")[name] for name in ("mean_gross", "mean_net"))
     left = {
-        "full pass-through": gross["full"] - gross["frozen"],
+        "full pass-through": gross["full"] - gross["frozen_at_once"],
         "reset delay": gross["delayed"] - gross["frozen"],
         "amortisation": gross["shock"] - gross["none"],
         "tax relief": net["shock"] - net["none"],
     }
     if results is not None and (results.summary["scenario"] == with_repayments).any():
-        left["voluntary repayments"] = results.summary.set_index("scenario")["mean_net"][with_repayments] - net["none"]
+        row = results.summary.set_index("scenario").loc[with_repayments]
+        unshocked = net["none"] if book.settings.as_first_released else row["mean_net"] / (1 + row["net_shock_effect"])
+        left["voluntary repayments"] = row["mean_net"] - unshocked
     causes = pd.DataFrame({"cause": list(left), "remaining": list(left.values())})
     causes["change"] = causes["remaining"].diff().fillna(causes["remaining"])
     causes["share"] = causes["change"] / (causes["remaining"][0] or np.nan)
     rate = run.payments.pivot_table("mean_rate", "year", "scenario")
-    gap = (rate["at_once"] - rate["none"]).where(lambda values: values.abs() > 1e-9)
+    gap = (rate["at_once"] - rate["none_at_once"]).where(lambda values: values.abs() > 1e-9)
     return causes, ((rate["shock"] - rate["none"]) / gap).rename("pass_through").reset_index()

@@ -9,7 +9,7 @@ def tapes(recipe: Recipe) -> Tables:
     latest = stacked[stacked["as_of"] == stacked["as_of"].max()].reset_index(drop=True)
     description = (
         "Synthetic Dutch tapes, calibrated to Table 1 of Mastrogiacomo (2018), with repayments drawn from its Tables C.1 and C.2. "
-        "Terms, loan ages, reset dates, guarantees, ages and incomes are our assumptions."
+        "Reset dates and the spread of rates are calibrated to its sections 5.2.2 and 6. Terms, loan ages, guarantees and incomes are our assumptions."
     )
     return labelled({"tapes": stacked, "loans": latest}, description, "tapes", recipe.seed, paper.quantities)
 

@@ -59,7 +59,7 @@ CONTRACT = {
     "after_curtailment": Column("code", codes={"recast": [], "shorten": []}),
     "balloon": AMOUNT,
     "deferred_balance": AMOUNT,
-    "margin": replace(INTEREST, high=0.3),
+    "margin": replace(INTEREST, high=0.3, near_zero=True),
     "currency": Column("text"),
 }
 CONTRACT_COLUMNS = [name for name, column in CONTRACT.items() if column.required]

@@ -218,7 +218,10 @@ def budgets(o, income, expected, e, k, out):
         o.liquid,
         o.house,
     )
-    service_ratio, totals = payment / np.maximum(income[0], o.least_consumption), [mortgage.sum()]
+    service_ratio, totals = (
+        payment / np.maximum(np.maximum(income[0], o.normal_income), o.least_consumption),
+        [mortgage.sum()],
+    )
     for t in range(1, len(e.cpi)):
         cash = (
             liquid

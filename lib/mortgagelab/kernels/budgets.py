@@ -22,9 +22,11 @@ class Owners(NamedTuple):
     least_redemption: np.ndarray
     consumer: np.ndarray
     consumer_payment: np.ndarray
+    revolving: np.ndarray  # consumer credit that is drawn again as it is repaid, and spent; it grows with wages
     liquid: np.ndarray
     stock_share: np.ndarray
     least_consumption: np.ndarray  # at the survey's prices
+    normal_income: np.ndarray  # at the start, had no one been out of work
 
 
 class Economy(NamedTuple):
@@ -89,20 +91,24 @@ def _live(o: Owners, i: int, income: np.ndarray, expected: np.ndarray, e: Econom
     start, source = o.start[i], o.source[i]
     mortgage, rate, payment, fixed = o.mortgage[i], o.rate[i], o.payment[i], o.fixed_years[i]
     consumer, liquid, house, period = o.consumer[i], o.liquid[i], o.house[i], fixed
-    service_ratio = payment / max(income[start, source], o.least_consumption[i] * e.cpi[start])
+    instalments = o.consumer_payment[i]
+    service_ratio = payment / max(income[start, source], o.normal_income[i], o.least_consumption[i] * e.cpi[start])
     for t in range(start, len(e.cpi)):
         consumption = returns = paid = interest = 0.0
+        renewed = e.wages[t] / e.wages[start] if o.revolving[i] > 0 else 1.0
         if t > start:
             returns = liquid * _liquid_return(o.stock_share[i], e.stock_prices[t] / e.stock_prices[t - 1] - 1, k)
             cash = liquid + returns + income[t, source]
             on_mortgage, on_consumer = mortgage * rate, consumer * e.consumer_rate[t - 1]
-            due, consumer_due = min(payment, mortgage + on_mortgage), min(o.consumer_payment[i], consumer + on_consumer)
+            due, consumer_due = min(payment, mortgage + on_mortgage), min(instalments, consumer + on_consumer)
             target = _target_assets(expected[t, source], e.wages[t], k)
             paid, consumption = _spend(cash, due + consumer_due, o.least_consumption[i] * e.cpi[t], target)
             honoured = paid / (due + consumer_due) if paid < due + consumer_due else 1.0
             mortgage = mortgage + on_mortgage - honoured * due
             consumer = consumer + on_consumer - honoured * consumer_due
             liquid, interest = cash - paid - consumption, on_mortgage + on_consumer
+            drawn = max(o.revolving[i] * renewed - consumer, 0.0)
+            consumer, consumption, instalments = consumer + drawn, consumption + drawn, o.consumer_payment[i] * renewed
             house *= e.house_prices[t] / e.house_prices[t - 1]
             fixed -= 1
             if fixed <= 0 and mortgage > 0:  # eq. 27
@@ -113,7 +119,7 @@ def _live(o: Owners, i: int, income: np.ndarray, expected: np.ndarray, e: Econom
                 ltv = min(mortgage / house, 2.0) if house > 0 else 2.0
                 rate = e.mortgage_rate[t] + k.premium * (ltv - e.mean_new_ltv[t])
                 payment = max(service_ratio * income[t, source], mortgage * (rate + o.least_redemption[i]))
-        services = min(payment, mortgage * (1 + rate)), min(o.consumer_payment[i], consumer * (1 + e.consumer_rate[t]))
+        services = min(payment, mortgage * (1 + rate)), min(instalments, consumer * (1 + e.consumer_rate[t]))
         year = (house, mortgage, consumer, liquid, rate, *services, consumption, returns, paid, interest, period)
         for row, value in enumerate(year):
             out[row, t, i] = value

@@ -24,6 +24,7 @@ RetirementAge = Annotated[int, Field(ge=50, le=90)]
 Rule = Literal["paper", "double_trigger"]
 SpellQuarters = Annotated[float, Field(gt=1, le=40)]
 TaxBrackets = Annotated[list[tuple[float, Share]], Field(min_length=1)]
+FixedPeriods = Annotated[list[tuple[Annotated[int, Field(ge=1)], Annotated[float, Field(gt=0)]]], Field(min_length=1)]
 TransactionCost = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -56,6 +57,8 @@ class NationalRules(Strict):
     pension_share: Share
     pension_ages: PensionAges
     transaction_cost: TransactionCost
+    fixed_periods: FixedPeriods
+    redemption_rates: tuple[Share, Share]
     retirement_age: RetirementAge
     pension_rate: Share
     currency: Currency

@@ -15,6 +15,8 @@ _LACKS = {
     "delinquency": "delinquency in --macro",
     "unemployment": "unemployment in --macro",
     "mortgage_rate": "mortgage_rate in --macro",
+    "loans.original_ltv": "original_ltv in --loans",
+    "loans.income_y": "income_y in --loans",
 }
 
 

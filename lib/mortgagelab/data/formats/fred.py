@@ -23,6 +23,7 @@ _SERIES = {
     "wages": "CES0600000008 CES0500000003 AHETPI ECIWAG",
     "stock_prices": "SP500 DJIA NASDAQCOM WILL5000IND",
     "cpi": "CPIAUCSL CPIAUCNS",
+    "mortgage_debt": "HHMSDODNS",
 }
 COLUMN_OF = {series.lower(): column for column, ids in _SERIES.items() for series in ids.split()}
 _GENERIC = ["value", "obsvalue", "observation", "data"]

@@ -175,4 +175,6 @@ def german_survey(paper: Published, tax: float, seed: int, count: int = 5000) ->
 
     households = imputed(households, "deposits", 0.2, 0.4)
     members = imputed(members.drop(columns="home"), "income_y", 0.05, 0.2)
-    return tidy(households, TABLES["households"]), tidy(members, TABLES["members"])
+    households = tidy(households, TABLES["households"])
+    households.attrs["synthetic"] = True
+    return households, tidy(members, TABLES["members"])

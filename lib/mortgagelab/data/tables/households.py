@@ -15,7 +15,7 @@ TABLE = Table(
         "debt_rate": INTEREST,
         **dict.fromkeys(["other_debt", "other_debt_payment_m", "bonds", "stocks"], AMOUNT),
         **dict.fromkeys(["other_financial_assets", "living_costs_y", "rent_m"], AMOUNT),
-        "other_income_y": Column("money"),
+        **dict.fromkeys(["other_income_y", "capital_income_y"], Column("money")),
         **dict.fromkeys(["other_real_assets", "purchase_price", "original_mortgage"], AMOUNT),
         **dict.fromkeys(["purchase_year", "mortgage_year"], Column("number", low=1800, high=2200)),
         "in_arrears": FLAG,

@@ -5,7 +5,7 @@ A row a loan part. Tapes of several dates may be stacked, and a history's last m
 
 from mortgagelab.data.files.columns import Column
 from mortgagelab.data.tables.common.contracts import ASKS, check_contracts, has_tape, latest_tape, tapes_of
-from mortgagelab.data.tables.common.schema import CONTRACT, FLAG, ID, NEEDED_AMOUNT
+from mortgagelab.data.tables.common.schema import AMOUNT, CONTRACT, FLAG, ID, NEEDED_AMOUNT
 from mortgagelab.data.tables.common.table import Snapshots, Table
 
 TABLE = Table(
@@ -15,7 +15,9 @@ TABLE = Table(
         "balance": NEEDED_AMOUNT,
         **CONTRACT,
         "months_delinquent": Column("number", low=0),
-        "defaulted": FLAG,
+        **dict.fromkeys(["defaulted", "first_time_buyer"], FLAG),
+        **dict.fromkeys(["other_debt", "other_debt_payment_m"], AMOUNT),
+        "original_dsti": Column("rate", low=0, units=(1.5, 1.5), by_median=True),
     },
     key=("as_of", "loan_id"),
     records=True,

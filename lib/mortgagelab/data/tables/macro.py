@@ -13,7 +13,7 @@ from mortgagelab.data.tables.common.table import Reading, Table
 from mortgagelab.errors import InputError, listing
 
 RATES = ["unemployment", "short_rate", "mortgage_rate", "delinquency", *FIXATIONS]
-LEVELS = ["house_prices", "wages", "stock_prices", "cpi"]
+LEVELS = ["house_prices", "wages", "stock_prices", "cpi", "mortgage_debt"]
 _FREQUENCY = {1: "M", 3: "Q", 12: "Y"}  # by the months between observations
 
 

@@ -7,6 +7,7 @@
 >>> scenario = yearly_scenario(published, options, 2017)[:2]
 >>> germany = Model(survey, step.load("buyers"), scenario, published, rules, options, seed=1)
 >>> baseline, policies = calibrate(germany), {"ltv80": Policy(ltv=0.8)}
+>>> tape = ml.Step("53_tape_caps", "Whom would a cap bind?").table("loans")
 """
 
 from mortgagelab.studies.lending_caps.calibration import Baseline, calibrate
@@ -16,9 +17,13 @@ from mortgagelab.studies.lending_caps.estimates import estimate
 from mortgagelab.studies.lending_caps.indicators import frontier, indicators, shut_out, standard_errors
 from mortgagelab.studies.lending_caps.model import Model
 from mortgagelab.studies.lending_caps.policy import Policy
+from mortgagelab.studies.lending_caps.scale import own_scale
+from mortgagelab.studies.lending_caps.tape import NewLoans
+from mortgagelab.studies.lending_caps.tape_tables import cap_overlap, caps_that_bind, tape_caps, who_is_bound
 from mortgagelab.studies.lending_caps.validation import validate
 
 __all__ = [
-    "Baseline", "Model", "Policy", "calibrate", "credit_risk", "estimate", "frontier", "indicators", "shut_out",
-    "standard_errors", "validate", "yearly_scenario",
+    "Baseline", "Model", "NewLoans", "Policy", "calibrate", "cap_overlap", "caps_that_bind", "credit_risk", "estimate",
+    "frontier", "indicators", "own_scale", "shut_out", "standard_errors", "tape_caps", "validate", "who_is_bound",
+    "yearly_scenario",
 ]  # fmt: skip

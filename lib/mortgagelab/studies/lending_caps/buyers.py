@@ -14,12 +14,13 @@ from mortgagelab.kernels.contracts import annuity_factors
 from mortgagelab.kernels.labour import LONG_TERM, SHORT_TERM, People
 from mortgagelab.studies.lending_caps import labour, owners
 from mortgagelab.studies.lending_caps.model import LEAST_REDEMPTION, Model
+from mortgagelab.studies.lending_caps.policy import TOP_UP_YEARS
 from mortgagelab.studies.lending_caps.traits import OLDEST, YOUNGEST, own_funds
 from mortgagelab.studies.statistics import column
 
-TOP_UP_YEARS = 7.0
 AS_OWNERS = ("unit", "fixed_years", "stock_share", "least_consumption")
-KEPT = (*AS_OWNERS, "row", "age", "vocational", "consumer", "consumer_payment", "other_assets")
+KEPT: tuple[str, ...] = (*AS_OWNERS, "row", "age", "vocational", "consumer", "consumer_payment", "other_assets")
+KEPT += ("record", "old_loan", "old_house")  # An owner's place in the surveyed stock, or -1 for a renter.
 
 
 class Ratios(NamedTuple):
@@ -63,7 +64,7 @@ class Purchases:
 
 @dataclass(frozen=True)
 class Buyers:
-    """The baseline's buyers, with the lives that they lead under any policy. Incomes are net, by (year, buyer)."""
+    """The baseline's borrowers, with the lives that they lead under any policy. Incomes are net, by (year, buyer)."""
 
     model: Model
     homes: dict[str, np.ndarray]
@@ -84,6 +85,9 @@ class Buyers:
             labour.joined(people),
             replace(Purchases.joined([cohort.planned for cohort in cohorts]), buyer=np.arange(offsets[-1])),
         )
+
+    def first_time(self, p: Purchases) -> np.ndarray:
+        return np.asarray(self.homes["record"][p.buyer] < 0)
 
     def rate(self, p: Purchases) -> np.ndarray:
         """Eqs. 15 and 16, around the baseline's mean LTV."""
@@ -107,6 +111,7 @@ class Buyers:
     def stock(self, p: Purchases) -> owners.Stock:
         model, rate = self.model, self.rate(p)
         left = p.liquid - model.settings.transaction_cost * p.price - (p.price - p.loan - p.top_up)
+        left = np.where(self.first_time(p), left, p.liquid)  # Equity that an owner draws is spent.
         consumer, consumer_payment = self.consumer_debt(p)
         new = Owners(
             start=p.year,
@@ -116,6 +121,8 @@ class Buyers:
             rate=rate,
             payment=p.loan * (rate + p.redemption),
             least_redemption=p.least_redemption,
+            normal_income=self.income[p.year, p.buyer],
+            revolving=(consumer - p.top_up) * model.owners_borrow,
             consumer=consumer,
             consumer_payment=consumer_payment,
             liquid=np.maximum(left, 0),  # but for rounding, it is not below zero
@@ -127,6 +134,32 @@ class Buyers:
         other_assets = np.outer(model._economy.cpi, self.homes["other_assets"][p.buyer])
         return owners.Stock(new, paths, weight, self.income[:, p.buyer], other_assets)
 
+    def _borrowed(self, p: Purchases) -> tuple[np.ndarray, np.ndarray]:
+        """The baseline's owners who borrow; and by (year, such owner), the share of their record that has, in `p`."""
+        rows, years = np.flatnonzero(self.homes["record"] >= 0), len(self.income)
+        made = np.bincount(p.year * len(self.planned.year) + p.buyer, p.weight, years * len(self.planned.year))
+        whole = self.model._stock.weight[self.planned.year[rows], self.homes["record"][rows]]
+        return rows, made.reshape(years, -1)[:, rows].cumsum(axis=0) / whole
+
+    def untouched(self) -> np.ndarray:
+        """By (year, surveyed owner): the share that has not borrowed in the baseline."""
+        rows, shares = self._borrowed(self.planned)
+        left = np.ones(self.model._stock.weight.shape)
+        np.subtract.at(left.T, self.homes["record"][rows], shares.T)
+        return np.where(left > 1e-12, left, 0.0)
+
+    def standing(self) -> owners.Stock:
+        """The surveyed owners whom no policy touches."""
+        return replace(self.model._stock, weight=self.model._stock.weight * self.untouched())
+
+    def turned_away(self, p: Purchases) -> tuple[np.ndarray, owners.Stock]:
+        """The owners who borrow in the baseline but not in `p`, and keep their old loan: their positions, and their stock."""
+        rows, planned = self._borrowed(self.planned)
+        shares = planned - self._borrowed(p)[1]
+        some = (shares > 1e-12).any(axis=0)
+        stock = self.model._stock.take(self.homes["record"][rows[some]])
+        return rows[some], replace(stock, weight=stock.weight * shares[:, some].clip(0))
+
 
 def _able_renters(model: Model, year: int) -> pd.DataFrame:
     """Those with an income, no one out of work, and enough for the costs of the cheapest home."""
@@ -135,24 +168,25 @@ def _able_renters(model: Model, year: int) -> pd.DataFrame:
     liquid = homes["liquid"] * (e.wages[year] + homes["stock_share"] * (e.stock_prices[year] - e.wages[year]))
     renting = (homes["house_value"] == 0) & homes["age"].between(YOUNGEST, OLDEST)
     able = ~jobless & (model._income[year] > 0) & (liquid > s.transaction_cost * s.lowest_price * model._scale)
-    return homes.assign(liquid=liquid, own_funds=own_funds(liquid / e.cpi[year], model._scale))[renting & able]
+    funds = own_funds(liquid / e.cpi[year], model._scale)
+    return homes.assign(liquid=liquid, own_funds=funds, record=-1, old_loan=0.0, old_house=0.0)[renting & able]
 
 
-def _ranked(model: Model, year: int, homes: pd.DataFrame) -> pd.DataFrame:
-    """With a price (eq. 5) and a contract each, by age and then from the likeliest buyer down (eq. 1)."""
+def _priced(model: Model, year: int, homes: pd.DataFrame) -> pd.DataFrame:
+    """With a score (eq. 1, before the education dummy), a price (eq. 5) and a contract each."""
     s, terms, draws = model.settings, model._terms, Draws(model.seed, "lending/buyer", np.array(homes["unit"]))
     score = special.logit(draws.uniform("rank", period=year))
     if not s.random_buyers:
-        index = model.estimates["ownership"].predict(homes, "index") + s.education_dummy * homes["vocational"]
+        index = model.estimates["ownership"].predict(homes, "index")
         score += index.fillna(index.mean()).to_numpy()
     price = model.estimates["price"].predict(homes)
     price = price.fillna(price.mean()) + model.price_spread * draws.normal("price", period=year)
-    homes = homes.assign(
+    return homes.assign(
+        score=score,
         price=model._scale * model._economy.cpi[year] * price,
         redemption=np.interp(draws.uniform("redemption", period=year), [0, 1], s.redemption_rates),
         fixed_years=terms.periods[np.searchsorted(terms.period_edges[:-1], draws.uniform("fixed period", period=year))],
     )
-    return homes.take(np.lexsort((-score, homes["age"].to_numpy(int))))
 
 
 @dataclass(frozen=True)
@@ -167,8 +201,12 @@ class Market:
     age_shares: np.ndarray
 
     @classmethod
-    def of(cls, model: Model, year: int) -> "Market":
-        s, e, homes = model.settings, model._economy, _ranked(model, year, _able_renters(model, year))
+    def of(cls, model: Model, year: int, dummy: float, homes: pd.DataFrame | None = None) -> "Market":
+        """`homes` are those of this year's market under another education dummy."""
+        s, e = model.settings, model._economy
+        homes = _priced(model, year, _able_renters(model, year)) if homes is None else homes
+        score = column(homes, "score") + dummy * column(homes, "vocational") * (not s.random_buyers)
+        homes = homes.take(np.lexsort((-score, homes["age"].to_numpy(int))))
         columns = {name: column(homes, name) for name in ("weight", "price", "liquid", "redemption")}
         pool = kernels.Pool(age=np.array(homes["age"], np.int64), income=model._income[year, homes.index], **columns)
         prices = s.lowest_price * model._scale, s.highest_price * model._scale

@@ -9,6 +9,8 @@ from mortgagelab.studies.lending_caps.buyers import Buyers, Purchases
 from mortgagelab.studies.lending_caps.calibration import Baseline
 from mortgagelab.studies.lending_caps.policy import Policy
 
+LEAST_DOWN = 0.01  # of spare assets; with nothing down, no price would lower the LTV
+
 
 def _amortising(p: Purchases, policy: Policy) -> Purchases:
     if policy.amortisation is None:
@@ -21,22 +23,29 @@ def _complies(buyers: Buyers, p: Purchases, policy: Policy) -> np.ndarray:
     """Lenders keep their own screen on the payment, which faster amortisation can break."""
     ratios = buyers.ratios(p)
     within = ratios.service <= buyers.model.settings.highest_service_to_income
-    for values, cap in ((ratios.ltv, policy.ltv), (ratios.dti, policy.dti), (ratios.dsti, policy.dsti)):
-        if cap is not None:
-            within &= values <= cap
+    for name in ("ltv", "dti", "dsti"):
+        within &= getattr(ratios, name) <= policy._cap(name, buyers.first_time(p))
     return np.asarray(within | (p.loan == 0))
 
 
 def _cheaper_home(buyers: Buyers, p: Purchases, policy: Policy, delta: float) -> Purchases:
-    """The dearest home that complies, with the same share of spare assets put down (eq. 6)."""
-    s = buyers.model.settings
+    """The dearest home that complies, with the same share of spare assets put down (eq. 6).
 
-    def at(price: np.ndarray) -> Purchases:
-        return replace(p, price=price, loan=np.clip(price - delta * (p.liquid - s.transaction_cost * price), 0, price))
+    An owner takes the largest loan that complies: first the new home gives way, and then the equity drawn.
+    """
+    s, first_time, delta = buyers.model.settings, buyers.first_time(p), max(delta, LEAST_DOWN)
+    old_loan, old_house = buyers.homes["old_loan"][p.buyer], buyers.homes["old_house"][p.buyer]
+    cheapest = np.minimum(max(s.cheapest_home * buyers.model._scale, 1e-6), p.price)
 
-    low, high = np.minimum(s.lowest_price * buyers.model._scale, p.price), p.price
+    def at(share: np.ndarray) -> Purchases:
+        price, loan = cheapest + share * (p.price - cheapest), old_loan + share * (p.loan - old_loan)
+        buying = np.clip(price - delta * (p.liquid - s.transaction_cost * price), 0, price)
+        staying = np.maximum(old_house, p.price - (p.loan - loan))
+        return replace(p, price=np.where(first_time, price, staying), loan=np.where(first_time, buying, loan))
+
+    low, high = np.zeros(len(p.loan)), np.ones(len(p.loan))
     possible = _complies(buyers, at(low), policy)
-    for _ in range(36):
+    for _ in range(30):
         middle = (low + high) / 2
         fits = _complies(buyers, at(middle), policy)
         low, high = np.where(fits, middle, low), np.where(fits, high, middle)
@@ -45,7 +54,7 @@ def _cheaper_home(buyers: Buyers, p: Purchases, policy: Policy, delta: float) ->
 
 def _topped_up(buyers: Buyers, p: Purchases, policy: Policy) -> Purchases:
     """Consumer credit gets round an LTV cap only: the other caps count all debt."""
-    loan = p.loan if policy.ltv is None else np.minimum(p.loan, policy.ltv * p.price * (1 - 1e-12))
+    loan = np.minimum(p.loan, policy._cap("ltv", buyers.first_time(p)) * p.price * (1 - 1e-12))
     p = replace(p, loan=loan, top_up=p.loan - loan)
     return p.take(_complies(buyers, p, policy) & (p.top_up <= policy.top_up_limit * p.price))
 
@@ -54,18 +63,10 @@ def _a_year_on(buyers: Buyers, p: Purchases, policy: Policy) -> Purchases:
     """The same home at next year's price, with the year's saving added to the costs and the down payment."""
     e, cost, year = buyers.model._economy, buyers.model.settings.transaction_cost, p.year + 1
     price = p.price * e.house_prices[year] / e.house_prices[p.year]
-    saved = policy.saving_share * buyers.income[year, p.buyer]
-    loan = np.maximum(p.loan + (1 + cost) * (price - p.price) - saved, 0)
-    later = replace(p, year=year, price=price, loan=loan, liquid=p.liquid + saved)
+    saved, first_time = policy.saving_share * buyers.income[year, p.buyer], buyers.first_time(p)
+    loan = np.maximum(p.loan + first_time * (1 + cost) * (price - p.price) - saved, 0)
+    later = replace(p, year=year, price=price, loan=loan, liquid=p.liquid + saved * first_time)
     return later.take(year - buyers.planned.year[p.buyer] <= policy.longest_wait_years)
-
-
-def _exempt_share(policy: Policy, compliant: float, bound: float, adjusted: float) -> float:
-    """The share of bound buyers whose loans make up the exempt share of the year's lending, given these volumes."""
-    if (share := policy.exempt_share) == 0:
-        return 0.0
-    room = bound - share * (bound - adjusted)
-    return min(share * (compliant + adjusted) / room, 1.0) if room > 0 else 1.0
 
 
 def purchases_under(baseline: Baseline, policy: Policy) -> Purchases:
@@ -79,18 +80,21 @@ def purchases_under(baseline: Baseline, policy: Policy) -> Purchases:
         )
     elif (policy.start_year or years[0]) < years[0]:
         assume(f"A policy that starts before {years[0]}, the scenario's first year, starts then.")
+    if policy.exempt_share == 1:
+        return planned
     made, waiting = [planned.take(planned.year < first)], planned.take(slice(0))
     for t in range(first, len(years) + 1):
         wanted, waiting = planned.take(planned.year == t), _a_year_on(buyers, waiting, policy)
         asked = _amortising(wanted, policy)
         most = np.minimum(waiting.price, buyers.model.settings.highest_loan_to_income * buyers.income[t, waiting.buyer])
         ready, fits = _complies(buyers, waiting, policy) & (waiting.loan <= most), _complies(buyers, asked, policy)
-        compliant, bound = Purchases.joined([asked.take(fits), waiting.take(ready)]), asked.take(~fits)
-        adjusted = [_topped_up(buyers, bound.times(mix.top_up), policy)]
+        hit = ~fits | (asked.redemption > wanted.redemption)
+        compliant, bound = Purchases.joined([asked.take(~hit), waiting.take(ready)]), asked.take(~fits)
+        adjusted = [asked.take(hit & fits), _topped_up(buyers, bound.times(mix.top_up), policy)]
         if mix.cheaper_home:
             adjusted.append(_cheaper_home(buyers, bound.times(mix.cheaper_home), policy, deltas[t - 1]))
-        exempt = _exempt_share(policy, compliant.volume, bound.volume, sum(p.volume for p in adjusted))
-        free = replace(wanted, exempt=np.ones(len(fits), bool)).take(~fits).times(exempt)
+        exempt = policy._exempt(compliant.volume, asked.take(hit).volume, sum(p.volume for p in adjusted))
+        free = replace(wanted, exempt=np.ones(len(fits), bool)).take(hit).times(exempt)
         made += [compliant, free, *(p.times(1 - exempt) for p in adjusted)]
         waiting = Purchases.joined([waiting.take(~ready), bound.times(mix.save_first * (1 - exempt))])
     return Purchases.joined(made)

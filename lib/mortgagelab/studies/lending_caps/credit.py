@@ -27,11 +27,12 @@ from mortgagelab.studies.survey import Survey
 
 # Every policy's buyers stand in one survey, so their weights are made too small to move its labour market.
 FAINT = 2.0**-30
+LIVING_COST_SHARE = 0.45  # of gross income, as in default risk
 
 
 def _balance_sheets(stock: Stock, cpi: float) -> dict[str, np.ndarray]:
     last = Paths(*(path[-1] / cpi for path in stock.paths))
-    stocks = last.liquid * stock.owners.stock_share
+    stocks, income = last.liquid * stock.owners.stock_share, stock.income[-1] / cpi
     return {
         "weight": stock.weight[-1],
         "house_value": last.house,
@@ -42,6 +43,8 @@ def _balance_sheets(stock: Stock, cpi: float) -> dict[str, np.ndarray]:
         "other_debt_payment_m": last.consumer_payment / 12,
         "deposits": last.liquid - stocks,
         "stocks": stocks,
+        "left_to_live_on": np.maximum(income - last.payment - last.consumer_payment, stock.owners.least_consumption),
+        "net_income": income,
         "variable_rate": 1.0 * (stock.paths.fixed_period[-1] <= 1),
     }
 
@@ -50,7 +53,13 @@ def _survey(model: Model, homes: pd.DataFrame, people: People) -> Survey:
     """At the survey's prices, which its benefit ceilings are in."""
     source, cpi = model._homes.take(homes["row"]).reset_index(drop=True), model._economy.cpi[-1]
     carried = source.filter(["country", "implicate", "other_financial_assets", "living_costs_y"])
-    households = homes.join(carried).assign(other_income_y=source["other_income"], bonds=0.0, rent_m=0.0)
+    other = source[["other_income", "pensions", "capital_income"]].sum(axis=1).clip(lower=0)
+    households = homes.join(carried).assign(other_income_y=other, bonds=0.0, rent_m=0.0)
+    # Living costs that the budgets could not bear would put many in default whatever the stress, and so hide its effect.
+    usual = (model.rules.settings.living_cost_share or LIVING_COST_SHARE) * homes["net_income"] / (1 - model._tax)
+    households["living_costs_y"] = np.minimum(
+        households.get("living_costs_y", usual).fillna(usual), homes["left_to_live_on"]
+    )
     households["household_id"] = homes["unit"].astype("str")
     members = model.survey.members.take(people.member).drop(columns="pension_y", errors="ignore").reset_index(drop=True)
     members = members.assign(
@@ -81,11 +90,14 @@ def _with_known_terms(trigger: default_risk.DoubleTrigger) -> default_risk.Doubl
     return trigger
 
 
-def _by_policy(sums: np.ndarray, segments: int) -> np.ndarray:
-    """A tally's sums as (policy, case): the surveyed owners, who are its first segment, and that policy's buyers."""
-    totals = np.zeros((segments, sums.shape[3]))
+def _by_policy(sums: np.ndarray, policies: int) -> tuple[np.ndarray, np.ndarray]:
+    """A tally's sums as (policy, case), of all mortgagors and of new borrowers. The first segment is the untouched owners.
+
+    Each policy then has two: its new borrowers, and the owners whom it turns away.
+    """
+    totals = np.zeros((1 + 2 * policies, sums.shape[3]))
     totals[: len(sums)] = sums.sum(axis=(1, 2, 4))
-    return totals[0] + totals[1:] / FAINT
+    return totals[0] + (totals[1::2] + totals[2::2]) / FAINT, totals[1::2]
 
 
 def credit_risk(
@@ -98,28 +110,36 @@ def credit_risk(
 ) -> pd.DataFrame:
     """A row a policy: its last year's mortgagors' mean yearly `pd` and `lgd` over a stress scenario, and their product.
 
+    The stress strikes in that year, and raises unemployment from its level then. `calm_pd` is without it, `new_pd` is that of the
+    loans made since the survey, and `loss` is a year's in money: a cap that removes safe loans raises the mean PD, but not the loss.
     `employment` is the default-risk study's logit. The calm figures without a cap are set to the country's anchors.
     `double_trigger` holds that rule's `trouble` and `fitted_floor`. It is then used wherever it leads.
 
     >>> stress = ml.default_risk.scenario_drivers(step.scenarios(), step.table("macro"), 0.05)["adverse"]
     >>> credit_risk(baseline, policies, None, stress, draws=1).columns.tolist()
-    ['policy', 'pd', 'lgd', 'loss_rate']
+    ['policy', 'pd', 'lgd', 'loss_rate', 'calm_pd', 'new_pd', 'loss']
     """
     model, buyers, cpi = baseline.model, baseline._buyers, baseline.model._economy.cpi[-1]
     standing = model._homes[["row", "unit"]].assign(segment=0)
-    owned = pd.DataFrame(_balance_sheets(model._stock, cpi), index=model._surveyed_owners.source)
+    owned = pd.DataFrame(_balance_sheets(untouched := buyers.standing(), cpi), index=model._surveyed_owners.source)
     surveyed = owned.reindex(standing.index).fillna({"weight": model._homes["weight"]}).fillna(0.0)
     homes, people = [surveyed.join(standing)], [model._labour.people[-1]]
-    for segment, policy in enumerate([Policy(), *policies.values()], start=1):
+    debts = []
+    for policy in [Policy(), *policies.values()]:
         made = purchases_under(baseline, policy)
-        people.append(_members_of(buyers.people, made.buyer, sum(map(len, homes))))
-        unit = buyers.homes["unit"][made.buyer] + buyers.planned.year[made.buyer].astype(np.uint64)
-        table = pd.DataFrame(_balance_sheets(buyers.stock(made), cpi))
-        table["weight"] *= FAINT
-        homes.append(table.assign(row=buyers.homes["row"][made.buyer], unit=unit, segment=segment))
+        stocks = (made.buyer, buyers.stock(made)), buyers.turned_away(made)
+        debts.append(untouched.debt[-1] + sum(stock.debt[-1] for _, stock in stocks))
+        for rows, stock in stocks:
+            people.append(_members_of(buyers.people, rows, sum(map(len, homes))))
+            unit = buyers.homes["unit"][rows] + buyers.planned.year[rows].astype(np.uint64)
+            table = pd.DataFrame(_balance_sheets(stock, cpi))
+            table["weight"] *= FAINT
+            homes.append(table.assign(row=buyers.homes["row"][rows], unit=unit, segment=len(homes)))
     everyone = pd.concat(homes, ignore_index=True)
     survey = _survey(model, everyone, joined(people))
     simulation = default_risk.Model(survey, employment, model.rules, model.seed, draws, everyone["segment"].to_numpy())
+    rise = stress.unemployment - stress.unemployment[0]
+    stress = replace(stress, unemployment=np.clip(default_risk.unemployment_rate(survey) + rise, 0.005, 0.6), past=None)
     cases, rules = [Case(stress.calm()), Case(stress)], model.rules
     trigger = (
         default_risk.DoubleTrigger(simulation, draws=max(1, draws // 5), **double_trigger) if double_trigger else None
@@ -133,6 +153,8 @@ def credit_risk(
         anchors = {"pd": rules.pd_anchor, "lgd": rules.lgd_anchor}
     figures = {}
     for name, tally in {"pd": defaults, "lgd": losses}.items():
-        raw = ratio(_by_policy(tally.part, len(homes)), _by_policy(tally.whole, len(homes)))
-        figures[name] = anchored(raw[1:, 1], raw[0, 0], anchor) if (anchor := anchors[name]) else raw[1:, 1]
-    return pd.DataFrame({"policy": list(policies), **figures, "loss_rate": figures["pd"] * figures["lgd"]})
+        raw, new = map(ratio, _by_policy(tally.part, len(debts)), _by_policy(tally.whole, len(debts)))
+        for label, values in {name: raw[1:, 1], f"calm_{name}": raw[1:, 0], f"new_{name}": new[1:, 1]}.items():
+            figures[label] = anchored(values, raw[0, 0], anchor) if (anchor := anchors[name]) else values
+    table = pd.DataFrame({"policy": list(policies), **figures, "loss_rate": figures["pd"] * figures["lgd"]})
+    return table[["policy", "pd", "lgd", "loss_rate", "calm_pd", "new_pd"]].assign(loss=table["loss_rate"] * debts[1:])

@@ -13,6 +13,8 @@ from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 PAPER_YEAR, HIGHEST_INFLATION = 2017, 0.3
 GROWTH = {"inflation": "cpi", "wage_growth": "wages", "house_growth": "house_prices", "stock_growth": "stock_prices"}
 COLUMNS = ["unemployment", *GROWTH, "mortgage_rate", "debt_growth", "new_loan_growth", "mean_new_ltv"]
+OPTIONAL = ["capital_income_growth"]  # eq. 20
+TREND_YEARS = 3
 
 
 def completed(table: pd.DataFrame, settings: LendingCapsSettings) -> pd.DataFrame:
@@ -25,7 +27,9 @@ def completed(table: pd.DataFrame, settings: LendingCapsSettings) -> pd.DataFram
         if name not in table or table[name].hasnans:
             assume(f"The scenario has no {name}, so it follows {other}.")
             table = table.assign(**{name: table[other]})
-    return table.assign(mean_new_ltv=table.get("mean_new_ltv", settings.mean_new_ltv))[["year", *COLUMNS]]
+    return table.assign(mean_new_ltv=table.get("mean_new_ltv", settings.mean_new_ltv)).filter(
+        ["year", *COLUMNS, *OPTIONAL]
+    )
 
 
 def _inflation(name: str, cpi: pd.Series, before: float) -> np.ndarray:
@@ -51,7 +55,7 @@ def _from_macro(name: str, scenario: pd.DataFrame, history: pd.DataFrame | None,
         before = (quarterly if lead else past)["cpi"].get(ahead.index[0] - 1, np.nan)
         table["inflation"] = _inflation(name, ahead["cpi"], before)
     means = ahead.groupby(np.arange(len(ahead)) // 4).mean()
-    table = table.join(means.filter(["mortgage_rate", "debt_growth", "new_loan_growth", "mean_new_ltv"]))
+    table = table.join(means.filter(["mortgage_rate", "debt_growth", "new_loan_growth", "mean_new_ltv", *OPTIONAL]))
     start = [published["mortgage_rate"].iloc[0], *past["mortgage_rate"].dropna()][-1]
     if "mortgage_rate" not in table:
         assume(f"The scenario '{name}' has no mortgage_rate. It starts at {start:.2%} and moves with the short rate.")
@@ -60,6 +64,17 @@ def _from_macro(name: str, scenario: pd.DataFrame, history: pd.DataFrame | None,
     elif lead:
         table["mortgage_rate"] += start - quarterly["mortgage_rate"].iloc[lead - 1]
     return table
+
+
+def _gain_on_wages(history: pd.DataFrame | None) -> float | None:
+    """How much faster than wages the history's mortgage_debt grew in its last years."""
+    if history is None or not {"mortgage_debt", "wages"} <= set(history):
+        return None
+    levels = yearly_history(history).reindex(columns=["mortgage_debt", "wages"]).dropna()[-TREND_YEARS - 1 :]
+    if len(levels) < 2:
+        return None
+    ratio = levels["mortgage_debt"] / levels["wages"]
+    return float((ratio.iloc[-1] / ratio.iloc[0]) ** (1 / np.ptp(levels.index)) - 1)
 
 
 def yearly_scenario(
@@ -71,20 +86,34 @@ def yearly_scenario(
 ) -> pd.DataFrame:
     """A row for each year after the survey: unemployment, rates and growth as fractions, and the three targets.
 
-    It is Table 5, or a macro `scenario` given as (name, table). Either way its first year is taken to follow the survey.
+    It is Table 5, counted from the survey; or a macro `scenario`, given as (name, table), in its own years.
 
     >>> yearly_scenario(published, options, 2017).debt_growth[0].item()
     0.046
     """
+    first = (survey_year or PAPER_YEAR) + 1
     if scenario:
         table = _from_macro(*scenario, history, published)
-        assume("The scenario's first year is taken as the one after the survey.")
+        if not scenario[1].attrs.get("relative") and (start := scenario[1]["date"].min().year) != first:
+            first = start
+            assume(
+                f"The households enter the scenario in {first} as they were surveyed, and amounts are in the survey's money."
+            )
+        if (
+            "debt_growth" not in table
+            and settings.debt_growth is None
+            and (gain := _gain_on_wages(history)) is not None
+        ):
+            assume(
+                f"Debt grows as wages do, {gain:+.1%} a year, as the history's mortgage_debt lately has (setting debt_growth)."
+            )
+            table["debt_growth"] = (1 + table["wage_growth"]) * (1 + gain) - 1
     else:
         table = pd.DataFrame({name: published[name].to_numpy() for name in COLUMNS if name in published.quantities})
         assume(
             "The scenario is Table 5 of Barasińska, Ludwig and Vogel (2021): five good German years and three of recession, counted from the survey."
         )
-    return completed(table.assign(year=(survey_year or PAPER_YEAR) + 1 + np.arange(len(table))), settings)
+    return completed(table.assign(year=first + np.arange(len(table))), settings)
 
 
 def yearly_history(history: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The study's equations, each weighted, fitted on every implicate and pooled."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.files.published import Published
-from mortgagelab.errors import EstimationError, InputError, assume, caution
+from mortgagelab.errors import EstimationError, InputError, ModelWarning, assume, caution
 from mortgagelab.estimators.binary import logit
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
@@ -49,9 +50,20 @@ def _fit_careers(formulas: dict[str, str], survey: Survey) -> dict[str, Fit | No
     older = people[(people["age"] >= EARLIEST_RETIREMENT) & (people["status"] != "inactive")]
     works = supported(formulas["works"], people)
     wages = partial(heckman, selection=works, rho_starts=(0.0, -0.8, 0.8))
+    with warnings.catch_warnings():  # The highest maximum is taken, and one sentence below stands for all implicates.
+        warnings.filterwarnings("ignore", ".*(several maxima|two-step rho)", ModelWarning)
+        by_likelihood, two_step = (
+            _pooled(partial(wages, method=m), formulas["wages"], people, works) for m in ("ml", "two-step")
+        )
+    if two_step and abs(rho := two_step.params["error"]["rho"]) >= 1:
+        caution(
+            f"The two-step wage equation implies a correlation of {rho:.1f}, which is impossible, so it is left out. A term of `works` "
+            "alone probably moves wages too: add it to `wages`. Shadow wages come from maximum likelihood."
+        )
+        two_step = None
     return {
-        "wages": _pooled(partial(wages, method="ml"), formulas["wages"], people, works),
-        "wages_two_step": _pooled(partial(wages, method="two-step"), formulas["wages"], people, works),
+        "wages": by_likelihood,
+        "wages_two_step": two_step,
         "profile": _pooled(least_squares, formulas["profile"], people[people["works"]]),
         "retirement": _pooled(logit, formulas["retirement"], older.assign(retired=older["status"] == "retired")),
     }

@@ -56,13 +56,14 @@ def _stock_sums(stock: Stock, economy: Economy) -> dict[str, np.ndarray]:
 
 def _one_policy(baseline: Baseline, policy: Policy, surveyed: dict[str, np.ndarray]) -> pd.DataFrame:
     model, buyers, p = baseline.model, baseline._buyers, purchases_under(baseline, policy)
-    sums = {name: values + surveyed[name] for name, values in _stock_sums(buyers.stock(p), model._economy).items()}
+    parts = [surveyed, *(_stock_sums(stock, model._economy) for stock in (buyers.stock(p), buyers.turned_away(p)[1]))]
+    sums = {name: np.sum([part[name] for part in parts], axis=0) for name in surveyed}
     debt, owners, mortgagors = (sums.pop(name) for name in ("debt", "owners", "mortgagors"))
-    new, years, highest = buyers.ratios(p), len(debt), np.full(len(debt), np.nan)
+    new, years, highest, first_time = buyers.ratios(p), len(debt), np.full(len(debt), np.nan), buyers.first_time(p)
     np.fmax.at(highest, p.year, new.ltv)
 
-    def total(values: np.ndarray | float) -> np.ndarray:
-        return np.bincount(p.year, p.weight * values, years)
+    def total(values: np.ndarray | float, among: np.ndarray | bool = first_time) -> np.ndarray:
+        return np.bincount(p.year, p.weight * values * among, years)
 
     count = np.where(total(1.0) > 0, total(1.0), np.nan)
     columns = {
@@ -75,25 +76,27 @@ def _one_policy(baseline: Baseline, policy: Policy, surveyed: dict[str, np.ndarr
         "mean_new_dti": total(new.dti) / count,
         "mean_new_dsti": total(new.dsti) / count,
         "debt": debt,
-        "new_lending": total(p.loan),
-        "exempt_lending": total(p.loan * p.exempt),
-        "top_ups": total(p.top_up),
+        "new_lending": total(p.loan, True),
+        "exempt_lending": total(p.loan * p.exempt, True),
+        "top_ups": total(p.top_up, True),
         "buyers": total(1.0),
         "vocational_buyers": total(buyers.homes["vocational"][p.buyer]) / count,
         "owners": owners,
+        "owners_borrowing": total(1.0, ~first_time),
+        "lending_to_owners": total(p.loan, ~first_time),
     }
     return pd.DataFrame(columns)[1:]
 
 
 def indicators(baseline: Baseline, policies: dict[str, Policy]) -> pd.DataFrame:
-    """A row a policy and year. Ratios are means over mortgagors (`stock_`) or over that year's buyers (`mean_new_`).
+    """A row a policy and year. Ratios are means over mortgagors (`stock_`) or over that year's first-time buyers (`mean_new_`).
 
     `high_risk` is the share of mortgagors with both an LTV from 90% and a DSTI from 40%. Policies share the baseline's draws.
 
     >>> indicators(baseline, policies).max_new_ltv.round(1).tolist()
     [0.8, 0.8]
     """
-    surveyed = _stock_sums(baseline.model._stock, baseline.model._economy)
+    surveyed = _stock_sums(baseline._buyers.standing(), baseline.model._economy)
     tables = {name: _one_policy(baseline, policy, surveyed) for name, policy in policies.items()}
     return pd.concat(tables, names=["policy"]).reset_index(level=0).reset_index(drop=True)
 
@@ -137,21 +140,22 @@ def standard_errors(baseline: Baseline, policies: dict[str, Policy], runs: int =
     tables = []
     for run in range(runs):
         estimates = model.estimates | {name: fits[run] for name, fits in drawn.items()} | {"kappa": model.kappa}
-        redrawn = replace(model, estimates=estimates, seed=1000 * model.seed + run + 1)
+        settings = model.settings.changed(education_dummy=float(baseline.parameters["education_dummy"].iloc[0]))
+        redrawn = replace(model, estimates=estimates, settings=settings, seed=1000 * model.seed + run + 1)
         with warnings.catch_warnings(action="ignore"):  # They repeat the baseline's.
             tables.append(frontier(calibrate(redrawn), policies))
     return pd.concat(tables).groupby("policy", sort=False).std()
 
 
 def shut_out(baseline: Baseline, policies: dict[str, Policy]) -> pd.DataFrame:
-    """The share of would-be buyers since a policy's start who have not bought by the last year, by age and by income.
+    """The share of would-be first-time buyers since a policy's start who have not bought by the last year, by age and by income.
 
     >>> shut_out(baseline, policies).query("by == 'age'").group.tolist()
     ['under 30', '30 to 39', '40 to 49', '50 and over']
     """
     buyers, planned, rows = baseline._buyers, baseline._buyers.planned, []
-    income = buyers.income[planned.year, planned.buyer]
-    quartile = np.searchsorted(weighted_quantile(income, planned.weight, [0.25, 0.5, 0.75]), income)
+    income, renting = buyers.income[planned.year, planned.buyer], buyers.first_time(planned)
+    quartile = np.searchsorted(weighted_quantile(income, planned.weight * renting, [0.25, 0.5, 0.75]), income)
     bands = {
         "age": (list(AGE_BANDS), np.searchsorted(list(AGE_BANDS.values()), buyers.homes["age"], "right")),
         "income": (["lowest quarter", "second quarter", "third quarter", "highest quarter"], quartile),
@@ -161,6 +165,8 @@ def shut_out(baseline: Baseline, policies: dict[str, Policy]) -> pd.DataFrame:
         affected = baseline.model.scenario["year"].to_numpy()[planned.year - 1] >= (policy.start_year or 0)
         missing = np.maximum(planned.weight - np.bincount(made.buyer, made.weight, len(planned.buyer)), 0)
         for by, (labels, band) in bands.items():
-            shares = ratio(*(np.bincount(band, weight * affected, len(labels)) for weight in (missing, planned.weight)))
+            shares = ratio(
+                *(np.bincount(band, weight * affected * renting, len(labels)) for weight in (missing, planned.weight))
+            )
             rows += [(name, by, label, round(share, 12)) for label, share in zip(labels, shares, strict=True)]
     return pd.DataFrame(rows, columns=["policy", "by", "group", "shut_out"])

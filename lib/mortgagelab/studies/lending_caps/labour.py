@@ -121,12 +121,25 @@ class LabourMarket:
     expected: np.ndarray
     unemployment: np.ndarray
 
-    def as_owners(self, homes: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray, People]:
-        """These renters' incomes and expected incomes if they buy in that year, and their people in the last year."""
+    def members_of(self, homes: np.ndarray, year: int) -> People:
+        """With `home` as the position among these."""
         position = np.full(self.income.shape[1], -1)
         position[homes] = np.arange(len(homes))
-        people = copied(self.people[start], position[self.people[start].home] >= 0)
-        people = people._replace(home=position[people.home], owner=np.ones(len(people.home), bool))
+        people = copied(self.people[year], position[self.people[year].home] >= 0)
+        return people._replace(home=position[people.home])
+
+    @property
+    def normal(self) -> np.ndarray:
+        """The survey's incomes, with the unemployed at their last or shadow wage."""
+        people = self.people[0]
+        return np.bincount(
+            people.home, np.where(people.surveyed_spell, people.wage, people.income), self.income.shape[1]
+        )
+
+    def as_owners(self, homes: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray, People]:
+        """These renters' incomes and expected incomes if they buy in that year, and their people in the last year."""
+        people = self.members_of(homes, start)
+        people = people._replace(owner=np.ones(len(people.home), bool))
         income, expected, ahead = self.income[:, homes], self.expected[:, homes], np.empty(len(people.home))
         for year in self.years[start:]:
             kernels.advance(people, year._replace(cohort=start), ahead)

@@ -23,7 +23,7 @@ FEWEST_HOUSEHOLDS, LEAST_REDEMPTION, MEAN_NEW_LOAN, PRICE_SPREAD = 20, 0.01, 200
 # Settings that leave the surveyed owners' lives as they are.
 _BUYERS_ONLY = {
     *("highest_loan_to_income", "highest_service_to_income", "random_buyers", "uniform_ages"),
-    *("price_spread", "lowest_price", "highest_price"),
+    *("education_dummy", "cheapest_home", "price_spread", "lowest_price", "highest_price"),
 }
 
 
@@ -48,6 +48,7 @@ class Model:
     draws: int = 1
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", self.settings.under(self.settings.nations, self.survey.country))
         homes = self.survey.households.query("weight > 0")
         renters, mortgagors = homes["house_value"] == 0, (homes["house_value"] > 0) & (homes["mortgage_balance"] > 0)
         for kind, rows in {"renters": renters, "owners with a mortgage": mortgagors}.items():
@@ -66,6 +67,12 @@ class Model:
     @property
     def _scale(self) -> float:
         return float(self.estimates["money_scale"])
+
+    @property
+    def owners_borrow(self) -> bool:
+        """The setting; by default, unless the survey is the synthetic one."""
+        chosen = self.settings.owners_borrow
+        return not self.survey.households.attrs.get("synthetic") if chosen is None else chosen
 
     @property
     def _tax(self) -> float:
@@ -101,7 +108,9 @@ class Model:
             consumer_payment=np.maximum(consumer_payment, consumer * self._economy.consumer_rate[0]),
             stock_share=ratio(column(heads, "stocks"), heads["liquid"].to_numpy()),
             other_assets=column(heads, "other_financial_assets") + column(heads, "other_real_assets"),
-            other_income=np.maximum(column(heads, "other_income_y") + pensions, 0),
+            other_income=np.maximum(column(heads, "other_income_y"), -pensions),
+            pensions=pensions,
+            capital_income=np.maximum(column(heads, "capital_income_y"), 0),
             least_consumption=12 * self.settings.least_consumption_m * self._scale * equivalent_adults,
         )
         units = self._copies(self.survey.household_units, heads["implicate"])
@@ -117,9 +126,11 @@ class Model:
         return labour.simulate(people, weight, self.scenario, self.estimates, self.settings, self.seed)
 
     def _net(self, personal: np.ndarray, homes: pd.Index | slice = slice(None)) -> np.ndarray:
-        """Eqs. 18 and 19, after tax."""
-        other_income = np.outer(self._economy.cpi, self._homes["other_income"].to_numpy()[homes])
-        return np.asarray((1 - self._tax) * (personal + other_income))
+        """Eqs. 18 to 20, after tax. Pensions follow wages (Table 2)."""
+        capital = self.scenario.get("capital_income_growth", self.scenario["wage_growth"])
+        indices = np.c_[self._economy.cpi, self._economy.wages, np.cumprod(np.r_[1.0, 1 + capital.to_numpy()])]
+        others = self._homes[["other_income", "pensions", "capital_income"]].to_numpy()[homes]
+        return np.asarray((1 - self._tax) * np.maximum(personal + indices @ others.T, 0))
 
     @cached_property
     def _income(self) -> np.ndarray:
@@ -142,6 +153,8 @@ class Model:
             payment=np.maximum(12 * column(homes, "mortgage_payment_m"), mortgage * column(homes, "rate")),
             fixed_years=np.where(column(homes, "variable_rate") > 0, 1.0, years_left),
             least_redemption=np.full(len(homes), LEAST_REDEMPTION),
+            revolving=column(homes, "consumer") * self.owners_borrow,
+            normal_income=self._net(self._labour.normal)[0, homes.index],
             **{name: column(homes, name) for name in same},
         )
 
@@ -188,8 +201,8 @@ class Model:
         s = self.settings
         for text in (
             f"DTI and DSTI count all debt, against income after a tax of {self._tax:.0%} (setting income_tax).",
-            f"The mean new loan is {self._mean_new_loan[0]:,.0f} in the survey's year, "
-            f"at a mean LTV of {self._economy.mean_new_ltv[0]:.0%} (settings mean_new_loan and mean_new_ltv; not printed in the paper).",
+            f"First-time buyers' mean loan is {self._mean_new_loan[0]:,.0f} in the survey's year, "
+            f"at a mean LTV of {self._economy.mean_new_ltv[0]:.0%} (settings mean_new_loan and mean_new_ltv).",
             f"Fixed periods in years are {', '.join(f'{years} ({share:.0%})' for years, share in s.fixed_periods)}, "
             f"and redemption is {s.redemption_rates[0]:.1%} to "
             f"{s.redemption_rates[1]:.1%} a year. Buying costs {s.transaction_cost:.0%} of the price.",
@@ -199,6 +212,10 @@ class Model:
             f"Buyers' prices lie about their equation with a standard deviation of {self.price_spread * self._scale:,.0f} (setting price_spread).",
             f"Every loan, variable ones too, draws a new fixed period at a refix, and then repays at least {LEAST_REDEMPTION:.0%} a year. "
             f"All consumer credit costs the mortgage rate plus {s.consumer_spread:.0%}. A reported payment is raised to at least the interest.",
-            "Renters' deposits grow with wages. No owner moves, borrows more or defaults, and no cap moves house prices.",
+            "Renters' deposits grow with wages. No owner defaults, and no cap moves house prices.",
+            "As many renters buy as ownership's rise with age implies. Owners who move, refinance or draw equity borrow the rest "
+            "of the debt's growth, each at most once. Consumer credit is drawn again as it is repaid (setting owners_borrow)."
+            if self.owners_borrow
+            else "No owner moves or borrows more (setting owners_borrow).",
         ):
             assume(text)

@@ -9,9 +9,10 @@ from mortgagelab.errors import caution
 from mortgagelab.kernels import budgets as kernels
 from mortgagelab.kernels.budgets import Economy, Owners, Paths, Terms
 from mortgagelab.studies.lending_caps.traits import OLDEST
-from mortgagelab.studies.statistics import ratio
+from mortgagelab.studies.statistics import ratio, weighted_quantile
 
 PEAK_AGE, KAPPA_YEARS = 52, 3
+LEAST_SAVED = 0.001  # of the median income, so that a median has a logarithm
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,13 @@ class Stock:
     @property
     def debt(self) -> np.ndarray:
         return np.asarray((self.weight * self.paths.mortgage).sum(axis=1))
+
+    def take(self, rows: np.ndarray) -> "Stock":
+        owners, paths = (
+            Owners(*(values[rows] for values in self.owners)),
+            Paths(*(path[:, rows] for path in self.paths)),
+        )
+        return Stock(owners, paths, self.weight[:, rows], self.income[:, rows], self.other_assets[:, rows])
 
 
 def paths_of(owners: Owners, income: np.ndarray, expected: np.ndarray, economy: Economy, terms: Terms) -> Paths:
@@ -52,10 +60,15 @@ def with_exits(weight: np.ndarray, age: np.ndarray, mortgage: np.ndarray) -> np.
 
 
 def _moments(liquid: np.ndarray, income: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Liquid assets over income, and their elasticity to it (section 6.2)."""
-    weight = weight * (income > 0)
-    spread = np.cov(np.log(np.maximum(income, 1)), np.arcsinh(liquid), aweights=weight)
-    return np.array([weight @ liquid / (weight @ income), spread[0, 1] / spread[0, 0]])
+    """Log liquid assets over income, and their elasticity to it (section 6.2). Medians, which zeros and the rich cannot dominate."""
+
+    def log_median(values: np.ndarray, among: np.ndarray | float) -> float:
+        return float(np.log(max(weighted_quantile(values, weight * among * (income > 0), 0.5), LEAST_SAVED * typical)))
+
+    typical = weighted_quantile(income, weight * (income > 0), 0.5)
+    rich, poor = income >= typical, income <= typical
+    rise, run = (log_median(values, rich) - log_median(values, poor) for values in (liquid, income))
+    return np.array([log_median(liquid, 1.0) - np.log(typical), rise / run if run else 1.0])
 
 
 def calibrate_kappa(
@@ -65,7 +78,7 @@ def calibrate_kappa(
     rows = (owners.mortgage > 0) & (weight > 0) & (income[0, owners.source] > 0)
     owners, weight = Owners(*(values[rows] for values in owners)), weight[rows]
     short, own = Economy(*(path[: KAPPA_YEARS + 1] for path in economy)), income[: KAPPA_YEARS + 1, owners.source]
-    target, typical = _moments(owners.liquid, own[0], weight), float(np.average(own[0], weights=weight))
+    target, typical = _moments(owners.liquid, own[0], weight), float(weighted_quantile(own[0], weight, 0.5))
 
     def with_kappa(x: np.ndarray) -> Terms:
         return terms._replace(kappa_0=float(np.exp(x[0]) * typical ** (1 - x[1])), kappa_1=float(x[1]))
@@ -74,12 +87,12 @@ def calibrate_kappa(
         liquid = paths_of(owners, income, expected, short, with_kappa(x)).liquid
         return np.asarray(np.mean([_moments(liquid[t], own[t], weight) for t in range(1, len(own))], axis=0) - target)
 
-    start = [np.clip(np.log(target[0] + 1e-3), -5, 2), 1.0]
-    found = optimize.least_squares(gaps, start, bounds=([-8, 0], [4, 3]), diff_step=1e-3)
-    if np.abs(found.fun).max() > 0.02:
+    start = [np.clip(target[0], -7, 3), np.clip(target[1], 0.1, 2.9)]
+    found = optimize.least_squares(gaps, start, bounds=([-8, 0], [4, 3]), diff_step=0.02, max_nfev=12)
+    if np.abs(found.fun).max() > 0.1:
         reached = target + found.fun
         caution(
-            f"The savings rule cannot keep the survey's liquid assets: the nearest gives {reached[0]:.2f} of income with an elasticity of "
-            f"{reached[1]:.2f}, against {target[0]:.2f} and {target[1]:.2f}."
+            f"The savings rule cannot keep the survey's liquid assets: the nearest gives a median of {np.exp(reached[0]):.2f} of income with an elasticity of "
+            f"{reached[1]:.2f}, against {np.exp(target[0]):.2f} and {target[1]:.2f}."
         )
     return with_kappa(found.x.round(4))

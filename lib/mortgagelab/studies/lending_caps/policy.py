@@ -2,9 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from mortgagelab.data.files.strict import Share, Strict
+
+TOP_UP_YEARS = 7.0
 
 
 class Responses(Strict):
@@ -20,20 +23,31 @@ class Responses(Strict):
         return self
 
 
+Ratio = Annotated[float, Field(gt=0, le=10)]
+Multiple = Annotated[float, Field(gt=0)]
+
+
+class Limits(Strict):
+    ltv: Ratio | None = None
+    dti: Multiple | None = None
+    dsti: Ratio | None = None
+
+
 class Policy(Strict):
     """Caps on new loans, as fractions and multiples. DTI and DSTI count all debt, against net income.
 
     `amortisation` is the least share of a loan to be repaid in its first year. `exempt_share` of each year's new lending may
     break the caps. `responses` shares the other buyers whom a cap binds among refused, cheaper_home, save_first and top_up.
+    `first_time_buyer` holds limits that take the others' place for first-time buyers, as {"ltv": 0.95}.
 
     >>> Policy(ltv=0.9, start_year=2020, responses={"refused": 0.5, "cheaper_home": 0.5}).exempt_share
     0.0
     """
 
     format: Literal[1] = 1
-    ltv: Annotated[float, Field(gt=0, le=10)] | None = None
-    dti: Annotated[float, Field(gt=0)] | None = None
-    dsti: Annotated[float, Field(gt=0, le=10)] | None = None
+    ltv: Ratio | None = None
+    dti: Multiple | None = None
+    dsti: Ratio | None = None
     amortisation: Share | None = None
     start_year: int | None = None  # None: the scenario's first
     exempt_share: Share = 0.0
@@ -41,3 +55,36 @@ class Policy(Strict):
     saving_share: Share = 0.15  # of net income, for those who save first
     longest_wait_years: Annotated[int, Field(ge=1)] = 5
     top_up_limit: Share = 0.1  # of the price
+    first_time_buyer: Limits = Limits()
+
+    def in_words(self) -> str:
+        """As the subject of a sentence: "An LTV cap of 90%, with bound borrowers refused,"."""
+        rules = {
+            "an LTV cap of {:.0%}": self.ltv,
+            "a DTI cap of {:g}": self.dti,
+            "a DSTI cap of {:.0%}": self.dsti,
+            "a rule to repay {:.0%} a year": self.amortisation,
+        }
+        said = (
+            " and ".join(words.format(value) for words, value in rules.items() if value) or "a cap on first-time buyers"
+        )
+        responses = {
+            "refused": "refused",
+            "cheaper_home": "borrowing less",
+            "save_first": "saving first",
+            "top_up": "topping up",
+        }
+        chosen = [words for name, words in responses.items() if getattr(self.responses, name)]
+        return f"{said[0].upper()}{said[1:]}, with bound borrowers {' or '.join(chosen)},"
+
+    def _cap(self, name: str, first_time: np.ndarray) -> np.ndarray | float:
+        """Infinite where there is none."""
+        usual, own = getattr(self, name) or np.inf, getattr(self.first_time_buyer, name)
+        return usual if own is None else np.where(first_time, own, usual)
+
+    def _exempt(self, compliant: float, bound: float, adjusted: float) -> float:
+        """The share of bound borrowers whose loans make up the exempt share of the year's lending, given these volumes."""
+        if (share := self.exempt_share) == 0:
+            return 0.0
+        room = bound - share * (bound - adjusted)
+        return min(share * (compliant + adjusted) / room, 1.0) if room > 0 else 1.0

@@ -1,4 +1,5 @@
 from mortgagelab.data.synthetic.german_survey import german_survey
+from mortgagelab.data.synthetic.tapes import synthetic_tapes
 from mortgagelab.studies.declaration import ON_REQUEST, Recipe, Study, Tables, labelled
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 
@@ -17,12 +18,22 @@ def survey(recipe: Recipe) -> Tables:
     return labelled(tables, description, "germany", recipe.seed, paper.quantities, tax)
 
 
+def new_loans(recipe: Recipe) -> Tables:
+    paper = recipe.published("rate-shock")
+    tapes = synthetic_tapes(paper, recipe.seed, borrowers=12_000)
+    loans = tapes[(tapes["as_of"] == tapes["as_of"].min()) & (tapes["origination"] >= "2013")].reset_index(drop=True)
+    description = "The loans of two years from a synthetic Dutch tape, calibrated to Table 1 of Mastrogiacomo (2018). Incomes are our assumption."
+    return labelled({"loans": loans}, description, "new loans", recipe.seed, paper.quantities)
+
+
 STUDY = Study(
     number=5,
     title="Lending caps",
     settings=LendingCapsSettings,
-    needs={name: [["households", "members"], ON_REQUEST] for name in NOTEBOOKS},
+    needs={name: [["households", "members"], ON_REQUEST] for name in NOTEBOOKS}
+    | {"53_tape_caps": [["loans.original_ltv"], ["loans.income_y"], ON_REQUEST]},
     synthetic=survey,
     synthetic_country="DE",
+    synthetic_by_notebook={"53_tape_caps": new_loans},
     reads={"52_lending_caps": ["default-risk"]},
 )

@@ -18,16 +18,24 @@ def _children(survey: Survey, years_ago: np.ndarray | float = 0.0) -> tuple[np.n
     return np.maximum(listed, column(survey.households, "children")), np.maximum(survey.by_household(age >= ADULT), 1)
 
 
+def _education(people: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Where it is missing, in estimates and in the simulation alike, it is the middle level."""
+    given = people["education"] if "education" in people else pd.Series(index=people.index, dtype=object)
+    if (given.isna() & (column(people, "age") >= ADULT)).any():
+        assume("An adult with no education counts as vocationally trained, the middle level.")
+    return {
+        "vocational": np.array((given == "vocational") | given.isna(), float),
+        "tertiary": np.array(given == "tertiary", float),
+    }
+
+
 def people_of(survey: Survey) -> pd.DataFrame:
     """The members, with `works`, `has_children`, `vocational` and `tertiary`."""
     people = survey.members
     children = _children(survey)[0][people["home"]]
     works = (people["status"] == "employed") & (people["income_y"] > 0)
     people = people.assign(works=works, children=children, has_children=children > 0)
-    if "education" in people:
-        for name in ("vocational", "tertiary"):
-            people[name] = (people["education"] == name).astype(float).where(people["education"].notna())
-    return people
+    return people.assign(**_education(people)) if "education" in people else people
 
 
 def heads_of(survey: Survey, years_ago: np.ndarray | float = 0.0) -> pd.DataFrame:
@@ -41,7 +49,6 @@ def heads_of(survey: Survey, years_ago: np.ndarray | float = 0.0) -> pd.DataFram
     worked = column(heads, "years_worked", np.nan)
     if np.isnan(worked).any():
         assume(f"A head with no years_worked has worked since the age of {YOUNGEST}, for at most 45 years.")
-    education = heads["education"] if "education" in heads else pd.Series(index=heads.index, dtype=object)
     terms = {
         "age": age - years_ago,
         "experience": np.maximum(np.where(np.isnan(worked), np.minimum(age - YOUNGEST, 45), worked) - years_ago, 0),
@@ -49,8 +56,7 @@ def heads_of(survey: Survey, years_ago: np.ndarray | float = 0.0) -> pd.DataFram
         "children": children,
         "two_adults": 1.0 * (adults == 2),
         "one_child": 1.0 * (children == 1),
-        "vocational": 1.0 * (education == "vocational"),
-        "tertiary": 1.0 * (education == "tertiary"),
+        **_education(heads),
         "liquid": column(homes, "deposits") + column(homes, "bonds") + column(homes, "stocks"),
     }
     return homes.assign(**terms)

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import AssumptionWarning, assume, caution, listing
+from mortgagelab.kernels.budgets import Paths
 from mortgagelab.studies.lending_caps.calibration import calibrate
 from mortgagelab.studies.lending_caps.economy import GROWTH, completed, yearly_history
 from mortgagelab.studies.lending_caps.estimates import estimate
 from mortgagelab.studies.lending_caps.indicators import stock_ratios
 from mortgagelab.studies.lending_caps.model import Model
 from mortgagelab.studies.lending_caps.owners import Stock
-from mortgagelab.studies.statistics import weighted_quantile
+from mortgagelab.studies.lending_caps.scale import own_scale
+from mortgagelab.studies.statistics import ratio, weighted_quantile
 from mortgagelab.studies.survey import Survey
 
 LONGEST_GAP, SCF_PRICE_YEAR, QUARTILES = 8, 2019, [0.25, 0.5, 0.75]
@@ -34,6 +36,20 @@ def _with_withdrawal(stock: Stock, shortfall: float) -> Stock:
     return replace(stock, paths=paths)
 
 
+def _scaled(early: Stock, late: Stock) -> Stock:
+    """The earlier wave's mortgagors, with each amount grown as its mean over mortgagors grew."""
+
+    def grown(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        means = [
+            np.average(x[0], weights=s.weight[0] * (s.paths.mortgage[0] > 0))
+            for x, s in ((before, early), (after, late))
+        ]
+        return np.asarray(before * ratio(means[1], means[0]))
+
+    paths = Paths(*map(grown, early.paths, late.paths))
+    return replace(early, paths=paths, income=grown(early.income, late.income))
+
+
 def _nearest(series: pd.Series, year: int) -> float:
     return float(series.iloc[np.abs(series.index - year).argmin()])
 
@@ -51,15 +67,22 @@ def _debt(wave: Survey) -> float:
 
 def _compared(start: Model, late: Survey, scale: float) -> pd.DataFrame:
     """The later wave's quartiles, beside the model's for that year. `scale` is the later wave's money_scale."""
-    baseline = calibrate(start)
+    with warnings.catch_warnings(
+        action="ignore" if start.owners_borrow else None
+    ):  # Renters alone often miss the targets.
+        paper = calibrate(start.changed(owners_borrow=False))
+    baseline = calibrate(start) if start.owners_borrow else paper
     end = replace(start, survey=late, estimates=start.estimates | {"kappa": start.kappa, "money_scale": scale})
-    old, new = start._stock, baseline._buyers.stock(baseline._buyers.planned)
+    old, new = paper.model._stock, paper._buyers.stock(paper._buyers.planned)
     withdrawn = _with_withdrawal(old, _debt(late) - old.debt[-1] - new.debt[-1])
+    buyers = baseline._buyers
     columns = {
         "actual": quartiles(end, [end._stock], 0),
-        "simulated": quartiles(start, [old, new], -1),
+        "simulated": quartiles(start, [buyers.standing(), buyers.stock(buyers.planned)], -1),
         "no_change": quartiles(start, [old], 0),
         "with_withdrawal": quartiles(start, [withdrawn, new], -1),
+        "paper": quartiles(start, [old, new], -1),
+        "scaled": quartiles(start, [_scaled(old, end._stock)], 0),
     }
     table = pd.DataFrame(columns).rename_axis(["ratio", "quantile"]).reset_index()
     waves = f"{start.survey.years[0]} to {late.years[0]}"
@@ -67,10 +90,11 @@ def _compared(start: Model, late: Survey, scale: float) -> pd.DataFrame:
 
 
 def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.DataFrame:
-    """For each pair of waves up to eight years apart, the later one's quartiles: `actual`, `simulated` and with `no_change`.
+    """For each pair of waves up to eight years apart, the later one's quartiles: `actual`, `simulated`, and those of rivals.
 
-    `model` lends its formulas and settings, and is fitted anew on the earlier wave. Only the growth of debt is taken from the later wave.
-    `with_withdrawal` gives surveyed mortgagors the debt that buyers could not supply, which the model has no part for.
+    `model` lends its formulas and settings, and is fitted anew on the earlier wave. Of the later wave it is given one total,
+    mortgage debt. `paper` has renters alone, and `with_withdrawal` gives its surveyed mortgagors the debt that they could not
+    supply. `no_change` repeats the earlier wave. `scaled` grows its debts, houses, incomes and payments by the later wave's means.
     The table is empty if there is no such pair, or no history to drive it.
 
     >>> validate(germany, step.survey(), step.table("macro")).empty  # The synthetic survey has one wave.
@@ -105,6 +129,7 @@ def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.Data
         realised = _realised(history, first, last).assign(debt_growth=debt_growth)
         rules = replace(model.rules, mortgage_rate=float(history["mortgage_rate"].loc[first - 4 : first].mean()))
         with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
+            s = own_scale(s, early)
             scenario = completed(realised, s.changed(debt_growth=None))
             estimates = estimate(model.estimates["formulas"], early, model.published, s, macro)
             start = replace(model, survey=early, estimates=estimates, scenario=scenario, rules=rules, settings=s)

@@ -33,6 +33,7 @@ from .studies import (
     prepayment as prepayment,
     rate_shock as rate_shock,
 )
+from .studies.disclosure import hidden as hidden
 from .studies.formulas import fit_supported as fit_supported
 from .studies.histories import some_loans as some_loans
 from .studies.schedule import schedule as schedule

@@ -37,6 +37,7 @@ def _with_input_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 Paths = list[Path] | None
+WorkspaceOption = Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace.")]
 MapOption = Annotated[
     Path | None, typer.Option("--map", metavar="FILE", help="TOML: your columns, codes and units as ours.")
 ]
@@ -52,9 +53,11 @@ def _console() -> "Console":
 
 
 def _flags(assignments: list[str] | None, mapping: Path | None, **files: Paths) -> dict[str, Any]:
-    from mortgagelab.workbench.settings import parse_assignments
+    flags = {}
+    if assignments:
+        from mortgagelab.workbench.settings import parse_assignments
 
-    flags = parse_assignments(assignments or [])
+        flags = parse_assignments(assignments)
     for kind, paths in files.items():
         if paths:
             flags[f"inputs.{kind}"] = [str(path.expanduser().absolute()) for path in paths]
@@ -90,19 +93,59 @@ def refresh(
     studies: Annotated[
         list[str] | None, typer.Argument(metavar="[STUDY]...", help=f"{_STUDIES}. Default: all that the data can feed.")
     ] = None,
-    workspace: Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="The workspace.")] = Path(),
+    workspace: WorkspaceOption = Path(),
     mapping: MapOption = None,
     assignments: SetOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run blocks of rows on this Dask scheduler.")
     ] = None,
+    synthetic: Annotated[bool, typer.Option("--synthetic", help="Forget the remembered inputs.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Run notebooks that are up to date, too.")] = False,
+    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Keep this run, as runs/NAME/.")] = None,
     **files: Paths,
 ) -> None:
-    """Run the notebooks and write the report. With no data, they run on synthetic data."""
-    from mortgagelab.workbench.refresh import refresh as run
+    """Run the notebooks that are out of date, and write the report. Inputs are remembered; with none, data is synthetic."""
+    from mortgagelab.workbench import idle, runs
+    from mortgagelab.workbench.workspace import Workspace
 
-    flags = _flags(assignments, mapping, **files)
-    run(workspace, studies or [], flags | ({"scheduler": scheduler} if scheduler else {}), _console())
+    live = Workspace.at(workspace)
+    flags = _flags(assignments, mapping, **files) | ({"scheduler": scheduler} if scheduler else {})
+    if name is not None:
+        runs.check_free(live, name)
+    if not force and (said := idle.lines(live, [studies or [], flags, synthetic])) is not None:
+        print(*said, f"Everything is up to date. The report is {live.outputs / 'report.html'}", sep="\n")
+    else:
+        from mortgagelab.workbench.refresh import refresh as run
+
+        run(workspace, studies or [], flags, _console(), synthetic, force)
+    if name is not None:
+        print(f"Kept as {runs.keep(live, name)}")
+
+
+@app.command()
+def compare(
+    first: Annotated[str, typer.Argument(metavar="A")],
+    second: Annotated[str, typer.Argument(metavar="B")],
+    workspace: WorkspaceOption = Path(),
+) -> None:
+    """Write one page on two runs that were kept with `refresh --name`."""
+    from mortgagelab.workbench.compare import compare as run
+
+    print(f"Wrote {run(workspace, first, second)}")
+
+
+@app.command()
+def upgrade(workspace: WorkspaceOption = Path()) -> None:
+    """Bring a workspace's notebooks and published tables to this release. No edit of yours is overwritten."""
+    from mortgagelab.workbench.upgrade import upgrade as run
+    from mortgagelab.workbench.workspace import template
+
+    done = run(workspace)
+    print(f"Replaced {len(done.replaced)} files, and added {len(done.added)}.")
+    for name in done.edited:
+        print(f"Kept {name}, which you edited. This release's is {template() / name}")
+    for name in done.deleted:
+        print(f"Left out {name}, which you deleted. `mortgagelab init` restores it.")
 
 
 @app.command()

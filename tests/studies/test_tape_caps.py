@@ -80,6 +80,16 @@ def test_responses(policy, left):
     assert (found.loans_bound, found.volume_lost) == pytest.approx((1, 1 - left / 95_000))
 
 
+def test_ragged_tapes():
+    no_incomes = new((1e5, 0.95, np.nan), (1e5, 0.7, np.nan))
+    assert np.isnan((both := row(no_incomes, ltv=0.9, dti=5)).loans_bound) and both.loans_lacking == 2
+    stated = row(new((1e5, 0.8, np.nan, {"original_dsti": 0.5})), dsti=0.3, responses={"cheaper_home": 1})
+    assert (stated.volume_lost, stated.dsti_p50_after) == pytest.approx((0.4, 0.3))
+    assert row(new((2e5, 1.04, 3e4)), ltv=1.05, dti=4, responses={"cheaper_home": 1}).ltv_p50_after == pytest.approx(
+        1.04
+    )
+
+
 def test_exempt_loans_make_up_their_share_of_what_is_lent():
     assert row(new(*FOUR), ltv=0.9, exempt_share=0.2).volume_lost == pytest.approx(1 - 205 / 0.8 / 500)
 

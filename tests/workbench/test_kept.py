@@ -14,7 +14,7 @@ import pytest
 import books
 import mortgagelab as ml
 from mortgagelab.data.partitions.table import derive, gather, of_parquet, where
-from mortgagelab.workbench import shelf
+from mortgagelab.workbench import reads
 
 SMALL, OTHER = pd.DataFrame({"x": [1, 2, 3, 4]}), pd.DataFrame({"x": [9]})
 
@@ -57,16 +57,22 @@ def test_a_change_builds_it_again_once(workspace, monkeypatch, change):
     path = workspace / "history.csv"
     books.history([99_500, 99_000]).to_csv(path, index=False)
     flags = {"inputs.history": str(path)}
-    step("30_first", **flags).keep("panel", SMALL)
-    assert step(**flags).kept("panel", never).equals(SMALL)
+
+    def built(notebook, table):
+        assert notebook.given("history") and notebook.settings.seed and notebook.published("prepayment")
+        return table
+
+    first = step("30_first", **flags)
+    first.keep("panel", built(first, SMALL))
+    assert step(**flags, cpr=0.05).kept("panel", never).equals(SMALL)
     if change == "file":
         books.history([99_500, 98_000, 97_000]).to_csv(path, index=False)
     elif change == "setting":
         flags["seed"] = 2
     elif change == "published":
-        os.utime(workspace / "params/published/prepayment.toml", (1, 1))
+        (workspace / "params/published/prepayment.toml").write_text("format = 1")
     elif change == "library":
-        monkeypatch.setattr(shelf, "_library_version", lambda: "newer")
+        monkeypatch.setattr(reads, "library_version", lambda: "newer")
     else:
         os.truncate(next(workspace.rglob("table.pickle")), 100)
     assert step(**flags).kept("panel", lambda: OTHER).equals(OTHER)

@@ -30,6 +30,17 @@ class Recipe:
 
 
 @dataclass(frozen=True)
+class Paths:
+    """A table in a study's outputs that `compare` draws: these columns against `x`, with a line for each value of `by`."""
+
+    file: str
+    x: str
+    columns: tuple[str, ...]
+    by: str | None = None
+    only: str | None = None  # a query
+
+
+@dataclass(frozen=True)
 class Study:
     number: int  # the first digit of its notebooks
     title: str
@@ -42,6 +53,7 @@ class Study:
     )  # by notebook, studies whose estimates it takes if they are there
     synthetic_country: str | None = None  # where its synthetic data can be of one country only
     synthetic_by_notebook: dict[str, Callable[[Recipe], Tables]] = field(default_factory=dict)
+    paths: tuple[Paths, ...] = ()
 
 
 def labelled(tables: Tables, description: str, *ingredients: object) -> Tables:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, PrivateAttr
 
-from mortgagelab.data.files.strict import Share, Strict
+from mortgagelab.data.files.strict import Share, Strict, Watched
 from mortgagelab.errors import InputError
 
 SHIPPED = tomllib.loads(resources.files(__package__).joinpath("national.toml").read_text(encoding="utf-8"))
@@ -115,7 +115,7 @@ NATIONS = Nations({})
 DEFAULT = NATIONS.default
 
 
-class StudySettings(Strict):
+class StudySettings(Watched):
     """A study's section of the settings, which carries the national rules with it."""
 
     _nations: Nations = PrivateAttr(default_factory=lambda: NATIONS)
@@ -131,7 +131,7 @@ class StudySettings(Strict):
         copy._nations, copy._country = nations, country
         fields = type(self).model_fields
         for name, value in nations.of(country):
-            if name in fields and fields[name].default is not None and name not in self.model_fields_set:
+            if name in fields and fields[name].default is not None and name not in self.__pydantic_fields_set__:
                 vars(copy)[name] = value  # It still counts as not set.
         return copy
 
@@ -140,6 +140,6 @@ class StudySettings(Strict):
 
     def rule(self, name: str, country: str | None) -> Any:
         """The study's own setting if it is set, and else the country's rule."""
-        if name in self.model_fields_set and getattr(self, name) is not None:
+        if self.is_set(name) and getattr(self, name) is not None:
             return getattr(self, name)
         return getattr(self._nations.of(country), name)

@@ -1,11 +1,12 @@
 """Which notebooks a refresh runs, and which of them wait for each other."""
 
-import json
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from mortgagelab.errors import InputError, suggest
 from mortgagelab.studies.declaration import NAMED, NO_RECORDS, Needs
+from mortgagelab.workbench.stamps import read_notebook, step_name
 from mortgagelab.workbench.studies import DATA, REPORT, STUDIES, is_numbered, study_of
 from mortgagelab.workbench.workspace import template
 
@@ -20,31 +21,21 @@ _LACKS = {
 }
 
 
-def _read(path: Path) -> tuple[list[str], Needs]:
-    """A notebook's code, and its needs: those in its metadata, or else those declared for the notebook that it began as."""
-    try:
-        stored = json.loads(path.read_text(encoding="utf-8-sig"))
-        code = ["".join(cell["source"]) for cell in stored["cells"] if cell["cell_type"] == "code"]
-        own = stored["metadata"].get("mortgagelab", {})
-        declared = _NEEDS.get(path.stem) or _NEEDS.get(own.get("shipped_as"), [])
-        return code, [list(option) for option in own.get("needs", declared)]
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(
-            f"{path} is not a valid notebook. Restore it, or take its number off to leave it out."
-        ) from None
-
-
 @dataclass(frozen=True)
 class Notebook:
     path: Path
     needs: Needs
     as_shipped: bool
+    step: str | None  # the name under which it hands in its results
 
     @classmethod
     def at(cls, path: Path) -> "Notebook":
-        code, needs = _read(path)
-        shipped = template() / "notebooks" / path.name
-        return cls(path, needs, as_shipped=shipped.exists() and _read(shipped)[0] == code)
+        """Its needs are those in its metadata, or else those declared for the notebook that it began as."""
+        (code, stored), shipped = read_notebook(path), template() / "notebooks" / path.name
+        own, step = stored.get("mortgagelab") or {}, step_name(code)
+        declared = next((_NEEDS[name] for name in (path.stem, step, own.get("shipped_as")) if name in _NEEDS), [])
+        needs = [list(option) for option in own.get("needs", declared)]
+        return cls(path, needs, shipped.exists() and read_notebook(shipped)[0] == code, step)
 
     @property
     def study(self) -> str:
@@ -73,6 +64,7 @@ class Notebook:
 class Plan:
     notebooks: list[Notebook] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)  # study or notebook → what it lacks
+    copies: dict[str, str] = field(default_factory=dict)  # file that is left out → its original
 
     @property
     def studies(self) -> list[str]:
@@ -85,16 +77,30 @@ def check_names(names: list[str]) -> None:
             raise InputError(f"'{name}' is not a study. {suggest(name, STUDIES)}")
 
 
+def _copies(notebooks: list[Notebook]) -> dict[str, str]:
+    """Those whose Step has the name of another notebook's, and those that JupyterLab or nbconvert named as a copy."""
+    by_stem, found = {notebook.path.stem: notebook for notebook in notebooks}, {}
+    for notebook in notebooks:
+        alike = [other for other in notebooks if notebook.step and other.step == notebook.step]
+        original = min(alike, key=lambda other: (other.path.stem != other.step, len(other.path.stem)), default=None)
+        original = original or by_stem.get(re.sub(r"(-Copy\d+|\.nbconvert)+$", "", notebook.path.stem))
+        if original not in (None, notebook):
+            found[notebook.path.name] = original.path.name  # type: ignore[union-attr]
+    return found
+
+
 def plan(folder: Path, names: list[str], features: set[str] | None) -> Plan:
     """`features` says what the user's data offers. None: there is none, and everything runs on synthetic data."""
     asked = names or list(STUDIES)
     wanted = {study for name in asked for study in (name, *STUDIES[name].after)}
     notebooks = [Notebook.at(path) for path in sorted(folder.glob("*.ipynb")) if is_numbered(path.name)]
     notebooks = [notebook for notebook in notebooks if notebook.study in wanted or notebook.study not in STUDIES]
+    copies = _copies(notebooks)
+    notebooks = [notebook for notebook in notebooks if notebook.path.name not in copies]
     if features is not None and names:
         features = features | {NAMED}
     unfed = [notebook for notebook in notebooks if features is not None and notebook.lacks(features)]
-    chosen = Plan([notebook for notebook in notebooks if notebook not in unfed])
+    chosen = Plan([notebook for notebook in notebooks if notebook not in unfed], copies=copies)
     for study in STUDIES:
         own = [notebook for notebook in unfed if notebook.study == study]
         if study in chosen.studies:

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mortgagelab.errors import InputError, caution
-from mortgagelab.workbench import store
-from mortgagelab.workbench.inputs import RECORDS, short_hash
+from mortgagelab.errors import InputError, assume, caution
+from mortgagelab.workbench import reads, store
+from mortgagelab.workbench.inputs import RECORDS
 from mortgagelab.workbench.sections import DataUsed, basis_of
+from mortgagelab.workbench.stamps import short_hash
 from mortgagelab.workbench.workspace import checked_name
 
 
@@ -29,10 +30,13 @@ class Estimates:
             "input_hash": short_hash(sorted({used.hash for used in self._records})),
             "sample_size": {used.kind: used.rows for used in self._records},
         }
-        store.save(self._path(name), estimates, origin)
+        records = {f"input:{used.kind}" for used in self._records if not used.synthetic}
+        inputs = {key: value for key, value in reads.so_far().items() if key in records}
+        store.save(self._path(name), estimates, origin | {"inputs": inputs} if inputs else origin)
 
     def load(self, name: str, optional: bool) -> Any:
         path = self._path(name)
+        reads.note_file(path)
         if not path.exists():
             if optional:
                 return None
@@ -43,8 +47,15 @@ class Estimates:
         if optional and origin["synthetic"]:
             return estimates if basis_of(self.used) == "synthetic" else None
         hashes = sorted({used.hash for used in self._records})
-        if origin["input_hash"] not in [short_hash(hashes), *(short_hash([one]) for one in hashes)]:
+        same = origin["input_hash"] in [short_hash(hashes), *(short_hash([one]) for one in hashes)]
+        reads.note(*origin["inputs"])
+        same = same or (bool(origin["inputs"]) and reads.still_current(origin["inputs"]))
+        if optional and not same:
+            assume(f"The estimates in {path.name} come from other data than the present inputs, and are not used.")
+            return None
+        if not same:
             kind = "synthetic data" if origin["synthetic"] else "your own data"
-            advice = "" if optional else " Run the earlier notebooks again to match them."
-            caution(f"The estimates in {path.name} come from other data than this notebook's ({kind}).{advice}")
+            caution(
+                f"The estimates in {path.name} come from other data than this notebook's ({kind}). Run the earlier notebooks again to match them."
+            )
         return estimates

@@ -32,6 +32,7 @@ class Headline(BaseModel):
     kind: Literal["headline"] = "headline"
     text: str
     figures: dict[str, float | None] = {}
+    errors: dict[str, float | None] = {}  # Monte Carlo
     tests: list[str] = []  # those in the scorecard that bear on it
     rests_on: str = ""
     failed: bool = False

@@ -1,7 +1,7 @@
 """The user's tables for a run: read once, then kept as Parquet for the later notebooks."""
 
-import hashlib
 import json
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from mortgagelab.data.tables import TABLES
 from mortgagelab.errors import InputError
 from mortgagelab.studies.declaration import NO_RECORDS
 from mortgagelab.workbench.settings import Settings
+from mortgagelab.workbench.stamps import file_hash, short_hash, stamps
 from mortgagelab.workbench.workspace import Workspace, remove, write_whole
 
 # A notebook may also ask for every date of a table of snapshots, under a name of its own.
@@ -28,27 +29,9 @@ KINDS = {name: name for name in TABLES} | _STACKS  # what `table` takes, and the
 RECORDS = [kind for kind, name in KINDS.items() if TABLES[name].records]
 
 
-def file_hash(path: Path) -> str:
-    digest = hashlib.sha256()
-    for file in data_files(path) if path.is_dir() else [path]:
-        with file.open("rb") as stream:
-            while chunk := stream.read(2**22):
-                digest.update(chunk)
-    return digest.hexdigest()
-
-
-def short_hash(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:16]
-
-
 @cache
 def _reader_version() -> str:
     return short_hash([path.read_bytes() for path in sorted(Path(data.__file__).parent.rglob("*.py"))])
-
-
-def _stamp(path: Path) -> list[tuple[str, int, int, int]]:
-    stats = {file: file.stat() for file in (data_files(path) if path.is_dir() else [path])}
-    return [(str(file), stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for file, stat in stats.items()]
 
 
 class Inputs:
@@ -72,12 +55,12 @@ class Inputs:
     def has_records(self) -> bool:
         return bool(set(self.given) & set(RECORDS))
 
-    def stamps(self) -> list[object]:
-        """Changes when a given file does, or the mapping, a published table or a scenario."""
-        given = [path for kind in self.given for path in self.paths(kind)]
-        params = [path for part in ("published", "scenarios") for path in (self.workspace.params / part).rglob("*.*")]
-        files = [*given, *sorted(filter(Path.is_file, params))]
-        return [str(self.workspace.root), self.mapping.model_dump(), *map(_stamp, files)]
+    def fingerprint(self, kind: str) -> str:
+        """Of all that decides what `table(kind)` gives, wherever the files lie."""
+        name = KINDS.get(kind, kind)
+        kinds = [name, *TABLES[name].related] if name in TABLES else [name]
+        files = [(path.name, file_hash(path)) for other in kinds for path in self.paths(other)]
+        return short_hash(files, files and self.mapping.model_dump(exclude_defaults=True), self.has_records)
 
     def _files(self, kind: str) -> list[Path]:
         """Without files of its own, a table may come from a panel, or from the download that holds its parent."""
@@ -134,8 +117,8 @@ class Inputs:
         table = TABLES[name]
         if kind == name and table.snapshots and self._panel_for(name) is None:
             return table.snapshots.latest(self.table(table.snapshots.stack))  # A single date is held once.
-        stamps = [[_stamp(path) for path in self.paths(other)] for other in [name, *table.related]]
-        version = short_hash(stamps, self.mapping.model_dump(), _reader_version())
+        files = [stamps(self.paths(other)) for other in [name, *table.related]]
+        version = short_hash(files, self.mapping.model_dump(), _reader_version())
         kept = self.workspace.private / "tables" / f"{kind}-{version}"
         if not kept.exists():
             self._keep(kind, kept)
@@ -158,7 +141,7 @@ class Inputs:
         found: dict[str, pd.DataFrame] = {}
         for path in own or data_files(self.workspace.params / "scenarios" / "macro"):
             table = self._read("macro", [path]) if own else reader.read("macro", [path])
-            stem = path.name.partition(".")[0]
+            stem = re.sub(r"(\.[A-Za-z][A-Za-z0-9]{1,7})(\.gz|\.zip)?$", "", path.name)
             for name, rows in table.groupby("scenario", sort=False) if "scenario" in table else [(stem, table)]:
                 name = str(name) if name not in found else f"{name} ({path.name})"
                 found[name if name not in found else f"{name} {len(found) + 1}"] = rows

@@ -25,13 +25,13 @@ def _next(waiting: list[Notebook], running: list[Notebook], last: Notebook | Non
     return min(ready, key=lambda n: (last is None or n.study != last.study, n.study in busy), default=None)
 
 
-def _work(kernel: Kernel, notebook: Notebook, flags: dict[str, Any], done: queue.Queue[Any]) -> None:
+def _work(lane: int, kernel: Kernel, notebook: Notebook, flags: dict[str, Any], done: queue.Queue[Any]) -> None:
     started = time.perf_counter()
     try:
         kernel.execute(notebook.path, flags)
-        done.put((kernel, time.perf_counter() - started))
+        done.put((lane, time.perf_counter() - started))
     except BaseException as error:  # The main thread raises it.
-        done.put((kernel, error))
+        done.put((lane, error))
 
 
 def _progress_of(workspace: Workspace, notebook: Notebook) -> tuple[str, int, int] | None:
@@ -49,28 +49,39 @@ def run_chain(
     flags: dict[str, Any],
     lanes: int,
     console: Console,
-    finished: Callable[[Notebook, float], None],
+    skip: Callable[[Notebook], bool],
+    finished: Callable[[Notebook, float | None], None],
 ) -> None:
-    waiting, kernels, threads, done = list(notebooks), list[Kernel](), list[threading.Thread](), queue.Queue[Any]()
-    running, last, reminded = dict[Kernel, tuple[Notebook, Any]](), dict[Kernel, Notebook](), time.perf_counter()
+    """`skip` is asked when a notebook's turn has come. A kernel starts when there is work for it."""
+    waiting, kernels, threads, done = list(notebooks), dict[int, Kernel](), list[threading.Thread](), queue.Queue[Any]()
+    running, last, reminded = dict[int, tuple[Notebook, Any]](), dict[int, Notebook](), time.perf_counter()
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     with (
         tempfile.TemporaryDirectory(prefix="mortgagelab-") as folder,
         Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars,
     ):
         try:
-            kernels.extend(Kernel(workspace, Path(folder) / str(lane)) for lane in range(lanes))
             while waiting or running:
-                for kernel in (kernel for kernel in kernels if kernel not in running):
-                    if notebook := _next(waiting, [n for n, _ in running.values()], last.get(kernel)):
+                for lane in (lane for lane in range(lanes) if lane not in running):
+                    while (notebook := _next(waiting, [n for n, _ in running.values()], last.get(lane))) and skip(
+                        notebook
+                    ):
                         waiting.remove(notebook)
-                        running[kernel] = notebook, bars.add_task(notebook.path.stem, total=None)
-                        last[kernel] = notebook
-                        thread = threading.Thread(target=_work, args=(kernel, notebook, flags, done), daemon=True)
-                        threads.append(thread)
-                        thread.start()
+                        finished(notebook, None)
+                    if notebook:
+                        waiting.remove(notebook)
+                        kernels[lane] = kernels.get(lane) or Kernel(workspace, Path(folder) / str(len(threads)))
+                        running[lane], last[lane] = (notebook, bars.add_task(notebook.path.stem, total=None)), notebook
+                        threads.append(
+                            threading.Thread(
+                                target=_work, args=(lane, kernels[lane], notebook, flags, done), daemon=True
+                            )
+                        )
+                        threads[-1].start()
+                if not running:
+                    continue
                 try:
-                    kernel, result = done.get(timeout=0.25)
+                    lane, result = done.get(timeout=0.25)
                 except queue.Empty:
                     for notebook, bar in running.values():
                         if state := _progress_of(workspace, notebook):
@@ -82,11 +93,13 @@ def run_chain(
                     continue
                 if isinstance(result, BaseException):
                     raise result
-                notebook, bar = running.pop(kernel)
+                notebook, bar = running.pop(lane)
+                if not notebook.as_shipped:
+                    kernels.pop(lane).kill()
                 bars.remove_task(bar)
                 finished(notebook, result)
         finally:
-            for kernel in kernels:
+            for kernel in kernels.values():
                 kernel.kill()
             for thread in threads:
                 thread.join(timeout=5)  # It may still be writing its notebook.

@@ -1,10 +1,11 @@
-"""`mortgagelab refresh`: check the input, run the chain in a staging area, and commit it."""
+"""`mortgagelab refresh`: check the input, run what is out of date in a staging area, and commit it."""
 
 import datetime as dt
 import gc
 import json
 import os
 import platform
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -13,80 +14,133 @@ import pyarrow
 from rich.console import Console
 
 from mortgagelab.data.partitions.blocks import connect, runtime
-from mortgagelab.workbench import chain, sections
-from mortgagelab.workbench.inputs import RECORDS, Inputs, file_hash
+from mortgagelab.errors import listing
+from mortgagelab.workbench import chain, freshness, idle, memory
+from mortgagelab.workbench.inputs import RECORDS, Inputs
 from mortgagelab.workbench.lanes import run_chain
-from mortgagelab.workbench.settings import load_settings
-from mortgagelab.workbench.studies import STUDIES, study_of
-from mortgagelab.workbench.transaction import transaction
-from mortgagelab.workbench.workspace import Workspace, remove, write_whole
+from mortgagelab.workbench.reads import Present, Record
+from mortgagelab.workbench.stamps import PACKAGES, file_hash
+from mortgagelab.workbench.studies import STUDIES
+from mortgagelab.workbench.transaction import recover, transaction
+from mortgagelab.workbench.workspace import Workspace, write_whole
 
 FEW_ROWS = 300_000  # Two kernels hold the records twice, so larger ones get one.
-_PACKAGES = ["mortgagelab", "numpy", "pandas", "scipy", "numba", "formulaic", "statsmodels", "linearmodels", "papermill"]  # fmt: skip
 
 
-def _record(inputs: Inputs, plan: chain.Plan, flags: dict[str, Any]) -> dict[str, Any]:
-    settings, root = inputs.settings, inputs.workspace.root
-    paths = {kind: inputs.paths(kind) for kind in inputs.given}
-    if settings.inputs.map:
-        paths["map"] = [root / settings.inputs.map]
+def _paths(inputs: Inputs) -> dict[str, list[Path]]:
+    paths, mapping = {kind: inputs.paths(kind) for kind in inputs.given}, inputs.settings.inputs.map
+    return paths | {"map": [inputs.workspace.root / mapping]} if mapping else paths
+
+
+def _record(present: Present, plan: chain.Plan) -> dict[str, Any]:
     return {
         "format": 1,
         "started": dt.datetime.now().astimezone().isoformat(timespec="seconds"),
-        "seed": settings.seed,
-        "inputs": {kind: [{"path": str(p), "sha256": file_hash(p)} for p in files] for kind, files in paths.items()},
-        "flags": flags,
-        "settings": settings.model_dump(mode="json"),
-        "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in _PACKAGES},
+        "seed": present.settings.seed,
+        "inputs": {
+            kind: [{"path": str(p), "sha256": file_hash(p)} for p in files]
+            for kind, files in _paths(present.inputs).items()
+        },
+        "flags": present.flags,
+        "in_settings": memory.in_settings(present.workspace),
+        "settings": present.settings.model_dump(mode="json"),
+        "versions": {"python": platform.python_version()} | {name: metadata.version(name) for name in PACKAGES},
         "studies": [study for study in plan.studies if study in STUDIES],
         "skipped": plan.skipped,
+        "up_to_date": [],
         "seconds": {},
     }
 
 
-def _clear(workspace: Workspace, plan: chain.Plan) -> None:
-    """A study that runs again leaves nothing of its last run behind."""
-    for study in plan.studies:
-        remove(workspace.outputs / study)
-    for folder in (workspace.outputs / "notebooks", sections.folder(workspace)):
-        for path in folder.glob("*"):
-            if study_of(path.stem) in plan.studies:
-                remove(path)
+def _inputs_in_words(inputs: Inputs, kept: dict[str, Any], plan: chain.Plan) -> list[str]:
+    said = [
+        f"Using --{kind} {listing(paths)}{' (remembered)' * (f'inputs.{kind}' in kept)}."
+        for kind, paths in _paths(inputs).items()
+    ]
+    said += [f"Using {key} = {value} (remembered)." for key, value in kept.items() if not key.startswith("inputs.")]
+    if not inputs.given:
+        said.append("No data was given, so the studies run on synthetic data.")
+    elif not inputs.has_records:
+        said.append("No loans or survey were given, so a study that needs them runs on synthetic ones.")
+    said += [
+        f"Leaving out {name}: it is a copy of {original}. Give its Step a name of its own."
+        for name, original in plan.copies.items()
+    ]
+    return said + [f"Skipping {name}: it needs {lack}." for name, lack in plan.skipped.items()]
 
 
-def refresh(folder: Path, studies: list[str], flags: dict[str, Any], console: Console) -> None:
+def _lanes(inputs: Inputs, plan: chain.Plan) -> int:
+    rows = sum(len(inputs.table(kind)) for kind in inputs.given if kind in RECORDS and inputs.yields(kind))
+    return 2 if rows < FEW_ROWS and (os.cpu_count() or 1) > 1 and len(set(plan.studies) & set(STUDIES)) > 1 else 1
+
+
+def _run(present: Present, plan: chain.Plan, lanes: int, force: bool, console: Console) -> None:
+    record, done = _record(present, plan), list[chain.Notebook]()
+    path = present.workspace.outputs / "run.json"
+
+    def skip(notebook: chain.Notebook) -> bool:
+        if force or not freshness.is_current(present, notebook):
+            freshness.forget(present, notebook.path.stem)
+            return False
+        return True
+
+    def finished(notebook: chain.Notebook, seconds: float | None) -> None:
+        done.append(notebook)
+        freshness.check_own_results(present, notebook, done)
+        if seconds is None:
+            record["up_to_date"].append(notebook.path.stem)
+        else:
+            record["seconds"][notebook.path.stem] = round(seconds, 1)
+        took = "up to date" if seconds is None else f"{seconds:6.1f} s"
+        console.print(f"{len(done):>2}/{len(plan.notebooks)} {notebook.path.stem:<28} {took}")
+
+    write_whole(path, json.dumps(record, indent=1))
+    run_chain(plan.notebooks, present.workspace, present.flags, lanes, console, skip, finished)
+    write_whole(path, json.dumps(record, indent=1))
+
+
+def refresh(
+    folder: Path,
+    studies: list[str],
+    flags: dict[str, Any],
+    console: Console,
+    synthetic: bool = False,
+    force: bool = False,
+) -> None:
     chain.check_names(studies)
     live = Workspace.at(folder)
-    settings = load_settings(live.params / "settings.toml", flags)
-    if settings.scheduler:
-        connect(settings.scheduler).close()
+    recover(live)
+    kept, last = memory.forgotten(live) if synthetic else memory.remembered(live, flags), memory.last_run(live)
+    if scheduler := Present(live, kept | flags).settings.scheduler:
+        connect(scheduler).close()
     with transaction(live) as workspace:
-        runtime.scratch = workspace.scratch
-        inputs = Inputs(workspace, settings)
+        runtime.scratch, present = workspace.scratch, Present(workspace, kept | flags)
+        files = [str(path) for paths in _paths(present.inputs).values() for path in paths]
+        before = idle.sources(live, files)
         with console.status("Reading the data"):
-            plan = chain.plan(live.notebooks, studies, inputs.features() if inputs.given else None)
-            record = _record(inputs, plan, flags)
-        for name, lack in plan.skipped.items():
-            console.print(f"Skipping {name}: it needs {lack}.")
-        if not inputs.given:
-            console.print("No data was given, so the studies run on synthetic data.")
-        elif not inputs.has_records:
-            console.print("No loans or survey were given, so a study that needs them runs on synthetic ones.")
-        _clear(workspace, plan)
-        small = (
-            sum(len(inputs.table(kind)) for kind in inputs.given if kind in RECORDS and inputs.yields(kind)) < FEW_ROWS
-        )
-        lanes = 2 if small and (os.cpu_count() or 1) > 1 and len(record["studies"]) > 1 else 1
-        del inputs
+            plan = chain.plan(live.notebooks, studies, present.inputs.features() if present.inputs.given else None)
+            lanes = _lanes(present.inputs, plan)
+        said = _inputs_in_words(present.inputs, memory.lasting(kept), plan)
+        console.print(*said, sep="\n")
+        if foreign := freshness.clear(present, plan, last.get("inputs") == _record(present, plan)["inputs"]):
+            console.print(f"Removing the results of {listing(foreign)}, which came from other inputs.")
+        del present.inputs
         gc.collect()
         pyarrow.default_memory_pool().release_unused()  # The kernel needs the memory that reading took.
-        write_whole(workspace.outputs / "run.json", json.dumps(record, indent=1))
-
-        def finished(notebook: chain.Notebook, seconds: float) -> None:
-            record["seconds"][notebook.path.stem] = round(seconds, 1)
-            count = len(record["seconds"])
-            console.print(f"{count:>2}/{len(plan.notebooks)} {notebook.path.stem:<28} {seconds:6.1f} s")
-
-        run_chain(plan.notebooks, workspace, flags, lanes, console, finished)
-        write_whole(workspace.outputs / "run.json", json.dumps(record, indent=1))
+        _run(present, plan, lanes, force, console)
+    with suppress(OSError):
+        write_whole(live.private / "run.json", (live.outputs / "run.json").read_bytes())
+    if before == idle.sources(live, files):  # Else a file was saved during the run.
+        read = {
+            key.partition(":")[2]
+            for record in Record.all_in(live).values()
+            for key in record.read | record.wrote
+            if key.startswith(("file:", "folder:"))
+        }
+        files += [
+            str(live.root / name) for name in sorted(read) if not name.startswith(("outputs", "params/estimated"))
+        ]
+        passing = {key: value for key, value in flags.items() if key not in memory.lasting(flags)}
+        requests = [[studies, flags, synthetic]] + [[studies, passing, False]] * (not (synthetic and kept))
+        idle.save(live, requests, files, idle.sources(live, files), said)
     console.print(f"Done. The report is {live.outputs / 'report.html'}")

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ import pandas as pd
 
 from mortgagelab import __version__
 from mortgagelab.data.files.writer import write_csv
-from mortgagelab.workbench import sections
-from mortgagelab.workbench.evidence import SCORECARD, Standing, standing_of
+from mortgagelab.errors import InputError
+from mortgagelab.workbench import freshness, reads, sections
+from mortgagelab.workbench.evidence import SCORECARD, Headline, Standing, standing_of
+from mortgagelab.workbench.reads import Present, Record
 from mortgagelab.workbench.sections import DataUsed, Section, basis_of
 from mortgagelab.workbench.studies import DATA, STUDIES, title_of
 from mortgagelab.workbench.transaction import recover
@@ -25,6 +28,7 @@ CLOSE = 0.10  # relative gap up to which a figure is shown as close to the paper
 class Chapter:
     study: str
     sections: list[Section]
+    stale: dict[str, str]  # by notebook, what has changed since it ran
 
     @property
     def title(self) -> str:
@@ -64,8 +68,12 @@ class Chapter:
         return next(iter([*(s.headline for s in self.sections if s.headline), *self._all("findings")]), "")
 
     @property
+    def answer(self) -> Headline | None:
+        return next((section.answer for section in self.sections if section.answer), None)
+
+    @property
     def standing(self) -> Standing | None:
-        answer = next((section.answer for section in self.sections if section.answer), None)
+        answer = self.answer
         return standing_of(answer, self._all("scores"), self.basis == "synthetic") if answer else None
 
     @property
@@ -93,20 +101,36 @@ def _replication(chapters: list[Chapter]) -> pd.DataFrame:
 
 
 def _chapters(workspace: Workspace) -> tuple[list[Chapter], list[str]]:
-    """A report on the user's own data leaves out what earlier runs did on synthetic data, and names it."""
-    found = sections.read_all(workspace)
-    studies = dict.fromkeys(section.study for section in found)
-    chapters = [Chapter(study, [section for section in found if section.study == study]) for study in studies]
-    latest = max(
-        found, key=lambda s: (sections.folder(workspace) / f"{s.notebook}.json").stat().st_mtime_ns, default=None
-    )
-    synthetic = [chapter for chapter in chapters if chapter.basis == "synthetic"]
-    stale = [] if any(latest in chapter.sections for chapter in synthetic) else synthetic
-    return [chapter for chapter in chapters if chapter not in stale], [chapter.title for chapter in stale]
+    """Those of the present inputs, which are the refresh's or else the latest notebook's; and the titles of the others."""
+    found, records = sections.read_all(workspace), {name: r for name, r in Record.all_in(workspace).items() if r.step}
+    latest = reads.run_flags() if workspace.staging else next((r.flags for r in reversed(records.values())), {})
+    present, stale, foreign = Present(workspace, latest), dict[str, str](), set[str]()
+    with suppress(InputError):  # If an input has gone, nothing can be told.
+        stale = {records[name].step: cause for name, cause in freshness.stale(present, records).items()}
+        foreign = {records[name].step for name in freshness.of_other_inputs(present, records)}
+        unrecorded = [s for s in found if s.notebook not in {record.step for record in records.values()}]
+        foreign |= {s.notebook for s in unrecorded if basis_of(s.data) == "synthetic" and present.inputs.has_records}
+    chapters = []
+    for study in dict.fromkeys(section.study for section in found):
+        if own := [section for section in found if section.study == study and section.notebook not in foreign]:
+            chapters.append(Chapter(study, own, {s.notebook: stale[s.notebook] for s in own if s.notebook in stale}))
+    return chapters, sorted(foreign)
 
 
 def _number(value: Any) -> str:
     return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def render(template: str, outputs: Path | None = None, **values: Any) -> str:
+    def embed(image: str) -> str:
+        path = (outputs or Path()) / image
+        return base64.b64encode(path.read_bytes()).decode() if path.suffix == ".png" and path.exists() else ""
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters |= {"embed": embed, "number": _number}
+    return environment.get_template(template).render(version=__version__, **values)
 
 
 def write_report(title: str = "Household mortgage risk") -> pd.DataFrame:
@@ -117,21 +141,19 @@ def write_report(title: str = "Household mortgage risk") -> pd.DataFrame:
     """
     workspace = Workspace.of_notebook()
     recover(workspace)
+    with reads.unwatched():
+        return _write(workspace, title)
+
+
+def _write(workspace: Workspace, title: str) -> pd.DataFrame:
     chapters, left_out = _chapters(workspace)
     replication, record = _replication(chapters), workspace.outputs / "run.json"
 
-    def embed(image: str) -> str:
-        path = workspace.outputs / image
-        return base64.b64encode(path.read_bytes()).decode() if path.suffix == ".png" and path.exists() else ""
-
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    environment.filters |= {"embed": embed, "number": _number}
     studies = [chapter for chapter in chapters if chapter.study != DATA]
-    page = environment.get_template("report.html.j2").render(
+    page = render(
+        "report.html.j2",
+        workspace.outputs,
         title=title,
-        version=__version__,
         written=max((section.written for chapter in chapters for section in chapter.sections), default=""),
         studies=studies,
         data=next((chapter for chapter in chapters if chapter.study == DATA), None),

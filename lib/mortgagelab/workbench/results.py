@@ -4,7 +4,7 @@ import datetime as dt
 import io
 import sys
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -17,6 +17,7 @@ from mortgagelab.plots import labels
 from mortgagelab.plots.style import set_title
 from mortgagelab.workbench import sections
 from mortgagelab.workbench.evidence import Headline, Score
+from mortgagelab.workbench.notices import notice, running_cell
 from mortgagelab.workbench.sections import Exhibit, Remark, Section, basis_of
 from mortgagelab.workbench.workspace import Workspace, checked_name, write_whole
 
@@ -36,6 +37,9 @@ _show_warning = warnings.showwarning
 class Results:
     workspace: Workspace
     section: Section
+    # The cell that first gave each warning. It shows it again when it is run again.
+    _shown: dict[str, str] = field(default_factory=dict)
+    _said: set[tuple[int, str]] = field(default_factory=set)
 
     @property
     def basis(self) -> str:
@@ -53,8 +57,12 @@ class Results:
             if category not in _WARNINGS:
                 return _show_warning(message, category, *details, **more)
             kind, prefix = _WARNINGS[category]
+            cell, run = running_cell()
             if self.state(Remark(kind=kind, text=str(message), beside_headline=category is HeadlineWarning)):
-                print(f"{prefix}: {message}", file=sys.stderr)
+                self._shown[str(message)] = cell
+            if self._shown.get(str(message)) == cell and (run, str(message)) not in self._said:
+                self._said.add((run, str(message)))
+                notice(prefix, str(message))
 
         warnings.showwarning = record
         for category in _WARNINGS:
@@ -78,7 +86,8 @@ class Results:
 
     def workbook(self, name: str, sheets: dict[str, pd.DataFrame]) -> None:
         notes = pd.DataFrame({"note": [*self.section.cautions, *self.section.assumptions]})
-        tables = {title: table.assign(data=self.basis) for title, table in (sheets | {"assumptions": notes}).items()}
+        own = "assumptions of the run" if "assumptions" in map(str.lower, sheets) else "assumptions"
+        tables = {title: table.assign(data=self.basis) for title, table in (sheets | {own: notes}).items()}
         write_whole(self._path(name, "xlsx"), workbook_bytes(tables))
 
     def _exhibit(self, exhibit: Exhibit) -> None:

@@ -1,6 +1,7 @@
 """Notebooks under papermill, on a kernel of this Python that cannot outlive the run.
 
-A kernel serves several notebooks with its variables cleared in between, which spares each the imports.
+A kernel serves several notebooks with its variables cleared in between, which spares each the imports. One that
+was edited may have changed anything, so its kernel serves no other.
 """
 
 import logging
@@ -10,6 +11,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import papermill
 from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_client.kernelspec import KernelSpec, KernelSpecManager
@@ -19,11 +21,13 @@ from nbclient.exceptions import DeadKernelError
 from mortgagelab import errors
 from mortgagelab.workbench.workspace import ROOT_VARIABLE, STAGING_VARIABLE, Workspace
 
+START_SECONDS = 180
 _BAD_INPUT = {errors.InputError.__name__, errors.EstimationError.__name__}
 _CLEAR = (
     "get_ipython().reset(); __import__('sys').last_value = __import__('sys').last_traceback = None; "
     "__import__('gc').collect(); __import__('pyarrow').default_memory_pool().release_unused()"
 )
+_READS = "__import__('importlib').import_module('mortgagelab.workbench.reads')"
 # Idle threads that spin would take the cores from a kernel beside this one.
 _SHARING = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -46,6 +50,24 @@ def _failure(notebook: Path, error: papermill.PapermillExecutionError, kept: Pat
     )
 
 
+def _as_papermill_takes_it(path: Path, flags: dict[str, Any]) -> nbformat.NotebookNode:
+    """With or without a byte-order mark, and whatever metadata a converter has dropped.
+
+    The refresh's flags are laid over the notebook's own, so that it gives what it gives by hand.
+    """
+    notebook = nbformat.v4.upgrade(nbformat.reads(path.read_text(encoding="utf-8-sig"), as_version=4))
+    notebook.metadata["papermill"] = {"default_parameters": {}, "parameters": {}, "environment_variables": {}}
+    notebook.metadata["kernelspec"] = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    for cell in notebook.cells:
+        cell.metadata.setdefault("tags", [])
+        cell.metadata["papermill"] = {}
+    place = next((i + 1 for i, cell in enumerate(notebook.cells) if "parameters" in cell.metadata["tags"]), 0)
+    injected = nbformat.v4.new_code_cell(f"# Parameters\nflags = globals().get('flags', {{}}) | {flags!r}")
+    injected.metadata.update(tags=["injected-parameters"], papermill={})
+    notebook.cells.insert(place, injected)
+    return notebook  # type: ignore[no-any-return]
+
+
 class Kernel:
     def __init__(self, workspace: Workspace, private: Path) -> None:
         """`private` names the kernel's connection files, in a folder that others cannot read."""
@@ -63,34 +85,42 @@ class Kernel:
             env=environment, cwd=str(workspace.notebooks), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
 
-    def _clear(self) -> None:
+    def _silently(self, code: str) -> None:
         client = self.manager.blocking_client()
         client.start_channels()
         try:
-            home = f"; __import__('os').chdir({str(self.workspace.notebooks)!r})"
-            client.execute(_CLEAR + home, silent=True, reply=True, timeout=60)
+            client.wait_for_ready(timeout=START_SECONDS)
+            reply = client.execute(code, silent=True, reply=True, timeout=START_SECONDS)["content"]
+        except RuntimeError:
+            raise DeadKernelError from None
         finally:
             client.stop_channels()
+        if reply["status"] != "ok":
+            raise errors.RunError(f"{reply.get('ename')}: {reply.get('evalue')}")
 
     def execute(self, notebook: Path, flags: dict[str, Any]) -> None:
         executed, failed = self.workspace.outputs / "notebooks" / notebook.name, self.workspace.private / "failed.ipynb"
         executed.parent.mkdir(parents=True, exist_ok=True)
+        watch = f"{_READS}.start({_READS}.Workspace.of_notebook(), {notebook.stem!r}, {flags!r})"
         try:
-            if self.used:
-                self._clear()
+            self._silently(f"{_CLEAR}; {watch}" if self.used else watch)
             self.used = True
-            papermill.execute_notebook(
-                # papermill fills {names} in a path from the parameters.
-                *(str(path).replace("{", "{{").replace("}", "}}") for path in (notebook, executed)),
-                parameters={"flags": flags},
+            done = papermill.execute_notebook(
+                _as_papermill_takes_it(notebook, flags),
+                str(executed).replace("{", "{{").replace("}", "}}"),  # papermill fills {names} in a path.
                 kernel_name="python3",
                 language="python",
                 km=self.manager,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 autosave_cell_every=0,
-                start_timeout=180,
+                start_timeout=START_SECONDS,
             )
+            if any(output.get("ename") == "SystemExit" for cell in done.cells for output in cell.get("outputs", [])):
+                raise errors.RunError(
+                    f"{notebook.name} calls sys.exit(), so its later cells did not run. Remove that call."
+                )
+            self._silently(f"{_READS}.write()")
         except papermill.PapermillExecutionError as error:
             executed.replace(failed)
             raise _failure(notebook, error, failed) from None

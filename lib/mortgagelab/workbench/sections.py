@@ -113,8 +113,12 @@ def folder(workspace: Workspace) -> Path:
 
 
 def read_all(workspace: Workspace) -> list[Section]:
+    return read_folder(folder(workspace))
+
+
+def read_folder(home: Path) -> list[Section]:
     found = []
-    for path in sorted(folder(workspace).glob("*.json")):
+    for path in sorted(home.glob("*.json")):
         try:
             found.append(Section.model_validate_json(path.read_bytes()))
         except ValidationError:

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, create_model, field_validator, mode
 from mortgagelab.data import describe_inputs
 from mortgagelab.data.files import limits
 from mortgagelab.data.files.options import ReadingOptions
-from mortgagelab.data.files.strict import Strict, read_toml
+from mortgagelab.data.files.strict import Strict, Watched, read_toml
 from mortgagelab.data.formats.mapping import Mapping, load_mapping
 from mortgagelab.errors import InputError, listing, suggest
 from mortgagelab.studies.national import NationalRules, Nations, StudySettings
@@ -26,7 +26,7 @@ class InputFiles(_Tables):
     map: str | None = None
 
 
-class CommonSettings(Strict):
+class CommonSettings(Watched):
     format: Literal[1] = 1
     seed: Annotated[int, Field(ge=0)] = 1
     """Every random draw follows from it."""
@@ -55,7 +55,7 @@ class CommonSettings(Strict):
     @model_validator(mode="after")
     def _hand_out_national_rules(self) -> Self:
         nations = Nations(self.national, self.country)
-        for name, section in list(self):
+        for name, section in list(vars(self).items()):
             if isinstance(section, StudySettings):
                 vars(self)[name] = section.under(nations, self.country)
         return self
@@ -138,7 +138,8 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
         key, value = full_key(name), _value(text)
         if _is_list(key) and not isinstance(value, list) and value != "all":
             value = [part.strip() if key == "reading.missing" else _value(part) for part in text.strip("[]").split(",")]
-        flags[key] = text if key == "reading.sheet" else value
+        is_name = key in ("reading.sheet", "scenario_name") and not isinstance(value, str)
+        flags[key] = text.strip() if is_name else value
     return flags
 
 

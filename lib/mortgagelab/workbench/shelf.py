@@ -1,13 +1,12 @@
-"""Tables that one notebook keeps for later ones, in .mortgagelab/kept/<name>/<origin>/.
+"""Tables that one notebook keeps for later ones, in .mortgagelab/kept/<name>/, with what was read to make them.
 
 A DataFrame is pickled: that alone keeps every dtype, and streams each array to and from disk without a second copy.
-The origin names this workspace's own files by their change times, so a pickle from elsewhere is never opened.
+Its folder is named after the change time of one of this workspace's own files, so a pickle from elsewhere is never opened.
 """
 
+import json
 import pickle
 from dataclasses import dataclass
-from functools import cache
-from importlib import metadata
 from pathlib import Path
 
 import pandas as pd
@@ -15,17 +14,11 @@ from filelock import FileLock
 
 from mortgagelab.data.partitions.table import Partitions, Table, borrow_pieces, lend_pieces
 from mortgagelab.errors import InputError
-from mortgagelab.workbench.inputs import file_hash, short_hash
+from mortgagelab.workbench import reads
 from mortgagelab.workbench.sections import DataUsed
+from mortgagelab.workbench.stamps import short_hash, stamps
 from mortgagelab.workbench.supply import Supply
-from mortgagelab.workbench.workspace import checked_name, remove
-
-
-@cache
-def _library_version() -> str:
-    package = Path(__file__).parent.parent
-    code = [file_hash(path) for pattern in ("*.py", "*.toml") for path in sorted(package.rglob(pattern))]
-    return short_hash(code, [metadata.version(name) for name in ("numpy", "pandas", "pyarrow")])
+from mortgagelab.workbench.workspace import checked_name, remove, write_whole
 
 
 def _write(folder: Path, table: Table, used: list[DataUsed]) -> None:
@@ -50,7 +43,7 @@ class Shelf:
     def _place(self, name: str) -> Path:
         home = self.supply.workspace.private / "kept" / checked_name(name)
         home.mkdir(parents=True, exist_ok=True)
-        return home / short_hash(self.supply.origin, _library_version())
+        return home / short_hash(self.supply.source, stamps([self.supply.workspace.private / ".gitignore"]))
 
     def put(self, name: str, table: Table) -> None:
         if not isinstance(table, pd.DataFrame | Partitions):
@@ -60,11 +53,13 @@ class Shelf:
         place = self._place(name)
         draft = place.with_name("draft")
         with FileLock(place.with_name("lock")):
-            for old in filter(Path.is_dir, list(place.parent.iterdir())):
+            for old in [place.with_name("reads.json"), *filter(Path.is_dir, list(place.parent.iterdir()))]:
                 remove(old)
             try:
                 _write(draft, table, self.supply.used)
                 draft.rename(place)
+                write_whole(place.with_name("reads.json"), json.dumps(reads.so_far(), sort_keys=True))
+                reads.note_written(f"kept:{name}")
             finally:
                 remove(draft)
 
@@ -73,8 +68,17 @@ class Shelf:
         place = self._place(name)
         try:
             with FileLock(place.with_name("lock")):
+                behind = json.loads(place.with_name("reads.json").read_bytes())
+                if not reads.still_current(behind):
+                    return None
                 table, used = _read(place)
-        except (FileNotFoundError, EOFError, pickle.UnpicklingError):  # None was kept, or part of it was deleted.
+        except (
+            FileNotFoundError,
+            EOFError,
+            ValueError,
+            pickle.UnpicklingError,
+        ):  # None was kept, or part of it was deleted.
             return None
+        reads.note(f"kept:{name}", *(key for key in behind if not key.startswith("code:")))
         self.supply.used.extend(data for data in used if data not in self.supply.used)
         return table

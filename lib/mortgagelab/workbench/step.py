@@ -1,6 +1,5 @@
 """A notebook's handle on its workspace. It hands the work to its supply of tables, its estimates and its results."""
 
-import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -13,39 +12,24 @@ from mortgagelab.data.files.strict import read_toml
 from mortgagelab.data.partitions.blocks import runtime, use_scheduler
 from mortgagelab.data.partitions.table import Table
 from mortgagelab.errors import AssumptionWarning, assume, caution
-from mortgagelab.estimators.fit import read_stored
 from mortgagelab.plots import labels
 from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.survey import Survey
+from mortgagelab.workbench import notices, reads
 from mortgagelab.workbench.estimates import Estimates
 from mortgagelab.workbench.evidence import Headline, Score
+from mortgagelab.workbench.parameters import flags_of
 from mortgagelab.workbench.results import Results
 from mortgagelab.workbench.sections import Remark, Section
-from mortgagelab.workbench.settings import Settings, load_settings
+from mortgagelab.workbench.settings import load_settings
 from mortgagelab.workbench.shelf import Shelf
-from mortgagelab.workbench.studies import study_of
+from mortgagelab.workbench.studies import STUDIES, study_of
 from mortgagelab.workbench.supply import Supply
 from mortgagelab.workbench.transaction import recover
 from mortgagelab.workbench.workspace import Workspace, checked_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def _settings(workspace: Workspace, flags: dict[str, Any]) -> Settings:
-    """A notebook that is run by hand and names no data goes on with the last refresh's, and not with synthetic data."""
-    path, record = workspace.params / "settings.toml", workspace.outputs / "run.json"
-    settings = load_settings(path, flags)
-    if workspace.staging or settings.inputs.model_fields_set or not record.exists():
-        return settings
-    lasting = ("inputs.", "reading.") if settings.country else ("inputs.", "reading.", "country")
-    kept = {key: value for key, value in read_stored(record).get("flags", {}).items() if key.startswith(lasting)}
-    if kept:
-        print(
-            f"Using the last refresh's {', '.join(kept)}. Settings under [inputs] would take their place.",
-            file=sys.stderr,
-        )
-    return load_settings(path, kept | flags)
 
 
 class Step:
@@ -64,14 +48,22 @@ class Step:
     def __init__(self, name: str, question: str, flags: dict[str, Any] | None = None) -> None:
         workspace = Workspace.of_notebook()
         recover(workspace)
-        self.settings = _settings(workspace, flags or {})
+        notices.new_block()
         section = Section(notebook=checked_name(name), study=study_of(name), question=question)
-        self._supply = Supply(workspace, self.settings, section)
+        with reads.unwatched():
+            flags = flags_of(workspace, flags or {})
+            self.settings = load_settings(workspace.params / "settings.toml", flags)
+            self._supply, scheduler = Supply(workspace, self.settings, section), self.settings.scheduler
+        if not workspace.staging:
+            reads.start(workspace, name, flags)
+        reads.name_step(name, self._supply.inputs)
+        for study in STUDIES.values() if scheduler else ():
+            reads.note_section(study.settings)
         self._estimates = Estimates(workspace.estimated, section.data)
         self._shelf = Shelf(self._supply)
         self._results = Results(workspace, section)
         self._results.collect_warnings()
-        use_scheduler(self.settings.scheduler)
+        use_scheduler(scheduler)
         runtime.scratch, runtime.progress = workspace.scratch, self._results.show_progress
         labels.use_study(section.study)
 
@@ -87,7 +79,7 @@ class Step:
 
     def given(self, kind: str) -> bool:
         """Whether the user brought this input: "households", "macro", "scenario" and so on."""
-        return self._supply.inputs.has(kind)
+        return self._supply.has(kind)
 
     def table(self, kind: str) -> Any:
         """The user's table, or the study's synthetic one if no records were given. None for an absent macro history.
@@ -128,8 +120,8 @@ class Step:
     def load(self, name: str, optional: bool = False) -> Any:
         """What `save` wrote. Estimates from other data than this notebook's are used with a warning.
 
-        With `optional`, they are another study's, and the result is None if there are none, or if they are
-        synthetic while this notebook's data is not.
+        With `optional`, they are another study's, and the result is None if there are none, or if they come
+        from other data than the present inputs.
         """
         return self._estimates.load(name, optional)
 
@@ -143,7 +135,7 @@ class Step:
         return table
 
     def kept(self, name: str, build: Callable[[], Table]) -> Any:
-        """What `keep` kept. If there is none from this data, these settings and this library, `build()` is kept instead.
+        """What `keep` kept. If there is none from the data and settings that were read for it, `build()` is kept instead.
 
         The assumptions and cautions from building it stay with the notebook that built it.
 
@@ -177,13 +169,21 @@ class Step:
         """A sentence for the report. A study's first `headline` goes on the report's first screen."""
         self._results.state(Headline(text=text) if headline else Remark(kind="finding", text=text))
 
-    def headline(self, text: str, figures: dict[str, float], *, rests_on: str = "", tests: Sequence[str] = ()) -> None:
+    def headline(
+        self,
+        text: str,
+        figures: dict[str, float],
+        *,
+        rests_on: str = "",
+        tests: Sequence[str] = (),
+        errors: dict[str, float] | None = None,
+    ) -> None:
         """The study's answer, for the report's first screen, with the figures that it quotes by name.
 
         Its standing comes from those of the `tests` that any of the study's notebooks scored. With none, it is
-        untested, and `rests_on` names the assumptions behind it.
+        untested, and `rests_on` names the assumptions behind it. `errors` holds the figures' Monte Carlo errors, where they have one.
         """
-        given = {"text": text, "figures": figures, "rests_on": rests_on, "tests": list(tests)}
+        given = {"text": text, "figures": figures, "rests_on": rests_on, "tests": list(tests), "errors": errors or {}}
         self._results.state(Headline.model_validate(given))
 
     def no_headline(self, cause: str) -> None:
@@ -222,3 +222,5 @@ class Step:
     def finish(self) -> None:
         """Hand this notebook's section to the report, and print its findings."""
         self._results.finish(self.settings.seed)
+        if not self._supply.workspace.staging:  # A refresh writes it after the last cell.
+            reads.write()

@@ -62,7 +62,11 @@ def load(path: Path) -> tuple[Any, dict[str, Any]]:
     """The estimates, and where they came from."""
     stored = read_stored(path)
     try:
-        origin = {"synthetic": bool(stored["synthetic"]), "input_hash": str(stored["input_hash"])}
+        origin = {
+            "synthetic": bool(stored["synthetic"]),
+            "input_hash": str(stored["input_hash"]),
+            "inputs": dict(stored.get("inputs", {})),
+        }
         return Fit.from_dict(stored["fit"]) if "fit" in stored else _decode(stored["estimates"]), origin
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None

@@ -7,16 +7,19 @@ from typing import Any
 import pandas as pd
 
 from mortgagelab.data.files.published import Published
-from mortgagelab.errors import InputError, assume, suggest
+from mortgagelab.errors import InputError, assume, caution, listing, suggest
 from mortgagelab.studies.declaration import Recipe, Tables
-from mortgagelab.workbench.inputs import KINDS, RECORDS, Inputs, short_hash
+from mortgagelab.workbench import reads
+from mortgagelab.workbench.inputs import KINDS, RECORDS, Inputs
 from mortgagelab.workbench.sections import DataUsed, Section, basis_of
 from mortgagelab.workbench.settings import Settings
+from mortgagelab.workbench.stamps import files_in, short_hash, stamps
 from mortgagelab.workbench.studies import STUDIES, section_of
-from mortgagelab.workbench.workspace import Workspace, checked_name
+from mortgagelab.workbench.workspace import Workspace, checked_name, template
 
 SYNTHETIC_COUNTRY = "NL"
-_LATEST: dict[str, Tables] = {}  # A study's notebooks often share a kernel, so the latest synthetic tables are kept.
+# A study's notebooks often share a kernel, so the latest synthetic tables are kept, with what was read to make them.
+_LATEST: dict[str, tuple[Tables, list[str]]] = {}
 
 
 class Supply:
@@ -25,7 +28,6 @@ class Supply:
         self.inputs = Inputs(workspace, settings)
         self._notebook = section.notebook
         self._study = section.study if section.study in STUDIES else next(iter(STUDIES))
-        self.origin = self._origin()  # Now, because a file may be replaced after it was read.
 
     @property
     def synthetic(self) -> bool:
@@ -33,9 +35,14 @@ class Supply:
 
     @property
     def country(self) -> str | None:
-        if self.inputs.has_records:
+        if self._has_records:
             return self.settings.country
         return STUDIES[self._study].synthetic_country or self.settings.country or SYNTHETIC_COUNTRY
+
+    def has(self, kind: str) -> bool:
+        reads.note(f"input:{kind}")
+        with reads.unwatched():
+            return self.inputs.has(kind)
 
     def published(self, study: str) -> Published:
         return Published(self.workspace.params / "published" / f"{section_of(checked_name(study))}.toml")
@@ -45,21 +52,29 @@ class Supply:
         study = STUDIES[self._study]
         return study.synthetic_by_notebook.get(self._notebook, study.synthetic)
 
-    def _origin(self) -> str:
-        """The same for two notebooks only if they get the same tables and settings, whichever they have read so far."""
-        generator = None if self.inputs.has_records else (self._generator.__module__, self._generator.__name__)
-        return short_hash(self.inputs.stamps(), generator, self.country, self.settings.model_dump())
+    @property
+    def _has_records(self) -> bool:
+        with reads.unwatched():
+            return self.inputs.has_records
+
+    @property
+    def source(self) -> str:
+        """The same for two notebooks only if both get the user's records, or the same synthetic ones."""
+        return "" if self._has_records else f"{self._generator.__module__}.{self._generator.__name__}"
 
     @cached_property
     def generated(self) -> Tables:
-        generate = self._generator
-        edited = [(path, path.stat().st_mtime_ns) for path in sorted((self.workspace.params / "published").glob("*"))]
-        key = short_hash(generate.__module__, generate.__name__, self.settings.model_dump(), edited)
+        with reads.unwatched():
+            key = short_hash(self.source, self.settings.model_dump(), stamps([self.workspace.params / "published"]))
         if key not in _LATEST:
-            own_settings = getattr(self.settings, section_of(self._study))
             _LATEST.clear()
-            _LATEST[key] = generate(Recipe(self.settings.seed, str(self.country), own_settings, self.published))
-        return {kind: table.copy(deep=False) for kind, table in _LATEST[key].items()}
+            with reads.captured() as keys:
+                own_settings = getattr(self.settings, section_of(self._study))
+                tables = self._generator(Recipe(self.settings.seed, str(self.country), own_settings, self.published))
+            _LATEST[key] = tables, keys
+        tables, keys = _LATEST[key]
+        reads.note(*keys)
+        return {kind: table.copy(deep=False) for kind, table in tables.items()}
 
     def _noted(self, kind: str, table: Any) -> Any:
         used = DataUsed.of(kind, table)
@@ -73,9 +88,10 @@ class Supply:
     def table(self, kind: str) -> Any:
         if kind not in KINDS:
             raise InputError(f"'{kind}' is not a table. {suggest(kind, KINDS)}")
-        if self.inputs.has(kind):
-            return self._noted(kind, self.inputs.table(kind))
-        if not self.inputs.has_records and (kind in RECORDS or self.synthetic) and kind in self.generated:
+        if self.has(kind):
+            with reads.unwatched():
+                return self._noted(kind, self.inputs.table(kind))
+        if not self._has_records and (kind in RECORDS or self.synthetic) and kind in self.generated:
             return self._noted(kind, self.generated[kind])
         if kind in RECORDS:
             raise InputError(
@@ -84,8 +100,18 @@ class Supply:
         return None
 
     def scenarios(self) -> Tables:
-        found = self.inputs.scenarios()
-        if self.inputs.has("scenario"):
+        folder, own = self.workspace.params / "scenarios" / "macro", self.has("scenario")
+        files = files_in(folder)
+        for path in [] if own else files:
+            reads.note_file(path)
+        with reads.unwatched():
+            found = self.inputs.scenarios()
+            given, shipped = self.inputs.paths("scenario"), template() / "params" / "scenarios" / "macro"
+        if own:
+            if unused := [path.name for path in files if not ((shipped / path.name).exists() or path in given)]:
+                caution(
+                    f"The files of --scenario are used, and not {listing(unused)} in params/scenarios/macro/. Name them all with --scenario."
+                )
             return {name: self._noted("scenario", table) for name, table in found.items()}
         assume("The scenarios are those in params/scenarios/macro/. As shipped they are illustrations, not forecasts.")
         return found

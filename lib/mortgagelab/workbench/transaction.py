@@ -8,12 +8,12 @@ import shutil
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from mortgagelab.errors import InputError
+from mortgagelab.errors import InputError, RunError
 from mortgagelab.workbench.workspace import Workspace, remove
 
 
@@ -37,20 +37,49 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(stop, handler)
 
 
+def _in_use(folder: Path) -> Path:
+    """The file that another program holds, as Excel does on Windows; failing that, the folder."""
+    for path in filter(Path.is_file, folder.rglob("*")):
+        try:
+            path.open("r+b").close()
+        except OSError:
+            return path
+    return folder
+
+
+def _set_aside(workspace: Workspace, pairs: list[tuple[Path, Path]]) -> None:
+    """Both live folders, or if one cannot be moved neither, and then the run is given up."""
+    ready, olds = workspace.private / "ready", dict[Path, Path]()
+    for new, live in pairs:
+        elsewhere = live.parent not in (workspace.root, workspace.params)
+        olds[live] = old = live.with_name(f".{live.name}.old") if elsewhere else ready / f"old-{new.name}"
+        try:
+            if live.exists():
+                remove(old)
+                live.rename(old)
+        except OSError as error:
+            if len(pairs) == len(_pairs(workspace, ready)):  # Nothing new is in place yet.
+                for home, aside in olds.items():
+                    if aside.exists() and not home.exists():
+                        aside.rename(home)
+                remove(workspace.private / "staging")
+                ready.rename(workspace.private / "staging")
+            raise RunError(
+                f"{_in_use(live)} cannot be replaced ({error.strerror}). Close it in the program that has it open, and refresh again."
+            ) from None
+
+
 def _swap_in(workspace: Workspace) -> None:
     ready = workspace.private / "ready"
     if not ready.is_dir():
         return
     with _uninterrupted():
-        for new, live in _pairs(workspace, ready):
-            if new.exists():
-                live = live.resolve()  # Either may be a link to another folder.
-                elsewhere = live.parent not in (workspace.root, workspace.params)
-                old = live.with_name(f".{live.name}.old") if elsewhere else ready / f"old-{new.name}"
-                if live.exists():
-                    remove(old)
-                    live.rename(old)
-                shutil.move(new, live)
+        pairs = [
+            (new, live.resolve()) for new, live in _pairs(workspace, ready) if new.exists()
+        ]  # Either may be a link.
+        _set_aside(workspace, pairs)
+        for new, live in pairs:
+            shutil.move(new, live)
         for _, live in _pairs(workspace, ready):
             remove(live.resolve().with_name(f".{live.resolve().name}.old"))
         remove(ready)
@@ -77,8 +106,8 @@ def _keep_edits(new: Path, live: Path, before: dict[Path, int]) -> None:
 
 
 @contextmanager
-def transaction(workspace: Workspace) -> Iterator[Workspace]:
-    lock, staging = _lock(workspace), workspace.private / "staging"
+def locked(workspace: Workspace) -> Iterator[None]:
+    lock = _lock(workspace)
     try:
         lock.acquire()
     except Timeout:
@@ -87,6 +116,16 @@ def transaction(workspace: Workspace) -> Iterator[Workspace]:
         ) from None
     try:
         _swap_in(workspace)
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def transaction(workspace: Workspace) -> Iterator[Workspace]:
+    staging = workspace.private / "staging"
+    with locked(workspace), ExitStack() as afterwards:
+        afterwards.callback(shutil.rmtree, staging, ignore_errors=True)
         remove(staging)
         before = {}
         for new, live in _pairs(workspace, staging):
@@ -98,6 +137,3 @@ def transaction(workspace: Workspace) -> Iterator[Workspace]:
         with _uninterrupted():
             staging.rename(workspace.private / "ready")
             _swap_in(workspace)
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-        lock.release()

@@ -73,23 +73,28 @@ def template() -> Path:
     return package / "template" if (package / "template").is_dir() else package.parent.parent
 
 
+def shipped_files() -> list[Path]:
+    found = [
+        path.relative_to(template())
+        for part in ("notebooks", "params")
+        for path in sorted((template() / part).rglob("*"))
+        if path.is_file()
+    ]
+    return [path for path in found if not any(name.startswith(".") for name in path.parts)]
+
+
 def initialise(folder: Path) -> tuple[int, int]:
     """Copy in what is missing. Returns how many files were added, and how many were there and left alone."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder.")
-    source, added, kept = template(), 0, 0
-    for part in ("notebooks", "params"):
-        for path in sorted((source / part).rglob("*")):
-            relative = path.relative_to(source)
-            if path.is_dir() or any(name.startswith(".") for name in relative.parts):
-                continue
-            target = folder / relative
-            if target.exists() or target.is_symlink():
-                kept += 1
-                continue
-            # Content only: a read-only install must not make a read-only workspace.
-            write_whole(target, path.read_bytes())
-            added += 1
+    added, kept = 0, 0
+    for relative in shipped_files():
+        if (target := folder / relative).exists() or target.is_symlink():
+            kept += 1
+            continue
+        # Content only: a read-only install must not make a read-only workspace.
+        write_whole(target, (template() / relative).read_bytes())
+        added += 1
     (folder / "outputs").mkdir(exist_ok=True)
     if not (folder / ".gitignore").exists():
         (folder / ".gitignore").write_text("/outputs/\n.ipynb_checkpoints/\n")

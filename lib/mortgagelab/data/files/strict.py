@@ -1,8 +1,9 @@
 """Settings, mappings and scenario files: TOML checked by pydantic, with unknown keys refused."""
 
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -22,6 +23,9 @@ class Strict(BaseModel):
         for key in given if isinstance(given, dict) else ():
             if key not in known:
                 raise ValueError(f"'{key}' is not a known key. {suggest(key, known)}")
+            kind = str(getattr(cls.model_fields.get(key), "annotation", "bool"))
+            if isinstance(given[key], bool) and not ("bool" in kind or "Any" in kind):  # pydantic would take it for 1.
+                raise ValueError(f"{key} = {str(given[key]).lower()}: it is not a yes-or-no setting. Give a value.")
         return given
 
     @classmethod
@@ -33,7 +37,40 @@ class Strict(BaseModel):
 
     def changed(self, **changes: Any) -> Self:
         """A checked copy with some values replaced."""
-        return self.checked(self.model_dump(by_alias=True, exclude_unset=True) | changes, type(self).__name__)
+        return self.checked(
+            BaseModel.model_dump(self, by_alias=True, exclude_unset=True) | changes, type(self).__name__
+        )
+
+
+listeners: list[Callable[[type, str], None]] = []
+
+
+class Watched(Strict):
+    """Settings that tell the `listeners` which of them are read, so that a refresh can skip what a change leaves alone."""
+
+    def _tell(self, names: Any) -> None:
+        for listener in listeners:
+            for name in names:
+                listener(type(self), name)
+
+    if not TYPE_CHECKING:  # A type checker would accept any attribute.
+
+        def __getattribute__(self, name: str) -> Any:
+            if listeners and (name in type(self).__pydantic_fields__ or name in _WHOLE):
+                self._tell(type(self).__pydantic_fields__ if name in _WHOLE else [name])
+            return super().__getattribute__(name)
+
+    def is_set(self, name: str) -> bool:
+        """Whether the user gave it, be it only its default."""
+        self._tell([name])
+        return name in self.__pydantic_fields_set__
+
+    def __iter__(self) -> Any:
+        self._tell(type(self).model_fields)
+        return super().__iter__()
+
+
+_WHOLE = {"model_dump", "model_dump_json", "model_fields_set", "__repr_args__"}
 
 
 def _explain(error: Any) -> str:

@@ -1,11 +1,14 @@
 """Tables out, with users' text kept as text."""
 
 import io
+import re
 from pathlib import Path
 
 import pandas as pd
 
 from mortgagelab.errors import InputError
+
+SHEET_ROWS, SHEET_COLUMNS = 2**20 - 1, 2**14  # under the header
 
 
 def _guarded(texts: pd.Series) -> pd.Series:
@@ -21,7 +24,24 @@ def write_csv(table: pd.DataFrame, path: Path, digits: int | None = None) -> Non
     safe.to_csv(path, index=False, float_format=digits and f"%.{digits}g", lineterminator="\n", encoding="utf-8")
 
 
+def _check_sheets(sheets: dict[str, pd.DataFrame]) -> None:
+    for title, table in sheets.items():
+        if (
+            not re.fullmatch(r"(?!')[^][:*?/\\]{1,31}(?<!')", title)
+            or [t.lower() for t in sheets].count(title.lower()) > 1
+        ):
+            raise InputError(
+                f"'{title}' cannot name a sheet. Use up to 31 characters without []:*?/\\, and no name twice."
+            )
+        if len(table) > SHEET_ROWS or table.shape[1] > SHEET_COLUMNS:
+            raise InputError(
+                f"The table '{title}' has {len(table):,} rows and {table.shape[1]:,} columns, "
+                f"and a sheet holds {SHEET_ROWS:,} and {SHEET_COLUMNS:,}. Write it with step.write."
+            )
+
+
 def workbook_bytes(sheets: dict[str, pd.DataFrame]) -> bytes:
+    _check_sheets(sheets)
     stream, options = io.BytesIO(), {"strings_to_formulas": False, "strings_to_urls": False}
     with pd.ExcelWriter(stream, engine="xlsxwriter", engine_kwargs={"options": options}) as book:
         for title, table in sheets.items():

@@ -1,14 +1,16 @@
 """Work in blocks: here, one after another, or on a Dask cluster. Either way the results come back in order."""
 
 import itertools
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mortgagelab.errors import InputError
+from mortgagelab.errors import InputError, RunError
 
 T = TypeVar("T")
 CONNECT_SECONDS, WORKER_SECONDS = 5, 20
@@ -61,8 +63,36 @@ def use_scheduler(address: str | None) -> None:
     runtime.scheduler = address
 
 
+def _workers(client: Any) -> int:
+    try:
+        return len(client.nthreads()) if client.status == "running" else 0
+    except (OSError, AttributeError, RuntimeError):
+        return 0
+
+
+def _result(future: Any, client: Any, address: str) -> Any:
+    """Dask would wait for ever for a worker to come."""
+    seen = time.monotonic()
+    while True:
+        try:
+            return future.result(timeout=1)
+        except (TimeoutError, CancelledError):
+            if future.status == "error":
+                raise
+            if (
+                future.cancelled()
+                or time.monotonic() - (seen := time.monotonic() if _workers(client) else seen) > WORKER_SECONDS
+            ):
+                raise RunError(
+                    f"The scheduler {address} has gone, or has had no worker for {WORKER_SECONDS} seconds. Start it again, or run without it."
+                ) from None
+
+
 def _on_cluster(address: str, function: Callable[[Any], T], blocks: Iterator[Any]) -> Iterator[T]:
     """A block travels inside its task, so the scheduler can give it to another worker if one dies."""
+    if runtime.client is not None and not _workers(runtime.client):  # The cluster may have been started anew.
+        runtime.client.close()
+        runtime.client = None
     client = runtime.client = runtime.client or connect(address)
     ahead = 2 * max(1, len(client.nthreads()))
     pending: deque[Any] = deque()
@@ -72,7 +102,7 @@ def _on_cluster(address: str, function: Callable[[Any], T], blocks: Iterator[Any
                 pending.append(client.submit(_Task(function, block), pure=False))
         if not pending:
             return
-        result, messages = pending.popleft().result()
+        result, messages = _result(pending.popleft(), client, address)
         for message in messages:
             warnings.warn(message, stacklevel=2)
         yield result

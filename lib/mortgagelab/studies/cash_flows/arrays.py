@@ -48,7 +48,7 @@ def _birth_years(loans: pd.DataFrame, now: np.ndarray, prepayment: Prepayment) -
 def _models(loans: pd.DataFrame, prepayment: Prepayment, market: Market) -> np.ndarray:
     if prepayment._stand_in is None:
         return np.full(len(loans), FITTED if prepayment.hazards else BY_AGE)
-    free, on_psa = prepayment._stand_in.on_ots(loans), "fallback_psa_speed" in market.settings.model_fields_set
+    free, on_psa = prepayment._stand_in.on_ots(loans), market.settings.is_set("fallback_psa_speed")
     if not (on_psa and free.all()):
         describe(free & (not on_psa), prepayment._settings)
     return np.where(free, BY_AGE if on_psa else OTS, FITTED)

@@ -84,7 +84,7 @@ class Prepayment:
         by_age = prepayment.psa(ages, s.fallback_psa_speed)
         if saved is None:
             curves, free = published_curves(published, rules), "the OTS curve"
-            if "fallback_psa_speed" in s.model_fields_set:
+            if s.is_set("fallback_psa_speed"):
                 free = f"{s.fallback_psa_speed:.0%} of the PSA curve (setting fallback_psa_speed)"
             source = f"the published hazard (Charlier and van Bussel, 2001, Table 5); for penalty-free loans, {free}"
             level = "" if rules.cpr_level is None else f"; scaled to a CPR of {rules.cpr_level:.1%} (setting cpr_level)"

@@ -144,7 +144,7 @@ class Market:
                 "forward rates, for coupons and discounting alike, and its last move lasts."
             )
         floor = (published["floor"]["start"], published["floor"]["rise"])
-        margin = spread if "mortgage_spread" in settings.model_fields_set else None
+        margin = spread if settings.is_set("mortgage_spread") else None
         market = cls(currency, settings, country, *points, today, moves, margin, history, drivers, floor)
         return market if floored(currency, country, settings) else replace(market, _floor=None)
 

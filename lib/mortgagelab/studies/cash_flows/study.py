@@ -1,5 +1,5 @@
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
-from mortgagelab.studies.declaration import NO_RECORDS, ON_REQUEST, Study
+from mortgagelab.studies.declaration import NO_RECORDS, ON_REQUEST, Paths, Study
 from mortgagelab.studies.synthetic_book import book
 
 STUDY = Study(
@@ -10,4 +10,5 @@ STUDY = Study(
     synthetic=book,
     after=("prepayment", "curtailment"),
     reads={"60_cash_flows": ["default-risk"]},
+    paths=(Paths("cash_flows", "month", ("closing", "cpr"), only="scenario == 'base'"),),
 )

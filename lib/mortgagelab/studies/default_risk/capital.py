@@ -29,7 +29,7 @@ def _mortgages_to_rwa(rules: Rules, calm_weight: float) -> float:
     share = bank.mortgages_to_rwa * bank.irb_share * calm_weight
     if share < 1:
         return bank.mortgages_to_rwa
-    if "mortgages_to_rwa" not in bank.model_fields_set:
+    if not bank.is_set("mortgages_to_rwa"):
         assume(
             f"At a risk weight of {calm_weight:.0%}, mortgages_to_rwa is lowered so that IRB mortgages are half of the risk-weighted assets."
         )

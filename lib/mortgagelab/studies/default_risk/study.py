@@ -2,7 +2,7 @@ import pandas as pd
 
 from mortgagelab.data.synthetic.cycle import synthetic_cycle
 from mortgagelab.data.synthetic.survey import synthetic_survey
-from mortgagelab.studies.declaration import Recipe, Study, Tables, labelled
+from mortgagelab.studies.declaration import Paths, Recipe, Study, Tables, labelled
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
 from mortgagelab.studies.national import NATIONS
 
@@ -52,4 +52,5 @@ STUDY = Study(
     },
     synthetic=surveys,
     synthetic_by_notebook=dict.fromkeys(["15_backtest", "16_regional_backtest"], surveys_with_history),
+    paths=(Paths("paths", "year", ("pd", "lgd"), "scenario"),),
 )

@@ -60,7 +60,7 @@ def _solve(market: Market, wanted: np.ndarray) -> np.ndarray:
 def _education_dummy(model: Model, wanted: np.ndarray) -> float:
     """Section 5.1: it gives the first year's buyers the share of vocationally trained heads that recent buyers have."""
     s, synthetic = model.settings, model.survey.households.attrs.get("synthetic")
-    if "education_dummy" in s.model_fields_set:
+    if s.is_set("education_dummy"):
         return s.education_dummy
     market, recent = Market.of(model, 1, dummy := 0.0), recent_buyers(model.survey)[0]
     if wanted[0] <= 0 or market.homes["vocational"].nunique() < 2 or not (synthetic or len(recent)):

@@ -11,7 +11,13 @@ from mortgagelab.studies.statistics import column, weighted_mean, weighted_quant
 from mortgagelab.studies.survey import Survey
 
 FEWEST, YOUNG, RECENT_YEARS, HIGHEST_LTV = 30, 40, 3, 1.1
+SCF_PRICE_YEAR = 2019
 BUYING_AGES, BAND = 65, 5  # First purchases are counted up to this age, in bands of so many years.
+
+
+def price_year(survey: Survey, settings: LendingCapsSettings) -> int | None:
+    """The year whose prices all waves are in; None if each has its own."""
+    return settings.price_year or (SCF_PRICE_YEAR if "SCF" in survey.households.attrs.get("format", "") else None)
 
 
 def recent_buyers(survey: Survey) -> tuple[pd.DataFrame, str]:
@@ -64,10 +70,12 @@ def own_scale(settings: LendingCapsSettings, survey: Survey, loans: pd.DataFrame
     0.8
     """
     unset = {"mean_new_loan"} if settings.mean_new_loan is None else set()
-    unset |= {"mean_new_ltv"} - settings.model_fields_set
+    unset |= set() if settings.is_set("mean_new_ltv") else {"mean_new_ltv"}
     if not unset or survey.households.attrs.get("synthetic"):
         return settings
-    buyers, who = _from_tape(loans, survey.years[-1], settings)
+    year = survey.years[-1]
+    same_prices = abs((price_year(survey, settings) or year) - year) <= RECENT_YEARS
+    buyers, who = _from_tape(loans if same_prices else None, year, settings)
     buyers, who = (buyers, who) if len(buyers) else recent_buyers(survey)
     if buyers.empty:
         assume("The survey has too few recent or young mortgagors, so new loans have the paper's German size and LTV.")

@@ -1,6 +1,6 @@
 from mortgagelab.data.synthetic.german_survey import german_survey
 from mortgagelab.data.synthetic.tapes import synthetic_tapes
-from mortgagelab.studies.declaration import ON_REQUEST, Recipe, Study, Tables, labelled
+from mortgagelab.studies.declaration import ON_REQUEST, Paths, Recipe, Study, Tables, labelled
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 
 NOTEBOOKS = ["50_wages_and_buyers", "51_calibration", "52_lending_caps"]
@@ -36,4 +36,5 @@ STUDY = Study(
     synthetic_country="DE",
     synthetic_by_notebook={"53_tape_caps": new_loans},
     reads={"52_lending_caps": ["default-risk"]},
+    paths=(Paths("indicators", "year", ("debt_growth", "stock_ltv"), "policy"),),
 )

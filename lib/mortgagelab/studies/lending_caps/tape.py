@@ -18,7 +18,7 @@ from mortgagelab.kernels.contracts import (
     instalments,
     scheduled_shares,
 )
-from mortgagelab.studies.lending_caps.policy import TOP_UP_YEARS, Policy
+from mortgagelab.studies.lending_caps.policy import TOP_UP_YEARS, Limits, Policy
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 from mortgagelab.studies.loan_book import Contracts
 from mortgagelab.studies.statistics import column, per
@@ -105,6 +105,7 @@ class NewLoans:
             "dsti": np.where(stated > 0, stated, payments / income) / kept, "rate": interest / loan,
             "service": service / loan, "redemption": repaid / loan, "first_time_buyer": top("first_time_buyer"),
         }  # fmt: skip
+        columns["dsti"][columns["dsti"] > MOST_DSTI] = np.nan
         if np.isnan([ltv, columns["dti"], columns["dsti"]]).all():
             raise InputError(
                 "Caps on a tape need original_ltv or income_y, and no loan has either. Add them, or map them with --map."
@@ -118,7 +119,9 @@ class NewLoans:
         names = ("loan", "income", *RATIOS, "service", "redemption", "first_time_buyer")
         rate = self.borrowers["rate"].to_numpy() + self.settings.consumer_spread
         credit = 1 / annuity_factors(rate, np.full(len(rate), TOP_UP_YEARS))  # a top-up's yearly payment
-        return {name: self.borrowers[name].to_numpy() for name in names} | {"credit": credit}
+        c = {name: self.borrowers[name].to_numpy() for name in names}
+        implied = np.where(np.isnan(c["income"]), c["dsti"] / (c["loan"] * c["service"]), 1 / c["income"])
+        return c | {"credit": credit, "per_income": np.nan_to_num(implied, posinf=0)}  # 0 where nothing tells
 
     @cached_property
     def _steps(self) -> dict[str, np.ndarray]:
@@ -129,32 +132,32 @@ class NewLoans:
         return {name: np.bincount(steps, minlength=STEPS + 1) for name, steps in self._steps.items()}
 
     def _judged(self, policy: Policy) -> tuple[dict[str, np.ndarray], np.ndarray]:
-        """The loans that each of the policy's rules binds; and those that none binds, but that lack a ratio which one needs."""
+        """The loans that each of the policy's rules binds; and those that lack a ratio which one needs, and are not judged."""
         c, bound, first_time = self._columns, {}, self._columns["first_time_buyer"] > 0
         lacking = np.zeros(len(first_time), bool)
         for name in (name for name in RATIOS if getattr(policy, name) or getattr(policy.first_time_buyer, name)):
             values, cap = c[name], policy._cap(name, first_time)
             if name == "dsti" and policy.amortisation:
-                values = values + np.nan_to_num(
-                    (policy.amortisation - c["redemption"]).clip(0) * c["loan"] / c["income"]
-                )
+                values = values + (policy.amortisation - c["redemption"]).clip(0) * c["loan"] * c["per_income"]
             bound[name] = values > cap + SLACK
             lacking |= np.isnan(values) & np.isfinite(cap)
         if policy.amortisation:
             bound["amortisation"] = c["redemption"] < policy.amortisation - SLACK
         bound["any"] = np.any([np.zeros(len(lacking), bool), *bound.values()], axis=0)
-        return bound, lacking & ~bound["any"]
+        if policy.first_time_buyer != Limits() and np.isnan(c["first_time_buyer"]).any():
+            assume("A loan with no first_time_buyer takes the limits of other borrowers.")
+        return {name: rows & ~lacking for name, rows in bound.items()}, lacking
 
     def _outcomes(self, rows: np.ndarray, policy: Policy) -> list[Outcome]:
         """Of bound loans that are not exempt. What is left of their shares is refused."""
         c, mix = {name: values[rows] for name, values in self._columns.items()}, policy.responses
         loan, income, price = c["loan"], c["income"], c["loan"] / c["ltv"]
-        per_income = np.fmax(1 / income, 0)  # 0 where it is missing
+        per_income = c["per_income"]
         faster = np.maximum((policy.amortisation or 0.0) - c["redemption"], 0)
         service, dsti = c["service"] + faster, c["dsti"] + faster * loan * per_income
         ltv_cap, dti_cap, dsti_cap = (policy._cap(name, c["first_time_buyer"] > 0) for name in RATIOS)
         with np.errstate(all="ignore"):
-            by_dsti = (dsti - dsti_cap) * np.where(np.isnan(income), loan * service / dsti, income) / service
+            by_dsti = (dsti - dsti_cap) / per_income / service
             by_income = np.fmax(np.fmax((c["dti"] - dti_cap) * income, by_dsti), 0)  # how much too large the loan is
             by_ltv = np.fmax(loan - ltv_cap * price, 0)
             cheaper = np.minimum(np.maximum(by_income, by_ltv / np.maximum(1 - ltv_cap, 1e-12)), loan)
@@ -164,7 +167,7 @@ class NewLoans:
         def less(share: Any, cut: np.ndarray, home: np.ndarray) -> Outcome:
             left = loan - cut
             return Outcome(
-                share * (left > 0),
+                share * (left > SLACK * loan),
                 left,
                 left / np.maximum(home, 1e-9),
                 c["dti"] - cut / income,
@@ -173,9 +176,17 @@ class NewLoans:
 
         outcomes = [less(~over, 0 * loan, price)] if policy.amortisation else []
         if mix.cheaper_home:  # The down payment stays.
-            outcomes.append(less(over * mix.cheaper_home, cheaper, price - cheaper))
+            outcomes.append(
+                less(
+                    over * mix.cheaper_home,
+                    cheaper,
+                    np.maximum(price - cheaper, price * (1 - cheaper / loan) * (price < loan)),
+                )
+            )
         if mix.save_first:
-            can_save = excess <= policy.saving_share * policy.longest_wait_years * income
+            if not per_income.all():
+                assume("A bound borrower with no income cannot save first, and is refused.")
+            can_save = (excess * per_income <= policy.saving_share * policy.longest_wait_years) & (per_income > 0)
             outcomes.append(less(over * mix.save_first * can_save, excess, price))
         if mix.top_up:  # It gets round an LTV cap only: the other caps count all debt.
             dearer = dsti + by_ltv * (c["credit"] - service) * per_income

@@ -9,17 +9,17 @@ import pandas as pd
 
 from mortgagelab.errors import AssumptionWarning, assume, caution, listing
 from mortgagelab.kernels.budgets import Paths
+from mortgagelab.studies.lending_caps import scale
 from mortgagelab.studies.lending_caps.calibration import calibrate
 from mortgagelab.studies.lending_caps.economy import GROWTH, completed, yearly_history
 from mortgagelab.studies.lending_caps.estimates import estimate
 from mortgagelab.studies.lending_caps.indicators import stock_ratios
 from mortgagelab.studies.lending_caps.model import Model
 from mortgagelab.studies.lending_caps.owners import Stock
-from mortgagelab.studies.lending_caps.scale import own_scale
 from mortgagelab.studies.statistics import ratio, weighted_quantile
 from mortgagelab.studies.survey import Survey
 
-LONGEST_GAP, SCF_PRICE_YEAR, QUARTILES = 8, 2019, [0.25, 0.5, 0.75]
+LONGEST_GAP, QUARTILES = 8, [0.25, 0.5, 0.75]
 NEEDED = ["unemployment", "cpi", "wages", "house_prices", "mortgage_rate"]
 
 
@@ -65,14 +65,14 @@ def _debt(wave: Survey) -> float:
     return float((homes["weight"] * homes["mortgage_balance"] * (homes["house_value"] > 0)).sum())
 
 
-def _compared(start: Model, late: Survey, scale: float) -> pd.DataFrame:
-    """The later wave's quartiles, beside the model's for that year. `scale` is the later wave's money_scale."""
+def _compared(start: Model, late: Survey, money_scale: float) -> pd.DataFrame:
+    """The later wave's quartiles, beside the model's for that year. `money_scale` is the later wave's."""
     with warnings.catch_warnings(
         action="ignore" if start.owners_borrow else None
     ):  # Renters alone often miss the targets.
         paper = calibrate(start.changed(owners_borrow=False))
     baseline = calibrate(start) if start.owners_borrow else paper
-    end = replace(start, survey=late, estimates=start.estimates | {"kappa": start.kappa, "money_scale": scale})
+    end = replace(start, survey=late, estimates=start.estimates | {"kappa": start.kappa, "money_scale": money_scale})
     old, new = paper.model._stock, paper._buyers.stock(paper._buyers.planned)
     withdrawn = _with_withdrawal(old, _debt(late) - old.debt[-1] - new.debt[-1])
     buyers = baseline._buyers
@@ -104,7 +104,7 @@ def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.Data
     years = waves.where(waves.households["country"] == country).years
     pairs = [(first, last) for first, last in itertools.pairwise(years) if last - first <= LONGEST_GAP]
     history = (pd.DataFrame() if macro is None else yearly_history(macro)).dropna(axis=1, how="all")
-    price_year = s.price_year or (SCF_PRICE_YEAR if "SCF" in waves.households.attrs.get("format", "") else None)
+    price_year = scale.price_year(waves, s)
     tables = []
     for first, last in pairs:
         covered = history.reindex(range(first, last + 1), columns=NEEDED)
@@ -123,13 +123,13 @@ def validate(model: Model, waves: Survey, macro: pd.DataFrame | None) -> pd.Data
             late = late.rescaled(cpi[last] / _nearest(cpi, price_year))
         # Amounts in the settings are in the money of the model's own survey.
         deflator = cpi[first] / _nearest(cpi, price_year or model.scenario["year"].iloc[0] - 1)
-        given = model.settings.model_dump(include={"mean_new_loan", "money_scale"}, exclude_none=True)
+        given = {name: amount for name in ("mean_new_loan", "money_scale") if (amount := getattr(model.settings, name))}
         s = model.settings.changed(**{name: float(amount * deflator) for name, amount in given.items()})
         debt_growth = np.divide(_debt(late), _debt(early)) ** (1 / (last - first)) - 1
         realised = _realised(history, first, last).assign(debt_growth=debt_growth)
         rules = replace(model.rules, mortgage_rate=float(history["mortgage_rate"].loc[first - 4 : first].mean()))
         with warnings.catch_warnings(action="ignore", category=AssumptionWarning):
-            s = own_scale(s, early)
+            s = scale.own_scale(s, early)
             scenario = completed(realised, s.changed(debt_growth=None))
             estimates = estimate(model.estimates["formulas"], early, model.published, s, macro)
             start = replace(model, survey=early, estimates=estimates, scenario=scenario, rules=rules, settings=s)

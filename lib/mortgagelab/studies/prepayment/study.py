@@ -1,5 +1,5 @@
 from mortgagelab.data.synthetic.pools import synthetic_pools
-from mortgagelab.studies.declaration import Recipe, Study, Tables, labelled
+from mortgagelab.studies.declaration import Paths, Recipe, Study, Tables, labelled
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.synthetic_book import book
 
@@ -20,4 +20,5 @@ STUDY = Study(
     },
     synthetic=book,
     synthetic_by_notebook={"22_prepayment_pools": pools},
+    paths=(Paths("forecast", "month", ("cpr",), "path"), Paths("pool_forecast", "month", ("cpr",), "path")),
 )

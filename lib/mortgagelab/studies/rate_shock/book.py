@@ -149,6 +149,9 @@ class Book:
 
     @classmethod
     def of(cls, loans: pd.DataFrame, published: Published, settings: RateShockSettings) -> "Book":
+        if (deferred := column(loans, "deferred_balance")).any():
+            assume(f"Deferred principal of {deferred.sum():,.0f} bears no interest, and is left out.")
+            loans = loans.assign(balance=loans["balance"] - deferred)
         if (repaid := loans["balance"] <= 0).any():
             assume(f"{counted(int(repaid.sum()), 'part')} with no balance are left out.")
             loans = loans[~repaid]
@@ -176,7 +179,7 @@ class Book:
         does not drop at pension age, unless pension_share is set.
         """
         settings = self.settings
-        settings = settings if "pension_share" in settings.model_fields_set else settings.changed(pension_share=1.0)
+        settings = settings if settings.is_set("pension_share") else settings.changed(pension_share=1.0)
         return replace(self, settings=settings, _period_edges=self._period_edges - [0, 0, 1], _first_part_only=True)
 
     @property

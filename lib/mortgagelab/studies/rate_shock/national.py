@@ -68,5 +68,5 @@ def repayment_threshold(tapes: pd.DataFrame, settings: RateShockSettings) -> flo
     >>> repayment_threshold(step.table("tapes"), options)
     2000.0
     """
-    stated = "repayment_threshold" in settings.model_fields_set
+    stated = settings.is_set("repayment_threshold")
     return settings.repayment_threshold * (1.0 if stated else euro(tapes, settings))

@@ -73,7 +73,7 @@ class RateShockSettings(StudySettings):
 
     def is_parallel(self, synthetic: bool = False) -> bool:
         levels = [name for name in ("shock_rate", "shock_table", "shock_path") if getattr(self, name) is not None]
-        moves = sorted({"market_rate", "shock_bp"} & self.model_fields_set - {name for name, x in self if x is None})
+        moves = [name for name in ("market_rate", "shock_bp") if self.is_set(name) and getattr(self, name) is not None]
         paper = ['shock = "paper"'] * (self.shock == "paper") + levels
         parallel = ['shock = "parallel"'] * (self.shock == "parallel") + moves
         if paper and parallel:

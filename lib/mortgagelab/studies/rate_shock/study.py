@@ -1,5 +1,5 @@
 from mortgagelab.data.synthetic.tapes import synthetic_tapes
-from mortgagelab.studies.declaration import ON_REQUEST, Recipe, Study, Tables, labelled
+from mortgagelab.studies.declaration import ON_REQUEST, Paths, Recipe, Study, Tables, labelled
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 
 
@@ -20,4 +20,5 @@ STUDY = Study(
     settings=RateShockSettings,
     needs={name: [["loans"], ON_REQUEST] for name in ("40_voluntary_repayments", "41_rate_shock")},
     synthetic=tapes,
+    paths=(Paths("payments", "year", ("shock_effect", "mean_gross"), only="scenario == 'S1'"),),
 )

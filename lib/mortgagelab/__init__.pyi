@@ -19,7 +19,7 @@ from .errors import (
 )
 from .estimators.beta import beta_regression as beta_regression
 from .estimators.binary import logit as logit, probit as probit
-from .estimators.comparison import compare_fits as compare_fits
+from .estimators.comparison import compare_fits as compare_fits, format_fits as format_fits
 from .estimators.fit import Fit as Fit
 from .estimators.hazard import prepayment_hazard as prepayment_hazard
 from .estimators.heckman import heckman as heckman

@@ -157,10 +157,15 @@ def check(
         Path | None, typer.Option(metavar="FILE", help="Write the clean table, as .csv or .parquet.")
     ] = None,
     assignments: SetOption = None,
+    draft_map: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a draft of a mapping for an unknown tape, and stop.")
+    ] = None,
 ) -> None:
     """Say what was understood of a file."""
-    from mortgagelab.workbench.check import check as run
+    from mortgagelab.workbench.check import check as run, draft
 
+    if draft_map:
+        return draft(kind, files, _flags(assignments, mapping), draft_map, _console())
     run(kind, files, _flags(assignments, mapping), out, _console())
 
 

@@ -181,3 +181,25 @@ def test_a_later_tapes_reset_is_rolled_back_and_its_mapping_is_checked(tmp_path)
     assert ml.read_history(history, tape).next_reset.dt.year.tolist() == [2020, 2025]
     with pytest.raises(ml.InputError, match="no column 'INCOM'"):
         ml.read_history(history, tape, mapping={"loans": {"columns": {"income_y": "INCOM"}}})
+
+
+@pytest.mark.parametrize("layout", [lambda: fannie_single(108), fannie_pair, lambda: freddie(32, 32)])
+@pytest.mark.parametrize("header", [None, 0])
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_saved_again_with_an_index_or_as_a_workbook(tmp_path, layout, header, suffix):
+    files = [write(tmp_path, f"{i}.txt", text) for i, text in enumerate(layout())]
+    for path in files:
+        table = pd.read_csv(path, sep="|", header=None)
+        save = table.to_csv if suffix == "csv" else table.to_excel
+        save(path.with_suffix(f".{suffix}"), header=header is None)
+    again, first = ml.read_history(*(path.with_suffix(f".{suffix}") for path in files)), ml.read_history(*files)
+    pd.testing.assert_frame_equal(again.drop(columns="loan_id"), first.drop(columns="loan_id"))
+
+
+def test_freddie_macs_note_sales_and_taken_houses_are_defaults(tmp_path):
+    months, loans = freddie(32, 32)
+    rows = [row.split("|") for row in months.splitlines()]
+    rows[6][8], rows[-1][3], rows[-1][1], rows[-1][5] = "15", "RA", "202912", "1"
+    files = write(tmp_path, "m.txt", "\n".join(map("|".join, rows))), write(tmp_path, "l.txt", loans)
+    assert ml.read_history(*files).exit[6] == "defaulted"
+    assert ml.read_loans(files[1], write(tmp_path, "m.txt", "|".join(rows[-1]))).defaulted.tolist() == [True]

@@ -1,23 +1,26 @@
-"""The `read_*` functions: a table from its files, with a warning for any rows that were dropped."""
+"""The `read_*` functions: a table from files, or from pandas, Polars or Arrow, with a warning for any rows dropped."""
 
 from collections.abc import Iterable
 
 import pandas as pd
+from narwhals.stable.v2.typing import IntoFrame
 
 from mortgagelab.data.files.notes import notes_of
 from mortgagelab.data.formats.mapping import MappingLike
 from mortgagelab.data.reader import PathArg, read_table
 from mortgagelab.errors import caution
 
+Given = PathArg | IntoFrame
 
-def _read_aloud(kind: str, paths: Iterable[PathArg], mapping: MappingLike) -> pd.DataFrame:
+
+def _read_aloud(kind: str, paths: Iterable[Given], mapping: MappingLike) -> pd.DataFrame:
     table = read_table(kind, paths, mapping)
     for note in notes_of(table.attrs, "dropped rows"):
         caution(note)
     return table
 
 
-def read_loans(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+def read_loans(*paths: Given, mapping: MappingLike = None) -> pd.DataFrame:
     """A row a loan part, with its yearly `rate` as a fraction. Of stacked tapes, the latest counts.
 
     >>> dates = {"as_of": "2023-12-31", "origination": "2018-12", "maturity": "2048-12"}
@@ -29,7 +32,7 @@ def read_loans(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
     return _read_aloud("loans", paths, mapping)
 
 
-def read_history(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+def read_history(*paths: Given, mapping: MappingLike = None) -> pd.DataFrame:
     """A row a loan part and month, sorted by both, with the month-end balance. A file of contracts is joined on.
 
     >>> pd.DataFrame({"loan_id": "A", "month": ["2024-02", "2024-01"], "balance": [90, 100]}).to_csv("months.csv")
@@ -39,7 +42,7 @@ def read_history(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
     return _read_aloud("history", paths, mapping)
 
 
-def read_households(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+def read_households(*paths: Given, mapping: MappingLike = None) -> pd.DataFrame:
     """A row a household and implicate. Weights add to the population over all implicates together.
 
     `mapping` is a TOML file or a dict. `attrs["notes"]` lists what the reading skipped or converted.
@@ -52,7 +55,7 @@ def read_households(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFram
     return _read_aloud("households", paths, mapping)
 
 
-def read_members(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+def read_members(*paths: Given, mapping: MappingLike = None) -> pd.DataFrame:
     """A row a person and implicate, with yearly gross income in the data's currency.
 
     >>> pd.DataFrame([{"household_id": 1, "age": 40, "status": "Working", "income_y": 52_000}]).to_csv("people.csv")
@@ -62,7 +65,7 @@ def read_members(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
     return _read_aloud("members", paths, mapping)
 
 
-def read_macro(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+def read_macro(*paths: Given, mapping: MappingLike = None) -> pd.DataFrame:
     """A row a date, with rates as fractions and indices as levels. Where files overlap, the later one wins.
 
     >>> pd.DataFrame({"DATE": ["2024-01-01", "2024-02-01"], "UNRATE": [3.7, 3.9]}).to_csv("fred.csv", index=False)
@@ -72,7 +75,7 @@ def read_macro(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
     return _read_aloud("macro", paths, mapping)
 
 
-def read_curve(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+def read_curve(*paths: Given, mapping: MappingLike = None) -> pd.DataFrame:
     """A row a tenor, in months, with its `zero_rate` as a fraction a year; and a `date` if the file has several curves.
 
     >>> pd.DataFrame({"tenor_months": [12, 120], "zero_rate": [2.1, 2.6]}).to_csv("curve.csv", index=False)
@@ -82,7 +85,7 @@ def read_curve(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
     return _read_aloud("curve", paths, mapping)
 
 
-def read_pools(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+def read_pools(*paths: Given, mapping: MappingLike = None) -> pd.DataFrame:
     """A row a pool and month, with its month-end balance, and both `cpr` and `smm` as fractions.
 
     >>> pool = {"pool_id": "A", "month": "2024-01", "balance": 9e8, "rate": 0.03, "age_months": 40, "smm": 0.01}
@@ -93,7 +96,7 @@ def read_pools(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
     return _read_aloud("pools", paths, mapping)
 
 
-def read_regions(*paths: PathArg, mapping: MappingLike = None) -> pd.DataFrame:
+def read_regions(*paths: Given, mapping: MappingLike = None) -> pd.DataFrame:
     """A row a region and date, with the macro table's series.
 
     >>> pd.DataFrame([{"region": "North", "date": "2009Q4", "delinquency": "4%"}]).to_csv("regions.csv", index=False)

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.files.notes import Note, added_up, with_notes
+from mortgagelab.data.files.opening import open_files
 from mortgagelab.data.files.problems import FILE, ROW, Findings
-from mortgagelab.data.files.sources import Source, open_files
+from mortgagelab.data.files.sources import Source
 from mortgagelab.data.files.writer import write_table
 from mortgagelab.data.formats import dispatch
 from mortgagelab.data.formats.base import Request
@@ -29,7 +31,7 @@ PathArg = str | PathLike[str]
 
 def read(
     kind: str,
-    paths: Iterable[PathArg],
+    paths: Iterable[Any],
     mapping: MappingLike = None,
     parent: pd.DataFrame | None = None,
     contracts: Iterable[PathArg] = (),
@@ -42,14 +44,16 @@ def read(
     request, paths = Request(kind, load_mapping(mapping), Findings()), list(paths)
     if not paths:
         raise InputError(f"No file was given for the {kind}.")
-    with tempfile.TemporaryDirectory(prefix="mortgagelab-", dir=runtime.scratch) as scratch:
+    with tempfile.TemporaryDirectory(prefix="mortgagelab-", dir=runtime.scratch) as scratch, ExitStack() as stack:
         sources = open_files(paths, request.mapping.reading, Path(scratch), request.findings)
         beside = open_files(contracts, request.mapping.reading, Path(scratch), request.findings)
+        for source in [*sources, *beside]:
+            stack.callback(source.close)
         if panel := request.table.panel:
             sources, beside = dispatch.sort_out(sources, beside, panel, request)
             rows = _read_panel(sources, beside, panel, request, Path(scratch), folder)
         else:
-            pieces = list(dispatch.pieces(sources, request))
+            pieces = list(dispatch.pieces(sources, request, held=True))
             rows = _whole(pieces, None, sources, request, _reading(sources, request, parent))
     named = [*request.used(sources), *(source.name for source in [*sources, *beside] if panel)]
     formats = list(dict.fromkeys(request.formats))
@@ -59,7 +63,7 @@ def read(
     return rows
 
 
-def read_table(kind: str, paths: Iterable[PathArg], mapping: MappingLike = None) -> pd.DataFrame:
+def read_table(kind: str, paths: Iterable[Any], mapping: MappingLike = None) -> pd.DataFrame:
     """As `read`, with stacked snapshots reduced to the latest."""
     rows, snapshots = read(kind, paths, mapping), TABLES[kind].snapshots
     return snapshots.latest(rows) if snapshots else rows
@@ -79,7 +83,9 @@ def _read_panel(
     contracts = dispatch.read_contracts(beside, panel.unit, of_contracts) if beside else None
     spill = Spill(scratch, panel.unit, panel.owner)
     limit = 4 * request.mapping.reading.partition_rows if folder else np.inf
-    pieces = spill.hold(dispatch.pieces([s for s in sources if s not in beside], request), limit, contracts)
+    pieces = spill.hold(
+        dispatch.pieces([s for s in sources if s not in beside], request, held=not folder), limit, contracts
+    )
     reading = _reading(sources, request)
     if beside:
         dispatch.check_mapping_was_used(beside, of_contracts)

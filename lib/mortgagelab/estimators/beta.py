@@ -44,6 +44,9 @@ def beta_regression(
     precision: str = "1",
     weights: str | None = None,
     cluster: str | None = None,
+    *,
+    robust: bool = False,
+    freq_weights: str | None = None,
 ) -> Fit:
     """Regression of a fraction strictly between 0 and 1. The equations are `mean` and `precision` (log link).
 
@@ -58,7 +61,7 @@ def beta_regression(
         raise InputError(f"'{link}' is not a link. {suggest(link, LINKS)}")
     response, terms = split_formula(formula)
     designs = {"mean": Design(terms), "precision": Design(precision.strip().removeprefix("~").strip())}
-    sample = Sample.of(Specification([response], designs, weights, cluster), data)
+    sample = Sample.of(Specification([response], designs, weights, cluster).with_errors(robust, freq_weights), data)
     if outside := sample.tally.outside:
         raise InputError(
             f"'{response}' is not strictly between 0 and 1 in {counted(outside, 'row')}. Model exact zeros and ones apart "

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from mortgagelab.errors import InputError
-from mortgagelab.estimators.fit import Fit
+from mortgagelab.errors import InputError, suggest
+from mortgagelab.estimators.fit import Fit, Summary
 
 
 def compare_fits(fits: Mapping[str, Fit]) -> pd.DataFrame:
@@ -30,3 +30,31 @@ def compare_fits(fits: Mapping[str, Fit]) -> pd.DataFrame:
         rows["Model", statistic] = {name: getattr(fit, statistic) for name, fit in fits.items()}
     index = pd.MultiIndex.from_tuples(rows, names=["term", "statistic"])
     return pd.DataFrame(list(rows.values()), index=index, columns=list(fits), dtype=float)
+
+
+def format_fits(fits: Mapping[str, Fit], style: str = "text") -> Summary:
+    """The fits as a paper prints them, with errors in brackets. `style` is "text", "html" or "latex" (booktabs).
+
+    >>> import mortgagelab as ml
+    >>> fit = ml.logit("y ~ x", pd.DataFrame({"y": [0, 0, 1, 0, 1, 0, 1, 1], "x": range(1, 9)}))
+    >>> "(0.4322)" in format_fits({"sloped": fit}, "latex")
+    True
+    """
+    if style not in (styles := ("text", "html", "latex")):
+        raise InputError(f"'{style}' is not a style. {suggest(style, styles)}")
+    forms = {
+        "estimate": "{:.4g}",
+        "se": "({:.4g})",
+        "nobs": "{:,.0f}",
+        "llf": "{:,.2f}",
+        "aic": "{:,.1f}",
+        "bic": "{:,.1f}",
+    }
+    names = {"se": "", "nobs": "Rows", "llf": "Log-likelihood", "aic": "AIC", "bic": "BIC", "r2": "Pseudo R-squared"}
+    numbers = compare_fits(fits).drop(index="pvalue", level="statistic")
+    rows = [*numbers.iterrows(), (("Model", "r2"), [fit.prsquared for fit in fits.values()])]
+    cells = [["" if pd.isna(x) else forms.get(what, "{:.3f}").format(x) for x in row] for (_, what), row in rows]
+    table = pd.DataFrame(cells, [names.get(what, term) for (term, what), _ in rows], [str(name) for name in fits])
+    if style == "latex":
+        return Summary(table.to_latex(escape=True, column_format="l" + "r" * len(fits)))
+    return Summary(table.to_html() if style == "html" else table.to_string())

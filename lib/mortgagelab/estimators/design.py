@@ -13,12 +13,15 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor, Term
 
 from mortgagelab.errors import InputError, listing, suggest
-from mortgagelab.estimators.expressions import CONTEXT, columns_in
+from mortgagelab.estimators.columns import as_floats, as_levels, encodable, plain
+from mortgagelab.estimators.expressions import CONTEXT, check_powers, columns_in, is_stepwise
 
 INTERCEPT = "Intercept"
 
 
 def split_formula(formula: str) -> tuple[str, str]:
+    if not isinstance(formula, str):
+        raise InputError(f"The formula comes first and is text, as in 'y ~ x + z', not {type(formula).__name__}.")
     response, tilde, terms = formula.partition("~")
     if not (tilde and response.strip() and terms.strip()):
         raise InputError(f"The formula '{formula}' needs a response and terms, as in 'y ~ x + z'.")
@@ -53,12 +56,8 @@ def require_columns(data: pd.DataFrame, names: list[str]) -> None:
     for name in names:
         if name not in data.columns:
             raise InputError(f"The data has no column '{name}'. {suggest(name, data.columns)}")
-
-
-def as_floats(column: pd.Series) -> np.ndarray:
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-        return column.to_numpy().astype(float, copy=False)
-    return column.to_numpy(dtype=float, na_value=np.nan)
+        if not data.columns.is_unique and list(data.columns).count(name) > 1:
+            raise InputError(f"The data has more than one column '{name}'. Rename or remove all but one.")
 
 
 def has_gaps(column: pd.Series) -> bool:
@@ -105,12 +104,35 @@ class Design:
     def variables(self) -> list[str]:
         return list(dict.fromkeys(name for term in self.terms for name in term_columns(term)))
 
+    @cached_property
+    def factors(self) -> dict[str, list[str]]:
+        """The columns that each factor reads."""
+        return {factor.expr: _factor_columns(factor) for term in self.terms for factor in term.factors}
+
+    def typed(self, data: pd.DataFrame) -> pd.DataFrame:
+        odd = [n for n in self.variables if data[n].dtype == object or isinstance(data[n].dtype, pd.ArrowDtype)]
+        found = {name: plain(data[name], bool(self.names) and name not in self.levels) for name in odd}
+        return data[self.variables].assign(**found) if found else data
+
+    def _learn_flags(self, data: pd.DataFrame) -> None:
+        """In flag:x without x, the False rows need a slope too, so the flag is coded as levels."""
+        flags = [name for name in self.variables if pd.api.types.is_bool_dtype(data[name])]
+        for factor in self.factors:
+            check_powers(factor, flags)
+        terms = [{factor.expr for factor in term.factors} for term in self.terms]
+        for name in flags:
+            if any(name in term and len(term) > 1 and term - {name} not in terms for term in terms):
+                self.levels[name] = [False, True]
+
     def columns(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
         require_columns(data, self.variables)
-        plain = self._plain_terms(data)
-        rest = [term for term in self.terms if term not in plain]
+        data = self.typed(data)
+        if not self.names:
+            self._learn_flags(data)
+        direct = self._plain_terms(data)
+        rest = [term for term in self.terms if term not in direct]
         by_term = {}
-        for term in plain:
+        for term in direct:
             names = [factor.expr for factor in term.factors]
             by_term[term] = {":".join(names): reduce(np.multiply, (as_floats(data[name]) for name in names))}
         if rest == ["1"]:
@@ -137,7 +159,7 @@ class Design:
 
     def _materialise(self, terms: list[Term], data: pd.DataFrame) -> dict[Term, dict[str, np.ndarray]]:
         used = dict.fromkeys(name for term in terms for name in term_columns(term))
-        frame = pd.DataFrame({name: _encodable(data[name]) for name in used}, index=pd.RangeIndex(len(data)))
+        frame = pd.DataFrame({name: self._encodable(name, data[name]) for name in used}, index=pd.RangeIndex(len(data)))
         matrix = self._evaluate(terms, frame)
         spec = matrix.model_spec
         if not self.names:
@@ -146,6 +168,17 @@ class Design:
                 if "categories" in state:
                     self.levels[factor] = _to_json(list(state["categories"]))
         return {part.term: {name: as_floats(matrix[name]) for name in part.columns} for part in spec.structure}
+
+    def _encodable(self, name: str, column: pd.Series) -> Any:
+        if pd.api.types.is_datetime64_any_dtype(column):
+            compared = {is_stepwise(factor) for factor, names in self.factors.items() if name in names}
+            if compared == {True, False}:
+                raise InputError(
+                    f"The dates in '{name}' are both compared and used as levels. Copy the column for one."
+                )
+            if True in compared:
+                return column.array
+        return as_levels(column) if name in self.levels else encodable(column)
 
     def _evaluate(self, terms: list[Term], frame: pd.DataFrame) -> Any:
         encoders: Any = {name: (Factor.Kind.CATEGORICAL, {"categories": found}) for name, found in self.levels.items()}
@@ -166,21 +199,6 @@ class Design:
 
 def variables_of(designs: Iterable[Design]) -> list[str]:
     return list(dict.fromkeys(name for design in designs for name in design.variables))
-
-
-def _encodable(column: pd.Series) -> Any:
-    """Levels that no row has would become empty dummies, and dates must survive JSON."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.remove_unused_categories().array
-    if pd.api.types.is_datetime64_any_dtype(column):
-        codes, dates = pd.factorize(column, sort=True)
-        return pd.Categorical.from_codes(codes, dates.strftime("%Y-%m-%d"))
-    if pd.api.types.is_numeric_dtype(column):
-        if column.hasnans:
-            return as_floats(column)
-        # Small integer types would overflow in a square.
-        return column.to_numpy(dtype={"b": bool, "f": float}.get(column.dtype.kind, np.int64))
-    return pd.Categorical(column)
 
 
 def response(expression: str, data: pd.DataFrame) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What a formula may compute. Formulas are stored in parameter files, so they must not run code."""
 
 import ast
+import re
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -12,13 +13,27 @@ from mortgagelab.errors import InputError, listing
 _NUMPY = "log log1p log2 log10 exp sqrt abs square minimum maximum clip where arcsinh sin cos floor".split()  # noqa: SIM905
 _MATHS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _NUMPY}
 _TRANSFORMS = ["C", "I", "center", "scale", "standardize", "poly", "bs", "cr", "Treatment", "contr.treatment"]
-_CALLS = {*_MATHS, *(f"np.{name}" for name in _MATHS), *_TRANSFORMS}
+_CALLS = {"Sum", "Helmert", *_MATHS, *(f"np.{name}" for name in _MATHS), *_TRANSFORMS}
+_CONTRASTS = {"Sum", "Helmert", "Treatment", "contr.sum", "contr.helmert", "contr.treatment"}
 _SYNTAX = (
     *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.Tuple, ast.keyword),
     *(ast.operator, ast.unaryop, ast.cmpop, ast.Load),
 )
 
 CONTEXT: dict[str, Any] = {**_MATHS, "np": SimpleNamespace(**_MATHS)}
+
+
+def is_stepwise(expression: str) -> bool:
+    """Whether a factor holds a comparison or a floor, and so jumps."""
+    return bool(re.search(r"[<>]|[=!]=|floor\(", re.sub(r"`.*?`|'.*?'|\".*?\"", "", expression)))
+
+
+def check_powers(expression: str, flags: list[str]) -> None:
+    """^ is an exclusive or, which makes sense between flags alone."""
+    if "(" in expression and "^" in re.sub(r"`.*?`|'.*?'|\".*?\"", "", expression):
+        of_flags = is_stepwise(expression) or set(columns_in(expression)) <= set(flags)
+        if not of_flags or re.search(r"\^\s*[\d.]", expression):
+            raise InputError(f"In the term '{expression}', ^ is an exclusive or. Write ** for a power.")
 
 
 def columns_in(expression: str) -> list[str]:
@@ -37,7 +52,8 @@ def columns_in(expression: str) -> list[str]:
         if isinstance(node, ast.Name):
             names.append(quoted.get(node.id, node.id))
         elif isinstance(node, ast.Call) and ast.unparse(node.func) in _CALLS:
-            pending += [*node.args, *node.keywords]
+            coded = ast.unparse(node.func) == "C" and len(node.args) == 2 and ast.unparse(node.args[1]) in _CONTRASTS
+            pending += [*node.args[: 1 if coded else None], *node.keywords]
         elif isinstance(node, _SYNTAX) and not (isinstance(node, ast.Constant) and "column_" in str(node.value)):
             pending += ast.iter_child_nodes(node)
         else:

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mortgagelab.data.frames import as_pandas
 from mortgagelab.errors import InputError, suggest
 from mortgagelab.estimators.design import Design, require_columns, variables_of
 from mortgagelab.estimators.margins import average_effects
 from mortgagelab.estimators.means import MEANS, Predictor
-from mortgagelab.estimators.wald import Restrictions, WaldTest, wald
+from mortgagelab.estimators.wald import RatioTest, Restrictions, WaldTest, wald
 
 FORMAT = 1
 
@@ -82,11 +83,44 @@ class Fit:
         """−2·llf + k·log(nobs). NaN where `aic` is."""
         return self._criterion(np.log(max(self.nobs, 1)))
 
+    @property
+    def _free(self) -> int:
+        return len(self.params) - (self.model == "heckman")  # Its lambda is rho × sigma.
+
+    @property
+    def _surveyed(self) -> bool:
+        return self.options.get("weights") is not None and not self.options.get("frequencies")
+
     def _criterion(self, penalty: float) -> float:
-        if self.options.get("weights") is not None:
-            return np.nan
-        free = len(self.params) - (self.model == "heckman")  # Its lambda is rho × sigma.
-        return float(-2 * self.llf + penalty * free)
+        return np.nan if self._surveyed else float(-2 * self.llf + penalty * self._free)
+
+    @property
+    def llnull(self) -> float:
+        """The log-likelihood of a logit or probit with a constant alone. NaN for other models."""
+        return float(self.options.get("llnull", np.nan))
+
+    @property
+    def prsquared(self) -> float:
+        """McFadden's pseudo R², 1 − llf ÷ llnull."""
+        return 1 - self.llf / self.llnull
+
+    def lr_test(self, restricted: "Fit") -> RatioTest:
+        """The likelihood-ratio test against a fit of the same rows with fewer terms: `statistic`, `pvalue` and `df`."""
+        if not isinstance(restricted, Fit):
+            raise InputError("lr_test takes the fit with fewer terms.")
+        if any(fit._surveyed or fit.cov_type != "observed information" for fit in (self, restricted)):
+            raise InputError(
+                "The ratio is not χ² with survey weights, robust errors, two steps or pooling. Use wald_test."
+            )
+        alike = [
+            (f.model, f.response, f.nobs, f.options.get("llnull"), f.options.get("link")) for f in (self, restricted)
+        ]
+        if alike[0] != alike[1]:
+            raise InputError("The fits differ in their model, response or rows. Drop the rows with gaps, and fit both.")
+        statistic, df = 2 * (self.llf - restricted.llf), self._free - restricted._free
+        if df <= 0 or statistic < -1e-6 or not set(restricted.variables) <= set(self.variables):
+            raise InputError("The fit passed in is not nested in this one. Call larger.lr_test(smaller).")
+        return RatioTest(statistic, float(special.chdtrc(df, max(statistic, 0))), df)
 
     def wald_test(self, r_matrix: Restrictions) -> WaldTest:
         """Test linear restrictions jointly: "x = 0, z = 2 * w", a list of such texts, a matrix R, or (R, q) for Rβ = q.
@@ -105,6 +139,8 @@ class Fit:
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The lower (column 0) and upper (column 1) ends of the 1 − alpha intervals."""
+        if not 0 < alpha < 1:
+            raise InputError("`alpha` lies between 0 and 1: 0.05 gives a 95% interval.")
         reach = special.stdtrit(self._df, 1 - alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - reach, 1: self.params + reach})
 
@@ -149,6 +185,7 @@ class Fit:
         `which` picks another of the model's predictions. "index" gives x'β: a Series, or a DataFrame
         by equation where there are several.
         """
+        data = as_pandas(data)
         if which == "index":
             indices = pd.DataFrame(self._predictor().indices(data), index=data.index)
             return indices.iloc[:, 0].rename(None) if len(self._designs) == 1 else indices
@@ -163,7 +200,7 @@ class Fit:
         """
         if data is None and not self._data:
             raise InputError("This fit keeps no rows. Pass some: fit.marginal_effects(data).")
-        rows = pd.concat(self._data, ignore_index=True) if data is None else data
+        rows = pd.concat(self._data, ignore_index=True) if data is None else as_pandas(data)
         require_columns(rows, self.variables)
         return average_effects(self._predictor(which), self._covariance, rows, self.options.get("weights"))
 
@@ -175,6 +212,8 @@ class Fit:
         cells = [[f"{e:.5g}", f"{s:.4g}", f"{p:.4f}", f"{lo:.4g}", f"{hi:.4g}"] for e, s, p, lo, hi in table.to_numpy()]
         body = SimpleTable(cells, ["estimate", "std err", "p-value", "[0.025", "0.975]"], stubs)
         head = f"{self.model} of {self.response}: {self.nobs:,} rows, log-likelihood {self.llf:,.3f}"
+        measures = {"AIC {:,.1f}": self.aic, "BIC {:,.1f}": self.bic, "pseudo R² {:.4f}": self.prsquared}
+        head = ", ".join([head, *(form.format(value) for form, value in measures.items() if np.isfinite(value))])
         return Summary("\n".join([head, f"Errors: {self.cov_type}", body.as_text(), *self.notes]))
 
     def __repr__(self) -> str:

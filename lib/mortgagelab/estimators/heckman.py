@@ -117,6 +117,8 @@ def heckman(
     cluster: str | None = None,
     *,
     rho_starts: Sequence[float] = RHO_STARTS,
+    robust: bool = False,
+    freq_weights: str | None = None,
 ) -> Fit:
     """A linear `outcome` that is seen only where the probit `selection` is 1. `method` is "ml" or "two-step".
 
@@ -133,9 +135,12 @@ def heckman(
         raise InputError(f"'{method}' is not a method. {suggest(method, METHODS)}")
     if not (len(rho_starts) and np.all(np.abs(rho_starts) < 1)):
         raise InputError("`rho_starts` needs one or more values between −1 and 1.")
+    if method != "ml" and (robust or freq_weights):
+        raise InputError('`robust` and `freq_weights` need method="ml".')
     y, terms = split_formula(outcome)
     chosen, reasons = split_formula(selection)
     formulas = {"selection": reasons, "outcome": terms, "log_sigma": "1", "atanh_rho": "1"}
     designs = {name: Design(formula) for name, formula in formulas.items()}
-    likelihood = identified(Sample.of(_Selection([chosen, y], designs, weights, cluster), data))
+    spec = _Selection([chosen, y], designs, weights, cluster).with_errors(robust, freq_weights)
+    likelihood = identified(Sample.of(spec, data))
     return announce(_by_likelihood(likelihood, rho_starts) if method == "ml" else _in_two_steps(likelihood))

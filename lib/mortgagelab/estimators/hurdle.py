@@ -31,7 +31,14 @@ class _Hurdle(Specification):
 
 
 def hurdle(
-    formula: str, data: Any, threshold: float = 0, weights: str | None = None, cluster: str | None = None
+    formula: str,
+    data: Any,
+    threshold: float = 0,
+    weights: str | None = None,
+    cluster: str | None = None,
+    *,
+    robust: bool = False,
+    freq_weights: str | None = None,
 ) -> Fit:
     """A probit for an amount above 0 and at least `threshold`, and a normal model of that amount's logarithm.
 
@@ -46,7 +53,8 @@ def hurdle(
         raise InputError("`threshold` must be an amount of 0 or more.")
     response, terms = split_formula(formula)
     designs = {"participation": Design(terms), "amount": Design(terms), "log_sigma": Design("1")}
-    sample = Sample.of(_Hurdle([response, response], designs, weights, cluster, threshold), data)
+    spec = _Hurdle([response, response], designs, weights, cluster, threshold)
+    sample = Sample.of(spec.with_errors(robust, freq_weights), data)
     if (clearing := sample.tally.ones) in (0, sample.nobs):
         raise EstimationError(
             f"'{response}' clears the hurdle in {'every' if clearing else 'no'} row. A fit needs rows of both kinds."

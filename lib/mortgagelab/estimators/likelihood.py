@@ -72,7 +72,10 @@ class Likelihood:
         if spec.cluster is not None:
             meat, kind = cluster_meat(self.sample.map(partial(_cluster_scores, at=self.point(theta))), spec.cluster)
             return bread @ meat @ bread.T, kind
-        if spec.weights is not None:
+        if spec.frequencies and spec.robust:  # A row's score counts w times, and not w² times.
+            rooted = self.sample.derived(spec, lambda rows: rows._replace(weight=np.sqrt(rows.weight)))
+            return bread @ replace(self, sample=rooted)(theta, kernels.OUTER_SCORES)[2] @ bread.T, "sandwich"
+        if spec.robust or (spec.weights is not None and not spec.frequencies):
             return bread @ self(theta, kernels.OUTER_SCORES)[2] @ bread.T, "sandwich"
         return bread @ self.to_raw.T, "observed information"
 

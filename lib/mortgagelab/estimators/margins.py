@@ -1,13 +1,29 @@
 """Average marginal effects, by moving one variable through the whole formula."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from mortgagelab.errors import InputError
+from mortgagelab.estimators.columns import as_floats, as_levels, plain
 from mortgagelab.estimators.design import Design, variables_of
+from mortgagelab.estimators.expressions import is_stepwise
 from mortgagelab.estimators.means import Predictor
 
 STEP = 1e-4
+
+
+class Move(NamedTuple):
+    """A variable goes from `low` to `high`."""
+
+    label: str
+    high: Any
+    low: Any
+    distance: float | np.ndarray = 1.0
 
 
 def _mean_and_gradient(predictor: Predictor, rows: pd.DataFrame, weight: np.ndarray) -> np.ndarray:
@@ -26,38 +42,80 @@ def _mean_and_gradient(predictor: Predictor, rows: pd.DataFrame, weight: np.ndar
     return np.array(out)
 
 
+def _across_steps(name: str, factors: list[str], rows: pd.DataFrame) -> list[Move]:
+    """A variable that enters only by comparisons moves from its lowest band to each other one."""
+    values = rows[[name]].drop_duplicates().sort_values(name)
+    bands = pd.DataFrame(Design("0 + " + " + ".join(factors)).columns(values), index=values[name])
+    base, *others = bands.drop_duplicates().index
+    return [Move(name if len(others) == 1 else f"{name}[{value}]", value, base) for value in others]
+
+
+def _slope(name: str, factors: list[str], predictor: Predictor, rows: pd.DataFrame) -> Move:
+    x = as_floats(rows[name])
+    # A step in proportion to each value keeps log(x) defined.
+    h = STEP * np.minimum(np.where(x != 0, np.abs(x), np.inf), x.std(ddof=1) if np.ptp(x) else 1.0)
+    high, low = x + h, x - h
+    if any("bs(" in factor for factor in factors) and np.ptp(x):  # A spline ends where the data does.
+        high, low = np.minimum(high, x.max()), np.maximum(low, x.min())
+    if any(map(is_stepwise, factors)):
+        up, here, down = (np.array([*predictor.indices(rows.assign(**{name: v})).values()]) for v in (high, x, low))
+        above, below = np.abs(up - here).sum(axis=0), np.abs(here - down).sum(axis=0)
+        # A row at a jump takes the slope of its own side.
+        at_top, at_foot = (above > 10 * below) & (low < x), (below > 10 * above) & (high > x)
+        high, low = np.where(at_top, x, high), np.where(at_foot, x, low)
+    return Move(name, high, low, high - low)
+
+
+def _moves(name: str, predictor: Predictor, rows: pd.DataFrame) -> Iterator[Move]:
+    designs, column = predictor.designs.values(), rows[name]
+    factors = {factor: names for design in designs for factor, names in design.factors.items() if name in names}
+    coded = [found for d in designs for f, found in d.levels.items() if f in factors and not is_stepwise(f)]
+    numeric = pd.api.types.is_numeric_dtype(column)
+    banded = all(is_stepwise(f) and names == [name] for f, names in factors.items())
+    if numeric and not coded and column.isin([0, 1]).all():
+        yield Move(name, *((True, False) if pd.api.types.is_bool_dtype(column) else (1, 0)))
+    elif banded and (column.dtype.kind == "M" or (numeric and _only_jumps(name, list(factors), rows))):
+        yield from _across_steps(name, list(factors), rows)
+    elif coded or not numeric:
+        levels = list(as_levels(column).categories)
+        levels = coded[-1] if coded and set(levels) <= set(coded[-1]) else levels
+        yield from (Move(f"{name}[{level}]", level, levels[0]) for level in levels[1:])
+    else:
+        yield _slope(name, list(factors), predictor, rows)
+
+
+def _only_jumps(name: str, factors: list[str], rows: pd.DataFrame) -> bool:
+    """Not so in I(x * (x > 0)), which has a slope."""
+    design, x = Design("0 + " + " + ".join(factors)), as_floats(rows[name])
+    here, nudged = (pd.DataFrame(design.columns(pd.DataFrame({name: v}))) for v in (x, x * (1 + 1e-9)))
+    moved = (here - nudged).abs().to_numpy()
+    return not ((moved > 0) & (moved <= 1e-6 * here.abs().to_numpy())).any()
+
+
 def average_effects(
     predictor: Predictor, covariance: np.ndarray, rows: pd.DataFrame, weights: str | None
 ) -> pd.DataFrame:
-    designs = predictor.designs.values()
-    variables, weighted = variables_of(designs), weights in rows
-    rows = rows[list(dict.fromkeys([*variables, weights])) if weighted else variables].dropna()
-    weight = rows[weights].to_numpy(dtype=float) if weighted else np.ones(len(rows))
-
-    def effect(name: str, high: object, low: object, distance: float | np.ndarray = 1.0) -> tuple[float, float]:
-        share = weight / weight.sum() / distance
-        up, down = (_mean_and_gradient(predictor, rows.assign(**{name: x}), share) for x in (high, low))
-        gradient = up[1:] - down[1:]
-        return up[0] - down[0], np.sqrt(gradient @ covariance @ gradient)
-
-    fitted_levels: dict[str, list] = {}
+    listed, needed = variables_of(predictor.designs.values()), predictor.needed
+    # An equation that the prediction does not read may have gaps, and must cost no rows.
+    kept = [name in needed for name, design in predictor.designs.items() for _ in design.names]
+    kept += [True] * len(predictor.error)
+    predictor, covariance = replace(predictor, designs=needed), covariance[np.ix_(kept, kept)]
+    variables, weighted = variables_of(needed.values()), weights in rows
+    columns = dict.fromkeys([*variables, weights] if weighted else variables)
+    rows = pd.DataFrame({name: plain(rows[name], fitted=True) for name in columns}, index=rows.index).dropna()
+    if len(rows) == 0:
+        raise InputError("No row has every term, so there is nothing to average over.")
+    weight = as_floats(rows[weights]) if weighted else np.ones(len(rows))
     effects: dict[str, tuple[float, float]] = {}
-    for factor, levels in (item for design in designs for item in design.levels.items()):
-        fitted_levels |= dict.fromkeys([factor] if factor in rows else Design(factor).variables, levels)
-    for name in variables:
-        column = rows[name]
-        if name in fitted_levels or not pd.api.types.is_numeric_dtype(column):
-            levels = sorted(column.unique())
-            if name in fitted_levels and set(levels) <= set(fitted_levels[name]):
-                levels = fitted_levels[name]
-            effects |= {f"{name}[{level}]": effect(name, level, levels[0]) for level in levels[1:]}
-        elif column.isin([0, 1]).all():
-            effects[name] = effect(name, 1, 0)
-        else:
-            # A step in proportion to each value keeps log(x) defined.
-            size = np.abs(column.to_numpy(dtype=float))
-            h = STEP * np.minimum(np.where(size > 0, size, np.inf), column.std() if column.nunique() > 1 else 1.0)
-            effects[name] = effect(name, column + h, column - h, 2 * h)
+    for name in listed:
+        if name not in variables:
+            effects[name] = (0.0, 0.0)
+            continue
+        for move in _moves(name, predictor, rows):
+            share = weight / weight.sum() / move.distance
+            up, down = (_mean_and_gradient(predictor, rows.assign(**{name: x}), share) for x in (move.high, move.low))
+            gradient = up[1:] - down[1:]
+            effects[move.label] = up[0] - down[0], np.sqrt(gradient @ covariance @ gradient)
     table = pd.DataFrame.from_dict(effects, orient="index", columns=["effect", "se"]).rename_axis("variable")
     reach = special.ndtri(0.975) * table["se"]
     return table.assign(lower=table["effect"] - reach, upper=table["effect"] + reach)

@@ -70,20 +70,24 @@ class Predictor:
     def mean(self, eta: Indices) -> np.ndarray:
         return self.formula({"link": self.link} | self.error | eta)
 
+    @property
+    def needed(self) -> dict[str, Design]:
+        """The equations that this prediction reads: those whose gaps carry through."""
+        zeros = dict.fromkeys(self.designs, np.zeros(1))
+        return {n: d for n, d in self.designs.items() if np.isnan(self.mean(zeros | {n: np.full(1, np.nan)})).all()}
+
     def indices(self, data: pd.DataFrame) -> Indices:
-        """NaN in a row that lacks a term."""
-        variables = variables_of(self.designs.values())
-        require_columns(data, variables)
-        complete = np.ones(len(data), bool)
-        for missing in gaps(data, variables).values():
-            complete &= ~missing
-        known = data if complete.all() else data.loc[complete, variables]
+        """NaN in a row that lacks a term of that equation."""
+        require_columns(data, variables_of(self.designs.values()))
         indices = {name: np.full(len(data), np.nan) for name in self.designs}
-        if not len(known):
-            return indices
         for name, design in self.designs.items():
-            index, work = np.zeros(len(known)), np.empty(len(known))
-            for coefficient, column in zip(self.coefficients[name], design.columns(known).values(), strict=True):
-                index += np.multiply(column, coefficient, out=work)
-            indices[name][complete] = index
+            complete = np.ones(len(data), bool)
+            for missing in gaps(data, design.variables).values():
+                complete &= ~missing
+            known = data if complete.all() else data.loc[complete, design.variables]
+            if len(known):
+                index, work = np.zeros(len(known)), np.empty(len(known))
+                for coefficient, column in zip(self.coefficients[name], design.columns(known).values(), strict=True):
+                    index += np.multiply(column, coefficient, out=work)
+                indices[name][complete] = index
         return indices

@@ -37,6 +37,8 @@ def pool(fits: Iterable[Fit]) -> Fit:
     'observed information, pooled over 3 implicates'
     """
     fits = list(fits)
+    if not all(isinstance(fit, Fit) for fit in fits):
+        raise InputError("pool takes a list of fits, one for each implicate.")
     if not fits:
         raise InputError("There are no fits to pool.")
     first, m = fits[0], len(fits)
@@ -52,6 +54,8 @@ def pool(fits: Iterable[Fit]) -> Fit:
     options = dict(first.options)
     if "sigma" in options:
         options["sigma"] = float(np.sqrt(np.mean([fit.options["sigma"] ** 2 for fit in fits])))
+    if "llnull" in options:
+        options["llnull"] = float(np.mean([fit.llnull for fit in fits]))
     return replace(
         first,
         options=options,

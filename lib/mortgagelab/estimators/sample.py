@@ -13,7 +13,8 @@ import pandas as pd
 from mortgagelab.data.partitions.blocks import map_blocks, runtime
 from mortgagelab.data.partitions.table import Loader, Partitions, Scratch, as_table, each
 from mortgagelab.errors import EstimationError, InputError, counted
-from mortgagelab.estimators.design import INTERCEPT, Design, as_floats, gaps, require_columns, response, variables_of
+from mortgagelab.estimators.columns import as_floats, plain
+from mortgagelab.estimators.design import INTERCEPT, Design, gaps, require_columns, response, variables_of
 from mortgagelab.estimators.expressions import columns_in
 from mortgagelab.kernels.likelihood import Rows
 
@@ -29,6 +30,17 @@ class Specification:
     designs: dict[str, Design]
     weights: str | None = None
     cluster: str | None = None
+    robust: bool = field(default=False, kw_only=True)
+    frequencies: bool = field(default=False, kw_only=True)  # each row stands for `weights` rows
+
+    def with_errors(self, robust: bool, freq_weights: str | None) -> "Specification":
+        if not isinstance(robust, bool):
+            raise InputError("`robust` is True or False.")
+        if freq_weights is None:
+            return replace(self, robust=robust)
+        if self.weights is not None:
+            raise InputError("Give `weights` for a survey's, or `freq_weights` for counts of rows, but not both.")
+        return replace(self, robust=robust, weights=freq_weights, frequencies=True)
 
     @property
     def variables(self) -> list[str]:
@@ -73,7 +85,7 @@ class Part:
 def _weights(spec: Specification, data: pd.DataFrame) -> np.ndarray:
     if spec.weights is None:
         return np.ones(len(data))
-    column = data[spec.weights]
+    column = plain(data[spec.weights], fitted=True)
     if not pd.api.types.is_numeric_dtype(column):
         raise InputError(f"The weights in '{spec.weights}' must be numbers.")
     weight = np.array(as_floats(column))
@@ -83,6 +95,8 @@ def _weights(spec: Specification, data: pd.DataFrame) -> np.ndarray:
             f"The weights in '{spec.weights}' are negative or infinite in {counted(int(bad.sum()), 'row')}, "
             f"first in row {data.index[bad][0]}. Correct or remove those rows."
         )
+    if spec.frequencies and (weight % 1 > 0).any():
+        raise InputError(f"The counts in '{spec.weights}' are not whole numbers. Give a survey's as `weights`.")
     return weight
 
 

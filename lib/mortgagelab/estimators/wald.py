@@ -1,4 +1,4 @@
-"""Wald's test of linear restrictions."""
+"""Wald's test of linear restrictions, and the results of tests."""
 
 from typing import NamedTuple
 
@@ -18,6 +18,12 @@ class WaldTest(NamedTuple):
     pvalue: float
     df: int  # the number of independent restrictions
     df_denom: float  # infinite, unless the fit is pooled
+
+
+class RatioTest(NamedTuple):
+    statistic: float  # χ²
+    pvalue: float
+    df: int
 
 
 def wald(restrictions: Restrictions, params: pd.Series, covariance: np.ndarray, df: np.ndarray) -> WaldTest:

@@ -1,10 +1,40 @@
 """One loan's repayment schedule, from the contract arithmetic that every study uses."""
 
+import math
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
 import pandas as pd
 
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import InputError, suggest
+from mortgagelab.errors import InputError, caution, suggest
 from mortgagelab.kernels import contracts
+
+
+def _number(value: Any, name: str) -> float:
+    if not isinstance(value, Real | Decimal) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def _rate(value: Any, name: str) -> float:
+    if abs(rate := _number(value, name)) >= 1:
+        raise InputError(f"{name} is {rate:g}, or {rate:.0%} a year. Did you mean {rate / 100:g}? Rates are fractions.")
+    return rate
+
+
+def _by_month(given: Any, name: str, months: int) -> dict[int, Any]:
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise InputError(f"`{name}` is a dict by month, such as {{12: 0.05}}.")
+    for month, _ in given.items():
+        if not isinstance(month, Real) or month % 1 or month < 1:
+            raise InputError(f"`{name}` has the month {month!r}. Months are whole numbers from 1 to {months}.")
+    if late := [month for month, _ in given.items() if month > months]:
+        caution(f"`{name}` has the month {late[0]}, after the loan's last. It has no effect.")
+    return dict(given.items())
 
 
 def schedule(
@@ -31,10 +61,14 @@ def schedule(
     for value, known in ((type, LOAN_TYPES), (after_curtailment, ["recast", "shorten"])):
         if value not in known:
             raise InputError(f"'{value}' is not known. {suggest(value, known)}")
-    if not (balance >= 0 and 1 <= months <= 1200):
-        raise InputError("A schedule needs a balance of at least 0, and 1 to 1,200 months.")
-    kind, balance, rate = list(LOAN_TYPES).index(type), float(balance), rate / 12
-    extra, resets, rows = extra or {}, resets or {}, []
+    if not (_number(balance, "`balance`") >= 0 and 1 <= _number(months, "`months`") <= 1200 and months % 1 == 0):
+        raise InputError("A schedule needs a balance of at least 0, and 1 to 1,200 whole months.")
+    kind, balance, rate, months = list(LOAN_TYPES).index(type), float(balance), _rate(rate, "`rate`") / 12, int(months)
+    extra = {m: _number(x, f"`extra` in month {m}") for m, x in _by_month(extra, "extra", months).items()}
+    resets = {m: _rate(x, f"The reset in month {m}") for m, x in _by_month(resets, "resets", months).items()}
+    if min(extra.values(), default=0) < 0:
+        raise InputError("`extra` holds a negative amount. A schedule takes repayments, and no further advances.")
+    rows = []
     if payment is not None and (kind != contracts.ANNUITY or payment < balance * rate):
         raise InputError(f"`payment` is for an annuity, and must cover its interest of {balance * rate:,.2f} a month.")
     if balloon is not None and (payment is not None or not 0 <= balloon <= balance):
@@ -48,7 +82,7 @@ def schedule(
             rate = resets[month] / 12
         opening, interest = balance, balance * rate
         principal = contracts.principal_due(kind, opening, rate, level, left)
-        curtailed = min(max(extra.get(month, 0.0), 0.0), opening - principal)
+        curtailed = min(extra.get(month, 0.0), opening - principal)
         balance = opening - principal - curtailed
         rows.append((month, opening, interest, principal, curtailed, interest + principal, balance))
         if balance < 1e-7:

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from mortgagelab.data import reader
 from mortgagelab.data.files.writer import write_table
+from mortgagelab.data.formats.draft import draft_mapping
 from mortgagelab.data.tables import TABLES
 from mortgagelab.errors import InputError, counted, listing, suggest
 from mortgagelab.workbench.settings import load_settings
@@ -28,9 +29,25 @@ def _range(values: pd.Series, kind: str) -> str:
     return f"{known.min():{form}} to {known.max():{form}}{median}"
 
 
-def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None, console: Console) -> None:
+def _check_kind(kind: str) -> None:
     if kind not in TABLES:
         raise InputError(f"'{kind}' is not a kind of table. {suggest(kind, TABLES)}")
+
+
+def draft(kind: str, paths: list[Path], flags: dict[str, Any], out: Path, console: Console) -> None:
+    _check_kind(kind)
+    text = draft_mapping(kind, paths, load_settings(None, flags).mapping(Path.cwd()).reading)
+    try:
+        with out.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"--draft-map {out} cannot be written: {error.strerror}. Name a new file.") from None
+    marked = f"{text.count('  # guess')} guesses and {counted(text.count('# Question'), 'question')}"
+    console.print(f"Wrote {out}, with {marked}. Go through them, then pass it with --map.")
+
+
+def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None, console: Console) -> None:
+    _check_kind(kind)
     if out and out.resolve() in (path.resolve() for path in paths):
         raise InputError(f"--out {out} would overwrite the input. Name another file.")
     table = reader.read_table(kind, paths, load_settings(None, flags).mapping(Path.cwd()))

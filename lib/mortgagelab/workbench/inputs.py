@@ -14,10 +14,10 @@ from mortgagelab.data import reader
 from mortgagelab.data.files.archives import data_files
 from mortgagelab.data.files.notes import notes_of
 from mortgagelab.data.files.writer import write_table
-from mortgagelab.data.formats import FORMATS
+from mortgagelab.data.formats import FORMATS, fed_scenario
 from mortgagelab.data.partitions.table import of_parquet
 from mortgagelab.data.tables import TABLES
-from mortgagelab.errors import InputError
+from mortgagelab.errors import InputError, caution
 from mortgagelab.studies.declaration import NO_RECORDS
 from mortgagelab.workbench.settings import Settings
 from mortgagelab.workbench.stamps import file_hash, short_hash, stamps
@@ -141,6 +141,10 @@ class Inputs:
         found: dict[str, pd.DataFrame] = {}
         for path in own or data_files(self.workspace.params / "scenarios" / "macro"):
             table = self._read("macro", [path]) if own else reader.read("macro", [path])
+            past, table = fed_scenario.split(table)
+            if len(past):
+                text = f"{path.name} also holds history. The scenario is taken to start in {table['date'].min():%B %Y}."
+                caution(text)
             stem = re.sub(r"(\.[A-Za-z][A-Za-z0-9]{1,7})(\.gz|\.zip)?$", "", path.name)
             for name, rows in table.groupby("scenario", sort=False) if "scenario" in table else [(stem, table)]:
                 name = str(name) if name not in found else f"{name} ({path.name})"

@@ -6,6 +6,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -15,7 +16,7 @@ from mortgagelab.data.files import limits
 from mortgagelab.errors import InputError
 
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_NOT_DATA = {".pdf", ".md", ".doc", ".docx", ".html", ".htm", ".do", ".sas", ".sps", ".toml", ".xml", ".rtf", ".json"}
+_NOT_DATA = {".pdf", ".md", ".doc", ".docx", ".html", ".htm", ".do", ".sas", ".sps", ".toml", ".rtf", ".json"}
 
 
 def _is_data(name: str) -> bool:
@@ -24,25 +25,41 @@ def _is_data(name: str) -> bool:
     return not hidden and path.suffix.lower() not in _NOT_DATA and not path.name.lower().startswith("readme")
 
 
+def _data(names: list[str]) -> list[str]:
+    """XML beside other data is its description."""
+    found = sorted(filter(_is_data, names))
+    return [name for name in found if not name.lower().endswith(".xml")] or found
+
+
 def data_files(folder: Path) -> list[Path]:
-    return sorted(p for p in folder.rglob("*") if p.is_file() and _is_data(p.relative_to(folder).as_posix()))
+    names = [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
+    return sorted(folder / name for name in _data(names))
 
 
-def _check_size(unpacked: int, path: Path, name: str) -> None:
-    allowed = min(limits.UNPACKED_BYTES, max(limits.RATIO_FROM_BYTES, limits.PACKING_RATIO * path.stat().st_size))
-    if unpacked > allowed:
-        raise InputError(
-            f"{name} unpacks to more than {allowed / 2**20:,.0f} MB, the limit for an archive of its size. "
-            "If it is what you meant, unpack it yourself and give the files."
-        )
+@dataclass
+class _Allowance:
+    """What an archive may unpack to, together with those inside it."""
+
+    name: str
+    packed: int
+    unpacked: int = 0
+    files: int = 0
+
+    def check(self, more: int) -> None:
+        allowed = min(limits.UNPACKED_BYTES, max(limits.RATIO_FROM_BYTES, limits.PACKING_RATIO * self.packed))
+        if self.unpacked + more > allowed:
+            raise InputError(
+                f"{self.name} unpacks to more than {allowed / 2**20:,.0f} MB, the limit for an archive of its size. "
+                "If it is what you meant, unpack it yourself and give the files."
+            )
 
 
-def _copy_out(stream: IO[bytes] | gzip.GzipFile, path: Path, name: str, scratch: Path) -> Path:
+def _copy_out(stream: IO[bytes] | gzip.GzipFile, allowance: _Allowance, scratch: Path) -> Path:
     # The archive's own file names never reach the disk.
     with stream, tempfile.NamedTemporaryFile(dir=scratch, delete=False) as out:
         while chunk := stream.read(2**22):
-            out.write(chunk)
-            _check_size(out.tell(), path, name)
+            allowance.check(len(chunk))
+            allowance.unpacked += out.write(chunk)
     return Path(out.name)
 
 
@@ -68,24 +85,30 @@ def as_delimited(path: Path, setup: bytes, name: str, scratch: Path) -> Path:
     return Path(out.name)
 
 
-def _unzip(path: Path, name: str, scratch: Path, depth: int) -> Iterator[tuple[str, Path]]:
+def _unzip(path: Path, name: str, scratch: Path, depth: int, allowance: _Allowance) -> Iterator[tuple[str, Path]]:
     with zipfile.ZipFile(path) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()), path, name)
+        allowance.check(sum(member.file_size for member in archive.infolist()))
         if _WORKBOOK_PARTS & set(archive.namelist()):
             yield name, path
             return
-        members = [m for m in archive.infolist() if not m.is_dir() and _is_data(m.filename)]
-        if not 0 < len(members) <= limits.ARCHIVE_FILES:
-            raise InputError(f"{name} holds {len(members):,} data files. Give one with 1 to {limits.ARCHIVE_FILES:,}.")
+        wanted = set(_data([m.filename for m in archive.infolist() if not m.is_dir()]))
+        members = [m for m in archive.infolist() if m.filename in wanted]
+        allowance.files += len(members)
+        if not members or allowance.files > limits.ARCHIVE_FILES:
+            raise InputError(
+                f"{name} holds {allowance.files if members else 0:,} data files. Give one with 1 to {limits.ARCHIVE_FILES:,}."
+            )
         for member in sorted(members, key=lambda m: m.filename):
-            plain = _copy_out(archive.open(member), path, name, scratch)
+            plain = _copy_out(archive.open(member), allowance, scratch)
             inside, setup = f"{name}/{member.filename}", member.filename.removesuffix(".txt") + ".do"
             if setup in archive.namelist():
                 plain = as_delimited(plain, archive.read(setup), inside, scratch)
-            yield from unpack(plain, inside, scratch, depth + 1)
+            yield from unpack(plain, inside, scratch, depth + 1, allowance)
 
 
-def unpack(path: Path, name: str, scratch: Path, depth: int = 0) -> Iterator[tuple[str, Path]]:
+def unpack(
+    path: Path, name: str, scratch: Path, depth: int = 0, allowance: _Allowance | None = None
+) -> Iterator[tuple[str, Path]]:
     """(name for messages, path) of each plain file, told apart by content and not by extension."""
     if path.is_dir():
         for file in data_files(path):
@@ -98,13 +121,14 @@ def unpack(path: Path, name: str, scratch: Path, depth: int = 0) -> Iterator[tup
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     if not start:
         raise InputError(f"{name} is empty. Export it again.")
-    if depth > 3:
+    if depth > limits.ARCHIVE_DEPTH:
         raise InputError(f"{name} is packed more than three deep. Unpack it yourself and give the files.")
+    allowance = allowance or _Allowance(name, path.stat().st_size)
     try:
         if start == b"PK\x03\x04":
-            yield from _unzip(path, name, scratch, depth)
+            yield from _unzip(path, name, scratch, depth, allowance)
         elif start[:2] == b"\x1f\x8b":
-            yield from unpack(_copy_out(gzip.open(path), path, name, scratch), name, scratch, depth + 1)  # noqa: SIM115
+            yield from unpack(_copy_out(gzip.open(path), allowance, scratch), name, scratch, depth + 1, allowance)  # noqa: SIM115
         elif path.suffix == ".txt" and path.with_suffix(".do").is_file():
             yield name, as_delimited(path, path.with_suffix(".do").read_bytes(), name, scratch)
         else:

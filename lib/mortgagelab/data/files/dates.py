@@ -33,6 +33,8 @@ _EITHER_ORDER = re.compile(rf"(?P<a>\d\d?)[-/. ](?P<b>\d\d?)[-/. ]{_ANY_YEAR}")
 SERIAL = re.compile(r"[1-9]\d{4}([.,]\d+)?")
 SHORT_MONTH_YEAR = re.compile(r"[1-9](19|20)\d\d")  # 42007 is an Excel serial, or April 2007 without its leading zero
 SHORT_YEAR = re.compile(r"(\d\d?[-/. ]\d\d?|(\d\d?[-/. ]*)?[^\W\d]{3,})[-/., ]*\d\d")
+# What systems write for "never": the year 9999 or 2999, or Excel's last serial.
+NEVER = re.compile(r"[29]999([-/.]?\d\d?){2}|(\d\d?[-/. ]){1,2}[29]999|\d\d?[-/. ]?[a-z]{3}[-/. ]?[29]999|2958465")
 
 
 def tidy(text: str) -> str:

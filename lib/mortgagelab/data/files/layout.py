@@ -69,8 +69,9 @@ def data_rows(name: str, cells: pd.DataFrame, findings: Findings, first_chunk: b
     distinct = [pd.Series(c.unique()) for c in leading]  # A history repeats its ids.
     total = np.any([c.isin(w[w.str.fullmatch(TOTAL)]) for c, w in zip(leading, distinct, strict=True)], axis=0)
     # A total has blanks or stands last; a lender called Total Mortgage has neither, or is not alone.
-    last = np.arange(len(cells)) >= np.flatnonzero(filled > 1).max(initial=0)
-    total &= (filled < np.median(filled[~total]) if (~total).any() else False) | (last & (total.sum() == 1))
+    last = np.arange(len(cells)) > np.flatnonzero((filled > 1) & ~total).max(initial=-1)
+    alone = last[total].all() and not pd.concat([c[total] for c in leading], axis=1).duplicated().any()
+    total &= (filled < np.median(filled[~total]) if (~total).any() else False) | (last & alone & (total.sum() <= 3))
     wordy = np.zeros(len(cells), bool)
     lone = np.flatnonzero((filled == 1) & (width > 1))
     for i in [*lone[:1000], *(range(min(3, len(cells) - 1)) if first_chunk else ())]:

@@ -7,7 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_CURRENCY = r"(?i)US\$|[€$£ƒ]|EUR|USD|GBP|CHF|NLG"
+CURRENCY_CODE = "EUR|USD|GBP|CHF|NLG|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|HRK|TRY|RUB|CAD|AUD|NZD|JPY|CNY|HKD|SGD|KRW|INR|BRL|MXN|ZAR"
+_CURRENCY = rf"(?i)US\$|[€$£ƒ¥]|{CURRENCY_CODE}"
 _SPACES = " \u00a0\u202f\u2009"
 
 
@@ -32,6 +33,7 @@ class Spelling:
         percent = texts.str.endswith("%").to_numpy(bool)
         texts = texts.str.removesuffix("%").str.replace(_CURRENCY, "", regex=True).str.replace("[−–]", "-", regex=True)
         texts = texts.str.strip(_SPACES).str.replace(r"[.,]-+$", "", regex=True)
+        texts = texts.mask(texts == "-", "0")  # Excel's accounting format writes zero as $ -.
         texts = texts.str.replace(rf"^\([{_SPACES}]*(.*\d)[{_SPACES}]*\)$", r"-\1", regex=True)
         texts = texts.str.replace(r"^(\d.*)-$", r"-\1", regex=True).str.replace(rf"^-[{_SPACES}]+", "-", regex=True)
         return cls(texts, percent, {mark: texts.str.fullmatch(p).to_numpy(bool) for mark, p in _PATTERNS.items()})
@@ -52,6 +54,14 @@ class Spelling:
         thousands = "," if decimal == "." else "."
         plain = self.texts.where(self.fits[decimal]).str.replace(f"[{thousands}{_SPACES}'’+]", "", regex=True)
         return to_floats(plain.str.replace(",", "."))
+
+
+def currencies(texts: pd.Series) -> pd.Series:
+    """The code that each amount carries, if any."""
+    marked = (
+        texts.where(texts.str.contains(f"(?i)[€£]|{CURRENCY_CODE}")).str.replace("€", "EUR").str.replace("£", "GBP")
+    )
+    return marked.str.upper().str.replace(f"(?s)^.*?({CURRENCY_CODE}).*$", r"\1", regex=True)
 
 
 def to_floats(texts: pd.Series) -> np.ndarray:

@@ -2,9 +2,13 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from mortgagelab.data.files.strict import Strict
+
+
+def _as_list(given: object) -> object:
+    return [str(word) for word in (given if isinstance(given, list | tuple) else [given])]
 
 
 class ReadingOptions(Strict):
@@ -20,6 +24,8 @@ class ReadingOptions(Strict):
     """The code page of text files that are not Unicode."""
     sheet: str | None = None
     """The sheet to read in a workbook that has several tables."""
+    series: Annotated[list[str], BeforeValidator(_as_list)] = Field(default_factory=list)
+    """Codes or labels that choose among a download's series, such as a country."""
     missing: list[str] = Field(default_factory=list)
     """More words or codes that mean a missing value."""
     bad_rows: Literal["stop", "drop"] = "stop"

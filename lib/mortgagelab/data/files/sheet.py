@@ -1,6 +1,7 @@
 """A table's raw cells, and their reading as numbers, rates, dates, flags and codes."""
 
 import datetime as dt
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +12,8 @@ import pandas as pd
 
 from mortgagelab.data.files import dates, layout
 from mortgagelab.data.files.columns import Column, bare
-from mortgagelab.data.files.numbers import Spelling, plain_values
+from mortgagelab.data.files.notes import Count
+from mortgagelab.data.files.numbers import Spelling, currencies, plain_values
 from mortgagelab.data.files.options import ReadingOptions
 from mortgagelab.data.files.problems import FILE, ROW, Findings, Problem
 from mortgagelab.data.files.sources import Source
@@ -27,6 +29,11 @@ FLAGS: dict[Any, list[str]] = {
     False: ["0", "0.0", "no", "n", "f", "nee", "nein", "onwaar", "falsch"],
 }
 _NO_DATA = r"nd,?[1-7](?:[,-].*)?"  # the ECB's and ESMA's codes
+_NUMBERED = re.compile(r"^\W*-?\d+[.):\]]?\s+(?:[-=]\s+)?")  # as in "1. Employed"
+_NON_ANSWER = re.compile(
+    r"(don?o?n?tknow|doesnotknow|dk|refus|noanswer|not(applicable|ascertained|asked|stated|known|answered)|inap|missing"
+    r"|unknown|weetniet|geenantwoord|keineangabe|wei(ss|ß)nicht|trifftnichtzu|verweigert)\w*|na(refused)?"
+)
 UNITS = {"fraction": 1.0, "percent": 100.0, "basis_points": 1e4}
 
 
@@ -69,13 +76,30 @@ class Sheet:
         for name in names:
             self.label(name)
 
-    def note(self, text: str) -> None:
-        self.findings.note(f"{self.source.name}: {text}")
+    def note(self, *parts: str | Count) -> None:
+        self.findings.note(f"{self.source.name}: ", *parts)
 
     def rows(self, keep: Any) -> "Sheet":
         keep = np.asarray(keep, bool)
         mapped = {name: values[keep] for name, values in self.mapped.items()}
         return replace(self, cells=self.cells[keep], mapped=mapped)
+
+    def only(self, name: str) -> "Sheet":
+        """One column, with the whole file's evidence. Work on it costs the same however wide the file is."""
+        narrow = replace(self, cells=self.cells[self.label(name)].to_frame(), mapped={})
+        narrow.__dict__ |= {"_sample": self._sample, "_file_decimal": self._file_decimal}
+        return narrow
+
+    def without_non_answers(self, keep: Iterable[str]) -> "Sheet":
+        """Codes that Stata labels "Don't know" or the like become missing, but for the columns to `keep`."""
+        blanked, kept = {}, set(map(bare, keep))
+        for label, words in self.cells.attrs.get("labels", {}).items():
+            codes = [code for code, word in words.items() if _NON_ANSWER.fullmatch(bare(_NUMBERED.sub("", word)))]
+            if bare(label) not in kept and (found := self.cells[label].isin(codes)).any():
+                said = listing(words[code] for code in codes)
+                self.note(f"{label} is missing in ", Count(int(found.sum()), "row"), f" labelled {said}.")
+                blanked[label] = self.cells[label].mask(found)
+        return replace(self, cells=self.cells.assign(**blanked)) if blanked else self
 
     def optional(self, name: str, read: Callable[[str], pd.Series] | None = None, dtype: Any = float) -> pd.Series:
         """A number, or what `read` gives; blank if the file lacks the column."""
@@ -181,7 +205,10 @@ class Sheet:
             texts = texts[written]
             plain = None if self._has_comma(name) else plain_values(texts)
             if plain is None:
-                spelling = Spelling.of(texts)
+                spelling, written_in = Spelling.of(texts), currencies(texts)
+                if written_in.nunique() > 1:
+                    other = texts[written_in.notna() & (written_in != (usual := written_in.mode()[0]))]
+                    self.complain(name, f"is in another currency than {usual}", "Convert it, or split the file.", other)
                 plain, percent[written] = spelling.values(self._decimal(name, spelling, kind)), spelling.percent
             values[written] = plain
             remedy = "Correct it, use one decimal mark throughout, or list it under the setting `missing`."
@@ -222,16 +249,21 @@ class Sheet:
         contractual = column.required and not column.near_zero
         two_groups = large.any() and (small | large).mean() > 0.98 and small.mean() > 0.02
         mixed = contractual and column.low < 0 and two_groups
+        of_file, strays = self.decided.get(("", "unit")), 0.98 < small.mean() < 1
+        # As fractions, one day's curve would span seven points. It is likelier to be near zero, in percent.
+        steep = column.required and column.near_zero and not of_file and len(sizes) <= 60 and np.ptp(sizes) > 0.07
         if "%" in self.label(name) and not (small.all() and self.source.delimiter == ""):
             unit = "percent"
-        elif small.all() and column.near_zero and self.decided.get(("", "unit")) == "percent":
-            unit = self.options.rate_unit or "percent"  # One file has one unit.
-        elif small.all() or (contractual and small.mean() > 0.98):  # The range check names the strays.
+        elif column.near_zero and of_file == "percent":
+            unit = "percent" if large.any() else self.options.rate_unit or "percent"  # One file has one unit.
+        elif small.all() and not steep:
             unit = "fraction"
-        elif large.any() and not mixed:
+        elif strays and (of_file or not column.near_zero):
+            unit = self.options.rate_unit or "fraction"
+            if not (contractual or self.options.rate_unit):  # A contract's rate is left to the range check.
+                self.complain(name, "stands among fractions", "Write it as one.", sizes[~small].map(as_text))
+        elif large.any() and not (mixed or strays):
             unit = "percent"
-        elif column.near_zero and self.decided.get(("", "unit")) == "percent":
-            unit = self.options.rate_unit or "percent"
         elif self.options.rate_unit:
             unit = self.options.rate_unit
         else:
@@ -243,7 +275,7 @@ class Sheet:
             unit = "percent"
         if unit == "percent":
             self.note(f"{self.label(name)} is read as percent.")
-        if column.units == Column.units:
+        if column.units[1] == 1 > column.units[0]:
             self.decided.setdefault(("", "unit"), unit)
         return self.decided.setdefault((name, "unit"), unit)
 
@@ -272,19 +304,31 @@ class Sheet:
         if any(map(dates.SHORT_YEAR.fullmatch, texts)):
             self.note(f"two-digit years in {self.label(name)} are read as 1970 to 2069.")
 
+    def _without_never(self, name: str, cells: pd.Series, never: pd.Series) -> pd.Series:
+        if not never.any():
+            return cells
+        self.note(f"dates in the year 9999 or 2999 in {self.label(name)} are read as none.")
+        return cells.mask(never)
+
     def date(self, name: str, date_format: str | None = None) -> pd.Series:
         column = self.cells[self.label(name)]
         if pd.api.types.is_datetime64_any_dtype(column):
-            return column.dt.tz_localize(None).dt.normalize().astype("datetime64[s]")
+            found = column.dt.tz_localize(None).dt.normalize().astype("datetime64[s]")
+            return self._without_never(name, found, found.dt.year.isin([2999, 9999]))
         cells = self.text(name)
+        cells = self._without_never(
+            name, cells, cells.isin([v for v in cells.dropna().unique() if dates.NEVER.fullmatch(dates.tidy(v))])
+        )
         codes, values = pd.factorize(cells)
         if date_format in ("excel", "sas"):
             epoch = pd.Timestamp("1899-12-30" if date_format == "excel" else "1960-01-01")
             days = pd.to_numeric(values, errors="coerce")
             parsed = list(epoch + pd.to_timedelta(days.where(abs(days) < 1e5), unit="D").floor("D"))
         elif date_format:
-            padded = values.str.removesuffix(".0").str.zfill(6) if date_format == "%m%Y" else values
-            parsed = list(pd.to_datetime(padded, format=date_format, errors="coerce"))
+            padded = values.str.replace(r"^(\d{5,})\.0$", r"\1", regex=True).str.zfill(6 * (date_format == "%m%Y"))
+            written = pd.Series(pd.to_datetime(padded, format=date_format, errors="coerce"))
+            # A spreadsheet turns what it knows for a date into one.
+            parsed = list(written.fillna(pd.Series(pd.to_datetime(values, format="%Y-%m-%d", errors="coerce"))))
         else:
             texts = [dates.tidy(value) for value in values]
             self._check_serials(name, texts)
@@ -301,9 +345,12 @@ class Sheet:
         cells = self.text(name)
         labels = self.cells.attrs.get("labels", {}).get(self.label(name), {})
         codes, values = pd.factorize(cells)
-        spelt = {as_text(code): label for code, label in labels.items()}
+        spelt = {as_text(code): _NUMBERED.sub("", label) for code, label in labels.items()}
         known = [
-            lookup.get(bare(spelt.get(v, "?")), -1 if v[0] == "-" else lookup.get(bare(v.removesuffix(".0")), -1))
+            lookup.get(
+                bare(spelt.get(v, "?")),
+                -1 if v[0] == "-" else lookup.get(bare(_NUMBERED.sub("", v).removesuffix(".0")), -1),
+            )
             for v in values
         ]
         found = pd.Series(pd.Categorical.from_codes(np.array([*known, -1])[codes], ours), index=cells.index)

@@ -1,29 +1,24 @@
-"""One grid of cells from one file: delimited text, a sheet, Parquet, Stata or SAS."""
+"""One grid of cells from one file, and the grid of delimited text."""
 
 import csv
 import io
 import itertools
-import struct
-import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from os import PathLike
+from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-import pyarrow.parquet
 
-from mortgagelab.data.files import encoding, limits
-from mortgagelab.data.files.archives import unpack
-from mortgagelab.data.files.options import ReadingOptions
+from mortgagelab.data.files import limits
 from mortgagelab.data.files.problems import Findings, Problem
-from mortgagelab.errors import InputError, suggest
+from mortgagelab.errors import InputError
 
+Chunks = Generator[pd.DataFrame]
 HEAD_ROWS = 60
+_END = "\uffff"
 
 
 class Source:
@@ -35,13 +30,23 @@ class Source:
 
     def __init__(self, name: str, head: list[list[str]]) -> None:
         self.name, self.head = name, head
+        self._readings: list[Chunks] = []
         self.width = max(map(len, head), default=0)
         if self.width > limits.COLUMNS:
             raise InputError(f"{name} has {self.width:,} columns; the limit is {limits.COLUMNS:,}. Keep those needed.")
 
     def body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Iterator[pd.DataFrame]:
         """The rows after the first `skip`, in one or more chunks."""
+        self._readings.append(self._body(skip, width, positions, findings))
+        return self._readings[-1]
+
+    def _body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Chunks:
         raise NotImplementedError
+
+    def close(self) -> None:
+        """A reading that an error cut short still holds its file, which Windows then cannot remove."""
+        for reading in self._readings:
+            reading.close()
 
 
 def _delimiter(sample: str) -> str:
@@ -73,7 +78,36 @@ class TextSource(Source):
         super().__init__(name, list(itertools.islice(rows, HEAD_ROWS)))
         self._padded = f'{self.delimiter} "' in sample or self.delimiter == " "
 
-    def body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Iterator[pd.DataFrame]:
+    def _has_odd_quotes(self) -> bool:
+        """Whether some line ends inside a quote. Few files do, and this spares the rest a slow look."""
+        with self.path.open("rb") as file:
+            while block := file.read(2**23) + file.readline():
+                if b'"' in block:
+                    text = np.frombuffer(block + b"\n", np.uint8)
+                    ends = np.flatnonzero((text == ord("\n")) | (text == ord("\r")))
+                    if (np.searchsorted(np.flatnonzero(text == ord('"')), ends) % 2).any():
+                        return True
+        return False
+
+    def _check_quotes(self, width: int) -> None:
+        """An open quote swallows the rows after it, up to the next quote or the end of the file."""
+        number, row = 0, list[str]()
+        with self.path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            lines = itertools.chain(file, ["\n", _END])
+            try:
+                for number, row in enumerate(csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True), 1):  # noqa: B007
+                    later = (line for cell in row if "\n" in cell or "\r" in cell for line in cell.splitlines()[1:])
+                    if any(line.count(self.delimiter) >= max(2, width - 1) for line in later):
+                        break
+            except csv.Error:
+                number, row = number + 1, []
+        if row != [_END]:
+            column = f", column {len(row)}" if row else ""
+            raise InputError(f"{self.name}, row {number}{column}: a quote is never closed. Close it, or remove it.")
+
+    def _body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Chunks:
+        if self._has_odd_quotes():
+            self._check_quotes(width)
         done = skip
         try:
             for chunk in () if self._padded else self._regular(skip, width, positions):
@@ -124,133 +158,14 @@ class TextSource(Source):
             findings.problems.append(Problem(self.name, "", text, remedy, np.array(uneven)))
 
 
+_SUMS = "totals?|totaal|totalen|sum|som|summe|gesamt|gesamtsumme|insgesamt"
+_MEANS = "average|avg|mean|median|gemiddelde?|mittelwert|durchschnitt"
+# Words, a count or a year may follow. SUM-6 and Sum 6 are ids.
 TOTAL = (
-    r"(?i)\s*(?:(?:grand|sub|eind)[ -]?)?(?:totals?|totaal|totalen|sum|som|summe|gesamt|gesamtsumme|insgesamt)\b.{0,30}"
+    rf"(?i)\s*(?:(?:grand|sub|eind|weighted)[ -]?)?(?:{_SUMS}|{_MEANS})"
+    r"(?:[\s:(/]+(?:[^\d\s]|\d+[\s)]|(?:19|20)\d\d).{0,30}|\W*)"
 )
 
 
 def is_total(cell: str) -> bool:
     return bool(pd.Series([cell]).str.fullmatch(TOTAL).item())
-
-
-class SheetSource(Source):
-    def __init__(self, name: str, rows: list[list[Any]]) -> None:
-        self.rows = rows
-        super().__init__(name, [[str(cell) for cell in row] for row in rows[:HEAD_ROWS]])
-
-    def body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Iterator[pd.DataFrame]:
-        grid = pd.DataFrame(self.rows, index=pd.RangeIndex(1, len(self.rows) + 1), dtype=object)
-        yield grid.iloc[skip:, positions]
-
-
-class TypedSource(Source):
-    """A file with named, typed columns. Its rows count from 1, without the header."""
-
-    epoch_is_excel = False
-
-    def __init__(self, name: str, path: Path, container: str) -> None:
-        self.path, self.container, self.frame = path, container, pd.DataFrame()
-        if container == "parquet":
-            names = [n for n in pyarrow.parquet.read_schema(path).names if not n.startswith("__index_level_")]
-        elif container == "stata":
-            with pd.read_stata(path, iterator=True) as reader:
-                names = list(reader.variable_labels())
-        else:
-            self.frame = _read_sas(path, container)
-            names = [str(name) for name in self.frame.columns]
-        super().__init__(name, [names])
-
-    def body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Iterator[pd.DataFrame]:
-        if self.container != "parquet":
-            frame = _read_stata(self.path, self.name) if self.container == "stata" else self.frame
-            yield frame.iloc[:, positions].set_axis(positions, axis=1).set_axis(frame.index + 1)
-            return
-        first = 1
-        with pyarrow.parquet.ParquetFile(self.path) as file:
-            for batch in file.iter_batches(10**6, columns=[self.head[0][i] for i in positions]):
-                chunk = batch.to_pandas(ignore_metadata=True, date_as_object=False).set_axis(positions, axis=1)
-                yield chunk.set_axis(pd.RangeIndex(first, first + len(chunk)))
-                first += len(chunk)
-
-
-def _read_stata(path: Path, name: str) -> pd.DataFrame:
-    with pd.read_stata(path, iterator=True, convert_categoricals=False) as reader, warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            frame = reader.read()
-        except (ValueError, struct.error) as error:
-            raise InputError(f"{name} is cut short or damaged ({error}). Export it again.") from None
-        labels = reader.value_labels()
-        # A column's codes stay numbers; its labels ride along for the columns that hold words.
-        used = dict(zip(frame.columns, getattr(reader, "_lbllist", []), strict=False))
-    frame.attrs["labels"] = {i: labels[used[name]] for i, name in enumerate(frame.columns) if used.get(name) in labels}
-    return frame
-
-
-def _read_sas(path: Path, container: Any) -> pd.DataFrame:
-    frame = pd.read_sas(path, format=container, encoding=None)
-    for name in frame.select_dtypes(object, exclude="str"):
-        frame[name] = frame[name].map(
-            lambda cell: encoding.decode(cell, path.name) if isinstance(cell, bytes) else cell
-        )
-    # pandas reads a transport file's zero as 5.4e-79.
-    return frame.replace(2.0**-260, 0.0)
-
-
-def _container(start: bytes) -> str:
-    if start.startswith(b"PAR1"):
-        return "parquet"
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return "workbook"
-    if start.startswith(b"<stata_dta>") or (102 <= start[0] <= 115 and start[1:3] in (b"\x01\x01", b"\x02\x01")):
-        return "stata"
-    if start[12:20] == b"\xc2\xea\x81\x60\xb3\x14\x11\xcf":
-        return "sas7bdat"
-    return "xport" if start.startswith(b"HEADER RECORD*******LIB") else "text"
-
-
-def _sheets(name: str, path: Path, options: ReadingOptions) -> list[Source]:
-    from python_calamine import CalamineWorkbook
-
-    with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-        titles = book.sheet_names
-        if options.sheet is not None and len(titles) > 1:
-            if options.sheet not in titles:
-                raise InputError(f"{name} has no sheet '{options.sheet}'. {suggest(options.sheet, titles)}")
-            titles = [options.sheet]
-        grids = {title: book.get_sheet_by_name(title).to_python(skip_empty_area=False) for title in titles}
-    filled = {title: rows for title, rows in grids.items() if rows}
-    sheets: list[Source] = [SheetSource(f"{name}[{t}]" if len(filled) > 1 else name, r) for t, r in filled.items()]
-    for sheet in sheets if len(sheets) > 1 else ():
-        sheet.workbook = name
-    return sheets
-
-
-def _open(name: str, path: Path, options: ReadingOptions, scratch: Path, findings: Findings) -> list[Source]:
-    with path.open("rb") as file:
-        container = _container(file.read(32))
-    if container == "text":
-        code = encoding.detect(path, name, options.encoding)
-        if code == "cp1252" and options.encoding is None:
-            findings.note(f"{name} is not UTF-8, and was read as Windows-1252. The setting `encoding` names another.")
-        if not code.startswith("utf-8"):
-            target = scratch / f"text-{len(list(scratch.iterdir()))}"
-            encoding.transcode(path, code, target, name)
-            path = target
-        return [TextSource(name, path)]
-    try:
-        return _sheets(name, path, options) if container == "workbook" else [TypedSource(name, path, container)]
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # Each library has its own errors for a damaged file.
-        raise InputError(f"{name} cannot be opened as {container} ({error}). Export it again.") from None
-
-
-def open_files(
-    paths: Iterable[str | PathLike[str]], options: ReadingOptions, scratch: Path, findings: Findings
-) -> list[Source]:
-    """Every grid in these files, folders and archives. Files of one name are told apart by their paths."""
-    files = list(dict.fromkeys(Path(path) for path in paths))
-    alike = len({path.name for path in files}) < len(files)
-    unpacked = (found for path in files for found in unpack(path, str(path) if alike else path.name, scratch))
-    return [source for name, plain in unpacked for source in _open(name, plain, options, scratch, findings)]

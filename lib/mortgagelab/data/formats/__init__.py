@@ -6,4 +6,7 @@ from importlib import import_module
 _SURVEYS = ["scf", "hfcs", "psid"]
 _LOANS = ["fannie_mae", "freddie_mac", "ecb_rmbs", "esma"]
 _MARKETS = ["fed_scenario", "fred", "ecb_curve", "ecb_rates"]
-FORMATS = [import_module(f"{__name__}.{name}") for name in [*_SURVEYS, *_LOANS, *_MARKETS]]
+_DOWNLOADS = ["statistics", "fhfa", "tenors"]
+FORMATS = [import_module(f"{__name__}.{name}") for name in [*_SURVEYS, *_LOANS, *_MARKETS, *_DOWNLOADS]]
+# These leave a file alone if a mapping says where its columns are.
+GIVE_WAY = FORMATS[-len(_DOWNLOADS) :]

@@ -22,30 +22,45 @@ RATE = TABLES["loans"].columns["rate"]
 MASKED_MONTHS = 12  # the mask covers the first six rows, which can start some months after origination
 
 
+def _is_indexed(source: Source) -> bool:
+    """Whether the first column counts the rows, as pandas and R write it."""
+    first = [row[0].removesuffix(".0") for row in source.head if row]
+    first = first[1:] if first and (not first[0] or first[0].startswith("Unnamed")) else first
+    return bool(first) and any(first == [str(i + start) for i in range(len(first))] for start in (0, 1))
+
+
 @dataclass(frozen=True)
 class Layout:
     widths: range
     marks: dict[int, str]  # patterns by position from 1, which tell the layout apart
     fields: str  # each with its position, as the publisher's guide numbers them
 
-    def first_row(self, source: Source) -> int | None:
-        """Rows above it are a header that someone added."""
-        for number, row in enumerate(source.head[:5]):
-            marked = (re.fullmatch(mark, row[i - 1].strip()) for i, mark in self.marks.items())
-            if len(row) in self.widths and all(marked):
-                return number
+    def _has_marks(self, row: list[str]) -> bool:
+        """A program that saved the file again may have made 7.0 of 7, and a date of 01/2020."""
+        cells = ((row[i - 1].strip(), mark) for i, mark in self.marks.items())
+        return len(row) in self.widths and all(
+            re.fullmatch(rf"(?:{mark})(?:\.0)?", cell) or ("/" in mark and re.match(r"\d{4}-\d\d-01", cell))
+            for cell, mark in cells
+        )
+
+    def start(self, source: Source) -> tuple[int, int] | None:
+        """The first row and column. Before them stand a header and an index that someone added."""
+        for column in (1, 0) if _is_indexed(source) else (0,):
+            for number, row in enumerate(source.head[:5]):
+                if self._has_marks(row[column:]):
+                    return number, column
         return None
 
     def fits(self, source: Source) -> bool:
-        return self.first_row(source) is not None
+        return self.start(source) is not None
 
-    def sheets(self, source: Source, request: Request) -> Iterator[Sheet]:
-        skip, findings, known = self.first_row(source) or 0, request.findings, len(request.findings.problems)
+    def sheets(self, source: Source, request: Request, key: str = "loan_id") -> Iterator[Sheet]:
+        (skip, shift), findings, known = self.start(source) or (0, 0), request.findings, len(request.findings.problems)
         options, last = request.mapping.reading.changed(decimal="."), 0
-        positions = {name: int(place) - 1 for place, name in map(str.split, self.fields.split(","))}
+        positions = {name: int(place) - 1 + shift for place, name in map(str.split, self.fields.split(","))}
         for chunk in source.body(skip, len(source.head[skip]), list(positions.values()), findings):
             cells = chunk.set_axis(list(positions), axis=1)
-            cells, last = cells[cells["loan_id"] != ""], max(last, max(cells.index, default=0))
+            cells, last = cells[cells[key] != ""], max(last, max(cells.index, default=0))
             yield request.mapped(Sheet(source, cells, options, findings))
         problems = findings.problems[known:]
         if ragged := [p for p in problems if not p.column and p.rows is not None and list(p.rows) == [last + 1]]:

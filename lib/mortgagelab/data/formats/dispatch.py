@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from mortgagelab.data.files import limits
 from mortgagelab.data.files.columns import bare
 from mortgagelab.data.files.layout import header_names
 from mortgagelab.data.files.problems import FILE
 from mortgagelab.data.files.sheet import Sheet, sheets
 from mortgagelab.data.files.sources import Source
-from mortgagelab.data.formats import FORMATS
+from mortgagelab.data.formats import FORMATS, GIVE_WAY
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.formats.mapping import Rule, TableMapping
 from mortgagelab.data.formats.own_columns import expected_names, read_own, source_columns
@@ -23,7 +24,12 @@ OWN_COLUMNS = "own columns"
 
 def _held(source: Source) -> list[str]:
     """The tables that a publisher's file holds; none for any other file."""
-    return [kind for module in FORMATS if source.head and module.recognises(source) for kind in module.KINDS]
+    return [
+        kind
+        for module in FORMATS
+        if module not in GIVE_WAY and source.head and module.recognises(source)
+        for kind in module.KINDS
+    ]
 
 
 def _bundle(source: Source) -> str:
@@ -65,9 +71,20 @@ def _mapping_for(sheet: Sheet, request: Request) -> TableMapping:
     return mapping.model_copy(update={"columns": rules})
 
 
+def _is_own(source: Source, request: Request) -> bool:
+    """Whether the file has the table's required columns and a value under our names or the mapping's."""
+    table, rules = request.table, request.table_mapping.columns
+    header = header_names(source, expected_names(table, request.table_mapping))
+    has = {n for n in table.columns if all(bare(part) in header for part in source_columns(n, rules.get(n, Rule())))}
+    return has >= set(table.required) and bool(has - set(table.key))
+
+
 def _by_format(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     for module in FORMATS:
-        if found := [source for source in sources if source.head and module.recognises(source)]:
+        offered = [
+            source for source in sources if source.head and not (module in GIVE_WAY and _is_own(source, request))
+        ]
+        if found := [source for source in offered if module.recognises(source)]:
             if request.kind not in module.KINDS:
                 raise InputError(
                     f"{found[0].name} ({module.NAME}) holds {' and '.join(module.KINDS)}, not {request.kind}."
@@ -87,9 +104,12 @@ def _by_format(sources: list[Source], request: Request) -> Iterator[pd.DataFrame
             yield read_own(sheet, request.table, _mapping_for(sheet, request), request.table.required)
 
 
-def pieces(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
-    """Typed rows in our columns, from each publisher's format and then from the user's own."""
+def pieces(sources: list[Source], request: Request, held: bool) -> Iterator[pd.DataFrame]:
+    """Typed rows in our columns, from each publisher's format and then from the user's own. `held`: in memory."""
+    rows = 0
     for piece in filter(len, _by_format(sources, request)):
+        if held and (rows := rows + len(piece)) > limits.ROWS:
+            raise InputError(f"{piece[FILE].iloc[0]} passes the limit of {limits.ROWS:,} rows in memory. Give fewer.")
         request.files.add(piece[FILE].iloc[0])
         yield conform(piece, request.table)
 

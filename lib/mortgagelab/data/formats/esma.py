@@ -1,12 +1,14 @@
-"""Annex 2 of Regulation (EU) 2020/1224 as tables: RREL fields for loans, and RREC fields beside them or in a table of their own."""
+"""Annex 2 of Regulation (EU) 2020/1224 as tables or XML: RREL fields for loans, and RREC fields beside them or in a table of their own."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
 from mortgagelab.data.files.layout import header_names
-from mortgagelab.data.files.problems import ROW
-from mortgagelab.data.files.sheet import Sheet, whole_sheet
+from mortgagelab.data.files.notes import Note, added_up
+from mortgagelab.data.files.numbers import currencies
+from mortgagelab.data.files.problems import FILE, ROW
+from mortgagelab.data.files.sheet import Sheet, sheets, whole_sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats import european
 from mortgagelab.data.formats.base import Request
@@ -16,7 +18,7 @@ from mortgagelab.errors import InputError, counted
 NAME = "ESMA Annex 2"
 KINDS = ["loans"]
 _LOAN = [f"RREL{n}" for n in (2, 3, 4, 5, 6, 16, 20, 23, 24, 28, 29, 30, 35, 41, 42, 43, 46, 47, 51, 59, 68, 69)]
-_COLLATERAL = [f"RREC{n}" for n in (2, 3, 4, 13, 16, 17, 23)]
+_COLLATERAL = [f"RREC{n}" for n in (2, 3, 4, 5, 13, 16, 17, 23)]
 _NAMED = {"loan_id": "RREL2", "as_of": "RREL6", "origination": "RREL23", "maturity": "RREL24"}
 _NAMED |= {"original_balance": "RREL29", "balance": "RREL30", "rate": "RREL43", "reset_months": "RREL47"}
 _TYPES = {"annuity": ["FRXX", "DEXX"], "linear": ["FIXE"], "interest_only": ["BLLT"], "other": ["OTHR"]}
@@ -44,41 +46,98 @@ def _either(sheet: Sheet, first: str, second: str) -> pd.Series:
 def _types(sheet: Sheet) -> pd.Series:
     if "type" in sheet.mapped:
         return sheet.mapped["type"]
-    return european.loan_types(sheet, coded(sheet, sheet.label("RREL35"), _TYPES), "RREL35")
+    found, balloon = coded(sheet, sheet.label("RREL35"), _TYPES), sheet.optional("RREL41")
+    all_at_maturity = (found.isna() | (found == "other")) & (balloon > 0) & (balloon >= sheet.number("RREL30", "money"))
+    return european.loan_types(sheet, found.mask(all_at_maturity, "interest_only"), "RREL35")
 
 
 def _collateral(sheet: Sheet, link: pd.Series) -> pd.DataFrame:
-    guarantor = sheet.optional_text("RREC23").str.upper()
+    guarantor, kind = (sheet.optional_text(name).str.upper() for name in ("RREC23", "RREC5"))
+    is_property = kind.isna() | kind.isin(["RBLD", "CBLD", "IBLD", "OTRE"])
     columns = {
         "link": link,
         "property": _either(sheet, "RREC3", "RREC4").fillna(""),
-        "value": sheet.optional("RREC13").fillna(sheet.optional("RREC17")),
-        "original_ltv": percent(sheet, "RREC16", "original_ltv"),
-        "guaranteed": (guarantor == "NHGX").astype(float).mask(guarantor.isna()),
+        "value": sheet.optional("RREC13").fillna(sheet.optional("RREC17")).where(is_property),
+        "original_ltv": percent(sheet, "RREC16", "original_ltv").where(is_property),
+        "guaranteed": ((guarantor == "NHGX") | (kind == "GUAR")).astype(float).mask(guarantor.isna() & kind.isna()),
     }
     return pd.DataFrame(columns)
 
 
-def _with_collateral(
-    sheet: Sheet, columns: dict[str, pd.Series], separate: pd.DataFrame | None
-) -> dict[str, pd.Series]:
+def _currency(sheet: Sheet) -> pd.Series:
+    stated = sheet.optional_text("RREL28")
+    return stated.fillna(currencies(sheet.text("RREL30"))) if stated.hasnans else stated
+
+
+def _parts(sheet: Sheet) -> dict[str, pd.Series]:
+    columns = {
+        "loan_id": _either(sheet, "RREL2", "RREL3"),
+        "borrower_id": _either(sheet, "RREL4", "RREL5"),
+        **european.required(sheet, _NAMED),
+        "type": _types(sheet),
+        "rate": percent(sheet, sheet.label("RREL43"), "rate"),
+        "income_y": european.income(sheet, "RREL16", "RREL20"),
+        "penalty_free_share": percent(sheet, "RREL59", "penalty_free_share"),
+        "currency": _currency(sheet),
+        "balloon": sheet.optional("RREL41"),
+        "margin": percent(sheet, "RREL46", "margin"),
+        "months_delinquent": sheet.optional("RREL68") // 30,
+        "defaulted": european.in_default(sheet, "RREL69", ["DFLT", "NDFT", "DTCR", "DADB"]),
+    }
+    return columns | european.resets(sheet, columns, coded(sheet, "RREL42", _RATE_TYPES), "RREL51", "RREL47")
+
+
+def _of_homes(parts: pd.DataFrame, items: pd.DataFrame, separate: bool, request: Request) -> dict[str, pd.Series]:
     """A property counts once for a borrower, on however many of the parts it is reported."""
-    owner = columns["borrower_id"].fillna("part " + columns["loan_id"]) + columns["as_of"].astype("str")
-    current = _either(sheet, "RREL3", "RREL2")
-    if separate is None:
-        found = _collateral(sheet, current).assign(owner=owner)
+    borrower = pd.factorize(parts["borrower_id"].fillna("part " + parts["loan_id"]))[0]
+    owner = parts.groupby([borrower, "as_of"], dropna=False).ngroup()
+    if separate:
+        link = parts["link"].where(parts["link"].isin(items["link"]), parts["loan_id"])
+        if bare := int((~link.isin(items["link"])).sum()):
+            request.findings.note(
+                f"{parts[FILE].iloc[0]}: {counted(bare, 'part')} have no row in the collateral table."
+            )
+        found = pd.DataFrame({"link": link, "owner": owner}).merge(items, on="link")
     else:
-        link = current.where(current.isin(separate["link"]), columns["loan_id"])
-        found = pd.DataFrame({"link": link, "owner": owner}).merge(separate, on="link")
-        if bare := int((~link.isin(separate["link"])).sum()):
-            sheet.note(f"{counted(bare, 'part')} have no row in the collateral table.")
-    homes = found.groupby(["owner", "property"])["value"].max().groupby("owner").sum(min_count=1)
+        found = items.assign(owner=owner)
+    homes = (
+        found.groupby(["owner", pd.factorize(found["property"])[0]])["value"].max().groupby("owner").sum(min_count=1)
+    )
     flags = found.groupby("owner")[["original_ltv", "guaranteed"]].max()
     return {
         "house_value": owner.map(homes),
         "original_ltv": owner.map(flags["original_ltv"]),
         "guaranteed": owner.map(flags["guaranteed"]).astype("boolean"),
     }
+
+
+def _tape(source: Source, separate: pd.DataFrame | None, request: Request) -> pd.DataFrame:
+    """Chunk by chunk, so that the cells of a large file are never all held."""
+    pieces, items, itemised, findings = [], [], False, request.findings
+    names, known = [*_LOAN, *_COLLATERAL, *request.mapped_names], len(request.findings.notes)
+    notes: list[Note] = []
+    for cells in sheets(source, names, request.mapping.reading, findings, only_known=True):
+        sheet = european.live_rows(request.mapped(cells), "RREL69", _ENDED)
+        link, itemised = _either(sheet, "RREL3", "RREL2"), "RREC3" in sheet or "RREC4" in sheet
+        pieces.append(sheet.table(_parts(sheet) | ({} if separate is None else {"link": link})))
+        items.append(_collateral(sheet, link).drop(columns="link"))
+        # Chunks may have the same note, and each must count.
+        notes += findings.notes[known:]
+        del findings.notes[known:]
+    if not pieces:
+        raise InputError(f"{source.name} has a header but no rows. Export it again.")
+    findings.notes += added_up(notes)
+    parts = pd.concat(pieces, ignore_index=True)
+    pieces.clear()
+    found = pd.concat(items, ignore_index=True) if separate is None else separate
+    items.clear()
+    homes = _of_homes(parts, found, separate is not None, request)
+    columns = homes | {str(name): column for name, column in parts.items() if name != "link"}
+    table = pd.DataFrame(european.given(columns), copy=False)
+    # With the collateral beside it, a loan on several properties has a row for each.
+    again = table.duplicated("loan_id", keep=False) & itemised
+    copies = table[again].drop(columns=ROW).duplicated()
+    return table.drop(index=copies.index[copies]) if copies.any() else table
 
 
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
@@ -91,29 +150,10 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     beside = {s: whole_sheet(s, _COLLATERAL, options, findings) for s in sources if s not in tapes}
     tables = {source: _collateral(sheet, sheet.text("RREC2")) for source, sheet in beside.items()}
     for position, source in enumerate(tapes):
-        sheet = european.live_rows(request.sheet(source, [*_LOAN, *_COLLATERAL]), "RREL69", _ENDED)
-        columns = {
-            "loan_id": _either(sheet, "RREL2", "RREL3"),
-            "borrower_id": _either(sheet, "RREL4", "RREL5"),
-            **european.required(sheet, _NAMED),
-            "type": _types(sheet),
-            "rate": percent(sheet, sheet.label("RREL43"), "rate"),
-            "income_y": european.income(sheet, "RREL16", "RREL20"),
-            "penalty_free_share": percent(sheet, "RREL59", "penalty_free_share"),
-            "currency": sheet.optional_text("RREL28"),
-            "balloon": sheet.optional("RREL41"),
-            "margin": percent(sheet, "RREL46", "margin"),
-            "months_delinquent": sheet.optional("RREL68") // 30,
-            "defaulted": european.in_default(sheet, "RREL69", ["DFLT", "NDFT", "DTCR", "DADB"]),
-        }
-        columns |= european.resets(sheet, columns, coded(sheet, "RREL42", _RATE_TYPES), "RREL51", "RREL47")
         # Collateral has no date of its own: it belongs to the tape in its workbook, or in its place in the list.
         own = [table for other, table in tables.items() if source.workbook and other.workbook == source.workbook]
         own = own or ([list(tables.values())[position]] if len(tables) == len(tapes) else list(tables.values()))
-        columns |= _with_collateral(sheet, columns, pd.concat(own) if own else None)
-        request.findings.note(
+        yield _tape(source, pd.concat(own) if own else None, request)
+        findings.note(
             "ESMA's template has no code for savings, life or investment parts, and no birth year. A mapping can add them."
         )
-        table = sheet.table(european.given(columns))
-        # With the collateral beside it, a loan on several properties has a row for each.
-        yield table[~table.drop(columns=ROW).duplicated()] if "RREC3" in sheet or "RREC4" in sheet else table

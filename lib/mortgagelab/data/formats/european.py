@@ -9,7 +9,6 @@ from mortgagelab.data.files.notes import Count
 from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.months import month_number, month_start
-from mortgagelab.errors import counted
 
 COLUMNS = TABLES["loans"].columns
 FLOATING, FOR_LIFE, PERIODIC, THEN_FLOATING = "floating", "fixed for life", "periodic", "then floating"
@@ -20,7 +19,11 @@ def required(sheet: Sheet, fields: dict[str, str]) -> dict[str, pd.Series]:
     """The dates and amounts that every tape has. `fields` also names the file's columns in messages."""
     sheet.findings.origins[sheet.source.name] = fields
     dates = {name: sheet.date(fields[name]) for name in ("as_of", "origination", "maturity")}
-    return dates | {name: sheet.number(fields[name], "money") for name in ("original_balance", "balance")}
+    original, balance = (sheet.number(fields[name], "money") for name in ("original_balance", "balance"))
+    if original.hasnans and (unknown := sheet.text(fields["original_balance"]).isna() & (balance > 0)).any():
+        sheet.note(Count(int(unknown.sum()), "part"), f" have no {fields['original_balance']}; the balance stands in.")
+        original = original.mask(unknown, balance)
+    return dates | {"original_balance": original, "balance": balance}
 
 
 def percent(sheet: Sheet, name: str, ours: str) -> pd.Series:
@@ -49,8 +52,8 @@ def live_rows(sheet: Sheet, status: str, ended: list[str]) -> Sheet:
 def loan_types(sheet: Sheet, found: pd.Series, field: str) -> pd.Series:
     if (other := found.isna() | (found == "other")).any():
         sheet.note(
-            f"{counted(int(other.sum()), 'part')} whose {field} is blank or none of our types are read as annuities. "
-            "A mapping can recode them."
+            Count(int(other.sum()), "part"),
+            f" whose {field} is blank or none of our types are read as annuities. A mapping can recode them.",
         )
     return found.mask(other, "annuity")
 
@@ -65,10 +68,13 @@ def resets(sheet: Sheet, columns: dict[str, Any], kind: pd.Series, date: str, in
     every = period.fillna(DEFAULT_PERIOD).to_numpy()
     if (undated := reset.isna() & (kind != FOR_LIFE)).any():
         sheet.note(
-            f"{counted(int(undated.sum()), 'part')} are not fixed for life but have no {date}. They reset every "
-            f"{interval} months from origination, or every {DEFAULT_PERIOD} without it."
+            Count(int(undated.sum()), "part"),
+            f" are not fixed for life but have no {date}. They reset every "
+            f"{interval} months from origination, or every {DEFAULT_PERIOD} without it.",
         )
-        reset = reset.mask(undated, pd.Series(month_start(now + every - (now - start) % every), index=reset.index))
+    # A floating loan's date is its next change of margin, and its index is fixed long before.
+    fixing = pd.Series(month_start(now + every - (now - start) % every), index=reset.index)
+    reset = reset.mask(undated | ((kind == FLOATING) & (reset > fixing)), fixing)
     period = period.mask((kind == FOR_LIFE) & (period < 12))  # It would mark the loan as floating.
     return {"next_reset": reset.mask(kind == FOR_LIFE), "reset_months": period.mask(kind == THEN_FLOATING, 1.0)}
 

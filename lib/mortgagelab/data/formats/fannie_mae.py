@@ -1,6 +1,7 @@
 """Fannie Mae's Single-Family Loan Performance data: the single file, and the two files used before October 2020."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -15,12 +16,14 @@ NAME = "Fannie Mae"
 KINDS = ["history", "loans"]
 
 SINGLE = Layout(
-    range(108, 120),
+    range(108, 111),
     {2: r"\w+", 3: r"\d{5,6}(\.0)?"},
     """2 loan_id, 3 month, 8 original_rate, 9 rate, 10 original_balance, 12 balance, 13 original_term, 14 origination,
     19 maturity, 20 ltv, 22 borrowers, 24 credit_score, 26 first_time_buyer, 28 property, 30 occupancy, 35 rate_type,
     37 interest_only, 40 delinquency, 42 modified, 44 exit, 63 set_aside, 108 deferred""",
 )
+# From March 2026, the score stands in column 111 alone.
+WIDER = replace(SINGLE, widths=range(111, 120), fields=f"{SINGLE.fields}, 111 first_score")
 PERFORMANCE = Layout(
     range(28, 33),
     {1: r"\w+", 2: r"\d\d?/0?1/\d{4}"},
@@ -36,7 +39,7 @@ _EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15, 97], "sold": [6, 16, 96, 98
 
 
 def recognises(source: Source) -> bool:
-    return any(layout.fits(source) for layout in (SINGLE, PERFORMANCE, ACQUISITION))
+    return any(layout.fits(source) for layout in (SINGLE, WIDER, PERFORMANCE, ACQUISITION))
 
 
 def _month(sheet: Sheet, month_format: str, maturity_format: str) -> dict[str, object]:
@@ -56,6 +59,10 @@ def _month(sheet: Sheet, month_format: str, maturity_format: str) -> dict[str, o
 def _single(sheet: Sheet) -> dict[str, object]:
     columns = _month(sheet, "%m%Y", "%m%Y") | agency.contract(sheet)
     columns["origination"] = sheet.date("origination", "%m%Y")
+    if "first_score" in sheet:
+        columns["credit_score"] = agency.count(sheet, "credit_score", 9999).fillna(
+            agency.count(sheet, "first_score", 9999)
+        )
     # A loan that is paid off in its only row has no month before it to take a rate or maturity from.
     alone = ~sheet.identifier("loan_id").duplicated(keep=False)
     original_maturity = month_start(month_number(columns["origination"]) + sheet.number("original_term") + 1)
@@ -74,5 +81,9 @@ def _acquisition(sheet: Sheet) -> dict[str, object]:
 
 
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
-    monthly: agency.Readers = [(SINGLE, _single), (PERFORMANCE, lambda sheet: _month(sheet, "%m/%d/%Y", "%m/%Y"))]
+    monthly: agency.Readers = [
+        (SINGLE, _single),
+        (WIDER, _single),
+        (PERFORMANCE, lambda sheet: _month(sheet, "%m/%d/%Y", "%m/%Y")),
+    ]
     return agency.read_files(sources, request, monthly, [(ACQUISITION, _acquisition)])

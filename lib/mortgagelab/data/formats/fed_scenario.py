@@ -1,6 +1,7 @@
 """The Federal Reserve's stress-test tables of domestic variables, history and scenarios alike."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,16 +17,33 @@ KINDS = ["macro"]
 _RATES = {"unemployment": "Unemployment rate", "short_rate": "3-month Treasury rate", "mortgage_rate": "Mortgage rate"}
 _LEVELS = {"house_prices": "House Price Index (Level)", "stock_prices": "Dow Jones Total Stock Market Index (Level)"}
 _GROWTH = {"wages": "Nominal disposable income growth", "cpi": "CPI inflation rate"}
-_COLUMNS = ["Scenario Name", "Date", *_RATES.values(), *_LEVELS.values(), *_GROWTH.values()]
+# Some years' tables have other headers.
+_OLDER = {"3-month Treasury rate": "3-month Treasury yield"} | {n: n.removesuffix(" (Level)") for n in _LEVELS.values()}
+_COLUMNS = ["Scenario Name", "Date", *_RATES.values(), *_LEVELS.values(), *_GROWTH.values(), *_OLDER.values()]
+QUARTERS = 13  # of every supervisory scenario
 
 
 def recognises(source: Source) -> bool:
-    return {"date", "unemploymentrate", "3monthtreasuryrate"} <= header_names(source, _COLUMNS)
+    names = header_names(source, _COLUMNS)
+    return {"date", "unemploymentrate"} <= names and bool({"3monthtreasuryrate", "3monthtreasuryyield"} & names)
+
+
+def split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The history and the scenarios of a table that was given as a scenario. Some years' files hold both."""
+    past = pd.Series(False, index=table.index)
+    if NAME in table.attrs["formats"]:
+        past = table["scenario"].str.match("(?i)actual|histor") if "scenario" in table else past
+        if past.all() or not past.any():
+            long_ago = len(table) > 4 * QUARTERS and table["date"].min().year < 2000
+            past = (table["date"].rank(method="dense", ascending=False) > QUARTERS) & long_ago
+    return table[past], table[~past]
 
 
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     for source in sources:
         sheet = request.sheet(source, _COLUMNS)
+        older = {sheet.label(old): new for new, old in _OLDER.items() if old in sheet and new not in sheet}
+        sheet = replace(sheet, cells=sheet.cells.rename(columns=older))
         date = sheet.date("Date")
         name = sheet.text("Scenario Name") if "Scenario Name" in sheet else None
         columns = {"date": date} if name is None else {"scenario": name, "date": date}

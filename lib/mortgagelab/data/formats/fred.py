@@ -26,16 +26,21 @@ _SERIES = {
     "mortgage_debt": "HHMSDODNS",
 }
 COLUMN_OF = {series.lower(): column for column, ids in _SERIES.items() for series in ids.split()}
+_DATES = ["date", "observationdate"]
 _GENERIC = ["value", "obsvalue", "observation", "data"]
 
 
 def _header(source: Source) -> list[str]:
-    return source.head[find_header(source, [*COLUMN_OF, *_GENERIC])]
+    # In the older workbook, a series' id also heads its description.
+    dated = [row for row in source.head if any(bare(cell) in _DATES for cell in row[:2])]
+    return dated[0] if dated else source.head[find_header(source, [*COLUMN_OF, *_GENERIC])]
 
 
 def _series(source: Source) -> dict[str, str]:
     """Our column for each of the file's."""
     header = _header(source)[1:]
+    if "timeperiod" in map(bare, header):
+        return {}
     named = [word for word in re.split(r"[\W_]+", file_stem(source).lower()) if word in COLUMN_OF]
     found = {label: COLUMN_OF[bare(label)] for label in header if bare(label) in COLUMN_OF}
     if not found and named:
@@ -50,7 +55,7 @@ def recognises(source: Source) -> bool:
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     for source in sources:
         header, series = _header(source), _series(source)
-        date = next((label for label in header if bare(label) == "date"), header[0].strip() or "column 1")
+        date = next((label for label in header if bare(label) in _DATES), header[0].strip() or "column 1")
         sheet = request.sheet(source, [date, *series])
         columns: dict[str, pd.Series] = {"date": sheet.date(date)}
         for label, name in series.items():

@@ -27,7 +27,7 @@ ORIGINATION = Layout(
     """1 credit_score, 2 first_payment, 3 first_time_buyer, 4 maturity, 8 occupancy, 11 original_balance, 12 ltv,
     13 rate, 16 rate_type, 18 property, 20 loan_id, 22 original_term, 23 borrowers""",
 )
-_EXITS = {"prepaid": [1], "defaulted": [2, 3, 9], "sold": [6, 15, 16, 96]}
+_EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15], "sold": [6, 16, 96]}
 
 
 def recognises(source: Source) -> bool:
@@ -43,6 +43,7 @@ def _month(sheet: Sheet) -> dict[str, object]:
         "balance": balance,
         "exit": agency.exits(sheet, _EXITS),
         "months_delinquent": agency.count(sheet, "delinquency"),
+        "defaulted": agency.is_one_of(sheet, "delinquency", "RA", "R"),  # The house has been taken.
         "modified": modified,
         "deferred_balance": sheet.total("deferred"),
         # The loan's age is not read from this column, which restarts at a modification.

@@ -100,6 +100,7 @@ def _date_from_parts(sheet: Sheet, rule: Rule) -> pd.Series:
 
 def _extra(sheet: Sheet, label: str) -> pd.Series:
     """An unknown column is numbers, or yes and no, if every cell is; else it stays text."""
+    sheet = sheet.only(label)
     column = sheet.cells[sheet.label(label)]
     if pd.api.types.is_datetime64_any_dtype(column):
         return sheet.date(label)
@@ -166,11 +167,14 @@ def read_own(sheet: Sheet, schema: Table, mapping: TableMapping, required: list[
         hint = suggest(lacking[0], sheet.cells.columns).replace("Choose from", "Its columns are")
         raise InputError(
             f"{sheet.source.name} lacks the column{'s' * (len(lacking) > 1)} {listing(lacking)}. {hint} "
-            "Rename the columns, or say where they are with a mapping (--map)."
+            "Rename the columns, or say where they are with a mapping (--map); `check --draft-map` drafts one."
         )
-    sheet = pick_rows(sheet, mapping)
+    sheet = pick_rows(sheet, mapping).without_non_answers(rule.source or n for n, rule in rules.items() if rule.codes)
     sources = {name: source_columns(name, rule) for name, rule in rules.items()}
     sheet.findings.origins[sheet.source.name] = {n: "+".join(map(sheet.label, s)) or n for n, s in sources.items()}
-    columns = {name: read_column(sheet, name, schema.columns.get(name), rule) for name, rule in rules.items()}
+    # A rate that can be near zero takes its unit from the others, so it is read after them.
+    order = sorted(rules, key=lambda name: name in schema.columns and schema.columns[name].near_zero)
+    found = {name: read_column(sheet, name, schema.columns.get(name), rules[name]) for name in order}
+    columns = {name: found[name] for name in rules}
     used = {bare(part) for parts in [*sources.values(), rules] for part in parts}
     return sheet.table(columns | {name: _extra(sheet, label) for name, label in _extra_names(sheet, schema, used)})

@@ -17,6 +17,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
+from mortgagelab.data.frames import as_pandas
 from mortgagelab.data.partitions.blocks import map_blocks, runtime
 from mortgagelab.errors import InputError
 
@@ -107,8 +108,10 @@ def as_table(data: Any) -> Table:
     if hasattr(data, "npartitions") and hasattr(data, "columns"):
         loaders: list[Loader] = [partial(_dask_piece, data.partitions[i]) for i in range(data.npartitions)]
         return Partitions(loaders, list(data.columns))
+    if isinstance(frame := as_pandas(data), pd.DataFrame):
+        return frame
     raise InputError(
-        f"The data must be a DataFrame, a Dask DataFrame or the path of a Parquet file, not {type(data).__name__}."
+        f"The data must be a DataFrame (pandas, Polars, Arrow or Dask) or the path of a Parquet file, not {type(data).__name__}."
     )
 
 

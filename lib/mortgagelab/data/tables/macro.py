@@ -3,6 +3,8 @@
 Its series may come from several files, and at any frequency.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -82,6 +84,17 @@ def _one_frequency(pieces: list[pd.Series]) -> list[pd.Series]:
     ]
 
 
+def _linked(found: dict[str, pd.Series], growth: pd.Series, files: pd.Series) -> dict[str, pd.Series]:
+    """An index that a file gives only as growth has no level of its own. It goes on from the piece before it."""
+    found = dict(found)
+    for file in sorted(found, key=lambda file: found[file].index.min()):
+        piece, own = found[file].sort_index(), growth[files == file].dropna().sort_index()
+        before = [p.sort_index() for p in found.values() if p.index.min() < piece.index[0]]
+        if len(own) and before and (last := max(before, key=lambda p: p.index[-1])).index[-1] < piece.index[0]:
+            found[file] = piece * last.iloc[-1] * np.exp(own.iloc[0]) / piece.iloc[0]
+    return found
+
+
 def merge_files(table: pd.DataFrame, files: list[str], findings: Findings) -> pd.DataFrame:
     """One row a date from all the files, in the order in which they were given."""
     parts = {file: table[table[FILE] == file].set_index("date").drop(columns=[FILE, ROW]) for file in files}
@@ -90,6 +103,9 @@ def merge_files(table: pd.DataFrame, files: list[str], findings: Findings) -> pd
         found = {file: part[name].dropna() for file, part in parts.items() if part[name].notna().any()}
         if not found or not pd.api.types.is_float_dtype(table[name]):
             continue
+        if f"fed_{name}_growth" in table:
+            dated = table.set_index("date")
+            found = _linked(found, dated[f"fed_{name}_growth"], dated[FILE])
         pieces = _one_frequency(list(found.values()))
         merged[name] = pieces[0]
         for file, piece in list(zip(found, pieces, strict=True))[1:]:
@@ -113,7 +129,8 @@ def _finish(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 SERIES = {
     "unemployment": Column("rate", low=1e-4, high=0.6, units=(0.4, 1.0)),
-    **dict.fromkeys(["short_rate", "mortgage_rate", *FIXATIONS], INTEREST),
+    "short_rate": replace(INTEREST, near_zero=True),
+    **dict.fromkeys(["mortgage_rate", *FIXATIONS], INTEREST),
     "delinquency": Column("rate", low=0, high=1),
     **dict.fromkeys(LEVELS, Column("number", low=1e-9)),
 }

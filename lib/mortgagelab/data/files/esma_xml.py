@@ -1,0 +1,133 @@
+"""ESMA's XML (auth.099) as the grid of its table form: a row a part and collateral item, under RREL and RREC codes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NoReturn
+from xml.parsers import expat
+
+import pandas as pd
+
+from mortgagelab.data.files import limits
+from mortgagelab.data.files.problems import Findings
+from mortgagelab.data.files.sources import Chunks, Source
+from mortgagelab.errors import InputError
+
+_RECORD, _RATE = "UndrlygXpsrRcrd", "IntrstRateDtls"
+_OF_PART = """OrgnlUndrlygXpsrIdr 2, NewUndrlygXpsrIdr 3, OrgnlOblgrIdr 4, NewOblgrIdr 5, PmryOblgrIncm 16,
+    ScndryOblgrIncm 20, OrgtnDt 23, MtrtyDt 24, OrgnlPrncplBal 29, CurPrncplBal 30, AmtstnTp 35, BllnAmt 41,
+    AllwdPerYr 59, NbOfDaysInArrears 68, AcctSts 69"""
+# A tag, the element that it must lie in, and its field.
+_FIELDS = {tag: (_RECORD, f"RREL{number}") for tag, number in map(str.split, _OF_PART.split(","))} | {
+    "CutOffDt": ("ScrtstnRpt", "RREL6"),
+    "Tp": (_RATE, "RREL42"),
+    "CurRate": (_RATE, "RREL43"),
+    "CurIntrstRateMrgn": (_RATE, "RREL46"),
+    "RstIntrvl": (_RATE, "RREL47"),
+    "IntrstRvsnDt": ("FrstRvsnData", "RREL51"),
+    "CollIdr": ("Coll", "RREC3"),
+    "CollTp": ("Coll", "RREC5"),
+    "GuarntrTp": ("Coll", "RREC23"),
+    "ValtnAmt": ("CurInf", "RREC13"),
+    "LnToVal": ("InfAtOrgtn", "RREC16"),
+}
+_CODES = [*(code for _, code in _FIELDS.values()), "RREL28", "RREC17"]
+_AMOUNTS = {"RREL16", "RREL20", "RREL29", "RREL30", "RREL41", "RREC13", "RREC17"}
+_BATCH = 20_000
+
+
+class _Records:
+    """expat's handlers. A field's value is the first text inside its element, and only one record is held."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.rows, self.count = name, list[tuple[int, dict[str, str]]](), 0
+        self.path, self.text = list[str](), ""
+        self.field, self.field_depth = "", 0
+        self.report: dict[str, str] = {}
+        self.part, self.items = dict[str, str](), list[dict[str, str]]()
+        self.values = self.report
+        self.parser = expat.ParserCreate()
+        self.parser.buffer_text = True
+        self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
+        self.parser.StartDoctypeDeclHandler = lambda *_: self.refuse(
+            "it has a DOCTYPE, and entities are never expanded"
+        )
+
+    def refuse(self, cause: str) -> NoReturn:
+        raise InputError(f"{self.name}, line {self.parser.CurrentLineNumber}: {cause}. Export it again.")
+
+    def characters(self, text: str) -> None:
+        self.text += text
+        if len(self.text) > limits.CELL_CHARACTERS:
+            self.refuse(f"a value has more than {limits.CELL_CHARACTERS:,} characters")
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag, path = tag.rpartition(":")[2], self.path
+        path.append(tag)
+        if len(path) > limits.XML_DEPTH:
+            self.refuse(f"its elements are nested deeper than the limit of {limits.XML_DEPTH}")
+        if self.field:
+            self.text = ""
+            if "Ccy" in attributes and self.field == "RREL30":
+                self.values["RREL28"] = attributes["Ccy"]
+        elif tag in _FIELDS:
+            within, code = ("InfAtOrgtn", "RREC17") if tag == "ValtnAmt" and "InfAtOrgtn" in path else _FIELDS[tag]
+            if within in path and (tag != "Tp" or path[-2] == within) and code.startswith("RREC") == ("Coll" in path):
+                self.field, self.field_depth, self.text = code, len(path), ""
+                self.parser.CharacterDataHandler = self.characters
+        elif tag == _RECORD:
+            self.values = self.part = dict(self.report)
+            self.items = []
+        elif tag == "Coll":
+            self.values = {}
+            self.items.append(self.values)
+
+    def end(self, _: str) -> None:
+        depth, tag = len(self.path), self.path.pop()
+        if code := self.field:
+            text, self.text = self.text.strip(), ""
+            if tag == "Sgn":
+                if text in ("false", "0") and code in self.values:
+                    self.values[code] = "-" + self.values[code]
+            elif text and (code not in _AMOUNTS or tag in ("Amt", "NoData") or depth == self.field_depth):
+                self.values.setdefault(code, text)
+            if depth == self.field_depth:
+                self.field, self.parser.CharacterDataHandler = "", None
+        elif tag == "Coll":
+            self.values = self.part
+        elif tag == _RECORD:
+            self.count += 1
+            self.rows += [(self.count, self.part | item) for item in self.items or [{}]]
+            self.values = self.report
+        elif tag == "ScrtstnRpt":
+            self.report.clear()
+
+
+class XmlSource(Source):
+    """Its row numbers count the records."""
+
+    def __init__(self, name: str, path: Path) -> None:
+        self.path = path
+        super().__init__(name, [_CODES])
+
+    def _batches(self) -> Iterator[list[tuple[int, dict[str, str]]]]:
+        records = _Records(self.name)
+        with self.path.open("rb") as file:
+            try:
+                while block := file.read(2**20):
+                    records.parser.Parse(block)
+                    if len(records.rows) >= _BATCH:
+                        yield records.rows
+                        records.rows = []
+                records.parser.Parse(b"", True)
+            except (expat.ExpatError, LookupError, ValueError) as error:
+                if isinstance(error, InputError):
+                    raise
+                raise InputError(f"{self.name} is not well-formed XML ({error}). Export it again.") from None
+        if not records.count:
+            raise InputError(f"{self.name} has no {_RECORD}. The only XML that is read is ESMA's auth.099.")
+        yield records.rows
+
+    def _body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Chunks:
+        for rows in filter(len, self._batches()):
+            columns = {i: [row.get(_CODES[i], "") for _, row in rows] for i in positions}
+            yield pd.DataFrame(columns, index=[number for number, _ in rows], dtype="str")

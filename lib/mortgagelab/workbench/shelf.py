@@ -58,7 +58,9 @@ class Shelf:
             try:
                 _write(draft, table, self.supply.used)
                 draft.rename(place)
-                write_whole(place.with_name("reads.json"), json.dumps(reads.so_far(), sort_keys=True))
+                # A table made from the one that it replaces must not be stale for that.
+                behind = {key: value for key, value in reads.so_far().items() if key != f"kept:{name}"}
+                write_whole(place.with_name("reads.json"), json.dumps(behind, sort_keys=True))
                 reads.note_written(f"kept:{name}")
             finally:
                 remove(draft)

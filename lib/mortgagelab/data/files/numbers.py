@@ -14,7 +14,7 @@ _SPACES = " \u00a0\u202f\u2009"
 
 def _pattern(decimal: str, thousands: str) -> str:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{thousands}]\d{{3}})+|[1-9]\d{{0,2}}(?:[{_SPACES}'’]\d{{3}})+)"
-    return rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
+    return rf"[+-]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?".replace(r"\d", "[0-9]")
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}

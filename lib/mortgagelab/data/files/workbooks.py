@@ -30,7 +30,7 @@ class SheetSource(Source):
 
     def _body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Chunks:
         grid = pd.DataFrame(self.rows, index=pd.RangeIndex(1, len(self.rows) + 1), dtype=object)
-        yield grid.iloc[skip:, positions]
+        yield grid.iloc[skip:].reindex(columns=positions, fill_value="")
 
 
 def _column_number(letters: bytes) -> int:

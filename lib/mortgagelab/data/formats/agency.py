@@ -10,6 +10,7 @@ import pandas as pd
 from mortgagelab.data.files.problems import FILE, Findings
 from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
+from mortgagelab.data.files.workbooks import SheetSource
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.contracts import tapes_of
@@ -34,12 +35,14 @@ class Layout:
     widths: range
     marks: dict[int, str]  # patterns by position from 1, which tell the layout apart
     fields: str  # each with its position, as the publisher's guide numbers them
+    shortest: int = 0  # the width that can be left when a spreadsheet drops empty columns at the end
 
-    def _has_marks(self, row: list[str]) -> bool:
-        """A program that saved the file again may have made 7.0 of 7, and a date of 01/2020."""
+    def _has_marks(self, row: list[str], resaved: bool) -> bool:
+        """A program may have made 7.0 of 7, and a spreadsheet a date of 01/2020."""
         cells = ((row[i - 1].strip(), mark) for i, mark in self.marks.items())
-        return len(row) in self.widths and all(
-            re.fullmatch(rf"(?:{mark})(?:\.0)?", cell) or ("/" in mark and re.match(r"\d{4}-\d\d-01", cell))
+        trimmed = resaved and 0 < self.shortest <= len(row) < self.widths.start
+        return (len(row) in self.widths or trimmed) and all(
+            re.fullmatch(rf"(?:{mark})(?:\.0)?", cell) or (resaved and "/" in mark and re.match(r"\d{4}-\d\d-01", cell))
             for cell, mark in cells
         )
 
@@ -47,7 +50,9 @@ class Layout:
         """The first row and column. Before them stand a header and an index that someone added."""
         for column in (1, 0) if _is_indexed(source) else (0,):
             for number, row in enumerate(source.head[:5]):
-                if self._has_marks(row[column:]):
+                # Under a header of words, so loose a match could be the user's own table.
+                unheaded = not any(cell[:1].isalpha() for above in source.head[:number] for cell in above)
+                if self._has_marks(row[column:], isinstance(source, SheetSource) and unheaded):
                     return number, column
         return None
 

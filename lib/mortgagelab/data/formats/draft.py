@@ -52,6 +52,7 @@ def _identifier(first: Profile, profiles: list[Profile]) -> dict[str, object]:
     for other in others:
         if len(other.texts) == len(first.texts) and distinct([*chosen, other]) > distinct(chosen):
             chosen.append(other)
+    chosen.sort(key=lambda p: -p.texts.nunique())
     return {"join": [p.label for p in chosen]} if len(chosen) > 1 else {"from": first.label}
 
 
@@ -129,7 +130,7 @@ def draft_mapping(kind: str, paths: list[Path], options: ReadingOptions) -> str:
         lines += ["# Question: which country are these loans in?", f"# country = {_EXAMPLES['country']}"]
     if "loan_id" in rules and kind == "loans" and "as_of" not in rules and found["loan_id"][0].texts.duplicated().any():
         lines.append(
-            f"# Question: ids repeat. If several dates are stacked, pick one under [{kind}] with where = {{ COLUMN = VALUE }}."
+            f"# Question: ids repeat. Are several dates stacked? Add a table [{kind}.where], with COLUMN = VALUE."
         )
     absent = [name for name, column in table.columns.items() if name not in rules and not column.required]
     return "\n".join(

@@ -21,19 +21,22 @@ SINGLE = Layout(
     """2 loan_id, 3 month, 8 original_rate, 9 rate, 10 original_balance, 12 balance, 13 original_term, 14 origination,
     19 maturity, 20 ltv, 22 borrowers, 24 credit_score, 26 first_time_buyer, 28 property, 30 occupancy, 35 rate_type,
     37 interest_only, 40 delinquency, 42 modified, 44 exit, 63 set_aside, 108 deferred""",
+    shortest=44,
 )
 # From March 2026, the score stands in column 111 alone.
-WIDER = replace(SINGLE, widths=range(111, 120), fields=f"{SINGLE.fields}, 111 first_score")
+WIDER = replace(SINGLE, widths=range(111, 120), fields=f"{SINGLE.fields}, 111 first_score", shortest=0)
 PERFORMANCE = Layout(
     range(28, 33),
     {1: r"\w+", 2: r"\d\d?/0?1/\d{4}"},
     "1 loan_id, 2 month, 4 rate, 5 balance, 9 maturity, 11 delinquency, 12 modified, 13 exit, 27 deferred",
+    shortest=13,
 )
 ACQUISITION = Layout(
     range(22, 27),
     {1: r"\w+", 2: "[RCB]", 7: r"\d\d?/\d{4}"},
     """1 loan_id, 4 rate, 5 original_balance, 6 original_term, 7 origination, 8 first_payment, 9 ltv, 11 borrowers,
     13 credit_score, 14 first_time_buyer, 16 property, 18 occupancy, 22 rate_type""",
+    shortest=16,
 )
 _EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15, 97], "sold": [6, 16, 96, 98]}
 

@@ -20,12 +20,14 @@ PERFORMANCE = Layout(
     range(22, 40),
     {1: _ID, 2: _MONTH},
     "1 loan_id, 2 month, 3 balance, 4 delinquency, 5 age, 6 left, 8 modified, 9 exit, 11 rate, 12 deferred",
+    shortest=11,
 )
 ORIGINATION = Layout(
     range(25, 36),
     {2: _MONTH, 4: _MONTH, 20: _ID},
     """1 credit_score, 2 first_payment, 3 first_time_buyer, 4 maturity, 8 occupancy, 11 original_balance, 12 ltv,
     13 rate, 16 rate_type, 18 property, 20 loan_id, 22 original_term, 23 borrowers""",
+    shortest=22,
 )
 _EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15], "sold": [6, 16, 96]}
 

@@ -18,7 +18,7 @@ NAMES = {
     "original_balance": r"ori?g|init|oorspr|ursprung|hoofdsom|amount|amt|betrag",
     "balance": r"upb|ba?la?nc|bal|outst|saldo|rest|schuld|curr",
     "rate": r"^rate|int.*ra?te?|coupon|rente|zins|ra?te?$",
-    "type": r"amort|repay|aflos|tilgung|type|product|vorm",
+    "type": r"amort|(^|_)repay|aflos|tilgung|^(loan|mortgage)?_?type|product|vorm",
     "term": r"term|looptijd|laufzeit|tenor",
     "next_reset": r"reset|herzien|fix.*(end|until)|zinsbind",
     "original_ltv": r"ltv|loan_?to_?value",

@@ -1,9 +1,11 @@
 """A mapping file: how a user's own columns, codes and units become ours."""
 
+import re
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import pandas as pd
 from pydantic import Field, create_model, field_validator, model_validator
 
 from mortgagelab.data.files.options import ReadingOptions
@@ -40,7 +42,29 @@ class Rule(Strict):
     def _one_origin(self) -> Self:
         if sum(x is not None for x in (self.source, self.value, self.join, self.sum, self.year)) > 1:
             raise ValueError("give only one of from, value, join, sum and year.")
+        if isinstance(self.value, list | dict):
+            raise ValueError("`value` takes one value.")
+        numbers = (self.scale, self.add_years, self.add_months, self.year, self.month)
+        if not all(abs(x) < 1e15 for x in numbers if isinstance(x, int | float)):
+            raise ValueError("a number is too large, or is none.")
+        if self.sum and isinstance(self.blank, str):
+            raise ValueError("`blank` in a sum takes a number.")
+        if self.year is not None and isinstance(self.blank, str):
+            raise ValueError("`blank` beside a year takes the number of a month.")
+        if self.date_format not in (None, "excel", "sas"):
+            try:
+                pd.to_datetime(["?"], format=self.date_format, errors="coerce")
+            except (ValueError, re.error) as error:
+                raise ValueError(f"date_format cannot be used: {error}.") from None
         return self
+
+    def unfit_for(self, kind: str) -> str | None:
+        """The key, if any, that makes another kind of value."""
+        if self.year is not None and kind != "date":
+            return "year"
+        if kind in ("date", "code") and self.sum:
+            return "sum"
+        return "scale" if kind == "code" and self.scale != 1 else None
 
 
 class TableMapping(Strict):
@@ -69,6 +93,8 @@ class Mapping(_Sections):
         """A new name makes an extra column, but one a letter away from ours is a typing error."""
         schema = TABLES[info.field_name]
         for name in table.columns:
+            if name in schema.columns and (unfit := table.columns[name].unfit_for(schema.columns[name].kind)):
+                raise ValueError(f"`{unfit}` cannot make {name}, which is of the kind {schema.columns[name].kind}.")
             if schema.near_miss(name):
                 raise ValueError(f"'{name}' is not a column of {info.field_name}. {suggest(name, schema.columns)}")
         return table

@@ -3,10 +3,12 @@
 import pickle
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+import numba
 import numpy as np
 import pandas as pd
 
@@ -102,10 +104,16 @@ def _weights(spec: Specification, data: pd.DataFrame) -> np.ndarray:
 
 def _stack(columns: list[np.ndarray], names: list[str], index: pd.Index) -> np.ndarray:
     out = np.empty((len(columns), len(index)))
-    for row, column, name in zip(out, columns, names, strict=True):
+
+    def copy(row: np.ndarray, column: np.ndarray) -> bool:
         row[:] = column
         with np.errstate(invalid="ignore"):
-            finite = np.isfinite(row.sum())
+            return bool(np.isfinite(row.sum()))
+
+    # Most of a large copy is the wait for fresh memory, which threads share.
+    with ThreadPoolExecutor(numba.get_num_threads()) as threads:
+        copied = list((threads.map if len(index) > HELD_ROWS else map)(copy, out, columns))
+    for row, finite, name in zip(out, copied, names, strict=True):
         if not finite:
             bad = ~np.isfinite(row)
             raise InputError(

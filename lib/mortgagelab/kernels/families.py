@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from mortgagelab.kernels.beta import beta_terms
-from mortgagelab.kernels.jit import inner, kernel
+from mortgagelab.kernels.jit import inner, kernel, lane
+from mortgagelab.kernels.lanes import exp, log
 from mortgagelab.kernels.selection import selection_terms
 from mortgagelab.kernels.special import log_normal_cdf
 
@@ -23,14 +24,16 @@ def _least_squares(y: float, eta: float) -> tuple[float, float, float]:
     return -0.5 * (y - eta) ** 2, y - eta, -1.0
 
 
-@kernel()
+@lane
 def _logit(y: float, eta: float) -> tuple[float, float, float]:
     sign = 2.0 * y - 1.0
     margin = sign * eta
-    tail = math.exp(-abs(margin))
-    larger = 1.0 / (1.0 + tail)
+    tail = exp(-abs(margin))
+    whole = 1.0 + tail
+    larger = 1.0 / whole
     miss = tail * larger if margin > 0.0 else larger
-    return min(margin, 0.0) - math.log1p(tail), sign * miss, -tail * larger * larger
+    log_whole = log(whole) + (tail - (whole - 1.0)) * larger  # with what the rounding of 1 + tail lost
+    return (margin if margin < 0.0 else 0.0) - log_whole, sign * miss, -tail * larger * larger
 
 
 @kernel()
@@ -75,8 +78,9 @@ def row_terms(
         for i in range(rows):
             ll[i], first[0, i], second[0, 0, i] = _least_squares(y[0, i], eta[0, i])
     elif family == LOGIT:
+        outcome, index, slope, curve = y[0], eta[0], first[0], second[0, 0]
         for i in range(rows):
-            ll[i], first[0, i], second[0, 0, i] = _logit(y[0, i], eta[0, i])
+            ll[i], slope[i], curve[i] = _logit(outcome[i], index[i])
     elif family == PROBIT:
         for i in range(rows):
             ll[i], first[0, i], second[0, 0, i] = _probit(y[0, i], eta[0, i])

@@ -193,3 +193,25 @@ def test_no_file_is_open_when_a_refused_archive_is_cleaned_up(content, monkeypat
     with pytest.raises(ml.InputError):
         ml.read_loans("t.zip")
     assert held == [[]]
+
+
+def test_a_file_that_shows_two_units_has_two():
+    macro = pd.DataFrame({"date": ["2023-01"], "unemployment": 3.6, "short_rate": 0.045, "mortgage_rate": 0.062})
+    assert ml.read_macro(macro).short_rate.tolist() == [0.045]
+    assert ml.read_curve(pd.DataFrame({"tenor_months": [1, 120], "zero_rate": [0.16, 0.08]})).zero_rate[0] == 0.16
+
+
+@pytest.mark.parametrize("cell", ["- %", "٣"])
+def test_what_is_no_rate(cell):
+    with pytest.raises(ml.InputError, match="not a number"):
+        ml.read_loans(tape(rate=["4%", "4%", "4%", cell]))
+
+
+def test_bands_in_a_table_become_text():
+    assert ml.read_loans(tape(band=pd.cut([1, 2, 5, 6], [0, 3, 9]))).band.nunique() == 2
+
+
+@pytest.mark.parametrize("rule", [{"year": "as_of"}, {"value": [1]}, {"from": "balance", "scale": float("nan")}])
+def test_a_rule_that_cannot_make_its_column(rule):
+    with pytest.raises(ml.InputError, match="The mapping"):
+        ml.read_loans(tape(), mapping={"loans": {"columns": {"balance": rule}}})

@@ -146,3 +146,25 @@ def test_freds_older_workbook_and_its_index(tmp_path):
     for name in ("f.xlsx", "f.csv"):
         macro = ml.read_macro(tmp_path / name)
         assert macro.unemployment.tolist() == [0.035, 0.036] and macro.date[1] == rows[2][0]
+
+
+def test_countries_are_not_mixed_across_columns(saved):
+    rows = [("NL", "F", 4.9), ("DE", "O", 3.3)]
+    path = saved("KEY,TIME_PERIOD,OBS_VALUE\n" + "".join(f"{MIR.format(c, f)},2024-01,{x}\n" for c, f, x in rows))
+    with pytest.raises(ml.InputError, match=r"NL, DE|NL and DE"):
+        ml.read_macro(path)
+    assert ml.read_macro(path, mapping=choosing("NL")).mortgage_rate.tolist() == [0.049]
+
+
+def test_a_breakdown_is_not_the_headline(saved):
+    rows = "".join(
+        f"ESTAT:UNE_RT_M,{row}\n" for row in ("SA,Y_LT25,PC_ACT,NL,2024-01,18", "NSA,TOTAL,PC_ACT,NL,2024-01,4")
+    )
+    path = saved("DATAFLOW,s_adj,age,unit,geo,TIME_PERIOD,OBS_VALUE\n" + rows)
+    assert ml.read_macro(path).unemployment.tolist() == [0.04]
+    assert ml.read_macro(path, mapping=choosing("Y_LT25")).unemployment.tolist() == [0.18]
+
+
+def test_years_alone_do_not_make_a_curve_the_treasurys(saved):
+    curve = ml.read_curve(saved("last_update;date;1 Yr;1,5Y;10 Yr\nx;2024-01-02;0.031;0.028;0.027\n"))
+    assert curve.zero_rate.tolist() == [0.031, 0.028, 0.027] and curve.tenor_months[1] == 18 and "currency" not in curve

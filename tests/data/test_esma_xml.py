@@ -50,8 +50,9 @@ def test_a_part_with_a_house_and_a_guarantee(tmp_path):
         ('<?xml version="1.0"?><other/>', "auth.099"),
         (document(record(1) + record(2).replace("EUR", "SEK") + record(3)), "row 2.*not in EUR"),
         (document(record(1).replace("200000</Amt>", "200000</Amt><Sgn>false</Sgn>")), "negative"),
+        (document(record(1, collateral("H", "RBLD", 9).replace("EUR", "SEK"))), "RREC13.*not in the loan's currency"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_refusals(tmp_path, text, cause):
     with pytest.raises(ml.InputError, match=cause):

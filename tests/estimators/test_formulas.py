@@ -198,3 +198,15 @@ def test_fits_side_by_side_keep_level_names_as_text(data):
     fits = {"short": ml.logit("y ~ x", rows), "long": ml.logit("y ~ x + g", rows)}
     assert f"({smf.logit('y ~ x', rows).fit(disp=0).bse['x']:.4g})" in ml.format_fits(fits)
     assert "c&lt;b&gt;&amp;_%" in ml.format_fits(fits, "html") and r"\&\_\%" in ml.format_fits(fits, "latex")
+
+
+def test_bands_keep_their_base_on_any_rows(data):
+    fit = ml.logit("y ~ I(score > 650) + I(score > 750)", data)
+    pd.testing.assert_frame_equal(fit.marginal_effects(data[data.score > 700]), fit.marginal_effects())
+    assert list(fit.marginal_effects().index) == ["score[from 650]", "score[from 750]"]
+    assert np.isfinite(effects("y ~ score + C(floor(score / 50))", data)["score"])
+
+
+def test_fits_with_the_same_variables_need_not_be_nested(data):
+    with pytest.raises(ml.InputError, match="not nested"):
+        ml.logit("y ~ x + score + k", data).lr_test(ml.logit("y ~ I(x**3)", data))

@@ -12,7 +12,7 @@ from formulaic import Formula, ModelSpec
 from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor, Term
 
-from mortgagelab.errors import InputError, listing, suggest
+from mortgagelab.errors import InputError, caution, listing, suggest
 from mortgagelab.estimators.columns import as_floats, as_levels, encodable, plain
 from mortgagelab.estimators.expressions import CONTEXT, check_powers, columns_in, is_stepwise
 
@@ -122,7 +122,12 @@ class Design:
         terms = [{factor.expr for factor in term.factors} for term in self.terms]
         for name in flags:
             if any(name in term and len(term) > 1 and term - {name} not in terms for term in terms):
-                self.levels[name] = [False, True]
+                if any(name in names and factor != name for factor, names in self.factors.items()):
+                    caution(
+                        f"'{name}' is also computed with, so it stays 0 or 1. For a slope at False, write C({name})."
+                    )
+                else:
+                    self.levels[name] = [False, True]
 
     def columns(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
         require_columns(data, self.variables)

@@ -117,9 +117,12 @@ class Fit:
         ]
         if alike[0] != alike[1]:
             raise InputError("The fits differ in their model, response or rows. Drop the rows with gaps, and fit both.")
+        nested = all(set(d.terms) <= set(self._designs[name].terms) for name, d in restricted._designs.items())
         statistic, df = 2 * (self.llf - restricted.llf), self._free - restricted._free
-        if df <= 0 or statistic < -1e-6 or not set(restricted.variables) <= set(self.variables):
-            raise InputError("The fit passed in is not nested in this one. Call larger.lr_test(smaller).")
+        if df <= 0 or statistic < -1e-6 or not nested:
+            raise InputError(
+                "The fit passed in is not nested in this one, term for term. Call larger.lr_test(smaller)."
+            )
         return RatioTest(statistic, float(special.chdtrc(df, max(statistic, 0))), df)
 
     def wald_test(self, r_matrix: Restrictions) -> WaldTest:

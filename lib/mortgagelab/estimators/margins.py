@@ -1,5 +1,6 @@
 """Average marginal effects, by moving one variable through the whole formula."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -44,10 +45,18 @@ def _mean_and_gradient(predictor: Predictor, rows: pd.DataFrame, weight: np.ndar
 
 def _across_steps(name: str, factors: list[str], rows: pd.DataFrame) -> list[Move]:
     """A variable that enters only by comparisons moves from its lowest band to each other one."""
-    values = rows[[name]].drop_duplicates().sort_values(name)
+    values = rows[name].drop_duplicates()
+    if values.dtype.kind != "M" and not any("floor(" in factor for factor in factors):
+        # The formula's own thresholds give the bands that these rows lack.
+        edges = np.array(re.findall(r"[<>=]\s*(-?\d*\.?\d+)", " ".join(factors)), float)
+        values = pd.Series(np.r_[values, edges, np.nextafter(edges, np.inf), np.nextafter(edges, -np.inf)])
+    values = values.sort_values().to_frame(name)
     bands = pd.DataFrame(Design("0 + " + " + ".join(factors)).columns(values), index=values[name])
     base, *others = bands.drop_duplicates().index
-    return [Move(name if len(others) == 1 else f"{name}[{value}]", value, base) for value in others]
+    labels = [f"{name}[from {value:{'%Y-%m-%d' if isinstance(value, pd.Timestamp) else 'g'}}]" for value in others]
+    if len(others) < 2:
+        return [Move(name, [base, *others][-1], base)]
+    return [Move(label + "'" * labels[:i].count(label), others[i], base) for i, label in enumerate(labels)]
 
 
 def _slope(name: str, factors: list[str], predictor: Predictor, rows: pd.DataFrame) -> Move:
@@ -55,7 +64,7 @@ def _slope(name: str, factors: list[str], predictor: Predictor, rows: pd.DataFra
     # A step in proportion to each value keeps log(x) defined.
     h = STEP * np.minimum(np.where(x != 0, np.abs(x), np.inf), x.std(ddof=1) if np.ptp(x) else 1.0)
     high, low = x + h, x - h
-    if any("bs(" in factor for factor in factors) and np.ptp(x):  # A spline ends where the data does.
+    if any("bs(" in f or "C(" in f for f in factors) and np.ptp(x):  # Splines and levels end where the data does.
         high, low = np.minimum(high, x.max()), np.maximum(low, x.min())
     if any(map(is_stepwise, factors)):
         up, here, down = (np.array([*predictor.indices(rows.assign(**{name: v})).values()]) for v in (high, x, low))

@@ -68,6 +68,9 @@ def schedule(
     resets = {m: _rate(x, f"The reset in month {m}") for m, x in _by_month(resets, "resets", months).items()}
     if min(extra.values(), default=0) < 0:
         raise InputError("`extra` holds a negative amount. A schedule takes repayments, and no further advances.")
+    payment, balloon = (
+        None if x is None else _number(x, n) for n, x in (("`payment`", payment), ("`balloon`", balloon))
+    )
     rows = []
     if payment is not None and (kind != contracts.ANNUITY or payment < balance * rate):
         raise InputError(f"`payment` is for an annuity, and must cover its interest of {balance * rate:,.2f} a month.")

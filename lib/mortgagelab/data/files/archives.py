@@ -25,15 +25,8 @@ def _is_data(name: str) -> bool:
     return not hidden and path.suffix.lower() not in _NOT_DATA and not path.name.lower().startswith("readme")
 
 
-def _data(names: list[str]) -> list[str]:
-    """XML beside other data is its description."""
-    found = sorted(filter(_is_data, names))
-    return [name for name in found if not name.lower().endswith(".xml")] or found
-
-
 def data_files(folder: Path) -> list[Path]:
-    names = [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
-    return sorted(folder / name for name in _data(names))
+    return sorted(p for p in folder.rglob("*") if p.is_file() and _is_data(p.relative_to(folder).as_posix()))
 
 
 @dataclass
@@ -91,8 +84,7 @@ def _unzip(path: Path, name: str, scratch: Path, depth: int, allowance: _Allowan
         if _WORKBOOK_PARTS & set(archive.namelist()):
             yield name, path
             return
-        wanted = set(_data([m.filename for m in archive.infolist() if not m.is_dir()]))
-        members = [m for m in archive.infolist() if m.filename in wanted]
+        members = [m for m in archive.infolist() if not m.is_dir() and _is_data(m.filename)]
         allowance.files += len(members)
         if not members or allowance.files > limits.ARCHIVE_FILES:
             raise InputError(

@@ -45,6 +45,7 @@ class _Records:
         self.report: dict[str, str] = {}
         self.part, self.items = dict[str, str](), list[dict[str, str]]()
         self.values = self.report
+        self.currencies: list[tuple[dict[str, str], str, str]] = []
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
         self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
@@ -67,8 +68,10 @@ class _Records:
             self.refuse(f"its elements are nested deeper than the limit of {limits.XML_DEPTH}")
         if self.field:
             self.text = ""
-            if "Ccy" in attributes and self.field == "RREL30":
-                self.values["RREL28"] = attributes["Ccy"]
+            if "Ccy" in attributes:
+                self.currencies.append((self.values, self.field, attributes["Ccy"]))
+                if self.field == "RREL30":
+                    self.values["RREL28"] = attributes["Ccy"]
         elif tag in _FIELDS:
             within, code = ("InfAtOrgtn", "RREC17") if tag == "ValtnAmt" and "InfAtOrgtn" in path else _FIELDS[tag]
             if within in path and (tag != "Tp" or path[-2] == within) and code.startswith("RREC") == ("Coll" in path):
@@ -96,6 +99,10 @@ class _Records:
             self.values = self.part
         elif tag == _RECORD:
             self.count += 1
+            for values, code, currency in self.currencies:
+                if currency != self.part.get("RREL28", currency) and code in values:
+                    values[code] += f" {currency}"  # As the table form writes it, for the same check.
+            self.currencies = []
             self.rows += [(self.count, self.part | item) for item in self.items or [{}]]
             self.values = self.report
         elif tag == "ScrtstnRpt":

@@ -33,7 +33,7 @@ class Spelling:
         percent = texts.str.endswith("%").to_numpy(bool)
         texts = texts.str.removesuffix("%").str.replace(_CURRENCY, "", regex=True).str.replace("[−–]", "-", regex=True)
         texts = texts.str.strip(_SPACES).str.replace(r"[.,]-+$", "", regex=True)
-        texts = texts.mask(texts == "-", "0")  # Excel's accounting format writes zero as $ -.
+        texts = texts.mask((texts == "-") & ~percent, "0")  # Excel's accounting format writes zero as $ -.
         texts = texts.str.replace(rf"^\([{_SPACES}]*(.*\d)[{_SPACES}]*\)$", r"-\1", regex=True)
         texts = texts.str.replace(r"^(\d.*)-$", r"-\1", regex=True).str.replace(rf"^-[{_SPACES}]+", "-", regex=True)
         return cls(texts, percent, {mark: texts.str.fullmatch(p).to_numpy(bool) for mark, p in _PATTERNS.items()})

@@ -37,7 +37,10 @@ def _container(start: bytes) -> str:
 
 def _open(name: str, path: Path, options: ReadingOptions, scratch: Path, findings: Findings) -> list[Source]:
     with path.open("rb") as file:
-        container = _container(file.read(32))
+        container = _container(start := file.read(2**16))
+    if "/" in name and name.lower().endswith(".xml") and b"Scrtstn" not in start.replace(b"\0", b""):
+        findings.note(f"Not used: {name}.")  # Other XML in a folder or archive describes the data.
+        return []
     if container == "text":
         code = encoding.detect(path, name, options.encoding)
         if code == "cp1252" and options.encoding is None:

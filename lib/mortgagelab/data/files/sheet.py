@@ -91,10 +91,12 @@ class Sheet:
         return narrow
 
     def without_non_answers(self, keep: Iterable[str]) -> "Sheet":
-        """Codes that Stata labels "Don't know" or the like become missing, but for the columns to `keep`."""
+        """Codes that Stata labels "Don't know" or the like become missing, but for a zero and the columns to `keep`."""
         blanked, kept = {}, set(map(bare, keep))
         for label, words in self.cells.attrs.get("labels", {}).items():
-            codes = [code for code, word in words.items() if _NON_ANSWER.fullmatch(bare(_NUMBERED.sub("", word)))]
+            codes = [
+                code for code, word in words.items() if code and _NON_ANSWER.fullmatch(bare(_NUMBERED.sub("", word)))
+            ]
             if bare(label) not in kept and (found := self.cells[label].isin(codes)).any():
                 said = listing(words[code] for code in codes)
                 self.note(f"{label} is missing in ", Count(int(found.sum()), "row"), f" labelled {said}.")
@@ -251,7 +253,13 @@ class Sheet:
         mixed = contractual and column.low < 0 and two_groups
         of_file, strays = self.decided.get(("", "unit")), 0.98 < small.mean() < 1
         # As fractions, one day's curve would span seven points. It is likelier to be near zero, in percent.
-        steep = column.required and column.near_zero and not of_file and len(sizes) <= 60 and np.ptp(sizes) > 0.07
+        steep = (
+            column.required
+            and column.near_zero
+            and not of_file
+            and len(sizes) <= 60
+            and np.ptp(sizes) > max(0.07, 2 * sizes.min())
+        )
         if "%" in self.label(name) and not (small.all() and self.source.delimiter == ""):
             unit = "percent"
         elif column.near_zero and of_file == "percent":
@@ -275,7 +283,10 @@ class Sheet:
             unit = "percent"
         if unit == "percent":
             self.note(f"{self.label(name)} is read as percent.")
-        if column.units[1] == 1 > column.units[0]:
+        # Another interest rate says more of a rate near zero than unemployment does.
+        if column.units == Column.units and column.low < 0 and not column.near_zero:
+            self.decided["", "unit"] = unit
+        elif column.units[1] == 1 > column.units[0]:
             self.decided.setdefault(("", "unit"), unit)
         return self.decided.setdefault((name, "unit"), unit)
 

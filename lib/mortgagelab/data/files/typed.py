@@ -78,6 +78,10 @@ class ParquetSource(_ArrowSource):
 
 def _from_pandas(frame: pd.DataFrame) -> pa.Table:
     def array(column: pd.Series) -> Any:
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            column = column.astype(object).infer_objects()
+        if isinstance(column.dtype, pd.IntervalDtype | pd.PeriodDtype):
+            column = column.astype("str")
         try:
             return pa.array(column, from_pandas=True)
         except (pa.ArrowException, OverflowError):  # Its cells are of several types.

@@ -1,5 +1,7 @@
 """Choosing among a download's series. They are never averaged."""
 
+import re
+
 import pandas as pd
 
 from mortgagelab.data.files.problems import FILE, ROW
@@ -7,14 +9,24 @@ from mortgagelab.data.formats.base import Request
 from mortgagelab.data.formats.series import Series
 from mortgagelab.errors import InputError, listing
 
+_EURO_AREA = re.compile(r"U2|I\d+|EA\d*|Euro area.*")
 
-def narrowed(found: list[Series], name: str, request: Request) -> list[Series]:
+
+def of_area(found: list[Series], name: str, request: Request) -> list[Series]:
+    """Those of the area that the setting `series` names. The euro area's short rate is every member's."""
+    asked = {word.lower() for word in request.mapping.reading.series}
+    if any(series.area_names & asked for series in found):
+        shared = [s for s in found if _EURO_AREA.fullmatch(s.area) and s.key.startswith(("FM.", "YC."))]
+        return [series for series in found if series.area_names & asked or any(series is s for s in shared)]
+    if asked and found:
+        request.findings.note(f"{name} holds {listing(_areas(found))}, which the setting `series` does not name.")
+    return found
+
+
+def narrowed(found: list[Series], request: Request) -> list[Series]:
     """By the words of the setting `series` that tell these apart. The others are for other files."""
-    asked = request.mapping.reading.series
-    for word in asked:
+    for word in request.mapping.reading.series:
         found = [series for series in found if word.lower() in series.words] or found
-    if asked and not any(word.lower() in series.words for word in asked for series in found):
-        request.findings.note(f"{name}: no series is called {listing(asked)}. It holds {listing(_areas(found))}.")
     return found
 
 
@@ -36,6 +48,9 @@ def _the_one(found: list[Series], column: str, name: str) -> Series:
 def as_table(by_column: dict[str, list[Series]], name: str, request: Request) -> pd.DataFrame:
     """A row a date; for the regions table, a row an area and date."""
     pieces = []
+    national = [s for column, found in by_column.items() for s in found if column != "short_rate"]
+    if request.kind != "regions" and len(_areas(national)) > 1:
+        _the_one(national, listing(by_column), name)
     for column, found in by_column.items():
         groups = (
             [[s for s in found if s.area == area] for area in _areas(found)] if request.kind == "regions" else [found]

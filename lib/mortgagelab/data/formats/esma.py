@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from mortgagelab.data.files.layout import header_names
-from mortgagelab.data.files.notes import Note, added_up
+from mortgagelab.data.files.notes import Count, Note, added_up
 from mortgagelab.data.files.numbers import currencies
 from mortgagelab.data.files.problems import FILE, ROW
 from mortgagelab.data.files.sheet import Sheet, sheets, whole_sheet
@@ -28,6 +28,7 @@ _RATE_TYPES = {
     european.PERIODIC: ["FXPR", "SWIC", "OBLS", "MODE", "OTHR"],
     european.THEN_FLOATING: ["FLCF"],
 }
+_NO_PROPERTY = "GUAR SECU OTFA CARX INDV CMTR RALV NACM NALV AERO OTHV MCHT INDE OFEQ ITEQ MDEQ ENEQ OTHE OTGI".split()  # noqa: SIM905
 _ENDED = ["RDMD", "REBR", "REDF", "RERE", "RESS", "REOT"]
 
 
@@ -53,7 +54,9 @@ def _types(sheet: Sheet) -> pd.Series:
 
 def _collateral(sheet: Sheet, link: pd.Series) -> pd.DataFrame:
     guarantor, kind = (sheet.optional_text(name).str.upper() for name in ("RREC23", "RREC5"))
-    is_property = kind.isna() | kind.isin(["RBLD", "CBLD", "IBLD", "OTRE"])
+    is_property = ~kind.isin(_NO_PROPERTY)
+    if others := int((~is_property & (kind != "GUAR")).sum()):
+        sheet.note(Count(others, "collateral item"), " of another kind than property: left out of the house's value.")
     columns = {
         "link": link,
         "property": _either(sheet, "RREC3", "RREC4").fillna(""),
@@ -66,7 +69,14 @@ def _collateral(sheet: Sheet, link: pd.Series) -> pd.DataFrame:
 
 def _currency(sheet: Sheet) -> pd.Series:
     stated = sheet.optional_text("RREL28")
-    return stated.fillna(currencies(sheet.text("RREL30"))) if stated.hasnans else stated
+    own = stated.str.upper()
+    for name in filter(sheet.__contains__, ["RREL30", "RREL29", "RREL41", "RREL16", "RREL20", "RREC13", "RREC17"]):
+        if (texts := sheet.text(name)).str.contains("[A-Za-z€£]").any():
+            written = currencies(texts)
+            other = written.notna() & own.notna() & (written != own)
+            sheet.complain(name, "is not in the loan's currency", "Convert it.", texts[other])
+            own = own.fillna(written)
+    return own
 
 
 def _parts(sheet: Sheet) -> dict[str, pd.Series]:

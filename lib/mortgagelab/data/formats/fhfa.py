@@ -7,7 +7,7 @@ import pandas as pd
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.agency import Layout
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.formats.choice import as_table, narrowed
+from mortgagelab.data.formats.choice import as_table, of_area
 from mortgagelab.data.formats.series import Series
 from mortgagelab.data.tables.common.months import month_start
 
@@ -41,4 +41,4 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
             pieces.append(pd.DataFrame(columns).assign(row=sheet.cells.index).dropna())
         found = [Series({"geo": str(place)}, rows) for place, rows in pd.concat(pieces).groupby("place")]
         if found:
-            yield as_table({"house_prices": narrowed(found, source.name, request)}, source.name, request)
+            yield as_table({"house_prices": of_area(found, source.name, request)}, source.name, request)

@@ -37,6 +37,11 @@ class Series:
         return {part.strip() for value in values for part in [value, *value.split(":"), *self.key.lower().split(".")]}
 
     @property
+    def area_names(self) -> set[str]:
+        named = [self.area, *(self.dimensions[name] for name in _AREAS if name in self.dimensions)]
+        return {part.strip().lower() for name in named for part in [name, *name.split(":")]}
+
+    @property
     def area(self) -> str:
         named = [self.dimensions[name] for name in _AREAS if name in self.dimensions]
         return [*named, *self.key.split(".")[2:3], "all"][0].partition(":")[0]

@@ -9,7 +9,7 @@ import pandas as pd
 from mortgagelab.data.files.problems import FILE, ROW
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
-from mortgagelab.data.formats.choice import as_table, narrowed
+from mortgagelab.data.formats.choice import as_table, narrowed, of_area
 from mortgagelab.data.formats.series import Series, header_row, series_in
 from mortgagelab.data.formats.tenors import months_of
 from mortgagelab.data.tables.common.schema import FIXATIONS
@@ -34,6 +34,8 @@ _BY_WORDS = {
     "cpi": (r"prc_hicp_[ma]i", r"\bi\d\d\b|index, \d{4}\s*="),
     "short_rate": (r"irt_st", r"irt_m3\b|3-month rate"),
 }
+_BREAKDOWNS = ["age", "sex", "coicop", "purchase"]
+_WHOLE = re.compile(r"(?i)(total|t|y15-74|from 15 to 74 years|cp00|all-items hicp)(:|$)")
 _REAL = re.compile(r"\| r(: real)? \||\| real \|")
 _ADJUSTED = re.compile(r"\| (sa|sca|seasonally (and calendar )?adjusted)\b")
 _CURVE = re.compile(r"(?P<issuers>YC\..*)\.(?P<type>SR|IF)_(?P<tenor>\w+)")
@@ -43,7 +45,14 @@ def recognises(source: Source) -> bool:
     return header_row(source) is not None
 
 
-def _column(series: Series) -> str | None:
+def _column(series: Series, asked: list[str]) -> str | None:
+    """A part of the whole, such as the young or energy prices, counts only if it is asked for."""
+    parts = [series.dimensions[name] for name in _BREAKDOWNS if name in series.dimensions]
+    named = {word.lower() for word in asked}
+    if not all(
+        _WHOLE.match(part) or named & {p.strip() for p in [part.lower(), *part.lower().split(":")]} for part in parts
+    ):
+        return None
     by_key = (column for column, pattern in _BY_KEY.items() if re.fullmatch(pattern, series.key))
     by_words = (column for column, marks in _BY_WORDS.items() if all(re.search(mark, series.text) for mark in marks))
     return None if _REAL.search(series.text) else next(by_key, None) or next(by_words, None)
@@ -51,8 +60,8 @@ def _column(series: Series) -> str | None:
 
 def _macro(found: list[Series], name: str, request: Request) -> pd.DataFrame:
     by_column: dict[str, list[Series]] = {}
-    for series in found:
-        by_column.setdefault(_column(series) or "", []).append(series)
+    for series in of_area(found, name, request):
+        by_column.setdefault(_column(series, request.mapping.reading.series) or "", []).append(series)
     unused = by_column.pop("", [])
     if not by_column:
         raise InputError(
@@ -62,7 +71,7 @@ def _macro(found: list[Series], name: str, request: Request) -> pd.DataFrame:
     if unused:
         request.findings.note(f"{name}: {len(unused)} series in other units, or on other matters, are not used.")
     for column, own in by_column.items():
-        own = narrowed(own, name, request)
+        own = narrowed(own, request)
         adjusted = {series.area for series in own if _ADJUSTED.search(series.text)}
         by_column[column] = [series for series in own if _ADJUSTED.search(series.text) or series.area not in adjusted]
     if any(series.key.startswith("MNA") for series in by_column.get("cpi", [])):
@@ -81,7 +90,7 @@ def zero_from_forward(months: np.ndarray, forward: np.ndarray) -> np.ndarray:
 
 
 def _curve(found: list[Series], name: str, request: Request) -> pd.DataFrame:
-    found = narrowed(found, name, request)
+    found = narrowed(found, request)
     points = [s.rows.assign(**key.groupdict()) for s in found if (key := _CURVE.fullmatch(s.key))]
     if not points:
         raise InputError(
@@ -92,7 +101,12 @@ def _curve(found: list[Series], name: str, request: Request) -> pd.DataFrame:
         raise InputError(
             f"{name} holds the curves {listing(issuers)}. Choose with the setting series=G_N_A or the like."
         )
-    rows = rows[rows["type"] == rows["type"].max()]  # Zero rates, if it has both.
+    if len(tenors := rows.groupby("type")["tenor"].nunique()) > 1:
+        kept = "IF" if tenors["IF"] > tenors["SR"] else "SR"
+        request.findings.note(
+            f"{name} holds zero and forward rates. Only {kept}_, with {tenors[kept]} tenors, is used."
+        )
+        rows = rows[rows["type"] == kept]
     rows = rows.assign(tenor_months=months_of(rows["tenor"]), zero_rate=(rows["value"] / 100).round(14))
     rows = rows.dropna().sort_values(["date", "tenor_months"])
     if (rows["type"] == "IF").all():

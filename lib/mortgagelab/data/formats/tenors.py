@@ -13,19 +13,21 @@ from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.tables import TABLES
+from mortgagelab.errors import listing
 
 NAME = "curve by tenor"
 KINDS = ["curve"]
 
 _ZERO_RATE = TABLES["curve"].columns["zero_rate"]
 _TENORS, _RATES = ["tenor", "term", "maturity"], ["zero_rate", "zero", "spot", "spot_rate", "rate"]
-_PART = r"(\d+(?:\.\d+)?) ?(d(?:ays?)?|w(?:eeks?|k)?|m(?:onths?|o)?|y(?:ears?|r)?) ?"
-_MONTHS = {"d": 12 / 365, "w": 84 / 365, "m": 1.0, "y": 12.0}
+_DATES = ["date", "as_of", "curve_date", "valuation_date", "reference_date", "datum"]
+_PART = r"(\d+(?:\.\d+)?) ?(d(?:ays?)?|w(?:eeks?|k)?|m(?:onths?|o)?|y(?:ears?|r)?|j(?:aar|ahre?)?) ?"
+_MONTHS = {"d": 12 / 365, "w": 84 / 365, "m": 1.0, "y": 12.0, "j": 12.0}
 _TREASURY = re.compile(r"[\d.]+ (Mo|Month|Yr)")
 
 
 def _months(tenor: object) -> float:
-    text = str(tenor).strip().lower()
+    text = str(tenor).strip().lower().replace(",", ".")
     if not re.fullmatch(f"(?:{_PART}){{1,2}}", text):
         return _MONTHS["d"] if bare(text) in ("on", "overnight") else np.nan
     return sum(float(count) * _MONTHS[unit[0]] for count, unit in re.findall(_PART, text))
@@ -45,6 +47,10 @@ def _named(header: list[str], names: list[str]) -> str | None:
 
 def _columns(header: list[str]) -> list[str]:
     return [label for label in header if _months(label) > 0]
+
+
+def _is_treasurys(tenors: list[str]) -> bool:
+    return all(map(_TREASURY.fullmatch, tenors)) and any(tenor.endswith(" Mo") for tenor in tenors)
 
 
 def recognises(source: Source) -> bool:
@@ -77,12 +83,13 @@ def _long(sheet: Sheet, tenor: str, rate: str) -> pd.DataFrame:
 
 
 def _wide(sheet: Sheet, tenors: list[str]) -> pd.DataFrame:
-    treasury = all(map(_TREASURY.fullmatch, tenors))
+    treasury = _is_treasurys(tenors)
+    as_downloaded = treasury and sheet.source.delimiter == "," and not sheet.options.rate_unit
     # One unit for all tenors, told from all of them.
     stacked = replace(
         sheet, cells=pd.concat([sheet.cells[sheet.label(t)] for t in tenors]).to_frame("rates"), mapped={}
     )
-    rates = stacked.rate("rates", _ZERO_RATE, "percent" if treasury else None)
+    rates = stacked.rate("rates", _ZERO_RATE, "percent" if as_downloaded else None)
     months = np.repeat([_months(tenor) for tenor in tenors], len(sheet.cells))
     rows = stacked.table({"tenor_months": months, "zero_rate": rates}).dropna().sort_values("tenor_months")
     rows = rows.sort_index(kind="stable")
@@ -103,9 +110,12 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
         header = _header(source)
         tenor, rate = _named(header, _TENORS), _named(header, _RATES)
         sheet = request.sheet(source, header)
-        if any(map(_TREASURY.fullmatch, header)) and not sheet.options.date_order:
+        if _is_treasurys(_columns(header)) and source.delimiter == "," and not sheet.options.date_order:
             sheet = replace(sheet, options=sheet.options.changed(date_order="mdy"))
         rows = _long(sheet, tenor, rate) if tenor and rate else _wide(sheet, _columns(header))
-        date = next((label for label in header if "date" in bare(label)), None)
+        date = _named(header, _DATES)
+        used = [tenor, rate, date, _named(header, ["currency"]), *_columns(header)]
+        if unused := [label for label in header if label not in used and label.strip()]:
+            sheet.note(f"the column {listing(unused)} is not used.")
         rows = rows.join(sheet.date(date).rename("date")) if date else rows
         yield rows.assign(currency=sheet.text("currency")) if "currency" in sheet else rows

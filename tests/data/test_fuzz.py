@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 
 import mortgagelab as ml
 from esma_xml import collateral, document, record
-from support import ROOT
+from support import ROOT, write
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "0"))
 fuzzed = settings(
@@ -116,3 +116,11 @@ values = scalars | st.lists(names, max_size=2) | st.dictionaries(cells | st.just
 @given(names, st.dictionaries(keys, values, max_size=2))
 def test_mappings(name, rule):
     attempt(*SEEDS["loans"], {"loans": {"columns": {name: rule}}})
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"), [("macro", "\n,1975,1,61.64\n,1975,2,63.79\n"), ("curve", "tenor_months,zero_rate\n1,٣\n")]
+)
+def test_what_once_failed(tmp_path, kind, text):
+    with pytest.raises(ml.InputError, match=r"no header|not a number"):
+        getattr(ml, f"read_{kind}")(write(tmp_path, "f", text))

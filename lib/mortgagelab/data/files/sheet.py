@@ -395,6 +395,8 @@ def sheets(
     known = list(known)
     top = layout.find_header(source, known)
     header = [cell.strip() for cell in source.head[top]]
+    if not header:
+        raise InputError(f"{source.name} has no header. Put the columns' names in its first row.")
     if any(cell.strip() for row in source.head[:top] for cell in row):
         findings.note(f"{source.name}: the header is in row {top + 1}; the rows above it are skipped.")
     wanted = {bare(name) for name in known}

@@ -30,7 +30,8 @@ def _months(tenor: object) -> float:
     text = str(tenor).strip().lower().replace(",", ".")
     if not re.fullmatch(f"(?:{_PART}){{1,2}}", text):
         return _MONTHS["d"] if bare(text) in ("on", "overnight") else np.nan
-    return sum(float(count) * _MONTHS[unit[0]] for count, unit in re.findall(_PART, text))
+    months = sum(float(count) * _MONTHS[unit[0]] for count, unit in re.findall(_PART, text))
+    return months if months <= TABLES["curve"].columns["tenor_months"].high else np.nan
 
 
 def months_of(tenors: pd.Series) -> pd.Series:

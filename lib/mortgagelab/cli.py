@@ -144,6 +144,10 @@ def upgrade(workspace: WorkspaceOption = Path()) -> None:
     print(f"Replaced {len(done.replaced)} files, and added {len(done.added)}.")
     for name in done.edited:
         print(f"Kept {name}, which you edited. This release's is {template() / name}")
+    if any(name.endswith(".ipynb") for name in done.edited):
+        print("A notebook that was kept fits the earlier release's model, and the later notebooks then use that one.")
+    if done.replaced or done.added:
+        print("Run `mortgagelab refresh` before you open a notebook: the new ones need new estimates.")
     for name in done.deleted:
         print(f"Left out {name}, which you deleted. `mortgagelab init` restores it.")
 

@@ -215,3 +215,12 @@ def test_bands_in_a_table_become_text():
 def test_a_rule_that_cannot_make_its_column(rule):
     with pytest.raises(ml.InputError, match="The mapping"):
         ml.read_loans(tape(), mapping={"loans": {"columns": {"balance": rule}}})
+
+
+def test_a_country_is_text_whatever_made_it():
+    assert ml.read_loans(tape(), mapping={"loans": {"columns": {"country": {"year": 2020}}}}).country.dtype == "str"
+
+
+def test_an_accent_has_one_spelling():
+    rows = pd.DataFrame({"region": ["Libert\u00e9", "Liberte\u0301"], "date": ["2020", "2021"], "house_prices": 1})
+    assert ml.read_regions(rows).region.nunique() == 1

@@ -121,6 +121,10 @@ def test_values_of_a_setting_are_tried_and_compared_without_naming_the_tape_agai
         and f">{life:.2f}<" in page
         and page.count("<img") == 2
     )
+    assert "Stale" not in page
+    refresh(workspace, "rate-shock", "--set", "cpr=0.3", "--name", "other")
+    cli("compare", "fast", "other", "-w", workspace)
+    assert "60_cash_flows ran before" in (workspace / "runs" / "fast-vs-other.html").read_text(encoding="utf-8")
     assert "Did you mean 'slow'" in cli("compare", "slw", "fast", "-w", workspace).stderr
     path.unlink()
     done = cli("refresh", "-w", workspace)
@@ -300,3 +304,15 @@ def test_no_small_cell_can_be_had_from_the_total(counts):
     concealed = [count for count, hide in zip(counts, ml.hidden(counts), strict=True) if hide]
     assert all(count in concealed for count in counts if 0 < count < 10)
     assert not concealed or sum(concealed) == sum(counts) or (len(concealed) > 1 and sum(concealed) >= 10)
+
+
+def test_a_file_named_like_outputs_counts_and_a_deleted_notebook_leaves_no_result(workspace):
+    keep_notebooks(workspace, 90)
+    add_notebook(workspace, "10_none", "pass")
+    add_notebook(workspace, "72_third", THIRD.replace("mine.txt", "outputs_2024.txt"))
+    write(workspace, "outputs_2024.txt", "one")
+    refresh(workspace, "--loans", tape(workspace))
+    write(workspace, "outputs_2024.txt", "other")
+    assert "72" in ran(workspace)
+    (workspace / "notebooks" / "72_third.ipynb").unlink()
+    assert not (refresh(workspace) / "sections" / "72_third.json").exists()

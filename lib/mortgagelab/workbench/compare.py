@@ -51,21 +51,23 @@ class Run:
         files = {
             key.partition(":")[2] or "mortgagelab": value[:8]
             for key, value in read.items()
-            if key.startswith(("code:", "file:", "library:"))
+            if key.startswith(("code:", "file:", "folder:", "library:"))
         }
         files = {
             name: f"version {value}"
             for name, value in files.items()
-            if not name.startswith(("outputs/", "params/estimated/"))
+            if not f"{name}/".startswith(("outputs/", "params/estimated/"))
         }
         return {"Data": data or {"records": "synthetic"}, "Setting": settings, "File": files}
 
     @cached_property
     def chapters(self) -> dict[str, Chapter]:
         found = read_folder(self.folder / "sections")
+        stale = json.loads(path.read_bytes()) if (path := self.folder / runs.STALE).exists() else {}
+        by_study = {study: [s for s in found if s.study == study] for study in dict.fromkeys(s.study for s in found)}
         return {
-            study: Chapter(study, [s for s in found if s.study == study], {})
-            for study in dict.fromkeys(s.study for s in found)
+            study: Chapter(study, own, {s.notebook: stale[s.notebook] for s in own if s.notebook in stale})
+            for study, own in by_study.items()
         }
 
     def table(self, study: str, paths: Paths) -> pd.DataFrame | None:
@@ -87,7 +89,9 @@ def _differences(first: Run, second: Run) -> list[tuple[str, ...]]:
     rows = []
     for kind, own in first.facts.items():
         other, blank = second.facts[kind], "not set" if kind == "Setting" else "none"
-        names = [name for name in own if name in other] if kind == "File" else dict.fromkeys([*own, *other])
+        # A file that one run alone read follows from another difference, unless it is a notebook.
+        shown = (n for n in [*own, *other] if kind != "File" or n.endswith(".ipynb") or (n in own and n in other))
+        names = dict.fromkeys(shown)
         rows += [
             (kind, name, own.get(name, blank), other.get(name, blank))
             for name in names

@@ -6,7 +6,7 @@ from mortgagelab.errors import InputError, listing
 from mortgagelab.workbench import sections
 from mortgagelab.workbench.chain import Notebook, Plan
 from mortgagelab.workbench.reads import Present, Record
-from mortgagelab.workbench.studies import REPORT, study_of
+from mortgagelab.workbench.studies import REPORT, STUDIES, study_of
 from mortgagelab.workbench.workspace import remove
 
 
@@ -74,6 +74,8 @@ def clear(present: Present, plan: Plan, same_inputs: bool) -> list[str]:
     foreign = set(map(study_of, [*of_other_inputs(present, records), *unrecorded])) - set(plan.studies)
     planned = [records[notebook.path.stem] for notebook in plan.notebooks if notebook.path.stem in records]
     kept, studies = set().union(*(_outputs(present, record) for record in planned)), {*plan.studies, *foreign}
+    # The user's own notebooks are all planned, so a result of theirs without one is of a notebook that was deleted.
+    studies |= {study_of(name) for name, record in records.items() if not record.by_hand} - set(STUDIES)
     files = [path for study in studies for path in (workspace.outputs / study).glob("*")]
     files += [
         path

@@ -138,7 +138,9 @@ def refresh(
             if key.startswith(("file:", "folder:"))
         }
         files += [
-            str(live.root / name) for name in sorted(read) if not name.startswith(("outputs", "params/estimated"))
+            str(live.root / name)
+            for name in sorted(read)
+            if not f"{name}/".startswith(("outputs/", "params/estimated/"))
         ]
         passing = {key: value for key, value in flags.items() if key not in memory.lasting(flags)}
         requests = [[studies, flags, synthetic]] + [[studies, passing, False]] * (not (synthetic and kept))

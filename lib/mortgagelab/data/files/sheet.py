@@ -127,6 +127,8 @@ class Sheet:
         column = self.cells[self.label(name)]
         codes, values = pd.factorize(column)
         texts = pd.Series(values if layout.is_text(column) else [*map(as_text, values)], dtype="str").str.strip()
+        if not texts.str.isascii().all():
+            texts = texts.str.normalize("NFC")  # A Mac can write é as e and an accent.
         if (guarded := texts.str.startswith(("'", '="'))).any():
             # Spreadsheets keep text from turning into a number or a formula by '007 or ="007".
             texts = texts.mask(guarded, texts.str.replace(r"""^'([-+=@\d].*)$|^="(.*)"$""", r"\1\2", regex=True))

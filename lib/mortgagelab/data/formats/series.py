@@ -100,7 +100,11 @@ def series_in(source: Source, request: Request) -> Iterator[Series]:
     labels = {name: label for label, name in reversed(names.items())}
     if layout == "long":
         sheet = sheet.rows(sheet.text(labels["timeperiod"]).notna())
-        before = list(names)[: list(names).index(labels["timeperiod"])]
+        # Dimensions stand before the period and attributes after it, unless someone moved the columns.
+        order = list(names.values())
+        moved = order.index("obsvalue") < order.index("timeperiod") or "timeperiod" in order[:2]
+        before = list(names)[: None if moved else order.index("timeperiod")]
+        before = [label for label in before if not names[label].startswith(("obs", "conf", "timeperiod"))]
         named = [labels["key"]] if "key" in labels else [*before, *(labels[n] for n in ["unitmeasure"] if n in labels)]
         dimensions = _dimensions(sheet, {label: names[label] for label in named})
         rows = _rows(sheet.date(labels["timeperiod"]), sheet.number(labels["obsvalue"], "rate"), sheet.cells.index)

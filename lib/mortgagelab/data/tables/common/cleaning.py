@@ -26,7 +26,7 @@ def checked(rows: pd.DataFrame, table: Table, reading: Reading, bad_rows: str) -
     findings = reading.findings
     rows = table.prepare(rows, reading)
     if "country" in rows:
-        rows["country"] = rows["country"].str.upper().str.replace(".", "").str.strip(" ,;:*'\"")
+        rows["country"] = rows["country"].astype("str").str.upper().str.replace(".", "").str.strip(" ,;:*'\"")
     check_values(rows, table, findings)
     rows = table.check(rows, reading)
     key = table.key_in(rows)

@@ -33,7 +33,10 @@ def doubts(fit: Fit, likelihood: Likelihood) -> list[str]:
 
 def collapsed(fit: Fit, likelihood: Likelihood, hessian: np.ndarray) -> list[str]:
     """A term that one row or one cluster decides has no score left there, so its sandwich error falls toward zero."""
-    if not fit.cov_type.startswith("sandwich"):
+    tally = likelihood.sample.tally
+    # A pool's share varies far less than one loan's outcome, so there a small sandwich is right.
+    of_shares = fit.model == "prepayment_hazard" and tally.ones + tally.zeros < tally.rows
+    if of_shares or not fit.cov_type.startswith("sandwich"):
         return []
     raw = likelihood.to_raw
     usual = np.diag(raw @ np.linalg.inv(-hessian) @ raw.T) * (

@@ -27,7 +27,7 @@ def _binary(
     start = link(events / sample.nobs) * sample.spec.intercepts
     maxima = search(likelihood, [start])
     check_separation(likelihood, maxima[0], "main")
-    share = sum(sample.map(lambda part: part.rows.weight @ part.rows.y[0])) / sample.total_weight
+    share = sample.mean_response()
     llnull = -sample.total_weight * float(special.entr(share) + special.entr(1 - share))
     return announce(assemble(model, likelihood, maxima, llnull=llnull))
 

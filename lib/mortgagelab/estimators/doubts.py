@@ -8,7 +8,7 @@ from mortgagelab.errors import listing
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.likelihood import Likelihood
 
-FEW_CLUSTERS = 20  # the low end of "few" in Cameron and Miller (2015), section VI
+FEW_CLUSTERS = 20  # a rule of thumb
 FEW_ROWS = 2  # events, or rows' worth of weight, for each parameter
 COLLAPSED = 0.05  # a sandwich error, over the one that the information gives
 
@@ -33,9 +33,8 @@ def doubts(fit: Fit, likelihood: Likelihood) -> list[str]:
 
 def collapsed(fit: Fit, likelihood: Likelihood, hessian: np.ndarray) -> list[str]:
     """A term that one row or one cluster decides has no score left there, so its sandwich error falls toward zero."""
-    tally = likelihood.sample.tally
     # A pool's share varies far less than one loan's outcome, so there a small sandwich is right.
-    of_shares = fit.model == "prepayment_hazard" and tally.ones + tally.zeros < tally.rows
+    of_shares = fit.model == "prepayment_hazard" and likelihood.sample.has_shares
     if of_shares or not fit.cov_type.startswith("sandwich"):
         return []
     raw = likelihood.to_raw

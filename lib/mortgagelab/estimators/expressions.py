@@ -23,14 +23,18 @@ _SYNTAX = (
 CONTEXT: dict[str, Any] = {**_MATHS, "np": SimpleNamespace(**_MATHS)}
 
 
+def _unquoted(expression: str) -> str:
+    return re.sub(r"`.*?`|'.*?'|\".*?\"", "", expression)
+
+
 def is_stepwise(expression: str) -> bool:
     """Whether a factor holds a comparison or a floor, and so jumps."""
-    return bool(re.search(r"[<>]|[=!]=|floor\(", re.sub(r"`.*?`|'.*?'|\".*?\"", "", expression)))
+    return bool(re.search(r"[<>]|[=!]=|floor\(", _unquoted(expression)))
 
 
 def check_powers(expression: str, flags: list[str]) -> None:
     """^ is an exclusive or, which makes sense between flags alone."""
-    if "(" in expression and "^" in re.sub(r"`.*?`|'.*?'|\".*?\"", "", expression):
+    if "(" in expression and "^" in _unquoted(expression):
         of_flags = is_stepwise(expression) or set(columns_in(expression)) <= set(flags)
         if not of_flags or re.search(r"\^\s*[\d.]", expression):
             raise InputError(f"In the term '{expression}', ^ is an exclusive or. Write ** for a power.")

@@ -62,16 +62,12 @@ def _events(sample: Sample) -> tuple[int, float]:
         raise InputError(
             f"'{name}' runs from {tally.lowest:g} to {tally.highest:g}. Give 0 or 1, or a share between them."
         )
-    events = sample.nobs - tally.zeros if _has_shares(sample) else count_events(sample)
+    events = sample.nobs - tally.zeros if sample.has_shares else count_events(sample)
     if events < FEWEST_EVENTS:
         raise EstimationError(
             f"There are too few events to fit a hazard: {counted(events, 'event')}, and it takes {FEWEST_EVENTS}. Use more loans."
         )
-    return events, sum(sample.map(lambda part: part.rows.y[0] @ part.rows.weight)) / sample.total_weight
-
-
-def _has_shares(sample: Sample) -> bool:
-    return sample.tally.ones + sample.tally.zeros < sample.nobs
+    return events, sample.mean_response()
 
 
 def seasoned_hazard(formula: str, data: Any, weights: str | None = None, cluster: str | None = None) -> Fit:
@@ -127,7 +123,7 @@ def prepayment_hazard(
     events, rate = _events(sample)
     likelihood = Likelihood.of(families.HAZARD, sample, sample.tally.ones)
     check_rank(likelihood)
-    if not _has_shares(sample) and (alone := perfect_predictors(sample, "factor")):
+    if not sample.has_shares and (alone := perfect_predictors(sample, "factor")):
         raise separation(alone, response)
     if start is None:
         found = search(likelihood, _starts(likelihood, rate))

@@ -65,7 +65,7 @@ class _Selection(Specification):
 def _starts(likelihood: Likelihood, rhos: Sequence[float]) -> list[np.ndarray]:
     """For each ρ, least squares with σ and the intercept moved to where that much selection would put them."""
     plain, terms = independent_start(likelihood.on_pilot()), likelihood.sample.spec.terms
-    share = sum(likelihood.pilot.map(lambda part: part.rows.weight @ part.rows.y[0])) / likelihood.pilot.total_weight
+    share = likelihood.pilot.mean_response()
     index = special.ndtri(share)
     mills = np.exp(-(index**2) / 2) / np.sqrt(2 * np.pi) / share
     intercept = np.array([term == ("outcome", INTERCEPT) for term in terms[:-2]])

@@ -308,6 +308,15 @@ class Sample:
         pieces = self.map(thin)
         return Sample(self.spec, [Part(Rows(*(np.concatenate(a, axis=-1) for a in zip(*pieces, strict=True))))])
 
+    def mean_response(self) -> float:
+        """Of the first response, weighted. It takes a pass over the rows."""
+        return sum(self.map(lambda part: part.rows.weight @ part.rows.y[0])) / self.total_weight
+
+    @property
+    def has_shares(self) -> bool:
+        """Whether the first response is other than 0 or 1 in some row."""
+        return self.tally.ones + self.tally.zeros < self.nobs
+
     @property
     def notes(self) -> list[str]:
         return [f"Dropped {counted(count, 'row')} with {reason}." for reason, count in self.dropped.items()]

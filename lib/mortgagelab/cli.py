@@ -189,6 +189,8 @@ def _fail(message: str, code: int) -> NoReturn:
 
 
 def main() -> None:
+    # jsonschema, under nbformat, would spend two seconds on this grammar of web addresses. No notebook needs it.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # A Windows console may lack a character of a file's name.

@@ -12,8 +12,8 @@ import books
 import households
 from mortgagelab.data.synthetic.survey import synthetic_survey
 from mortgagelab.kernels import (
-    balance_sheets,
     budgets,
+    illiquidity,
     cash_flows as cash_flow_kernels,
     rate_shock as rate_shock_kernels,
 )
@@ -51,11 +51,11 @@ slump = replace(
 cases = [Case(slump.calm()), Case(slump.scaled(0.5)), Case(slump)]
 compare(
     "Default risk",
-    balance_sheets,
+    illiquidity,
     "simulate_defaults",
     lambda: model.defaults(cases),
     vectorised.default_risk,
-    lambda t: t.defaulted.sum(axis=(0, 2, 3)),
+    lambda t: t.defaulted.sum(axis=(0, 1, 3)),
 )
 
 paper = published("rate_shock")

@@ -39,7 +39,7 @@ def _debt_paths(homes, cases, c, variable):
 
 def default_risk(homes, blocks, workers, market, cases, terms, tally):
     """Defaulted exposure by case."""
-    n, quarters, draws = len(homes.unit), cases.short_rate.shape[1] - 1, tally.draws
+    n, quarters, draws = len(homes.unit), cases.short_rate.shape[1] - 1, terms.draws
     home = np.repeat(np.arange(n), np.diff(homes.first_worker))
     add = sparse.csr_array((np.ones(len(home)), (home, np.arange(len(home)))), shape=(n, len(home)))
     risk, u = market.start_risk[workers.risk_class][:, None], rng.random((len(home), draws))

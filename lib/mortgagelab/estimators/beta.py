@@ -13,7 +13,7 @@ from mortgagelab.estimators.likelihood import Likelihood
 from mortgagelab.estimators.means import INVERSE_LINKS
 from mortgagelab.estimators.newton import search
 from mortgagelab.estimators.results import announce, assemble
-from mortgagelab.estimators.sample import Sample, Specification
+from mortgagelab.estimators.sample import Sample, Specification, dense
 from mortgagelab.kernels import families
 from mortgagelab.kernels.beta import LINKS
 
@@ -28,7 +28,7 @@ _LINK: dict[str, Any] = {
 def _start(likelihood: Likelihood, link: str) -> np.ndarray:
     """Least squares on the linked response, drawn in a little from 0 and 1; the precision by moments."""
     k, every = likelihood.sample.spec.bounds[1], 1 + likelihood.pilot.nobs // 5000
-    x = np.concatenate(likelihood.pilot.map(lambda part: part.rows.x[:k, ::every]), axis=1)
+    x = np.concatenate(likelihood.pilot.map(lambda part: dense(part.rows.x[:k], every)), axis=1)
     y = np.concatenate(likelihood.pilot.map(lambda part: part.rows.y[0, ::every]))
     z = (x.T - likelihood.centre[:k]) / likelihood.scale[:k]
     mean = np.linalg.lstsq(z, _LINK[link](0.9 * y + 0.1 * y.mean()))[0]

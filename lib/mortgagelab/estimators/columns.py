@@ -10,10 +10,15 @@ _REAL = ("decimal", "floating", "mixed-integer-float")
 _PLAIN_LEVELS = ("string", "integer", "floating", "boolean", "mixed-integer-float", "empty")
 
 
-def as_floats(column: pd.Series) -> np.ndarray:
+def as_numbers(column: pd.Series) -> np.ndarray:
+    """Without a copy, where NumPy holds it."""
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-        return column.to_numpy().astype(float, copy=False)
+        return column.to_numpy()
     return column.to_numpy(dtype=float, na_value=np.nan)
+
+
+def as_floats(column: pd.Series) -> np.ndarray:
+    return as_numbers(column).astype(float, copy=False)
 
 
 def plain(column: pd.Series, fitted: bool) -> pd.Series:

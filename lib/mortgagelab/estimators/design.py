@@ -13,7 +13,7 @@ from formulaic.errors import DataMismatchWarning, FormulaicError
 from formulaic.parser.types import Factor, Term
 
 from mortgagelab.errors import InputError, caution, listing, suggest
-from mortgagelab.estimators.columns import as_floats, as_levels, encodable, plain
+from mortgagelab.estimators.columns import as_floats, as_levels, as_numbers, encodable, plain
 from mortgagelab.estimators.expressions import CONTEXT, check_powers, columns_in, is_stepwise
 
 INTERCEPT = "Intercept"
@@ -129,7 +129,8 @@ class Design:
                 else:
                     self.levels[name] = [False, True]
 
-    def columns(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
+    def columns(self, data: pd.DataFrame, narrow: bool = False) -> dict[str, np.ndarray]:
+        """As floats. With `narrow`, a term that is one of the table's columns comes as it lies, in its own type."""
         require_columns(data, self.variables)
         data = self.typed(data)
         if not self.names:
@@ -139,9 +140,10 @@ class Design:
         by_term = {}
         for term in direct:
             names = [factor.expr for factor in term.factors]
-            by_term[term] = {":".join(names): reduce(np.multiply, (as_floats(data[name]) for name in names))}
+            values = as_numbers(data[names[0]]) if narrow and len(names) == 1 else as_floats(data[names[0]])
+            by_term[term] = {":".join(names): reduce(np.multiply, (as_numbers(data[name]) for name in names[1:]), values)}
         if rest == ["1"]:
-            by_term[rest[0]] = {INTERCEPT: np.broadcast_to(1.0, len(data))}
+            by_term[rest[0]] = {INTERCEPT: np.broadcast_to(np.int8(1) if narrow else 1.0, len(data))}
         elif rest:
             by_term |= self._materialise(rest, data)
         columns = {name: values for term in self.terms for name, values in by_term[term].items()}

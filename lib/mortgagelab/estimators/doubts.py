@@ -20,7 +20,7 @@ def doubts(fit: Fit, likelihood: Likelihood) -> list[str]:
     ) < max(FEW_CLUSTERS, size + 1):
         found.append(f"With only {count} clusters, the errors are too small. Use finer clusters, or a bootstrap.")
     if sample.spec.weights is not None and not sample.spec.frequencies:
-        worth = sample.total_weight**2 / sum(sample.map(lambda part: part.rows.weight @ part.rows.weight))  # Kish
+        worth = sample.total_weight**2 / sum(sample.map(lambda part: np.square(part.rows.weight).sum()))  # Kish
         if worth < min(5 * FEW_ROWS * size, sample.nobs / 10):
             found.append(f"The weights leave the worth of {worth:.0f} rows, too few to trust the errors. Trim them.")
     rarer = min(sample.tally.ones, sample.tally.zeros)

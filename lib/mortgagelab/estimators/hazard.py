@@ -30,7 +30,7 @@ _SEASONING_STARTS = [(0.05, 8.0), (0.25, 4.0), (0.02, 40.0), (0.6, 1.5), (0.9, -
 
 
 def _starts(likelihood: Likelihood, rate: float) -> list[np.ndarray]:
-    ages = np.concatenate(likelihood.pilot.map(lambda part: part.rows.x[1]))
+    ages = np.concatenate(likelihood.pilot.map(lambda part: part.rows.x[1]), dtype=float)
     starts = []
     for quantile, steepness in _SEASONING_STARTS:
         slope, middle = steepness / ages.std(), np.quantile(ages, quantile)

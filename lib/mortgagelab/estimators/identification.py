@@ -79,10 +79,18 @@ def check_rank(likelihood: Likelihood, selected: bool = False) -> None:
     raise EstimationError(f"{faults}{where}.", found, cause, remedy=f"Remove {listing(found)} from the formula.")
 
 
+def _extremes(part: Part) -> np.ndarray:
+    """For each term: −min and max where y = 1, then −min and max where it is not."""
+    event = part.rows.y[0] == 1
+    sides = [[column[rows] for rows in (event, ~event)] for column in part.rows.x]
+    ends = [[(-float(x.min()), float(x.max())) if len(x) else (-np.inf, -np.inf) for x in both] for both in sides]
+    return np.reshape(ends, (-1, 4))
+
+
 def perfect_predictors(sample: Sample, equation: str) -> list[str]:
     """Terms whose values for y = 1 all lie on one side of those for y = 0."""
     rows = [j for j, (name, term) in enumerate(sample.spec.terms) if name == equation and term != INTERCEPT]
-    low_1, high_1, low_0, high_0 = np.max(sample.map(lambda part: kernels.extremes(part.rows)), axis=0)[rows].T
+    low_1, high_1, low_0, high_0 = np.max(sample.map(_extremes), axis=0)[rows].T
     apart = (-low_1 >= high_0) | (-low_0 >= high_1)
     return [sample.spec.terms[j][1] for j in compress(rows, apart)]
 

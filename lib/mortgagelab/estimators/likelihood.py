@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortgagelab.errors import EstimationError
 from mortgagelab.estimators.design import INTERCEPT
-from mortgagelab.estimators.sample import Part, Sample
+from mortgagelab.estimators.sample import Part, Sample, dense
 from mortgagelab.kernels import likelihood as kernels
 
 Evaluation = tuple[float, np.ndarray, np.ndarray]
@@ -31,7 +31,7 @@ class Likelihood:
         pilot = sample
         if sample.nobs > 2 * PILOT_ROWS:
             pilot = sample.thinned(max(PILOT_ROWS // 2, min(sample.nobs // 16, 2 * PILOT_ROWS)), events)
-        x = np.concatenate(pilot.map(lambda part: part.rows.x[:, :: 1 + pilot.nobs // 8192]), axis=1)
+        x = np.concatenate(pilot.map(lambda part: dense(part.rows.x, 1 + pilot.nobs // 8192)), axis=1)
         terms = sample.spec.terms
         can_centre = np.array([(equation, INTERCEPT) in terms for equation, _ in terms]) & ~sample.spec.intercepts
         constant = (x == x[:, :1]).all(axis=1)

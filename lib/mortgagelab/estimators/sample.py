@@ -1,23 +1,23 @@
 """The estimation sample: complete rows, in parts that can be summed one at a time."""
 
-import pickle
 from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-import numba
 import numpy as np
 import pandas as pd
 
 from mortgagelab.data.partitions.blocks import map_blocks, runtime
+from mortgagelab.data.partitions.mapped import read_mapped, write_mapped
 from mortgagelab.data.partitions.table import Loader, Partitions, Scratch, as_table, each
+from mortgagelab.data.tables.common.months import first_rows
 from mortgagelab.errors import EstimationError, InputError, counted
 from mortgagelab.estimators.columns import as_floats, plain
 from mortgagelab.estimators.design import INTERCEPT, Design, gaps, require_columns, response, variables_of
 from mortgagelab.estimators.expressions import columns_in
+from mortgagelab.kernels.columns import readable
 from mortgagelab.kernels.likelihood import Rows
 
 T = TypeVar("T")
@@ -72,8 +72,13 @@ class Specification:
 
     def matrices(self, data: pd.DataFrame) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """The responses and the terms of complete rows."""
-        x = [column for design in self.designs.values() for column in design.columns(data).values()]
+        x = [column for design in self.designs.values() for column in design.columns(data, narrow=True).values()]
         return [response(y, data) for y in self.responses], x
+
+
+def dense(columns: Iterable[np.ndarray], every: int = 1) -> np.ndarray:
+    """As one array of (term, row), for a sample that is small."""
+    return np.array([column[::every] for column in columns], float)
 
 
 @dataclass
@@ -102,25 +107,15 @@ def _weights(spec: Specification, data: pd.DataFrame) -> np.ndarray:
     return weight
 
 
-def _stack(columns: list[np.ndarray], names: list[str], index: pd.Index) -> np.ndarray:
-    out = np.empty((len(columns), len(index)))
-
-    def copy(row: np.ndarray, column: np.ndarray) -> bool:
-        row[:] = column
-        with np.errstate(invalid="ignore"):
-            return bool(np.isfinite(row.sum()))
-
-    # Most of a large copy is the wait for fresh memory, which threads share.
-    with ThreadPoolExecutor(numba.get_num_threads()) as threads:
-        copied = list((threads.map if len(index) > HELD_ROWS else map)(copy, out, columns))
-    for row, finite, name in zip(out, copied, names, strict=True):
-        if not finite:
-            bad = ~np.isfinite(row)
-            raise InputError(
-                f"'{name}' is infinite or undefined in {counted(int(bad.sum()), 'row')}, first in row "
-                f"{index[bad.argmax()]}. Change the term, or remove those rows."
-            )
-    return out
+def _finite(column: np.ndarray, name: str, index: pd.Index) -> np.ndarray:
+    column = readable(column)
+    with np.errstate(invalid="ignore", over="ignore"):
+        if column.dtype.kind != "f" or np.isfinite(column.sum()) or not (bad := ~np.isfinite(column)).any():
+            return column
+    raise InputError(
+        f"'{name}' is infinite or undefined in {counted(int(bad.sum()), 'row')}, first in row "
+        f"{index[bad.argmax()]}. Change the term, or remove those rows."
+    )
 
 
 def complete_rows(spec: Specification, data: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, int]]:
@@ -168,19 +163,24 @@ def _learn(spec: Specification, equation: str, table: Partitions) -> None:
     design.columns(first)
 
 
+def _clusters(ids: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """A cluster's rows mostly follow each other, so only the first of each run is looked up."""
+    first = first_rows(ids)
+    codes, distinct = pd.factorize(ids[first])
+    return codes.astype(np.int32)[np.cumsum(first) - 1], distinct
+
+
 def build_part(spec: Specification, data: pd.DataFrame) -> Part:
     data, dropped = complete_rows(spec, data)
     y, x = spec.matrices(data) if len(data) else ([], [])
     if not x and len(data):
         raise InputError("The formula has no terms. Keep at least the intercept.")
-    names = [name for _, name in spec.terms]
-    terms = _stack(x, names[: len(x)], data.index)
-    responses = _stack(y, spec.responses[: len(y)], data.index)
-    rows = Rows(terms, responses, _weights(spec, data))
+    terms = [_finite(column, name, data.index) for column, (_, name) in zip(x, spec.terms, strict=False)]
+    responses = [_finite(column, name, data.index) for column, name in zip(y, spec.responses, strict=False)]
+    rows = Rows(terms, np.array(responses, float).reshape(len(y), len(data)), _weights(spec, data))
     if spec.cluster is None:
         return Part(rows, dropped=dropped)
-    codes, ids = pd.factorize(data[spec.cluster])
-    return Part(rows, codes.astype(np.int64), ids, dropped)
+    return Part(rows, *_clusters(data[spec.cluster]), dropped)
 
 
 class Tally(NamedTuple):
@@ -217,17 +217,12 @@ def _narrowest(column: np.ndarray) -> np.ndarray:
 
 
 def _kept(load: Callable[[], Part], scratch: Scratch, number: int) -> Part:
-    """Reading a design back costs far less than building it again. The folder is this process's own."""
+    """Mapping a design back costs far less than building it again. The folder is this process's own."""
     path = scratch.path / str(number)
-    if path.exists():
-        with path.open("rb") as file:
-            columns, rest = pickle.load(file)
-        return replace(rest, rows=rest.rows._replace(x=np.array(columns, float)))
-    part = load()
-    columns = [_narrowest(column) for column in part.rows.x]
-    with path.open("wb") as file:
-        pickle.dump((columns, replace(part, rows=part.rows._replace(x=np.empty(0)))), file, protocol=5)
-    return part
+    if not path.exists():
+        part = load()
+        write_mapped(replace(part, rows=part.rows._replace(x=[_narrowest(column) for column in part.rows.x])), path)
+    return read_mapped(path)
 
 
 def _changed(part: Part, rows: Callable[[Rows], Rows]) -> Part:
@@ -303,14 +298,15 @@ class Sample:
             position = (np.arange(len(weight), dtype=np.uint32) * np.uint32(0x9E3779B9)) >> np.uint32(8)
             event = y[0] == 1
             keep = np.flatnonzero((position < int(common * 2**24)) | (event & (position < int(rare * 2**24))))
-            return Rows(x.take(keep, axis=1), y.take(keep, axis=1), weight[keep] / np.where(event[keep], rare, common))
+            return Rows([column[keep] for column in x], y.take(keep, axis=1), weight[keep] / np.where(event[keep], rare, common))
 
-        pieces = self.map(thin)
-        return Sample(self.spec, [Part(Rows(*(np.concatenate(a, axis=-1) for a in zip(*pieces, strict=True))))])
+        x, y, weight = zip(*self.map(thin), strict=True)
+        columns = [np.concatenate(pieces) for pieces in zip(*x, strict=True)]
+        return Sample(self.spec, [Part(Rows(columns, np.concatenate(y, axis=1), np.concatenate(weight)))])
 
     def mean_response(self) -> float:
         """Of the first response, weighted. It takes a pass over the rows."""
-        return sum(self.map(lambda part: part.rows.weight @ part.rows.y[0])) / self.total_weight
+        return sum(self.map(lambda part: np.einsum("i,i", part.rows.weight, part.rows.y[0]))) / self.total_weight
 
     @property
     def has_shares(self) -> bool:

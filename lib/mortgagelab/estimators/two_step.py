@@ -12,7 +12,7 @@ from mortgagelab.estimators.identification import dependent_terms
 from mortgagelab.estimators.likelihood import Likelihood, cluster_meat
 from mortgagelab.estimators.means import mills_ratio
 from mortgagelab.estimators.newton import Maximum
-from mortgagelab.estimators.sample import Part
+from mortgagelab.estimators.sample import dense, Part
 from mortgagelab.kernels.likelihood import Point
 
 
@@ -28,7 +28,7 @@ class _Terms(NamedTuple):
 
 def _terms(part: Part, at: Point) -> _Terms:
     (selected, y), k, end = part.rows.y, at.bounds[1], at.bounds[2]
-    standard = (part.rows.x[:end] - at.centre[:end, None]) / at.scale[:end, None]
+    standard = (dense(part.rows.x[:end]) - at.centre[:end, None]) / at.scale[:end, None]
     index, sign = at.theta @ standard[:k], 2 * selected - 1
     mills = mills_ratio(sign * index)
     delta = mills * (mills + index)

@@ -1,4 +1,4 @@
-"""Household balance sheets, default and loss given default (Gross et al., 2022, eqs. 1-14)."""
+"""Household balance sheets and loss given default (Gross et al., 2022, eqs. 1-14)."""
 
 import math
 from typing import NamedTuple
@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortgagelab.kernels.contracts import annuity_payment, annuity_term, whole_periods
-from mortgagelab.kernels.employment import LabourMarket, Workers, latent_errors
-from mortgagelab.kernels.jit import inner, kernel, prange
-from mortgagelab.kernels.stream import uniform
+from mortgagelab.kernels.jit import inner, kernel
 
 
 class Mortgagors(NamedTuple):
@@ -68,24 +66,6 @@ class Loan(NamedTuple):
     months: float  # left; infinite if only interest is paid
 
 
-class Sums(NamedTuple):
-    """Debt at each period's start, as (block, batch of draws, case, period)."""
-
-    defaulted: np.ndarray
-    performing: np.ndarray
-
-
-class Scratch(NamedTuple):
-    """One household's working arrays."""
-
-    service: np.ndarray  # (case, rate type, quarter)
-    owed: np.ndarray  # likewise: the mortgage at the quarter's end
-    securities: np.ndarray  # (case, quarter)
-    errors: np.ndarray  # (worker, quarter)
-    spell: np.ndarray  # (worker,): quarters out of work so far
-    first_spell: np.ndarray  # (worker,): whether it is the spell that the survey found
-
-
 class Recovery(NamedTuple):
     cost: float
     sale_quarters: int
@@ -135,10 +115,10 @@ def repriced(loan: Loan, before: float, now: float) -> Loan:
 
 @inner()
 def debt_path(
-    homes: Mortgagors, h: int, cases: Cases, c: int, variable: bool, paid: np.ndarray, owed: np.ndarray
+    homes: Mortgagors, h: int, loan: Loan, cases: Cases, c: int, variable: bool, paid: np.ndarray, owed: np.ndarray
 ) -> None:
     """Fill each quarter's debt service and closing mortgage."""
-    loan, paused = surveyed_loan(homes, h), moratorium_months(homes, h, cases, c)
+    paused = moratorium_months(homes, h, cases, c)
     paid[0], owed[0] = 0.0, homes.mortgage[h]
     for q in range(1, len(paid)):
         before, now = cases.short_rate[c, q - 1], cases.short_rate[c, q]
@@ -155,125 +135,23 @@ def rate_types(chance_of_variable: float) -> tuple[int, int]:
     return int(chance_of_variable == 1.0), 1 + int(chance_of_variable > 0.0)
 
 
-@inner()
-def _prepare(homes: Mortgagors, h: int, cases: Cases, work: Scratch) -> None:
-    """The paths that no draw changes."""
-    first_type, last_type = rate_types(homes.variable[h])
-    for c in range(len(work.securities)):
-        for kind in range(first_type, last_type):
-            debt_path(homes, h, cases, c, kind == 1, work.service[c, kind], work.owed[c, kind])
-        for q in range(work.securities.shape[1]):  # eq. 3
-            traded = homes.stocks[h] * cases.stock_prices[c, q] + homes.bonds[h] * cases.bond_prices[c, q]
-            work.securities[c, q] = traded + homes.other_assets[h]
+@inner(forceinline=True)
+def unemployment_benefit(first_spell: bool, reported: float, paid: bool, replaced: float, ceiling: float) -> float:
+    """`replaced` is the last wage times the replacement rate. The spell that the survey found keeps what it reported."""
+    if first_spell and reported > 0.0:
+        return reported
+    return min(replaced, ceiling) if first_spell or paid else 0.0
 
 
-@inner()
-def unemployment_benefit(last_wage: float, spell: int, replacement: np.ndarray, ceiling: float) -> float:
-    year = min(spell // 4, len(replacement) - 1)
-    return min(replacement[year] * last_wage, ceiling)
-
-
-@inner()
+@inner(forceinline=True)
 def spending(fixed_costs: float, share: float, gross_income: float) -> float:
     """Eq. 2, and rent."""
     return fixed_costs + share * max(gross_income, 0.0)
 
 
-@inner()
+@inner(forceinline=True)
 def net_income(earned: float, transfers: float, tax_rate: float, cash: float, deposit_rate: float) -> float:
     return earned * (1.0 - tax_rate) + transfers + max(cash, 0.0) * deposit_rate / 4
-
-
-@inner(inline="always")
-def incomes(
-    workers: Workers, first: int, count: int, market: LabourMarket, cases: Cases, c: int, q: int, terms: Terms, work: Scratch
-) -> tuple[float, float]:  # fmt: skip
-    """A household's wages and benefits in quarter q. Moves its workers' spells on."""
-    earned, benefits = 0.0, 0.0
-    for i in range(count):
-        m = first + i
-        if work.errors[i, q - 1] >= market.threshold[c, workers.risk_class[m], q - 1]:
-            earned += workers.wage[m] * cases.wages[c, q]
-            work.spell[i], work.first_spell[i] = 0, False
-            continue
-        if work.first_spell[i] and workers.benefit[m] > 0.0:
-            benefits += workers.benefit[m]
-        elif work.first_spell[i] or cases.benefits[c]:
-            last_wage = workers.wage[m] * cases.wages[c, q - 1 - work.spell[i]]
-            benefits += unemployment_benefit(last_wage, work.spell[i], terms.replacement, terms.ceiling)
-        work.spell[i] += 1
-    return earned, benefits
-
-
-@inner(inline="always")
-def _default_quarter(
-    homes: Mortgagors, h: int, kind: int, walks_away: bool, workers: Workers, market: LabourMarket, cases: Cases, c: int,
-    terms: Terms, work: Scratch,
-) -> int:  # fmt: skip
-    """One past the last quarter if the household keeps paying."""
-    first, count = homes.first_worker[h], homes.first_worker[h + 1] - homes.first_worker[h]
-    quarters, cash = work.errors.shape[1], homes.deposits[h] + cases.grant[c]
-    paused = moratorium_months(homes, h, cases, c) // 3  # Nobody walks away from a loan that asks for no payment.
-    for i in range(count):
-        work.spell[i], work.first_spell[i] = 0, workers.unemployed[first + i]
-    for q in range(1, quarters + 1):
-        earned, benefits = incomes(workers, first, count, market, cases, c, q, terms, work)
-        transfers = homes.fixed_income[h] + benefits
-        spent = spending(homes.fixed_costs[h], homes.spending_share[h], earned + transfers)
-        income = net_income(earned, transfers, terms.tax_rate, cash, cases.deposit_rate[c, q])
-        cash += income - spent - work.service[c, kind, q]  # eq. 1
-        illiquid = cash + work.securities[c, q] < 0.0 and work.owed[c, kind, q - 1] > 0.0  # eq. 4
-        underwater = homes.house[h] * cases.house_prices[c, q] < work.owed[c, kind, q]  # eq. 5
-        if illiquid or (walks_away and underwater and q > paused):
-            return q
-    return quarters + 1
-
-
-@inner()
-def _simulate_block(
-    homes: Mortgagors, start: int, stop: int, workers: Workers, market: LabourMarket, cases: Cases, terms: Terms,
-    defaulted: np.ndarray, performing: np.ndarray, work: Scratch,
-) -> None:  # fmt: skip
-    batches, n_cases, periods = defaulted.shape
-    for h in range(start, stop):
-        _prepare(homes, h, cases, work)
-        for draw in range(terms.draws):
-            replication, batch = homes.implicate[h] * 2**20 + draw, draw % batches
-            kind = int(uniform(terms.rate_type_key, homes.unit[h], replication, 0) < homes.variable[h])
-            scruple = uniform(terms.strategic_key, homes.unit[h], replication, 0)
-            for m in range(homes.first_worker[h], homes.first_worker[h + 1]):
-                latent_errors(workers, m, market, draw, work.errors[m - homes.first_worker[h]])
-            for c in range(n_cases):
-                q = _default_quarter(
-                    homes, h, kind, scruple < cases.strategic[c], workers, market, cases, c, terms, work
-                )
-                for period in range(periods):
-                    exposure = homes.weight[h] * work.owed[c, kind, period * terms.period]
-                    performing[batch, c, period] += exposure
-                    if q <= (period + 1) * terms.period:
-                        defaulted[batch, c, period] += exposure
-                        break
-
-
-@kernel()
-def scratch(homes: Mortgagors, start: int, stop: int, cases: int, quarters: int) -> Scratch:
-    most = 1
-    for h in range(start, stop):
-        most = max(most, homes.first_worker[h + 1] - homes.first_worker[h])
-    service, owed = np.empty((cases, 2, quarters + 1)), np.empty((cases, 2, quarters + 1))
-    securities, errors = np.empty((cases, quarters + 1)), np.empty((most, quarters))
-    return Scratch(service, owed, securities, errors, np.empty(most, np.int64), np.empty(most, np.bool_))
-
-
-@kernel(parallel=True)
-def simulate_defaults(
-    homes: Mortgagors, blocks: np.ndarray, workers: Workers, market: LabourMarket, cases: Cases, terms: Terms, out: Sums
-) -> None:
-    for b in prange(len(blocks) - 1):
-        work = scratch(homes, blocks[b], blocks[b + 1], out.defaulted.shape[2], out.defaulted.shape[3] * terms.period)
-        _simulate_block(
-            homes, blocks[b], blocks[b + 1], workers, market, cases, terms, out.defaulted[b], out.performing[b], work
-        )
 
 
 @kernel()
@@ -306,11 +184,11 @@ def sum_losses(
     paid, owed = np.empty(4 * years - 3), np.empty(4 * years - 3)
     for b in range(len(blocks) - 1):
         for h in range(blocks[b], blocks[b + 1]):
-            rate = homes.mortgage_rate[h]
+            rate, loan = homes.mortgage_rate[h], surveyed_loan(homes, h)
             first_type, last_type = rate_types(homes.variable[h])
             for c in range(loss.shape[1]):
                 for kind in range(first_type, last_type):
-                    debt_path(homes, h, cases, c, kind == 1, paid, owed)
+                    debt_path(homes, h, loan, cases, c, kind == 1, paid, owed)
                     weight = homes.weight[h] * (homes.variable[h] if kind else 1.0 - homes.variable[h])
                     for year in range(years):
                         debt, discount = owed[4 * year], recovery.discount_rate[c, year]

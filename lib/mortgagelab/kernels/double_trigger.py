@@ -15,18 +15,16 @@ from mortgagelab.kernels.balance_sheets import (
     Loan,
     Mortgagors,
     Recovery,
-    Scratch,
     Terms,
     claim_on,
     discount_factor,
-    incomes,
     moratorium_months,
     net_income,
     next_quarter,
     repriced,
-    scratch,
     spending,
     surveyed_loan,
+    unemployment_benefit,
 )
 from mortgagelab.kernels.employment import LabourMarket, Workers, latent_errors
 from mortgagelab.kernels.jit import inner, kernel, prange
@@ -84,6 +82,40 @@ class Sums(NamedTuple):
     underwater: np.ndarray  # and at a floor of 0
     first_defaults: np.ndarray  # the hazard in the period's first quarter, at a level of 1
     first_losses: np.ndarray  # and what those defaults lose, without cures
+
+
+class Scratch(NamedTuple):
+    """One household's workers."""
+
+    errors: np.ndarray  # (worker, quarter)
+    spell: np.ndarray  # quarters out of work so far
+    first_spell: np.ndarray  # whether it is the spell that the survey found
+
+
+@kernel()
+def scratch(homes: Mortgagors, start: int, stop: int, quarters: int) -> Scratch:
+    most = 1
+    for h in range(start, stop):
+        most = max(most, homes.first_worker[h + 1] - homes.first_worker[h])
+    return Scratch(np.empty((most, quarters)), np.empty(most, np.int64), np.empty(most, np.bool_))
+
+
+@inner(inline="always")
+def incomes(
+    workers: Workers, first: int, count: int, market: LabourMarket, cases: Cases, c: int, q: int, terms: Terms, work: Scratch
+) -> tuple[float, float]:  # fmt: skip
+    """A household's wages and benefits in quarter q. Moves its workers' spells on."""
+    earned, benefits = 0.0, 0.0
+    for i in range(count):
+        m, spell = first + i, work.spell[i]
+        if work.errors[i, q - 1] >= market.threshold[c, workers.risk_class[m], q - 1]:
+            earned += workers.wage[m] * cases.wages[c, q]
+            work.spell[i], work.first_spell[i] = 0, False
+            continue
+        rate, last_wage = terms.replacement[min(spell // 4, len(terms.replacement) - 1)], workers.wage[m] * cases.wages[c, q - 1 - spell]
+        benefits += unemployment_benefit(work.first_spell[i], workers.benefit[m], cases.benefits[c], rate * last_wage, terms.ceiling)
+        work.spell[i] += 1
+    return earned, benefits
 
 
 @inner()
@@ -324,7 +356,7 @@ def simulate_hazards(
     quarters = hazard.lead + out.exposed.shape[3] * terms.period
     for b in prange(len(blocks) - 1):
         start, stop = blocks[b], blocks[b + 1]
-        work, held = scratch(homes, start, stop, 0, quarters), scratch(homes, start, stop, 0, 0)
+        work, held = scratch(homes, start, stop, quarters), scratch(homes, start, stop, 0)
         _simulate_block(
             homes, start, stop, workers, market, cases, terms, trouble, hazard, recovery, out, np.int64(b), work, held, np.empty(quarters + 1)
         )  # fmt: skip

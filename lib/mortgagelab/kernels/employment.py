@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mortgagelab.kernels.jit import inner, kernel, prange
-from mortgagelab.kernels.special import normal_quantile
-from mortgagelab.kernels.stream import normal, uniform
+from mortgagelab.kernels.special import normal_quantile, normal_quantiles
+from mortgagelab.kernels.stream import normal, replicated, uniform
 
 
 class Workers(NamedTuple):
@@ -36,6 +36,24 @@ def latent_errors(workers: Workers, m: int, market: LabourMarket, draw: int, out
     for q in range(len(out)):
         error = market.persistence * error + fresh * normal(market.key, workers.unit[m], replication, q + 1)
         out[q] = error
+
+
+@inner()
+def latent_lanes(workers: Workers, m: int, market: LabourMarket, first: int, n: int, u: np.ndarray, out: np.ndarray) -> None:
+    """The same for n draws from the first, as (quarter from 0, draw). `u` is scratch space."""
+    replication, risk = workers.implicate[m] * 2**20 + first, market.start_risk[workers.risk_class[m]]
+    low, width = (0.0, risk) if workers.unemployed[m] else (risk, 1.0 - risk)
+    replicated(market.key, workers.unit[m], replication, 0, n, u)
+    for d in range(n):
+        u[d] = low + u[d] * width
+    normal_quantiles(u, n, out[0])
+    fresh = math.sqrt(1.0 - market.persistence**2)
+    for q in range(1, len(out)):
+        before, now = out[q - 1], out[q]
+        replicated(market.key, workers.unit[m], replication, q, n, u)
+        normal_quantiles(u, n, now)
+        for d in range(n):
+            now[d] = market.persistence * before[d] + fresh * now[d]
 
 
 @kernel()

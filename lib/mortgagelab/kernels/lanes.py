@@ -25,7 +25,7 @@ def _recast(source: Any, target: Any) -> Any:
     return intrinsic(typed)
 
 
-_bits, _float = _recast(types.float64, types.uint64), _recast(types.uint64, types.float64)
+_bits, as_float = _recast(types.float64, types.uint64), _recast(types.uint64, types.float64)
 
 
 @lane
@@ -40,7 +40,7 @@ def _power_and_rest(x: float) -> tuple[float, float]:
     low = (_E[2] + _E[3] * r) + r2 * (_E[4] + _E[5] * r)
     middle = (_E[6] + _E[7] * r) + r2 * (_E[8] + _E[9] * r)
     high = (_E[10] + _E[11] * r) + r2 * (_E[12] + _E[13] * r)
-    return _float((_bits(shifted) << _SHIFT) + _ONE_BITS), r + r2 * (low + r4 * (middle + r4 * high))
+    return as_float((_bits(shifted) << _SHIFT) + _ONE_BITS), r + r2 * (low + r4 * (middle + r4 * high))
 
 
 @lane
@@ -69,6 +69,12 @@ def _twice_atanh(s: float) -> float:
 def log(x: float) -> float:
     """For a finite x above 1e-300."""
     bits = _bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
-    power = _float((bits >> _SHIFT) | _TWO_52_BITS) - (2.0**52 + 1023)
-    near_one = _float((bits & _MANTISSA) + _ROOT_HALF_BITS)
+    power = as_float((bits >> _SHIFT) | _TWO_52_BITS) - (2.0**52 + 1023)
+    near_one = as_float((bits & _MANTISSA) + _ROOT_HALF_BITS)
     return float(power * math.log(2) + _twice_atanh((near_one - 1.0) / (near_one + 1.0)))
+
+
+@lane
+def log1p(x: float) -> float:
+    whole = 1.0 + x
+    return float(log(whole) + (x - (whole - 1.0)) / whole)  # with what the rounding of 1 + x lost

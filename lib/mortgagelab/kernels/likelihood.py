@@ -4,20 +4,20 @@ A tile of rows is standardised into cache, and everything is taken from it in on
 fixed size and are added in order, so the thread count changes no digit.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mortgagelab.kernels.families import row_terms
+from mortgagelab.kernels.columns import Columns, load, located
+from mortgagelab.kernels.families import TERMS, TILE, row_terms
 from mortgagelab.kernels.jit import REORDER, inner, kernel, prange
 
-TILE = 256
 BLOCK = 16 * TILE
-HESSIAN, OUTER_SCORES, ROW_SCORES = range(3)
+HESSIAN, OUTER_SCORES, ROW_SCORES, GRADIENT = range(4)
 
 
 class Rows(NamedTuple):
-    x: np.ndarray  # (term, row), the equations one after another
+    x: Any  # a `readable` column for each term, the equations one after another
     y: np.ndarray  # (response, row)
     weight: np.ndarray
 
@@ -40,16 +40,14 @@ class Sums(NamedTuple):
 class Tile(NamedTuple):
     """A thread's scratch space. The last axis is the row."""
 
-    z: np.ndarray  # standardised terms, with three spare ones for _cross
-    v: np.ndarray  # the same, times the curvature
+    z: np.ndarray  # standardised terms, with two spare ones for _cross
+    v: np.ndarray  # four of them, times the curvature
     y: np.ndarray
     eta: np.ndarray
-    ll: np.ndarray
     weight: np.ndarray
     curve: np.ndarray
-    first: np.ndarray
-    second: np.ndarray
-    corner: np.ndarray  # (4, 4), which _cross fills
+    terms: np.ndarray  # one record
+    corner: np.ndarray  # (4, 3), which _cross fills
 
 
 @inner(fastmath=REORDER)
@@ -61,75 +59,77 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 
 
 @inner(fastmath=REORDER)
-def _cross(v: np.ndarray, z: np.ndarray, j: int, k: int, out: np.ndarray) -> None:
-    """Sixteen dot products at once, so that each load serves four of them."""
-    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = d0 = d1 = d2 = d3 = 0.0
-    va, vb, vc, vd = v[j], v[j + 1], v[j + 2], v[j + 3]
-    z0, z1, z2, z3 = z[k], z[k + 1], z[k + 2], z[k + 3]
+def _cross(v: np.ndarray, z: np.ndarray, k: int, out: np.ndarray) -> None:
+    """Twelve dot products at once: as many as the vector registers hold."""
+    a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = d0 = d1 = d2 = 0.0
+    va, vb, vc, vd, z0, z1, z2 = v[0], v[1], v[2], v[3], z[k], z[k + 1], z[k + 2]
     for i in range(TILE):
-        a, b, c, d, p, q, r, s = va[i], vb[i], vc[i], vd[i], z0[i], z1[i], z2[i], z3[i]
-        a0, a1, a2, a3 = a0 + a * p, a1 + a * q, a2 + a * r, a3 + a * s
-        b0, b1, b2, b3 = b0 + b * p, b1 + b * q, b2 + b * r, b3 + b * s
-        c0, c1, c2, c3 = c0 + c * p, c1 + c * q, c2 + c * r, c3 + c * s
-        d0, d1, d2, d3 = d0 + d * p, d1 + d * q, d2 + d * r, d3 + d * s
-    out[0, 0], out[0, 1], out[0, 2], out[0, 3] = a0, a1, a2, a3
-    out[1, 0], out[1, 1], out[1, 2], out[1, 3] = b0, b1, b2, b3
-    out[2, 0], out[2, 1], out[2, 2], out[2, 3] = c0, c1, c2, c3
-    out[3, 0], out[3, 1], out[3, 2], out[3, 3] = d0, d1, d2, d3
+        p, q, r = z0[i], z1[i], z2[i]
+        a0, a1, a2 = a0 + va[i] * p, a1 + va[i] * q, a2 + va[i] * r
+        b0, b1, b2 = b0 + vb[i] * p, b1 + vb[i] * q, b2 + vb[i] * r
+        c0, c1, c2 = c0 + vc[i] * p, c1 + vc[i] * q, c2 + vc[i] * r
+        d0, d1, d2 = d0 + vd[i] * p, d1 + vd[i] * q, d2 + vd[i] * r
+    out[0, 0], out[0, 1], out[0, 2], out[1, 0], out[1, 1], out[1, 2] = a0, a1, a2, b0, b1, b2
+    out[2, 0], out[2, 1], out[2, 2], out[3, 0], out[3, 1], out[3, 2] = c0, c1, c2, d0, d1, d2
 
 
 @inner()
 def _add_curvature(tile: Tile, bounds: np.ndarray, a: int, b: int, matrix: np.ndarray) -> None:
     """Add Σ curve·z_a·z_b' for equations a ≥ b."""
     z, v, curve, corner = tile.z, tile.v, tile.curve, tile.corner
-    for j in range(bounds[a], bounds[a + 1]):
-        source, target = z[j], v[j]
-        for i in range(TILE):
-            target[i] = curve[i] * source[i]
     for j in range(bounds[a], bounds[a + 1], 4):
-        for k in range(bounds[b], min(bounds[b + 1], j + 4), 4):
-            _cross(v, z, j, k, corner)
-            for r in range(min(4, bounds[a + 1] - j)):
-                for c in range(min(4, bounds[b + 1] - k)):
+        count = min(4, bounds[a + 1] - j)
+        for r in range(count):
+            source, target = z[j + r], v[r]
+            for i in range(TILE):
+                target[i] = curve[i] * source[i]
+        for k in range(bounds[b], min(bounds[b + 1], j + 4), 3):
+            _cross(v, z, k, corner)
+            for r in range(count):
+                for c in range(min(3, bounds[b + 1] - k)):
                     matrix[j + r, k + c] += corner[r, c]
 
 
 @inner()
-def _load_tile(rows: Rows, at: Point, start: int, n: int, z: np.ndarray, eta: np.ndarray) -> None:
+def _load_tile(x: Columns, at: Point, start: int, n: int, z: np.ndarray, eta: np.ndarray) -> None:
     for a in range(len(at.bounds) - 1):
         index = eta[a]
         for i in range(TILE):
             index[i] = 0.0
         for j in range(at.bounds[a], at.bounds[a + 1]):
-            source, target = rows.x[j, start : start + n], z[j]
-            centre, inverse, theta = at.centre[j], 1.0 / at.scale[j], at.theta[j]
-            for i in range(n):
-                target[i] = (source[i] - centre) * inverse
-                index[i] += theta * target[i]
+            load(x, j, start, n, at.centre[j], at.scale[j], at.theta[j], z[j], index)
+
+
+@kernel()
+def _aligned(rows: int) -> np.ndarray:
+    """Each row starts on a cache line, and no two on the same cache set."""
+    spare = np.zeros(rows * (TILE + 8) + 8)
+    first = -np.int64(spare.ctypes.data // 8) % 8
+    return spare[first : first + rows * (TILE + 8)].reshape(rows, TILE + 8)
 
 
 @kernel()
 def _scratch(terms: int, equations: int, responses: int) -> Tile:
-    z, v = np.zeros((terms + 3, TILE)), np.zeros((terms + 3, TILE))
+    z, v = _aligned(terms + 2), _aligned(4)
     y, eta = np.zeros((responses, TILE)), np.zeros((equations, TILE))
-    first, second = np.zeros((equations, TILE)), np.zeros((equations, equations, TILE))
-    return Tile(z, v, y, eta, np.zeros(TILE), np.zeros(TILE), np.zeros(TILE), first, second, np.zeros((4, 4)))
+    return Tile(z, v, y, eta, np.zeros(TILE), np.zeros(TILE), np.zeros(1, TERMS), np.zeros((4, 3)))
 
 
 @inner()
-def _sum_block(rows: Rows, at: Point, wanted: int, block: int, out: Sums, tile: Tile) -> None:
-    z, y, eta, ll, weight, first, second = tile.z, tile.y, tile.eta, tile.ll, tile.weight, tile.first, tile.second
+def _sum_block(x: Columns, responses: np.ndarray, weights: np.ndarray, at: Point, wanted: int, block: int, out: Sums, tile: Tile) -> None:
+    z, y, eta, weight, terms = tile.z, tile.y, tile.eta, tile.weight, tile.terms[0]
+    ll, first, second = terms.ll, terms.first, terms.second
     equations = len(eta)
-    stop = min((block + 1) * BLOCK, len(rows.weight))
+    stop = min((block + 1) * BLOCK, len(weights))
     for start in range(block * BLOCK, stop, TILE):
         n = min(TILE, stop - start)
-        _load_tile(rows, at, start, n, z, eta)
+        _load_tile(x, at, start, n, z, eta)
         for i in range(TILE):
-            weight[i] = rows.weight[start + i] if i < n else 0.0
+            weight[i] = weights[start + i] if i < n else 0.0
         for m in range(len(y)):
             for i in range(n):
-                y[m, i] = rows.y[m, start + i]
-        row_terms(at.family, n, y, eta, ll, first, second)
+                y[m, i] = responses[m, start + i]
+        row_terms(at.family, n, y, eta, terms)
         out.ll[block] += _dot(weight, ll)
         for a in range(equations):
             for i in range(TILE):
@@ -140,7 +140,7 @@ def _sum_block(rows: Rows, at: Point, wanted: int, block: int, out: Sums, tile: 
                 continue
             for j in range(at.bounds[a], at.bounds[a + 1]):
                 out.gradient[block, j] += _dot(first[a], z[j])
-            for b in range(a + 1):
+            for b in range(0 if wanted == GRADIENT else a + 1):
                 left, right = (weight, second[a, b]) if wanted == HESSIAN else (first[a], first[b])
                 for i in range(TILE):
                     tile.curve[i] = left[i] * right[i]
@@ -148,17 +148,18 @@ def _sum_block(rows: Rows, at: Point, wanted: int, block: int, out: Sums, tile: 
 
 
 @kernel(parallel=True)
-def _sum_blocks(rows: Rows, at: Point, wanted: int, out: Sums) -> None:
+def _sum_blocks(x: Columns, y: np.ndarray, weight: np.ndarray, at: Point, wanted: int, out: Sums) -> None:
     for block in prange(len(out.ll)):
-        _sum_block(rows, at, wanted, np.int64(block), out, _scratch(len(at.theta), len(at.bounds) - 1, len(rows.y)))
+        _sum_block(x, y, weight, at, wanted, np.int64(block), out, _scratch(len(at.theta), len(at.bounds) - 1, len(y)))
 
 
 def _run(rows: Rows, at: Point, wanted: int) -> Sums:
     n, terms = len(rows.weight), len(at.theta)
     blocks = -(-n // BLOCK)
     scores = np.empty((len(at.bounds) - 1, n if wanted == ROW_SCORES else 0))
-    out = Sums(np.zeros(blocks), np.zeros((blocks, terms)), np.zeros((blocks, terms, terms)), scores)
-    _sum_blocks(rows, at, wanted, out)
+    side = terms if wanted in (HESSIAN, OUTER_SCORES) else 0
+    out = Sums(np.zeros(blocks), np.zeros((blocks, terms)), np.zeros((blocks, side, side)), scores)
+    _sum_blocks(located(rows.x, n), rows.y, rows.weight, at, wanted, out)
     return out
 
 
@@ -169,34 +170,28 @@ def sums(rows: Rows, at: Point, wanted: int = HESSIAN) -> tuple[float, np.ndarra
     return float(out.ll.sum()), out.gradient.sum(axis=0), lower + np.tril(lower, -1).T
 
 
-@kernel()
-def _add_by_cluster(rows: Rows, at: Point, scores: np.ndarray, cluster: np.ndarray, out: np.ndarray) -> None:
-    for a in range(len(at.bounds) - 1):
-        for j in range(at.bounds[a], at.bounds[a + 1]):
-            x, score, total = rows.x[j], scores[a], out[j]
-            centre, inverse = at.centre[j], 1.0 / at.scale[j]
-            for i in range(len(cluster)):
-                total[cluster[i]] += score[i] * (x[i] - centre) * inverse
+@inner(fastmath={"contract"})
+def _add_by_cluster(x: Columns, at: Point, j: int, score: np.ndarray, cluster: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
+    for start in range(0, len(cluster), TILE):
+        n = min(TILE, len(cluster) - start)
+        load(x, j, start, n, at.centre[j], at.scale[j], 0.0, z[0], z[1])
+        current, total = cluster[start], 0.0
+        for i in range(n):  # A cluster's rows mostly follow each other.
+            if cluster[start + i] != current:
+                out[current] += total
+                current, total = cluster[start + i], 0.0
+            total += score[start + i] * z[0, i]
+        out[current] += total
+
+
+@kernel(parallel=True)
+def _by_cluster(x: Columns, at: Point, equation: np.ndarray, scores: np.ndarray, cluster: np.ndarray, out: np.ndarray) -> None:
+    for j in prange(len(out)):
+        _add_by_cluster(x, at, np.int64(j), scores[equation[j]], cluster, _aligned(2), out[j])
 
 
 def cluster_scores(rows: Rows, at: Point, cluster: np.ndarray, clusters: int) -> np.ndarray:
     """The gradient of each cluster's rows, as (cluster, term)."""
-    out = np.zeros((len(at.theta), clusters))
-    _add_by_cluster(rows, at, _run(rows, at, ROW_SCORES).scores, cluster, out)
+    out, equation = np.zeros((len(at.theta), clusters)), np.repeat(np.arange(len(at.bounds) - 1), np.diff(at.bounds))
+    _by_cluster(located(rows.x, len(cluster)), at, equation, _run(rows, at, ROW_SCORES).scores, cluster, out)
     return out.T
-
-
-@kernel()
-def extremes(rows: Rows) -> np.ndarray:
-    """For each term: −min and max where y = 1, then −min and max where it is not."""
-    out = np.empty((len(rows.x), 4))
-    y = rows.y[0]
-    for j in range(len(out)):
-        x, a, b, c, d = rows.x[j], -np.inf, -np.inf, -np.inf, -np.inf
-        for i in range(len(y)):
-            if y[i] == 1.0:
-                a, b = max(a, -x[i]), max(b, x[i])
-            else:
-                c, d = max(c, -x[i]), max(d, x[i])
-        out[j, 0], out[j, 1], out[j, 2], out[j, 3] = a, b, c, d
-    return out

@@ -20,7 +20,8 @@ from mortgagelab.kernels.contracts import (
     annuity_factor,
 )
 from mortgagelab.kernels.jit import REORDER, inner, kernel, prange
-from mortgagelab.kernels.stream import normal
+from mortgagelab.kernels.special import normal_quantiles
+from mortgagelab.kernels.stream import normal, replicated
 
 BLOCK, LANES, BINS = 128, 128, 400
 BINS_PER_LOG = 25.0
@@ -199,32 +200,42 @@ def _term_factors(how: Behaviour, age: float, maturity: float, reset: float, fac
                 factor[k] *= value
 
 
-@inner(fastmath=REORDER)
-def _index(how: Behaviour, b: int, equation: int, n: int, w: Work, index: np.ndarray) -> None:
-    """An equation of the hurdle in every lane: first the terms that all draws share, and then the others."""
-    coefficient, group, term, base = how.coefficient[b, equation], w.group, w.lanes[SCRATCH], w.lanes[BY_GROUP]
-    for g in range(len(coefficient)):
-        base[g] = 0.0
-    for k in range(len(w.factor)):
-        if how.powers[k, 0] + how.powers[k, 1] + how.powers[k, 2] + how.powers[k, 3] == 0:
-            for g in range(len(coefficient)):
-                base[g] += coefficient[g, k] * w.factor[k]
+@inner(fastmath=REORDER, forceinline=True)
+def _group_index(how: Behaviour, coefficient: np.ndarray, n: int, w: Work, index: np.ndarray) -> None:
+    """One group's equation in every lane. Terms that follow each other with the same powers of the state are taken together."""
+    powers, term, slope = how.powers, w.lanes[SCRATCH], 0.0
     for d in range(n):
-        index[d] = base[group[d]]
+        index[d] = 0.0
     for k in range(len(w.factor)):
-        if how.powers[k, 0] + how.powers[k, 1] + how.powers[k, 2] + how.powers[k, 3] == 0:
-            continue
-        for g in range(len(coefficient)):
-            base[g] = coefficient[g, k] * w.factor[k]
-        for d in range(n):
-            term[d] = base[group[d]]
+        slope += coefficient[k] * w.factor[k]
+        alike, degree, only = k + 1 < len(w.factor), 0, 0
         for m in range(4):
-            values = w.state[m]
-            for _ in range(how.powers[k, m]):
+            alike = alike and powers[k + 1, m] == powers[k, m]
+            degree, only = degree + powers[k, m], m if powers[k, m] else only
+        if alike:
+            continue
+        values = w.state[only] if degree == 1 else term
+        for d in range(0 if degree == 1 else n):
+            term[d] = 1.0
+        for m in range(4 if degree > 1 else 0):
+            for _ in range(powers[k, m]):
                 for d in range(n):
-                    term[d] *= values[d]
+                    term[d] *= w.state[m, d]
         for d in range(n):
-            index[d] += term[d]
+            index[d] += slope * values[d]
+        slope = 0.0
+
+
+@inner()
+def _index(how: Behaviour, b: int, equation: int, n: int, w: Work, index: np.ndarray) -> None:
+    """An equation of the hurdle in every lane. The lanes are mostly in one group."""
+    lowest, highest, other = w.group[0], w.group[0], w.lanes[BY_GROUP]
+    for d in range(n):
+        lowest, highest = min(lowest, w.group[d]), max(highest, w.group[d])
+    for g in range(lowest, highest + 1):
+        _group_index(how, how.coefficient[b, equation, g], n, w, index if g == lowest else other)
+        for d in range(0 if g == lowest else n):
+            index[d] = other[d] if w.group[d] == g else index[d]
 
 
 @inner()
@@ -399,9 +410,8 @@ def _block(
         for first in range(0, rules.draws if drawn else 1, LANES):
             n = min(LANES, rules.draws - first)
             for t in range(years if drawn else 0):
-                z = w.z[t]
-                for d in range(n):
-                    z[d] = normal(how.event_key, who.unit[b], first + d, t)
+                replicated(how.event_key, who.unit[b], first, t, n, w.lanes[SCRATCH])
+                normal_quantiles(w.lanes[SCRATCH], n, w.z[t])
             for s in range(len(shocks.rates)):
                 repays = shocks.repayments[s]
                 if repays or first == 0:
@@ -420,7 +430,7 @@ def _work(who: Borrowers, how: Behaviour, shocks: Shocks, block: int) -> Work:
         state=np.zeros((4, LANES)),
         lanes=np.zeros((WAS_OVER + 1, LANES)),
         over_anyway=np.zeros((2, LANES)),
-        group=np.zeros(LANES, np.uint64),
+        group=np.zeros(LANES, np.int32),
         factor=np.zeros(len(how.powers)),
     )
 

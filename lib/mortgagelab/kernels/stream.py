@@ -8,10 +8,12 @@ import hashlib
 
 import numpy as np
 
-from mortgagelab.kernels.jit import kernel
+from mortgagelab.kernels.jit import inner, kernel
+from mortgagelab.kernels.lanes import as_float
 from mortgagelab.kernels.special import normal_quantile
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
 
 
 def stream_key(seed: int, purpose: str) -> np.uint64:
@@ -19,24 +21,31 @@ def stream_key(seed: int, purpose: str) -> np.uint64:
     return np.uint64(int.from_bytes(digest, "little"))
 
 
-@kernel()
+@inner(forceinline=True)
 def _mix(z: np.uint64) -> np.uint64:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
 
 
-@kernel()
+@inner(forceinline=True)
 def uniform(key: np.uint64, unit: np.uint64, replication: int, period: int) -> float:
     """Strictly between 0 and 1."""
     counter = (np.uint64(replication) << np.uint64(24)) + np.uint64(period) + np.uint64(1)
     bits = _mix(_mix(np.uint64(key) ^ np.uint64(unit)) + GOLDEN * counter)
-    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+    return float((as_float((bits >> np.uint64(12)) | _ONE) - 1.0) + 2.0**-53)  # (the top 52 bits + ½) ÷ 2⁵²
 
 
 @kernel()
 def normal(key: np.uint64, unit: np.uint64, replication: int, period: int) -> float:
     return normal_quantile(uniform(key, unit, replication, period))
+
+
+@inner()
+def replicated(key: np.uint64, unit: np.uint64, first: int, period: int, n: int, out: np.ndarray) -> None:
+    """One unit's uniform draws in n replications from the first."""
+    for d in range(n):
+        out[d] = uniform(key, unit, first + d, period)
 
 
 @kernel()

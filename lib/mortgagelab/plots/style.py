@@ -1,5 +1,6 @@
 """The one style: Okabe and Ito's colour-blind-safe colours, with line patterns that survive grey print."""
 
+import io
 import math
 import textwrap
 from typing import Any
@@ -9,7 +10,9 @@ import numpy as np
 import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8A8A8A"]
 PATTERNS: list[Any] = ["-", (0, (5, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (1.2, 1.2)), (0, (8, 2))]
@@ -39,6 +42,16 @@ def canvas(title: str, panels: int, height: float | None = None, **sharing: Any)
     for spare in axes[panels:]:
         spare.remove()
     return figure, axes[:panels]
+
+
+def as_png(figure: Figure) -> bytes:
+    """Drawn once, where `savefig` would draw twice."""
+    own, image = figure.canvas, io.BytesIO()
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    figure.set_canvas(own)
+    picture = Image.frombuffer("RGBA", size, pixels, "raw", "RGBA", 0, 1)
+    picture.convert("RGB").save(image, "png", dpi=(figure.dpi,) * 2, compress_level=4)
+    return image.getvalue()
 
 
 def shown(values: Any, label: str) -> np.ndarray:

@@ -1,7 +1,6 @@
 """One notebook's way to outputs/: its files, and its section of the report."""
 
 import datetime as dt
-import io
 import sys
 import warnings
 from dataclasses import dataclass, field
@@ -14,7 +13,7 @@ from IPython.display import Image, display
 from mortgagelab.data.files.writer import workbook_bytes, write_csv
 from mortgagelab.errors import AssumptionWarning, HeadlineWarning, ModelWarning
 from mortgagelab.plots import labels
-from mortgagelab.plots.style import set_title
+from mortgagelab.plots.style import as_png, set_title
 from mortgagelab.workbench import sections
 from mortgagelab.workbench.evidence import Headline, Score
 from mortgagelab.workbench.notices import notice, running_cell
@@ -99,11 +98,10 @@ class Results:
         title = figure.get_suptitle().replace("\n", " ")
         if self.basis == "synthetic":
             set_title(figure, f"{title.removesuffix(' (synthetic data)')} (synthetic data)")
-        image, path = io.BytesIO(), self._path(name, "png")
-        figure.savefig(image, format="png", metadata={"Software": None})
-        write_whole(path, image.getvalue())
+        image, path = as_png(figure), self._path(name, "png")
+        write_whole(path, image)
         self._exhibit(Exhibit(title=title or name, caption=caption, image=f"{path.parent.name}/{path.name}"))
-        display(Image(image.getvalue(), width=760))
+        display(Image(image, width=760))
 
     def show(self, table: pd.DataFrame, columns: labels.Headings, title: str, caption: str) -> None:
         chosen = labels.for_table(table, columns)

@@ -23,13 +23,17 @@ from mortgagelab.workbench.workspace import ROOT_VARIABLE, STAGING_VARIABLE, Wor
 
 START_SECONDS = 180
 _BAD_INPUT = {errors.InputError.__name__, errors.EstimationError.__name__}
+# What survives a clearing is the libraries' own, and frozen it costs later collections no time.
 _CLEAR = (
     "get_ipython().reset(); __import__('sys').last_value = __import__('sys').last_traceback = None; "
-    "__import__('gc').collect(); __import__('pyarrow').default_memory_pool().release_unused()"
+    "__import__('gc').collect(); __import__('gc').freeze(); __import__('pyarrow').default_memory_pool().release_unused()"
 )
 _READS = "__import__('importlib').import_module('mortgagelab.workbench.reads')"
+_IMPORT = f"__import__('gc').disable(); {_READS}; __import__('gc').freeze(); __import__('gc').enable()"
 # Idle threads that spin would take the cores from a kernel beside this one.
 _SHARING = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
+# glibc would hand each freed array back to the system, and the next would wait for fresh pages.
+_REUSING = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 
 
 class _ThisPython(KernelSpecManager):
@@ -80,7 +84,7 @@ class Kernel:
         for name in ("papermill", "traitlets"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         places = {ROOT_VARIABLE: str(workspace.root), STAGING_VARIABLE: str(workspace.staging)}
-        environment = _SHARING | os.environ | places
+        environment = _SHARING | _REUSING | os.environ | places
         self.manager.start_kernel(
             env=environment, cwd=str(workspace.notebooks), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )
@@ -103,7 +107,7 @@ class Kernel:
         executed.parent.mkdir(parents=True, exist_ok=True)
         watch = f"{_READS}.start({_READS}.Workspace.of_notebook(), {notebook.stem!r}, {flags!r})"
         try:
-            self._silently(f"{_CLEAR}; {watch}" if self.used else watch)
+            self._silently(f"{_CLEAR}; {watch}" if self.used else f"{_IMPORT}; {watch}")
             self.used = True
             done = papermill.execute_notebook(
                 _as_papermill_takes_it(notebook, flags),

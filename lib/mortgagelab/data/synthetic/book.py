@@ -1,11 +1,11 @@
-"""A synthetic Dutch book: five years of monthly histories, with about 50,000 loan parts live at any time."""
+"""A synthetic Dutch book: five years of monthly histories, with so many loan parts live at any time."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 
+from mortgagelab.data.synthetic.autoregression import autoregression
 from mortgagelab.data.draws import Draws
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.synthetic.table_5 import COLUMN_OF, SEASONS, completed
@@ -38,7 +38,7 @@ class Book:
 def _market(seed: int) -> pd.Series:
     month = np.arange(-OLDEST - 1, MONTHS)
     trend = np.interp(month, list(_TREND), list(_TREND.values()))
-    noise = signal.lfilter([0.0006], [1, -0.85], Draws(seed, "book/market", len(month)).normal("rate"))
+    noise = autoregression(Draws(seed, "book/market", len(month)).normal("rate"), 0.0006, 0.85)
     return pd.Series(np.round(trend + noise, 4), index=month)
 
 

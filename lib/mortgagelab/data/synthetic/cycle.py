@@ -2,8 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy import signal, special
+from scipy import special
 
+from mortgagelab.data.synthetic.autoregression import autoregression
 from mortgagelab.data.draws import Draws
 
 
@@ -13,13 +14,13 @@ def synthetic_cycle(seed: int, bust: float = 0.25) -> pd.DataFrame:
     year, draws = dates.year + dates.month / 12, Draws(seed, "cycle", len(dates))
 
     def wobble(purpose: str, size: float) -> np.ndarray:
-        return np.asarray(signal.lfilter([size], [1, -0.8], draws.normal(purpose)))
+        return autoregression(draws.normal(purpose), size, 0.8)
 
     jobless = np.interp(year, [1998, 2001, 2003, 2007, 2010, 2020], [0.05, 0.045, 0.065, 0.045, 0.095, 0.045])
     unemployment = jobless + wobble("jobs", 0.001)
     houses = np.interp(year, [1998, 2006.5, 2011, 2020], [0, 0.45, 0.45 - bust, 0.55]) + wobble("houses", 0.004)
     strain = 15 * (unemployment - 0.05) + 3 * (np.maximum.accumulate(houses) - houses)
-    log_odds = special.logit(0.02) + signal.lfilter([0.3], [1, -0.7], strain) + wobble("arrears", 0.03)
+    log_odds = special.logit(0.02) + autoregression(strain, 0.3, 0.7) + wobble("arrears", 0.03)
     columns = {
         "date": dates,
         "unemployment": unemployment,

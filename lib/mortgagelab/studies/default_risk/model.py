@@ -10,7 +10,7 @@ import pandas as pd
 from mortgagelab.errors import InputError
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.uncertainty import drawn_fits
-from mortgagelab.kernels import balance_sheets as kernels
+from mortgagelab.kernels import balance_sheets as kernels, illiquidity
 from mortgagelab.kernels.employment import LabourMarket, Workers, count_unemployed
 from mortgagelab.kernels.stream import stream_key
 from mortgagelab.studies.default_risk.anchoring import Anchoring
@@ -126,11 +126,11 @@ class Model:
             draws=draws,
         )
 
-    def _sums(self, cases: list[Case], period: int, blocks: np.ndarray, batches: int) -> kernels.Sums:
+    def _sums(self, cases: list[Case], period: int, blocks: np.ndarray, batches: int) -> illiquidity.Sums:
         shape = (len(blocks) - 1, batches, len(cases), cases[0].drivers.quarters // period)
-        sums, terms = kernels.Sums(np.zeros(shape), np.zeros(shape)), self._terms(period, self.draws)
+        sums, terms = illiquidity.Sums(np.zeros(shape), np.zeros(shape)), self._terms(period, self.draws)
         homes, workers = self._sample.homes, self._sample.workers
-        kernels.simulate_defaults(homes, blocks, workers, self._market(cases), self._cases(cases), terms, sums)
+        illiquidity.simulate_defaults(homes, blocks, workers, self._market(cases), self._cases(cases), terms, sums)
         return sums
 
     def _defaults(self, cases: list[Case], period: int = 4) -> Tally:

@@ -3,6 +3,7 @@
 The heavy imports wait inside the commands, so that --help is quick.
 """
 
+import gc
 import inspect
 import signal
 import sys
@@ -115,8 +116,11 @@ def refresh(
     if not force and (said := idle.lines(live, [studies or [], flags, synthetic])) is not None:
         print(*said, f"Everything is up to date. The report is {live.outputs / 'report.html'}", sep="\n")
     else:
+        gc.disable()  # Imports leave no garbage, and looking for it takes a quarter of their time.
         from mortgagelab.workbench.refresh import refresh as run
 
+        gc.freeze()
+        gc.enable()
         run(workspace, studies or [], flags, _console(), synthetic, force)
     if name is not None:
         print(f"Kept as {runs.keep(live, name)}")

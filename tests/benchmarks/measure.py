@@ -1,5 +1,6 @@
 """What the benchmarks share. Run each as a script: python tests/benchmarks/<name>.py"""
 
+import itertools
 import resource
 import sys
 import threading
@@ -41,11 +42,13 @@ def watched(process=None):
     process, peak, stop = process or psutil.Process(), [0.0], threading.Event()
 
     def watch():
-        while not stop.wait(0.05):
+        for turn in itertools.count():
             with suppress(psutil.Error):
-                peak[0] = max(
-                    peak[0], sum(p.memory_info().rss for p in [process, *process.children(recursive=True)]) / 1e9
-                )
+                if turn % 20 == 0:  # Looking for children takes time from the work.
+                    family = [process, *process.children(recursive=True)]
+                peak[0] = max(peak[0], sum(p.memory_info().rss for p in family) / 1e9)
+            if stop.wait(0.05):
+                return
 
     thread = threading.Thread(target=watch)
     thread.start()

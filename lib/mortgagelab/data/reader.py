@@ -18,7 +18,7 @@ from mortgagelab.data.files.writer import write_table
 from mortgagelab.data.formats import dispatch
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.formats.mapping import MappingLike, load_mapping
-from mortgagelab.data.partitions.blocks import runtime
+from mortgagelab.data.partitions.blocks import runtime, side_by_side
 from mortgagelab.data.partitions.spill import Spill
 from mortgagelab.data.partitions.table import Partitions, of_parquet
 from mortgagelab.data.tables import TABLES
@@ -124,21 +124,25 @@ def _in_partitions(
     spill: Spill, contracts: pd.DataFrame | None, panel: Panel, request: Request, files: list[str], folder: Path
 ) -> Partitions:
     """Each partition is checked and sorted as a small panel would be."""
-    findings, options, notes = request.findings, request.mapping.reading, list[Note]()
+    findings, options = request.findings, request.mapping.reading
     unread = Findings(problems=list(findings.problems))
     findings.settle(pd.DataFrame({FILE: [], ROW: []}), options.bad_rows)
     if contracts is not None:
         bucket = spill.buckets(contracts)
         # Every partition must get the same columns.
-        contracts = panel.joinable(contracts, pd.concat(spill.units), spill.columns, findings)
-    for number, (buckets, rows) in enumerate(spill.partitions(options.partition_rows)):
+        contracts = panel.joinable(contracts, spill.units, spill.columns, findings)
+
+    def finish(partition: tuple[int, np.ndarray]) -> list[Note]:
+        number, buckets = partition
+        rows, reading = spill.read(buckets), Reading(Findings(origins=findings.origins), files)
         rows = conform(rows[~unread.flagged(rows)], request.table)
         if len(rows):
             own = None if contracts is None else contracts[np.isin(bucket, buckets)]
-            reading = Reading(Findings(origins=findings.origins), files)
             rows = _finished(rows, own, request, reading)
             write_table(tidy(rows, request.table), folder / f"{number:03}.parquet")
-            notes += reading.findings.notes
-    for note in added_up(notes):
+        return reading.findings.notes
+
+    found = side_by_side(finish, enumerate(spill.partitions(options.partition_rows)))
+    for note in added_up([note for notes in found for note in notes]):
         findings.note(*note.parts, kind=note.kind)
     return of_parquet(folder, rows=np.inf)

@@ -1,5 +1,6 @@
 """From a formula to the columns of a design matrix, with levels and scaling that survive JSON."""
 
+import threading
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from mortgagelab.estimators.columns import as_floats, as_levels, as_numbers, enc
 from mortgagelab.estimators.expressions import CONTEXT, check_powers, columns_in, is_stepwise
 
 INTERCEPT = "Intercept"
+_FILTERS = threading.Lock()  # Threads share the filters of warnings.
 
 
 def split_formula(formula: str) -> tuple[str, str]:
@@ -191,7 +193,7 @@ class Design:
         encoders: Any = {name: (Factor.Kind.CATEGORICAL, {"categories": found}) for name, found in self.levels.items()}
         transforms = {factor: _from_json(state) for factor, state in self.transforms.items()}
         spec = ModelSpec(Formula(terms), na_action="ignore", encoder_state=encoders, transform_state=transforms)
-        with warnings.catch_warnings(action="error", category=DataMismatchWarning), np.errstate(all="ignore"):
+        with _FILTERS, warnings.catch_warnings(action="error", category=DataMismatchWarning), np.errstate(all="ignore"):
             try:
                 return spec.get_model_matrix(frame, context=CONTEXT)
             except DataMismatchWarning as unseen:

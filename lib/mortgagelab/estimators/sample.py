@@ -273,7 +273,7 @@ class Sample:
     def _every(self, function: Callable[[Part], T]) -> list[T]:
         if all(isinstance(part, Part) for part in self._parts):
             return [function(part) for part in self._parts]
-        return list(map_blocks(partial(_loaded, function=function), self._parts, len(self._parts), "A pass of the fit"))
+        return list(map_blocks(partial(_loaded, function=function), self._parts, len(self._parts), "A pass of the fit", threads=True))
 
     def map(self, function: Callable[[Part], T]) -> list[T]:
         found = self._every(lambda part: [function(part)] if len(part.rows.weight) else [])

@@ -11,6 +11,7 @@ from mortgagelab.kernels.stream import uniform
 
 STATE = ("curtailments", "months_seen", "months_since", "curtailed_total", "curtailed_this_year", "log_amounts")
 NEVER = 999.0
+LANES = 64  # draws that run side by side
 
 
 @inner()
@@ -44,20 +45,27 @@ class Chances(NamedTuple):
 
 
 @inner()
-def _draw_once(key: np.uint64, rows: Chances, spread: np.ndarray, draw: int, out: np.ndarray) -> None:
-    unit, month, chance = rows.unit, rows.month, rows.chance
-    for i in range(len(unit)):
-        u = uniform(key, unit[i], draw, month[i])
-        if u < chance[i]:
+def _draw_lanes(key: np.uint64, rows: Chances, spread: np.ndarray, first: int, u: np.ndarray, out: np.ndarray) -> None:
+    for i in range(len(rows.unit)):
+        month, chance, events = rows.month[i], rows.chance[i], 0
+        for d in range(len(out)):
+            u[d] = uniform(key, rows.unit[i], first + d, month)
+            events += u[d] < chance
+        d = 0
+        for _ in range(events):
+            while not u[d] < chance:
+                d += 1
             # Given the event, u ÷ chance is a fresh uniform draw.
-            rate = min(rows.rate[i] * spread[rows.segment[i], int(u / chance[i] * spread.shape[1])], 1.0)
-            out[0, month[i]] += 1.0
-            out[1, month[i]] += rate
-            out[2, month[i]] += rate * rows.base[i]
+            rate = min(rows.rate[i] * spread[rows.segment[i], int(u[d] / chance * spread.shape[1])], 1.0)
+            out[d, 0, month] += 1.0
+            out[d, 1, month] += rate
+            out[d, 2, month] += rate * rows.base[i]
+            d += 1
 
 
 @kernel(parallel=True)
 def draw_curtailments(key: np.uint64, rows: Chances, spread: np.ndarray, out: np.ndarray) -> None:
     """Fill (draw, [count, sum of rates, cash], month). `spread` holds quantiles of actual ÷ expected rate by segment."""
-    for draw in prange(len(out)):
-        _draw_once(key, rows, spread, np.int64(draw), out[draw])
+    for block in prange(-(-len(out) // LANES)):
+        first = np.int64(block) * LANES
+        _draw_lanes(key, rows, spread, first, np.empty(LANES), out[first : first + LANES])

@@ -115,14 +115,14 @@ class Work(NamedTuple):
     factor: np.ndarray  # (term,)
 
 
-@inner()
+@inner(forceinline=True)
 def _principal_share(kind: int, sinking: float, years_left: int) -> float:
     if kind == ANNUITY:
         return sinking
     return 1 / years_left if kind == LINEAR else 0.0
 
 
-@inner()
+@inner(forceinline=True)
 def _deposit_shares(kind: int, sinking: float, annuity: float, investment: float) -> tuple[float, float]:
     """A year's deposit is the first share of the balance, less the second of the savings."""
     if kind in (SAVINGS, LIFE):
@@ -165,7 +165,7 @@ def _incomes(who: Borrowers, b: int, rules: Rules, income: np.ndarray) -> None:
         income[t] = income[t - 1] * (1.0 if was_retired else growth)
 
 
-@inner(fastmath=REORDER)
+@inner(fastmath=REORDER, forceinline=True)
 def _update_state(p: Parts, low: int, high: int, s: int, t: int, house: float, n: int, rules: Rules, w: Work) -> None:
     io, rate, ltv, underwater = w.state[0], w.state[1], w.state[2], w.state[3]
     debt, group = w.lanes[OWING], w.group
@@ -191,7 +191,7 @@ def _update_state(p: Parts, low: int, high: int, s: int, t: int, house: float, n
             group[d] += io[d] >= edge
 
 
-@inner()
+@inner(forceinline=True)
 def _term_factors(how: Behaviour, age: float, maturity: float, reset: float, factor: np.ndarray) -> None:
     for k in range(len(factor)):
         factor[k] = 1.0
@@ -226,7 +226,7 @@ def _group_index(how: Behaviour, coefficient: np.ndarray, n: int, w: Work, index
         slope = 0.0
 
 
-@inner()
+@inner(forceinline=True)
 def _index(how: Behaviour, b: int, equation: int, n: int, w: Work, index: np.ndarray) -> None:
     """An equation of the hurdle in every lane. The lanes are mostly in one group."""
     lowest, highest, other = w.group[0], w.group[0], w.lanes[BY_GROUP]
@@ -238,7 +238,7 @@ def _index(how: Behaviour, b: int, equation: int, n: int, w: Work, index: np.nda
             index[d] = other[d] if w.group[d] == g else index[d]
 
 
-@inner()
+@inner(forceinline=True)
 def _bin(log_amount: float) -> int:
     return min(max(int(BINS_PER_LOG * log_amount), 0), BINS - 1)
 
@@ -251,7 +251,7 @@ class Place(NamedTuple):
     lanes: int
 
 
-@inner()
+@inner(forceinline=True)
 def _repay(p: Parts, who: Borrowers, how: Behaviour, rules: Rules, at: Place, t: int, w: Work, out: Tally) -> None:
     """A year's voluntary repayments in every lane: the probit says whether, and the log-normal how much."""
     b, s, n = at.borrower, at.shock, at.lanes
@@ -299,7 +299,7 @@ def _repay(p: Parts, who: Borrowers, how: Behaviour, rules: Rules, at: Place, t:
     out.by_year[at.block, s, REPAID, t] += share * repaid
 
 
-@inner(fastmath=REORDER)
+@inner(fastmath=REORDER, forceinline=True)
 def _pay(factors: np.ndarray, balloon: float, n: int, j: int, w: Work) -> tuple[float, float]:
     """One part's year in every lane. Returns the sums of its opening balances and of its payments."""
     rate, principal, on_balance, on_saved = factors[RATE], factors[PRINCIPAL], factors[ON_BALANCE], factors[ON_SAVED]
@@ -318,7 +318,7 @@ def _pay(factors: np.ndarray, balloon: float, n: int, j: int, w: Work) -> tuple[
     return debt, paid
 
 
-@inner(fastmath=REORDER)
+@inner(fastmath=REORDER, forceinline=True)
 def _close_year(n: int, limit: float, w: Work) -> float:
     """Returns the number of lanes whose payments reach the limit."""
     gross, all_gross, ever, over = w.lanes[YEAR_GROSS], w.lanes[ALL_GROSS], w.lanes[WAS_OVER], 0.0
@@ -330,7 +330,7 @@ def _close_year(n: int, limit: float, w: Work) -> float:
     return over
 
 
-@inner()
+@inner(forceinline=True)
 def _left_at_maturity(kind: int, balance: np.ndarray, n: int) -> float:
     """Over the lanes. A pot is counted on to repay its loan."""
     total = 0.0

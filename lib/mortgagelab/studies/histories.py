@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.partitions.table import Table, gather, where
@@ -42,8 +44,16 @@ def some_loans(panel: Table, rows: int, columns: list[str] | None = None) -> pd.
     return gather(panel, columns)
 
 
+def among(ids: pd.Series, others: pd.Series) -> np.ndarray:
+    """As `isin`, which would turn each of the others into a Python object and hash it, in every partition."""
+    first = first_rows(ids)
+    own, theirs = (pa.table({"id": x.astype("str")})["id"].cast(pa.large_string()) for x in (ids[first], others))
+    found = pc.is_in(own, theirs.filter(pc.is_in(theirs, own)))
+    return np.asarray(found.to_numpy()[np.cumsum(first) - 1], bool)
+
+
 def histories_of(history: Table, ids: pd.Series) -> pd.DataFrame:
-    chosen = where(history, lambda piece: piece["loan_id"].isin(ids), ["loan_id"])
+    chosen = where(history, lambda piece: among(piece["loan_id"], ids), ["loan_id"])
     return gather(chosen).sort_values(["loan_id", "month"], ignore_index=True)
 
 
@@ -60,7 +70,7 @@ def check_last_month(history: Table, unit: str = "loan") -> None:
         between(history, last - pd.DateOffset(months=1), last + pd.DateOffset(months=1), [name, "month", "balance"])
     )
     before = rows[(rows["month"] < last) & (rows["balance"] > 0)]
-    absent = before["balance"][~before[name].isin(rows[name][rows["month"] == last])]
+    absent = before["balance"][~among(before[name], rows[name][rows["month"] == last])]
     if absent.sum() > MOST_UNREPORTED * before["balance"].sum():
         caution(
             f"The last month, {last:%Y-%m}, lacks {counted(len(absent), unit)} with {absent.sum() / before['balance'].sum():.0%} of "

@@ -37,7 +37,7 @@ def _work(lane: int, kernel: Kernel, notebook: Notebook, flags: dict[str, Any], 
 def _progress_of(workspace: Workspace, notebook: Notebook) -> tuple[str, int, int] | None:
     path = workspace.scratch / f"{notebook.path.stem}.progress"
     try:
-        count, total, label = path.read_text(encoding="utf-8").split(" ", 2)
+        count, total, label = path.read_text(encoding="utf-8").strip().split(" ", 2)
     except (OSError, ValueError):
         return None
     return (label, int(count), int(total)) if count != total else None

@@ -129,7 +129,7 @@ class Record:
 class _Watch:
     present: Present | None = None
     record: Record = field(default_factory=lambda: Record("", {}, True))
-    paused: bool = False
+    paused: int = 0  # a count, since threads may pause it in any order
     hooked: bool = False
 
 
@@ -138,11 +138,11 @@ _watch = _Watch()
 
 @contextmanager
 def unwatched() -> Iterator[None]:
-    before, _watch.paused = _watch.paused, True
+    _watch.paused += 1
     try:
         yield
     finally:
-        _watch.paused = before
+        _watch.paused -= 1
 
 
 def note(*keys: str) -> None:

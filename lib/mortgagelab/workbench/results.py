@@ -70,7 +70,8 @@ class Results:
     def show_progress(self, label: str, done: int, count: int) -> None:
         if self.workspace.staging:  # `refresh` draws the bar.
             path = self.workspace.scratch / f"{self.section.notebook}.progress"
-            path.write_text(f"{done} {count} {label}", encoding="utf-8")
+            with path.open("r+b" if path.exists() else "wb") as file:  # Truncating it would wait for the disk.
+                file.write(f"{done} {count} {label}".encode().ljust(120))
         elif count > 3:
             bar = "#" * (30 * done // count)
             print(f"\r{label:<30} [{bar:<30}] {done} of {count} ", end="\n" * (done == count), file=sys.stderr)

@@ -1,11 +1,11 @@
-"""Work in blocks: here, one after another, or on a Dask cluster. Either way the results come back in order."""
+"""Work in blocks: here, or on a Dask cluster. Either way the results come back in order."""
 
 import itertools
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -125,10 +125,34 @@ class _Task:
         return "mortgagelab"
 
 
-def map_blocks(function: Callable[[Any], T], blocks: Iterable[Any], count: int, label: str = "") -> Iterator[T]:
-    """`count` says how many blocks there are. A single block is never worth sending."""
-    remote = runtime.scheduler if count > 1 else None
-    results = _on_cluster(remote, function, iter(blocks)) if remote else map(function, blocks)
+def side_by_side(function: Callable[[Any], T], blocks: Iterable[Any]) -> Iterator[T]:
+    """Two at a time, since most work on a partition keeps one core busy, and each takes memory.
+
+    The first runs alone, so its warnings come first, and what it compiles or learns is there for the others.
+    """
+    import numba
+
+    blocks, pending = iter(blocks), deque[Future[T]]()
+    yield from map(function, itertools.islice(blocks, 1))
+    if numba.get_num_threads() == 1 or numba.threading_layer() == "workqueue":  # That one aborts on a second caller.
+        yield from map(function, blocks)
+        return
+    with ThreadPoolExecutor(2) as threads:
+        for block in blocks:
+            pending.append(threads.submit(function, block))
+            del block
+            if len(pending) == 2:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def map_blocks(
+    function: Callable[[Any], T], blocks: Iterable[Any], count: int, label: str = "", threads: bool = False
+) -> Iterator[T]:
+    """`count` says how many blocks there are. A single block is never worth sending. `threads`: two may run at once here."""
+    remote, here = runtime.scheduler if count > 1 else None, side_by_side if threads and count > 2 else map
+    results = _on_cluster(remote, function, iter(blocks)) if remote else here(function, blocks)
     for done, result in enumerate(results, start=1):
         if label and count > 1 and runtime.progress:
             runtime.progress(label, done, count)

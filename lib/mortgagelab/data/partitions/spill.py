@@ -1,6 +1,8 @@
 """A panel too large to hold: its chunks go to disk by owner, and come back as partitions of whole units."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -19,29 +21,41 @@ class Spill:
         self.files, self.sizes = list[Path](), np.zeros(BUCKETS, np.int64)
         # Each unit's bucket, which its first row decides.
         self.ids, self.placed = pa.array([], pa.large_string()), np.zeros(0, np.int16)
-        self.units, self.columns = list[pd.Series](), set[str]()  # of the rows that were added
+        self.has_rows, self.columns = np.zeros(0, bool), set[str]()  # whether rows of a unit were added, and their columns
 
     def hold(self, pieces: Iterable[pd.DataFrame], limit: float, contracts: pd.DataFrame | None) -> list[pd.DataFrame]:
         """The pieces, if they have at most `limit` rows. Otherwise all go to disk, and none comes back."""
-        held = []
-        for piece in pieces:
-            held.append(piece)
-            if self.files or sum(map(len, held)) > limit:
-                if not self.files and contracts is not None and self.owner in contracts:
-                    self.buckets(contracts)  # They know the owners.
-                while held:
-                    self._add(held.pop(0))
+        held, adding = list[pd.DataFrame](), None
+        with ThreadPoolExecutor(1) as writer:  # It writes one piece while the next is read.
+            for piece in pieces:
+                held.append(piece)
+                if adding or sum(map(len, held)) > limit:
+                    if not adding and contracts is not None and self.owner in contracts:
+                        self.buckets(contracts)  # They know the owners.
+                    while held:
+                        if adding:
+                            adding.result()
+                        adding = writer.submit(self._add, held.pop(0))
+            if adding:
+                adding.result()
         return held
 
-    def buckets(self, table: pd.DataFrame) -> np.ndarray:
+    @property
+    def units(self) -> pd.Series:
+        """Those of the rows that were added."""
+        return self.ids.filter(self.has_rows).to_pandas().loc[lambda ids: ids != ""]
+
+    def buckets(self, table: pd.DataFrame, added: bool = False) -> np.ndarray:
         """An owner's units stay together, and so do a unit's rows if its owner changes."""
         codes, units = pd.factorize(table[self.unit].fillna(""))
         first = np.unique(codes, return_index=True)[1]
         owners = table[self.unit].take(first).fillna("")
         if self.owner in table:
             owners = table[self.owner].take(first).fillna(owners)
-        ids = pa.array(units.to_numpy(object), pa.large_string())
-        known = pc.index_in(ids, self.ids).fill_null(-1).to_numpy()
+        ids, known = pa.array(units.to_numpy(object), pa.large_string()), np.full(len(units), -1)
+        place = pc.index_in(self.ids, ids).fill_null(-1).to_numpy()  # The hash is of this table's ids, which are few.
+        known[place[place >= 0]] = np.flatnonzero(place >= 0)
+        self.has_rows = np.r_[self.has_rows | (added & (place >= 0)), np.full((known < 0).sum(), added)]
         hashed = (unit_keys(owners) % np.uint64(BUCKETS)).astype(np.int16)
         bucket = np.where(known < 0, hashed, np.r_[self.placed, 0][known]).astype(np.int16)
         self.ids = pa.concat_arrays([self.ids, ids.filter(known < 0)])
@@ -49,8 +63,7 @@ class Spill:
         return np.asarray(bucket[codes])
 
     def _add(self, piece: pd.DataFrame) -> None:
-        bucket = self.buckets(piece)
-        self.units.append(piece[self.unit].dropna().drop_duplicates().reset_index(drop=True))
+        bucket = self.buckets(piece, added=True)
         self.columns |= set(piece)
         counts = np.bincount(bucket, minlength=BUCKETS)
         table = pa.Table.from_pandas(piece, preserve_index=False).take(np.argsort(bucket, kind="stable"))
@@ -61,12 +74,15 @@ class Spill:
                 file.write_batch(batch.slice(start, count))
         self.sizes += counts
 
-    def partitions(self, rows: int) -> Iterator[tuple[np.ndarray, pd.DataFrame]]:
-        """Each with the buckets that it holds."""
-        for buckets in np.array_split(np.arange(BUCKETS), min(-(-self.sizes.sum() // rows), BUCKETS)):
-            pieces = []
-            for path in self.files:
-                with pa.OSFile(str(path)) as stream:
-                    file = pa.ipc.open_file(stream)
-                    pieces.append(pa.Table.from_batches([file.get_batch(b) for b in buckets]).to_pandas())
-            yield buckets, pd.concat(pieces, ignore_index=True)
+    def partitions(self, rows: int) -> list[np.ndarray]:
+        """The buckets that each holds."""
+        return np.array_split(np.arange(BUCKETS), min(-(-self.sizes.sum() // rows), BUCKETS))
+
+    def read(self, buckets: np.ndarray) -> pd.DataFrame:
+        tables = []
+        for path in self.files:
+            with pa.OSFile(str(path)) as stream:
+                file = pa.ipc.open_file(stream)
+                tables.append(pa.Table.from_batches([file.get_batch(b) for b in buckets]))
+        alike = (list(run) for _, run in groupby(tables, lambda table: table.schema.serialize().to_pybytes()))
+        return pd.concat([pa.concat_tables(run).to_pandas() for run in alike], ignore_index=True)

@@ -13,8 +13,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.feather
 import pyarrow.parquet
 
 from mortgagelab.data.frames import as_pandas
@@ -23,7 +25,7 @@ from mortgagelab.errors import InputError
 
 T = TypeVar("T")
 Columns = Sequence[str] | None
-Loader = Callable[[Columns], pd.DataFrame]
+Loader = Callable[..., pd.DataFrame]  # of the columns, and of a mask of rows if one is given
 PARQUET_ROWS = 250_000  # smaller row groups are read together
 
 
@@ -64,15 +66,20 @@ class Partitions:
 
     def map(self, function: Callable[[pd.DataFrame], T], columns: Columns = None) -> list[T]:
         """The function's result for each piece that has rows, reading only these columns."""
-        return each(self, function, columns)
+        return each(self, function, columns, threads=False)
 
 
 Table: TypeAlias = pd.DataFrame | Partitions
 
 
-def _row_groups(path: Path, groups: list[int], columns: Columns) -> pd.DataFrame:
+def _picked(table: pa.Table, rows: np.ndarray | None) -> pd.DataFrame:
+    """Arrow picks rows several times as fast as pandas."""
+    return (table if rows is None or rows.all() else table.filter(rows)).to_pandas()
+
+
+def _row_groups(path: Path, groups: list[int], columns: Columns, rows: np.ndarray | None = None) -> pd.DataFrame:
     with pyarrow.parquet.ParquetFile(path) as file:
-        return file.read_row_groups(groups, None if columns is None else list(columns)).to_pandas()
+        return _picked(file.read_row_groups(groups, None if columns is None else list(columns)), rows)
 
 
 def of_parquet(path: str | PathLike[str], rows: float = PARQUET_ROWS) -> Partitions:
@@ -96,8 +103,9 @@ def of_parquet(path: str | PathLike[str], rows: float = PARQUET_ROWS) -> Partiti
     return Partitions(loaders, columns, _rows=total)
 
 
-def _dask_piece(piece: Any, columns: Columns) -> pd.DataFrame:
-    return (piece if columns is None else piece[list(columns)]).compute(scheduler="synchronous")
+def _dask_piece(piece: Any, columns: Columns, rows: np.ndarray | None = None) -> pd.DataFrame:
+    found = (piece if columns is None else piece[list(columns)]).compute(scheduler="synchronous")
+    return found if rows is None else found[rows]
 
 
 def as_table(data: Any) -> Table:
@@ -130,16 +138,16 @@ def _once_each(work: Callable[[], T]) -> T:
 
 
 def each(
-    table: Table, function: Callable[[pd.DataFrame], T], columns: Columns = None, label: str = "Reading partitions"
+    table: Table, function: Callable[[pd.DataFrame], T], columns: Columns = None, label: str = "Reading partitions", threads: bool = True
 ) -> list[T]:
     if isinstance(table, pd.DataFrame):
         return [function(gather(table, columns))]
     run, loaders = partial(_on_piece, function=function, columns=columns), table._loaders
-    return _once_each(lambda: [result for found in map_blocks(run, loaders, len(loaders), label) for result in found])
+    return _once_each(lambda: [result for found in map_blocks(run, loaders, len(loaders), label, threads) for result in found])
 
 
-def _feather(path: Path, columns: Columns) -> pd.DataFrame:
-    return pd.read_feather(path, None if columns is None else list(columns))
+def _feather(path: Path, columns: Columns, rows: np.ndarray | None = None) -> pd.DataFrame:
+    return _picked(pyarrow.feather.read_table(path, None if columns is None else list(columns)), rows)
 
 
 def _store(block: tuple[Loader, Path], function: Callable[[pd.DataFrame], pd.DataFrame]) -> tuple[int, list[str]]:
@@ -156,7 +164,7 @@ def derive(table: Table, function: Callable[[pd.DataFrame], pd.DataFrame], label
         return function(table)
     scratch = Scratch()
     blocks = [(load, scratch.path / f"{i}.feather") for i, load in enumerate(table._loaders)]
-    stored = _once_each(lambda: list(map_blocks(partial(_store, function=function), blocks, len(blocks), label)))
+    stored = _once_each(lambda: list(map_blocks(partial(_store, function=function), blocks, len(blocks), label, True)))
     loaders: list[Loader] = [partial(_feather, path) for _, path in blocks]
     return Partitions(loaders, stored[0][1], table.attrs, sum(rows for rows, _ in stored), scratch)
 
@@ -200,11 +208,13 @@ def borrow_pieces(pieces: Pieces, folder: Path) -> Partitions:
 
 
 def _filtered(
-    load: Loader, keep: Callable[[pd.DataFrame], Any], needs: Sequence[str], every: list[str], columns: Columns
-) -> pd.DataFrame:
-    wanted = list(every if columns is None else columns)
-    piece = load(list(dict.fromkeys([*wanted, *needs])))
-    return piece.loc[keep(piece), wanted]
+    load: Loader, keep: Callable[[pd.DataFrame], Any], needs: Sequence[str], every: list[str], columns: Columns,
+    rows: np.ndarray | None = None,
+) -> pd.DataFrame:  # fmt: skip
+    kept = np.array(pd.Series(keep(load(list(dict.fromkeys(needs))))).fillna(False), bool)
+    if rows is not None:
+        kept[kept] = rows
+    return load(list(every if columns is None else columns), kept)
 
 
 def where(table: Table, keep: Callable[[pd.DataFrame], Any], needs: Sequence[str], columns: Columns = None) -> Any:

@@ -15,7 +15,7 @@ from mortgagelab.kernels.curtailment import Chances, draw_curtailments
 from mortgagelab.kernels.stream import stream_key
 from mortgagelab.studies.curtailment.forecast import forecast
 from mortgagelab.studies.curtailment.model import Model, at_risk, segment
-from mortgagelab.studies.histories import between, held_out_months, id_columns, some_loans
+from mortgagelab.studies.histories import among, between, held_out_months, id_columns, some_loans
 from mortgagelab.studies.statistics import auc, ratio
 
 MOST_CALIBRATED = 1_000_000
@@ -128,7 +128,7 @@ def backtest_forecast(models: dict[str, Model], held_out: Table, seed: int) -> p
     start = month_range(held_out)[0]
 
     def cash(piece: pd.DataFrame) -> pd.DataFrame:
-        live = piece["loan_id"].isin(piece["loan_id"][(piece["month"] == start) & piece["at_risk"]])
+        live = among(piece["loan_id"], piece["loan_id"][(piece["month"] == start) & piece["at_risk"]])
         return piece[live].groupby("month")[["amount"]].sum()
 
     actual = added(each(held_out, cash, ["loan_id", "month", "at_risk", "amount"]))["amount"].rename("actual")

@@ -9,7 +9,7 @@ from mortgagelab.data.partitions.table import Table, gather, totals, where
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import EstimationError
 from mortgagelab.studies.formulas import mentioned
-from mortgagelab.studies.histories import between
+from mortgagelab.studies.histories import among, between
 from mortgagelab.studies.market_rates import MarketRates
 from mortgagelab.studies.prepayment.forecast import followed, future_months, hazard_of, survivors_smm
 from mortgagelab.studies.prepayment.hazards import Hazards, cpr, fit_hazards
@@ -45,7 +45,7 @@ def _actual(panel: Table, alive: pd.Series, year: int) -> float:
 
     def keep(piece: pd.DataFrame) -> np.ndarray:
         rows = np.array(piece["year"] == year)
-        rows[rows] = pd.Index(alive).get_indexer(piece["loan_id"][rows]) >= 0
+        rows[rows] = among(piece["loan_id"][rows], alive)
         return rows
 
     by_month = totals(where(panel, keep, ["year", "loan_id"], ["month", "prepaid"]), "month", "prepaid")

@@ -2,6 +2,8 @@
 
 from measure import best_of  # isort: skip
 
+from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 from dataclasses import replace
 from unittest import mock
 
@@ -35,9 +37,16 @@ def compare(title, module, name, study, numpy_version, totals):
     both = best_of(lambda: kernel(*arguments), 5)[0]
     with one_thread():
         one = best_of(lambda: kernel(*arguments), 3)[0]
+
+    def alone(_):
+        with one_thread():
+            kernel(*arguments[:-1], deepcopy(arguments[-1]))
+
+    with ThreadPoolExecutor(2) as threads:  # What the machine gains from a second core, with nothing shared.
+        pair = best_of(lambda: list(threads.map(alone, range(2))), 3)[0]
     seconds, theirs = best_of(lambda: numpy_version(*arguments), 2)
     print(
-        f"{title}: {both:.3f} s; {one / both:.2f}× one thread; {seconds / both:.1f}× NumPy ({seconds:.2f} s), whose totals are within {np.abs(theirs / ours - 1).max():.1e}",
+        f"{title}: {both:.3f} s; {one / both:.2f}× one thread (limit {2 * one / pair:.2f}); {seconds / both:.1f}× NumPy ({seconds:.2f} s), whose totals are within {np.abs(theirs / ours - 1).max():.1e}",
         flush=True,
     )
 
@@ -59,7 +68,7 @@ compare(
 )
 
 paper = published("rate_shock")
-book = rate_shock.Book.of(books.tapes(5000).query("as_of == as_of.max()"), paper, settings.rate_shock)
+book = rate_shock.Book.of(books.tapes(5000).query("as_of == as_of.max()"), paper, settings.rate_shock.changed(at_maturity="repay"))
 rates, groups = rate_shock.shocked_rates(paper, settings.rate_shock), rate_shock.published_groups(paper, book)
 shocks = {
     f"{i}{repays}": rate_shock.Shock(*given, repayments=repays)

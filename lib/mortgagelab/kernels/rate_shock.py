@@ -20,8 +20,9 @@ from mortgagelab.kernels.contracts import (
     annuity_factor,
 )
 from mortgagelab.kernels.jit import REORDER, inner, kernel, prange
+from mortgagelab.kernels.lanes import exp
 from mortgagelab.kernels.special import normal_quantiles
-from mortgagelab.kernels.stream import normal, replicated
+from mortgagelab.kernels.stream import replicated, uniform
 
 BLOCK, LANES, BINS = 128, 128, 400
 BINS_PER_LOG = 25.0
@@ -35,7 +36,13 @@ BY_BORROWER = OWN_GROSS, OWN_NET, GROSS_SQUARED, EVER_OVER, EVER_REPAID, FIRST_R
 SIZES = EACH, IN_ALL = range(2)  # a repayment, and a borrower's total
 RATE, PRINCIPAL, ON_BALANCE, ON_SAVED, RESET_IN = range(5)
 BALANCE, SAVED, WAS_REPAID = range(3)
-OWING, SCRATCH, BY_GROUP, WHETHER, SIZE, ALL_REPAID, YEAR_GROSS, ALL_GROSS, WAS_OVER = range(9)
+IO, COUPON, LTV, UNDERWATER, CONSTANT, PRODUCT = range(6)  # what of the state a term multiplies
+# In one record, the compiler can see that its arrays do not overlap.
+_BY_LANE = "owing group u whether size amount log_amount all_repaid year_gross all_gross was_over"
+LANE_STATE = np.dtype(
+    [*((name, float, LANES) for name in _BY_LANE.split()), ("state", float, (4, LANES)), ("chosen", np.int64, LANES), ("slopes", float, (2, 6))],
+    align=True,
+)
 
 
 class Parts(NamedTuple):
@@ -108,10 +115,10 @@ class Work(NamedTuple):
     income: np.ndarray  # (year,)
     z: np.ndarray  # (year, lane)
     held: np.ndarray  # (BALANCE to WAS_REPAID, part, lane)
-    state: np.ndarray  # (the first four of MOVING, lane)
-    lanes: np.ndarray  # (OWING to WAS_OVER, lane)
+    lanes: np.ndarray  # one LANE_STATE
+    house_prices: np.ndarray  # (year,)
     over_anyway: np.ndarray  # (without and with repayments, lane): whether the base reaches the limit
-    group: np.ndarray  # (lane,)
+    slot: np.ndarray  # (term,): IO to PRODUCT
     factor: np.ndarray  # (term,)
 
 
@@ -130,7 +137,7 @@ def _deposit_shares(kind: int, sinking: float, annuity: float, investment: float
     return investment if kind == INVESTMENT else 0.0, 0.0
 
 
-@inner()
+@inner(forceinline=True)
 def _plan(p: Parts, i: int, shocks: Shocks, s: int, rules: Rules, plan: np.ndarray) -> None:
     """A part's factors in each year of a shock."""
     kind = p.kind[i] if shocks.amortises[s] else INTEREST_ONLY
@@ -167,75 +174,98 @@ def _incomes(who: Borrowers, b: int, rules: Rules, income: np.ndarray) -> None:
 
 @inner(fastmath=REORDER, forceinline=True)
 def _update_state(p: Parts, low: int, high: int, s: int, t: int, house: float, n: int, rules: Rules, w: Work) -> None:
-    io, rate, ltv, underwater = w.state[0], w.state[1], w.state[2], w.state[3]
-    debt, group = w.lanes[OWING], w.group
+    x = w.lanes[0]
     for d in range(n):
-        io[d] = rate[d] = debt[d] = 0.0
-        group[d] = 0
+        x.state[IO, d] = x.state[COUPON, d] = x.owing[d] = x.group[d] = 0.0
     for j in range(high - low):
         if t < p.years_left[low + j]:
             balance, coupon = w.held[BALANCE, j], w.plan[s, j, t, RATE]
-            is_io = 1.0 * (p.kind[low + j] in (INTEREST_ONLY, BULLET))
+            is_io = 1.0 * ((p.kind[low + j] == INTEREST_ONLY) | (p.kind[low + j] == BULLET))
             for d in range(n):
-                debt[d] += balance[d]
-                io[d] += is_io * balance[d]
-                rate[d] += coupon * balance[d]
+                owing = balance[d]
+                x.owing[d] += owing
+                x.state[IO, d] += is_io * owing
+                x.state[COUPON, d] += coupon * owing
     per_house = 1 / house
     for d in range(n):
-        owing = debt[d]
-        inverse = 1 / max(owing, 1e-9)
-        io[d], rate[d] = io[d] * inverse, rate[d] * inverse
-        ltv[d], underwater[d] = owing * per_house, 1.0 * (owing > house)
-    for edge in rules.group_edges:
+        owing = x.owing[d]
+        inverse = 1 / (owing if owing > 1e-9 else 1e-9)
+        x.state[IO, d], x.state[COUPON, d] = x.state[IO, d] * inverse, x.state[COUPON, d] * inverse
+        x.state[LTV, d], x.state[UNDERWATER, d] = owing * per_house, 1.0 if owing > house else 0.0
+    for e in range(len(rules.group_edges)):
+        edge = rules.group_edges[e]
         for d in range(n):
-            group[d] += io[d] >= edge
+            x.group[d] += 1.0 if x.state[IO, d] >= edge else 0.0
 
 
 @inner(forceinline=True)
 def _term_factors(how: Behaviour, age: float, maturity: float, reset: float, factor: np.ndarray) -> None:
     for k in range(len(factor)):
-        factor[k] = 1.0
-        for m, value in enumerate((age, maturity, reset)):
-            for _ in range(how.powers[k, 4 + m]):
-                factor[k] *= value
+        product = 1.0
+        for _ in range(how.powers[k, 4]):
+            product *= age
+        for _ in range(how.powers[k, 5]):
+            product *= maturity
+        for _ in range(how.powers[k, 6]):
+            product *= reset
+        factor[k] = product
 
 
 @inner(fastmath=REORDER, forceinline=True)
-def _group_index(how: Behaviour, coefficient: np.ndarray, n: int, w: Work, index: np.ndarray) -> None:
-    """One group's equation in every lane. Terms that follow each other with the same powers of the state are taken together."""
-    powers, term, slope = how.powers, w.lanes[SCRATCH], 0.0
-    for d in range(n):
-        index[d] = 0.0
+def _group_indices(how: Behaviour, b: int, g: int, n: int, w: Work) -> None:
+    """Both equations of the hurdle in the lanes of group g: what is linear in the state at once, and then each product."""
+    x = w.lanes[0]
+    for slot in range(PRODUCT + 1):
+        x.slopes[0, slot] = x.slopes[1, slot] = 0.0
     for k in range(len(w.factor)):
-        slope += coefficient[k] * w.factor[k]
-        alike, degree, only = k + 1 < len(w.factor), 0, 0
+        x.slopes[0, w.slot[k]] += how.coefficient[b, 0, g, k] * w.factor[k]
+        x.slopes[1, w.slot[k]] += how.coefficient[b, 1, g, k] * w.factor[k]
+    for d in range(n):
+        whether, size, own = x.slopes[0, CONSTANT], x.slopes[1, CONSTANT], x.group[d] == g
         for m in range(4):
-            alike = alike and powers[k + 1, m] == powers[k, m]
-            degree, only = degree + powers[k, m], m if powers[k, m] else only
-        if alike:
-            continue
-        values = w.state[only] if degree == 1 else term
-        for d in range(0 if degree == 1 else n):
-            term[d] = 1.0
-        for m in range(4 if degree > 1 else 0):
-            for _ in range(powers[k, m]):
-                for d in range(n):
-                    term[d] *= w.state[m, d]
-        for d in range(n):
-            index[d] += slope * values[d]
-        slope = 0.0
+            whether, size = whether + x.slopes[0, m] * x.state[m, d], size + x.slopes[1, m] * x.state[m, d]
+        x.whether[d], x.size[d] = whether if own else x.whether[d], size if own else x.size[d]
+    for k in range(len(w.factor)):
+        if w.slot[k] == PRODUCT:
+            for d in range(n):
+                x.u[d] = w.factor[k] if x.group[d] == g else 0.0
+            for m in range(4):
+                for _ in range(how.powers[k, m]):
+                    for d in range(n):
+                        x.u[d] *= x.state[m, d]
+            whether, size = how.coefficient[b, 0, g, k], how.coefficient[b, 1, g, k]
+            for d in range(n):
+                x.whether[d] += whether * x.u[d]
+                x.size[d] += size * x.u[d]
 
 
 @inner(forceinline=True)
-def _index(how: Behaviour, b: int, equation: int, n: int, w: Work, index: np.ndarray) -> None:
-    """An equation of the hurdle in every lane. The lanes are mostly in one group."""
-    lowest, highest, other = w.group[0], w.group[0], w.lanes[BY_GROUP]
+def _indices(how: Behaviour, b: int, n: int, w: Work) -> None:
+    """The lanes are mostly in one group."""
+    x, present = w.lanes[0], 0
     for d in range(n):
-        lowest, highest = min(lowest, w.group[d]), max(highest, w.group[d])
-    for g in range(lowest, highest + 1):
-        _group_index(how, how.coefficient[b, equation, g], n, w, index if g == lowest else other)
-        for d in range(0 if g == lowest else n):
-            index[d] = other[d] if w.group[d] == g else index[d]
+        present |= 1 << np.int32(x.group[d])
+    for g in range(how.coefficient.shape[2]):
+        if present >> g & 1:
+            _group_indices(how, b, g, n, w)
+
+
+@inner(forceinline=True)
+def _amounts(how: Behaviour, unit: np.uint64, first_draw: int, t: int, n: int, w: Work) -> int:
+    """Lists the lanes that repay in `chosen`, each with its `amount` and the log of that. Returns how many they are."""
+    x, z, count = w.lanes[0], w.z[t], 0
+    for d in range(n):  # without a branch, which would be guessed wrong too often
+        x.chosen[count] = d
+        count += (z[d] < x.whether[d]) & (x.owing[d] > 1e-6)
+    if count:
+        for c in range(count):
+            x.u[c] = uniform(how.amount_key, unit, first_draw + x.chosen[c], t)
+        normal_quantiles(x.u, count, x.log_amount)
+        for c in range(count):
+            x.log_amount[c] = x.size[x.chosen[c]] + how.sigma[int(x.group[x.chosen[c]])] * x.log_amount[c]
+        for c in range(count):
+            x.amount[c] = exp(x.log_amount[c])
+    return count
 
 
 @inner(forceinline=True)
@@ -261,26 +291,20 @@ def _repay(p: Parts, who: Borrowers, how: Behaviour, rules: Rules, at: Place, t:
         if t < p.years_left[low + j]:
             maturity = min(maturity, max(p.months_left[low + j] / 12 - t, 0.0))
             reset = min(reset, w.plan[s, j, t, RESET_IN])
-    _update_state(p, low, high, s, t, who.house[b] * (1 + rules.house_growth) ** t, n, rules, w)
+    _update_state(p, low, high, s, t, who.house[b] * w.house_prices[t], n, rules, w)
     _term_factors(how, who.age[b] + t, maturity, reset, w.factor)
-    debt, whether, size, z = w.lanes[OWING], w.lanes[WHETHER], w.lanes[SIZE], w.z[t]
-    _index(how, b, 0, n, w, whether)
-    _index(how, b, 1, n, w, size)
-    chosen, count = w.lanes[SCRATCH], 0
-    for d in range(n):  # without a branch, which would be guessed wrong too often
-        chosen[count] = d
-        count += (z[d] < whether[d]) & (debt[d] > 1e-6)
+    _indices(how, b, n, w)
+    x, count = w.lanes[0], _amounts(how, who.unit[b], at.first_draw, t, n, w)
     balance, saved, was_repaid = w.held[BALANCE], w.held[SAVED], w.held[WAS_REPAID]
-    total, repaid, events = w.lanes[ALL_REPAID], 0.0, 0
+    total, repaid, events = x.all_repaid, 0.0, 0
     open_until = p.years_to_maturity if rules.first_part_only else p.years_left
     for c in range(count):
-        d = int(chosen[c])
-        log_amount = size[d] + how.sigma[w.group[d]] * normal(how.amount_key, who.unit[b], at.first_draw + d, t)
+        d, log_amount = x.chosen[c], x.log_amount[c]
         owed = 0.0  # what the savings do not yet cover
         for j in range(high - low):
             if t < open_until[low + j] and not (rules.first_part_only and owed > 1e-6):
                 owed += max(balance[j, d] - saved[j, d], 0.0)
-        rest = amount = min(math.exp(log_amount), owed)
+        rest = amount = min(x.amount[c], owed)
         if amount <= 1e-6:
             continue
         events += 1
@@ -303,7 +327,7 @@ def _repay(p: Parts, who: Borrowers, how: Behaviour, rules: Rules, at: Place, t:
 def _pay(factors: np.ndarray, balloon: float, n: int, j: int, w: Work) -> tuple[float, float]:
     """One part's year in every lane. Returns the sums of its opening balances and of its payments."""
     rate, principal, on_balance, on_saved = factors[RATE], factors[PRINCIPAL], factors[ON_BALANCE], factors[ON_SAVED]
-    balance, saved, gross = w.held[BALANCE, j], w.held[SAVED, j], w.lanes[YEAR_GROSS]
+    balance, saved, gross = w.held[BALANCE, j], w.held[SAVED, j], w.lanes[0].year_gross
     debt = paid = 0.0
     kept = 1.0 * (on_saved > 0)  # An investment loan's deposits are no savings against its debt.
     for d in range(n):
@@ -321,7 +345,8 @@ def _pay(factors: np.ndarray, balloon: float, n: int, j: int, w: Work) -> tuple[
 @inner(fastmath=REORDER, forceinline=True)
 def _close_year(n: int, limit: float, w: Work) -> float:
     """Returns the number of lanes whose payments reach the limit."""
-    gross, all_gross, ever, over = w.lanes[YEAR_GROSS], w.lanes[ALL_GROSS], w.lanes[WAS_OVER], 0.0
+    x = w.lanes[0]
+    gross, all_gross, ever, over = x.year_gross, x.all_gross, x.was_over, 0.0
     for d in range(n):
         above = 1.0 * (gross[d] >= limit)
         over += above
@@ -339,13 +364,14 @@ def _left_at_maturity(kind: int, balance: np.ndarray, n: int) -> float:
     return total
 
 
-@inner()
+@inner(forceinline=True)
 def _run(p: Parts, who: Borrowers, how: Behaviour, repays: bool, rules: Rules, at: Place, w: Work, out: Tally) -> None:
     b, s, n = at.borrower, at.shock, at.lanes
     low, high, years = who.first[b], who.first[b + 1], 0
     share = 1.0 / rules.draws if repays else 1.0
     by_year, by_type, own = out.by_year[at.block, s], out.by_type[at.block, s], out.by_borrower[s]
-    total, gross, all_gross, ever = w.lanes[ALL_REPAID], w.lanes[YEAR_GROSS], w.lanes[ALL_GROSS], w.lanes[WAS_OVER]
+    x = w.lanes[0]
+    total, gross, all_gross, ever = x.all_repaid, x.year_gross, x.all_gross, x.was_over
     for d in range(n):
         total[d] = gross[d] = all_gross[d] = ever[d] = 0.0
     for j in range(high - low):
@@ -363,8 +389,10 @@ def _run(p: Parts, who: Borrowers, how: Behaviour, repays: bool, rules: Rules, a
                 debt, paid = _pay(w.plan[s, j, t], p.balloon[low + j], n, j, w)
                 interest = debt * w.plan[s, j, t, RATE]
                 net = paid - p.relief[low + j] * interest * (t < p.relief_years[low + j])
-                for row, value in enumerate((paid, net, interest, debt)):
-                    by_year[GROSS + row, t] += share * value
+                by_year[GROSS, t] += share * paid
+                by_year[NET, t] += share * net
+                by_year[INTEREST, t] += share * interest
+                by_year[DEBT, t] += share * debt
                 by_type[MEAN_GROSS, p.kind[low + j]] += share * paid / min(left, len(w.income))
                 if t + 1 == p.years_to_maturity[low + j]:
                     due = share * _left_at_maturity(p.kind[low + j], w.held[BALANCE, j], n)
@@ -375,9 +403,11 @@ def _run(p: Parts, who: Borrowers, how: Behaviour, repays: bool, rules: Rules, a
         over = _close_year(n, rules.limit * w.income[t], w)
         by_year[BORROWERS, t] += share * n
         if w.income[t] > 0:
-            for row, value in enumerate((1.0 * n, payments / w.income[t], over)):
-                by_year[WITH_INCOME + row, t] += share * value
-            own[FIRST_RATIO, b] += share * payments / w.income[t] * (t == 0)
+            ratio = share * payments / w.income[t]
+            by_year[WITH_INCOME, t] += share * n
+            by_year[RATIOS, t] += ratio
+            by_year[OVER_LIMIT, t] += share * over
+            own[FIRST_RATIO, b] += ratio * (t == 0)
     anyway = w.over_anyway[int(repays)]
     for d in range(n):
         if s == int(repays):  # The base, which runs first.
@@ -410,16 +440,27 @@ def _block(
         for first in range(0, rules.draws if drawn else 1, LANES):
             n = min(LANES, rules.draws - first)
             for t in range(years if drawn else 0):
-                replicated(how.event_key, who.unit[b], first, t, n, w.lanes[SCRATCH])
-                normal_quantiles(w.lanes[SCRATCH], n, w.z[t])
+                replicated(how.event_key, who.unit[b], first, t, n, w.lanes[0].u)
+                normal_quantiles(w.lanes[0].u, n, w.z[t])
             for s in range(len(shocks.rates)):
                 repays = shocks.repayments[s]
-                if repays or first == 0:
-                    _run(p, who, how, repays, rules, Place(block, b, s, first, n if repays else 1), w, out)
+                if repays:
+                    _run(p, who, how, True, rules, Place(block, b, s, first, n), w, out)
+                elif first == 0:  # A call of its own, in which the compiler drops the loops over lanes.
+                    _run(p, who, how, False, rules, Place(block, b, s, 0, 1), w, out)
+
+
+@inner()
+def _slot(powers: np.ndarray) -> int:
+    slot = CONSTANT
+    for m in range(4):
+        if powers[m]:
+            slot = m if slot == CONSTANT and powers[m] == 1 else PRODUCT
+    return slot
 
 
 @kernel()
-def _work(who: Borrowers, how: Behaviour, shocks: Shocks, block: int) -> Work:
+def _work(who: Borrowers, how: Behaviour, shocks: Shocks, rules: Rules, block: int) -> Work:
     count, years = shocks.rates.shape[:2]
     parts = np.diff(who.first[block * BLOCK : (block + 1) * BLOCK + 1]).max()
     return Work(
@@ -427,10 +468,10 @@ def _work(who: Borrowers, how: Behaviour, shocks: Shocks, block: int) -> Work:
         income=np.zeros(years),
         z=np.zeros((years, LANES)),
         held=np.zeros((WAS_REPAID + 1, parts, LANES)),
-        state=np.zeros((4, LANES)),
-        lanes=np.zeros((WAS_OVER + 1, LANES)),
+        lanes=np.zeros(1, LANE_STATE),
+        house_prices=np.array([(1 + rules.house_growth) ** t for t in range(years)]),
         over_anyway=np.zeros((2, LANES)),
-        group=np.zeros(LANES, np.int32),
+        slot=np.array([_slot(how.powers[k]) for k in range(len(how.powers))], np.uint64),
         factor=np.zeros(len(how.powers)),
     )
 
@@ -438,4 +479,4 @@ def _work(who: Borrowers, how: Behaviour, shocks: Shocks, block: int) -> Work:
 @kernel(parallel=True)
 def simulate_payments(p: Parts, who: Borrowers, how: Behaviour, shocks: Shocks, rules: Rules, out: Tally) -> None:
     for block in prange(len(out.by_year)):
-        _block(p, who, how, shocks, rules, np.int64(block), _work(who, how, shocks, np.int64(block)), out)
+        _block(p, who, how, shocks, rules, np.int64(block), _work(who, how, shocks, rules, np.int64(block)), out)

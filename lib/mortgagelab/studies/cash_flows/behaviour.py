@@ -23,7 +23,7 @@ from mortgagelab.studies.curtailment.forecast import project
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.bridge import Bridge
 from mortgagelab.studies.default_risk.settings import Rules
-from mortgagelab.studies.histories import at_random, histories_of
+from mortgagelab.studies.histories import among, at_random, histories_of
 from mortgagelab.studies.market_rates import TEN_YEARS
 from mortgagelab.studies.prepayment.hazards import OTHER
 from mortgagelab.studies.prepayment.improved import Improved
@@ -179,7 +179,7 @@ def _origin(
     loans: pd.DataFrame, history: Table | None, macro: pd.DataFrame | None, settings: CurtailmentSettings
 ) -> pd.DataFrame:
     ids = loans["loan_id"]
-    if history is not None and (known := ids.isin(live_at_the_end(history, ["loan_id"])["loan_id"])).any():
+    if history is not None and (known := among(ids, live_at_the_end(history, ["loan_id"])["loan_id"])).any():
         history = histories_of(history, at_random(loans[known], ACTIVE_LOANS))
     else:
         assume("Without a history of these loans, each starts with no record of curtailment.")

@@ -166,7 +166,7 @@ class Book:
             by_loan=by_loan,
         )
         size = BLOCK if by_loan else PARTITION
-        results = map_blocks(run, self._blocks(size), -(-len(self) // size), "Projecting loans")
+        results = map_blocks(run, self._blocks(size), -(-len(self) // size), "Projecting loans", threads=True)
         phases = np.moveaxis(np.concatenate(list(results), 1) if by_loan else sum(results, np.zeros(1)), (3, 2), (0, 1))
         flows: Flows = dict(zip(kernels.FLOWS, phases[:, 0] if by_loan else phases.sum(axis=1), strict=True))
         flows |= {f"early_{name}": values for name, values in zip(kernels.FLOWS, phases[:, 0], strict=True)}

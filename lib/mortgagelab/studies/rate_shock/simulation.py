@@ -137,7 +137,7 @@ def _sums(book: Book, shocks: list[Shock], groups: dict[str, Fit], seed: int, dr
     starts = range(0, len(book.borrowers), PARTITION)
     blocks = ((book._slice(low, low + PARTITION), still.iloc[low : low + PARTITION]) for low in starts)
     run = partial(_partition, shocks=stacked(shocks, book.settings), fits=fits, seed=seed, draws=draws)
-    partitions = map_blocks(run, blocks, len(starts), "Simulating borrowers")
+    partitions = map_blocks(run, blocks, len(starts), "Simulating borrowers", threads=True)
     return reduce(lambda total, sums: Sums(*map(np.add, total, sums)), partitions)
 
 

@@ -37,10 +37,10 @@ def released(workspace):
 @pytest.fixture
 def small_synthetic_data(monkeypatch):
     monkeypatch.setattr(supply, "_LATEST", {})
-    monkeypatch.setattr(synthetic_book, "synthetic_book", partial(synthetic_book.synthetic_book, live=1500))
+    monkeypatch.setattr(synthetic_book, "LIVE", 1500)
     monkeypatch.setattr(rate_shock, "synthetic_tapes", partial(rate_shock.synthetic_tapes, borrowers=3000))
     monkeypatch.setattr(lending_caps, "german_survey", partial(lending_caps.german_survey, count=1500))
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # Half of the time.
+    monkeypatch.setattr("mortgagelab.workbench.results.as_png", lambda figure: b"")  # Half of the time.
 
 
 def run(notebook):

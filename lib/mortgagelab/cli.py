@@ -105,7 +105,7 @@ def refresh(
     name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Keep this run, as runs/NAME/.")] = None,
     **files: Paths,
 ) -> None:
-    """Run the notebooks that are out of date, and write the report. Inputs are remembered; with none, data is synthetic."""
+    """Run the notebooks that are out of date, and write the summary and the report. Inputs are remembered; with none, data is synthetic."""
     from mortgagelab.workbench import idle, runs
     from mortgagelab.workbench.workspace import Workspace
 
@@ -114,7 +114,7 @@ def refresh(
     if name is not None:
         runs.check_free(live, name)
     if not force and (said := idle.lines(live, [studies or [], flags, synthetic])) is not None:
-        print(*said, f"Everything is up to date. The report is {live.outputs / 'report.html'}", sep="\n")
+        print(*said, f"Everything is up to date. {idle.pages(live)}", sep="\n")
     else:
         gc.disable()  # Imports leave no garbage, and looking for it takes a quarter of their time.
         from mortgagelab.workbench.refresh import refresh as run

@@ -15,8 +15,8 @@ import households
 from mortgagelab.data.synthetic.survey import synthetic_survey
 from mortgagelab.kernels import (
     budgets,
-    illiquidity,
     cash_flows as cash_flow_kernels,
+    illiquidity,
     rate_shock as rate_shock_kernels,
 )
 from mortgagelab.studies import cash_flows, default_risk, rate_shock
@@ -46,7 +46,8 @@ def compare(title, module, name, study, numpy_version, totals):
         pair = best_of(lambda: list(threads.map(alone, range(2))), 3)[0]
     seconds, theirs = best_of(lambda: numpy_version(*arguments), 2)
     print(
-        f"{title}: {both:.3f} s; {one / both:.2f}× one thread (limit {2 * one / pair:.2f}); {seconds / both:.1f}× NumPy ({seconds:.2f} s), whose totals are within {np.abs(theirs / ours - 1).max():.1e}",
+        f"{title}: {both:.3f} s; {one / both:.2f}× one thread (limit {2 * one / pair:.2f}); "
+        f"{seconds / both:.1f}× NumPy ({seconds:.2f} s), whose totals are within {np.abs(theirs / ours - 1).max():.1e}",
         flush=True,
     )
 
@@ -68,7 +69,9 @@ compare(
 )
 
 paper = published("rate_shock")
-book = rate_shock.Book.of(books.tapes(5000).query("as_of == as_of.max()"), paper, settings.rate_shock.changed(at_maturity="repay"))
+book = rate_shock.Book.of(
+    books.tapes(5000).query("as_of == as_of.max()"), paper, settings.rate_shock.changed(at_maturity="repay")
+)
 rates, groups = rate_shock.shocked_rates(paper, settings.rate_shock), rate_shock.published_groups(paper, book)
 shocks = {
     f"{i}{repays}": rate_shock.Shock(*given, repayments=repays)

@@ -142,7 +142,7 @@ def _in_partitions(
             write_table(tidy(rows, request.table), folder / f"{number:03}.parquet")
         return reading.findings.notes
 
-    found = side_by_side(finish, enumerate(spill.partitions(options.partition_rows)))
+    found = side_by_side(finish, enumerate(spill.partitions(-(-options.partition_rows // 2))))  # Two are held at once.
     for note in added_up([note for notes in found for note in notes]):
         findings.note(*note.parts, kind=note.kind)
     return of_parquet(folder, rows=np.inf)

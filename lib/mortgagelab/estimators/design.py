@@ -143,7 +143,9 @@ class Design:
         for term in direct:
             names = [factor.expr for factor in term.factors]
             values = as_numbers(data[names[0]]) if narrow and len(names) == 1 else as_floats(data[names[0]])
-            by_term[term] = {":".join(names): reduce(np.multiply, (as_numbers(data[name]) for name in names[1:]), values)}
+            by_term[term] = {
+                ":".join(names): reduce(np.multiply, (as_numbers(data[name]) for name in names[1:]), values)
+            }
         if rest == ["1"]:
             by_term[rest[0]] = {INTERCEPT: np.broadcast_to(np.int8(1) if narrow else 1.0, len(data))}
         elif rest:

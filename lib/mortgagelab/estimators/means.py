@@ -87,7 +87,9 @@ class Predictor:
             known = data if complete.all() else data.loc[complete, design.variables]
             if len(known):
                 index, work = np.zeros(len(known)), np.empty(len(known))
-                for coefficient, column in zip(self.coefficients[name], design.columns(known, narrow=True).values(), strict=True):
+                for coefficient, column in zip(
+                    self.coefficients[name], design.columns(known, narrow=True).values(), strict=True
+                ):
                     index += np.multiply(column, coefficient, out=work)
                 indices[name][complete] = index
         return indices

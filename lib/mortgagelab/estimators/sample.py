@@ -273,7 +273,11 @@ class Sample:
     def _every(self, function: Callable[[Part], T]) -> list[T]:
         if all(isinstance(part, Part) for part in self._parts):
             return [function(part) for part in self._parts]
-        return list(map_blocks(partial(_loaded, function=function), self._parts, len(self._parts), "A pass of the fit", threads=True))
+        return list(
+            map_blocks(
+                partial(_loaded, function=function), self._parts, len(self._parts), "A pass of the fit", threads=True
+            )
+        )
 
     def map(self, function: Callable[[Part], T]) -> list[T]:
         found = self._every(lambda part: [function(part)] if len(part.rows.weight) else [])
@@ -298,7 +302,9 @@ class Sample:
             position = (np.arange(len(weight), dtype=np.uint32) * np.uint32(0x9E3779B9)) >> np.uint32(8)
             event = y[0] == 1
             keep = np.flatnonzero((position < int(common * 2**24)) | (event & (position < int(rare * 2**24))))
-            return Rows([column[keep] for column in x], y.take(keep, axis=1), weight[keep] / np.where(event[keep], rare, common))
+            return Rows(
+                [column[keep] for column in x], y.take(keep, axis=1), weight[keep] / np.where(event[keep], rare, common)
+            )
 
         x, y, weight = zip(*self.map(thin), strict=True)
         columns = [np.concatenate(pieces) for pieces in zip(*x, strict=True)]

@@ -12,7 +12,7 @@ from mortgagelab.estimators.identification import dependent_terms
 from mortgagelab.estimators.likelihood import Likelihood, cluster_meat
 from mortgagelab.estimators.means import mills_ratio
 from mortgagelab.estimators.newton import Maximum
-from mortgagelab.estimators.sample import dense, Part
+from mortgagelab.estimators.sample import Part, dense
 from mortgagelab.kernels.likelihood import Point
 
 

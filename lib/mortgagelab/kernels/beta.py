@@ -73,7 +73,9 @@ def _log_ratio(top: float, bottom: float, difference: float) -> float:
 
 
 @lane
-def beta_terms(y: float, mu: float, rest: float, slope: float, curve: float, log_phi: float) -> tuple[float, float, float, float, float, float]:
+def beta_terms(
+    y: float, mu: float, rest: float, slope: float, curve: float, log_phi: float
+) -> tuple[float, float, float, float, float, float]:
     phi = exp(log_phi)
     a, b = mu * phi, rest * phi
     (r_a, s_a, t_a), (r_b, s_b, t_b), (r_phi, s_phi, t_phi) = _remainders(a), _remainders(b), _remainders(phi)

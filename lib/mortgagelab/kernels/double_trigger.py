@@ -112,8 +112,13 @@ def incomes(
             earned += workers.wage[m] * cases.wages[c, q]
             work.spell[i], work.first_spell[i] = 0, False
             continue
-        rate, last_wage = terms.replacement[min(spell // 4, len(terms.replacement) - 1)], workers.wage[m] * cases.wages[c, q - 1 - spell]
-        benefits += unemployment_benefit(work.first_spell[i], workers.benefit[m], cases.benefits[c], rate * last_wage, terms.ceiling)
+        rate, last_wage = (
+            terms.replacement[min(spell // 4, len(terms.replacement) - 1)],
+            workers.wage[m] * cases.wages[c, q - 1 - spell],
+        )
+        benefits += unemployment_benefit(
+            work.first_spell[i], workers.benefit[m], cases.benefits[c], rate * last_wage, terms.ceiling
+        )
         work.spell[i] += 1
     return earned, benefits
 

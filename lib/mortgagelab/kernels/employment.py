@@ -39,7 +39,9 @@ def latent_errors(workers: Workers, m: int, market: LabourMarket, draw: int, out
 
 
 @inner()
-def latent_lanes(workers: Workers, m: int, market: LabourMarket, first: int, n: int, u: np.ndarray, out: np.ndarray) -> None:
+def latent_lanes(
+    workers: Workers, m: int, market: LabourMarket, first: int, n: int, u: np.ndarray, out: np.ndarray
+) -> None:
     """The same for n draws from the first, as (quarter from 0, draw). `u` is scratch space."""
     replication, risk = workers.implicate[m] * 2**20 + first, market.start_risk[workers.risk_class[m]]
     low, width = (0.0, risk) if workers.unemployed[m] else (risk, 1.0 - risk)

@@ -20,7 +20,10 @@ BETA = 10  # plus the position of its link
 
 TILE = 256  # rows
 # In one record, the compiler can see that its arrays do not overlap.
-TERMS = np.dtype([("ll", float, TILE), ("first", float, (4, TILE)), ("second", float, (4, 4, TILE)), ("mean", float, (4, TILE))], align=True)
+TERMS = np.dtype(
+    [("ll", float, TILE), ("first", float, (4, TILE)), ("second", float, (4, 4, TILE)), ("mean", float, (4, TILE))],
+    align=True,
+)
 Terms = Any
 
 

@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mortgagelab.kernels.balance_sheets import (
-    Cases, Mortgagors, Terms, debt_path, moratorium_months, net_income, rate_types, spending, surveyed_loan, unemployment_benefit,
+    Cases,
+    Mortgagors,
+    Terms,
+    debt_path,
+    moratorium_months,
+    net_income,
+    rate_types,
+    spending,
+    surveyed_loan,
+    unemployment_benefit,
 )
 from mortgagelab.kernels.employment import LabourMarket, Workers, latent_lanes
 from mortgagelab.kernels.jit import inner, kernel, prange
@@ -14,7 +23,13 @@ from mortgagelab.kernels.stream import replicated
 
 LANES = 128
 # In one record, the compiler can see that its arrays do not overlap. Flags are 0 or 1.
-STATE = np.dtype([(name, float, LANES) for name in "u variable scruple earned benefits rate cash paying exposure".split()], align=True)
+STATE = np.dtype(
+    [
+        (name, float, LANES)
+        for name in ["u", "variable", "scruple", "earned", "benefits", "rate", "cash", "paying", "exposure"]
+    ],
+    align=True,
+)
 SPELL, LAST_WAGE = range(2)
 
 
@@ -57,18 +72,25 @@ def _add_income(
 @inner(forceinline=True)
 def _settle(homes: Mortgagors, h: int, cases: Cases, c: int, q: int, terms: Terms, n: int, w: Scratch, s: Any) -> None:
     """The quarter's budget, and who stops paying."""
-    securities = homes.stocks[h] * cases.stock_prices[c, q] + homes.bonds[h] * cases.bond_prices[c, q] + homes.other_assets[h]  # eq. 3
+    securities = (
+        homes.stocks[h] * cases.stock_prices[c, q] + homes.bonds[h] * cases.bond_prices[c, q] + homes.other_assets[h]
+    )  # eq. 3
     house, deposit_rate = homes.house[h] * cases.house_prices[c, q], cases.deposit_rate[c, q]
     fixed_income, costs, share = homes.fixed_income[h], homes.fixed_costs[h], homes.spending_share[h]
     # Nobody walks away from a loan that asks for no payment.
     strategic = cases.strategic[c] if q > moratorium_months(homes, h, cases, c) // 3 else 0.0
     service, floating = w.service[0, q], w.service[1, q]
-    least, least_floating = (0.0 if w.owed[0, q - 1] > 0.0 else -math.inf), (0.0 if w.owed[1, q - 1] > 0.0 else -math.inf)
+    least, least_floating = (
+        (0.0 if w.owed[0, q - 1] > 0.0 else -math.inf),
+        (0.0 if w.owed[1, q - 1] > 0.0 else -math.inf),
+    )
     walk, walk_floating = strategic * (house < w.owed[0, q]), strategic * (house < w.owed[1, q])  # eq. 5
     for d in range(n):
         variable, earned, transfers = s.variable[d] > 0.0, s.earned[d], fixed_income + s.benefits[d]
         income = net_income(earned, transfers, terms.tax_rate, s.cash[d], deposit_rate)
-        cash = s.cash[d] + (income - spending(costs, share, earned + transfers) - (floating if variable else service))  # eq. 1
+        cash = s.cash[d] + (
+            income - spending(costs, share, earned + transfers) - (floating if variable else service)
+        )  # eq. 1
         illiquid = cash + securities < (least_floating if variable else least)  # eq. 4
         walks_away = s.scruple[d] < (walk_floating if variable else walk)
         s.cash[d], s.paying[d] = cash, 0.0 if illiquid | walks_away else s.paying[d]
@@ -80,7 +102,11 @@ def _follow(
     homes: Mortgagors, h: int, workers: Workers, market: LabourMarket, cases: Cases, c: int, terms: Terms, n: int, w: Scratch, s: Any
 ) -> None:  # fmt: skip
     """One household in one case."""
-    first, count, cash = homes.first_worker[h], homes.first_worker[h + 1] - homes.first_worker[h], homes.deposits[h] + cases.grant[c]
+    first, count, cash = (
+        homes.first_worker[h],
+        homes.first_worker[h + 1] - homes.first_worker[h],
+        homes.deposits[h] + cases.grant[c],
+    )
     for d in range(n):
         s.cash[d], s.paying[d] = cash, 1.0
     for i in range(count):
@@ -157,4 +183,6 @@ def simulate_defaults(
     homes: Mortgagors, blocks: np.ndarray, workers: Workers, market: LabourMarket, cases: Cases, terms: Terms, out: Sums
 ) -> None:
     for b in prange(len(blocks) - 1):
-        _simulate_block(homes, blocks[b], blocks[b + 1], workers, market, cases, terms, out.defaulted[b], out.performing[b])
+        _simulate_block(
+            homes, blocks[b], blocks[b + 1], workers, market, cases, terms, out.defaulted[b], out.performing[b]
+        )

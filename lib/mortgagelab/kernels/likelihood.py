@@ -116,7 +116,9 @@ def _scratch(terms: int, equations: int, responses: int) -> Tile:
 
 
 @inner()
-def _sum_block(x: Columns, responses: np.ndarray, weights: np.ndarray, at: Point, wanted: int, block: int, out: Sums, tile: Tile) -> None:
+def _sum_block(
+    x: Columns, responses: np.ndarray, weights: np.ndarray, at: Point, wanted: int, block: int, out: Sums, tile: Tile
+) -> None:
     z, y, eta, weight, terms = tile.z, tile.y, tile.eta, tile.weight, tile.terms[0]
     ll, first, second = terms.ll, terms.first, terms.second
     equations = len(eta)
@@ -171,7 +173,9 @@ def sums(rows: Rows, at: Point, wanted: int = HESSIAN) -> tuple[float, np.ndarra
 
 
 @inner(fastmath={"contract"})
-def _add_by_cluster(x: Columns, at: Point, j: int, score: np.ndarray, cluster: np.ndarray, z: np.ndarray, out: np.ndarray) -> None:
+def _add_by_cluster(
+    x: Columns, at: Point, j: int, score: np.ndarray, cluster: np.ndarray, z: np.ndarray, out: np.ndarray
+) -> None:
     for start in range(0, len(cluster), TILE):
         n = min(TILE, len(cluster) - start)
         load(x, j, start, n, at.centre[j], at.scale[j], 0.0, z[0], z[1])
@@ -185,7 +189,9 @@ def _add_by_cluster(x: Columns, at: Point, j: int, score: np.ndarray, cluster: n
 
 
 @kernel(parallel=True)
-def _by_cluster(x: Columns, at: Point, equation: np.ndarray, scores: np.ndarray, cluster: np.ndarray, out: np.ndarray) -> None:
+def _by_cluster(
+    x: Columns, at: Point, equation: np.ndarray, scores: np.ndarray, cluster: np.ndarray, out: np.ndarray
+) -> None:
     for j in prange(len(out)):
         _add_by_cluster(x, at, np.int64(j), scores[equation[j]], cluster, _aligned(2), out[j])
 

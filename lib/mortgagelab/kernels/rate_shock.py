@@ -40,7 +40,12 @@ IO, COUPON, LTV, UNDERWATER, CONSTANT, PRODUCT = range(6)  # what of the state a
 # In one record, the compiler can see that its arrays do not overlap.
 _BY_LANE = "owing group u whether size amount log_amount all_repaid year_gross all_gross was_over"
 LANE_STATE = np.dtype(
-    [*((name, float, LANES) for name in _BY_LANE.split()), ("state", float, (4, LANES)), ("chosen", np.int64, LANES), ("slopes", float, (2, 6))],
+    [
+        *((name, float, LANES) for name in _BY_LANE.split()),
+        ("state", float, (4, LANES)),
+        ("chosen", np.int64, LANES),
+        ("slopes", float, (2, 6)),
+    ],
     align=True,
 )
 
@@ -244,7 +249,7 @@ def _indices(how: Behaviour, b: int, n: int, w: Work) -> None:
     """The lanes are mostly in one group."""
     x, present = w.lanes[0], 0
     for d in range(n):
-        present |= 1 << np.int32(x.group[d])
+        present |= 1 << int(np.int32(x.group[d]))
     for g in range(how.coefficient.shape[2]):
         if present >> g & 1:
             _group_indices(how, b, g, n, w)

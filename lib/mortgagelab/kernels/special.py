@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy import special
 
 from mortgagelab.kernels.jit import inner, kernel, lane
@@ -27,13 +28,16 @@ def _scaled_excess(t: np.ndarray) -> np.ndarray:
     return np.asarray((a + 4) * np.where(a > 1.5, excess, math.sqrt(2 / math.pi) / special.erfcx(a * ROOT_HALF) - a))
 
 
-_EXCESS = tuple(np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebinterpolate(_scaled_excess, 27)))
+_EXCESS = tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(_scaled_excess, 27)))  # type: ignore[type-var, arg-type]
 
 
 @lane
 def _quartic_part(t4: float, k: int) -> float:
     c = _EXCESS
-    return float(c[k] + t4 * (c[k + 4] + t4 * (c[k + 8] + t4 * (c[k + 12] + t4 * (c[k + 16] + t4 * (c[k + 20] + t4 * c[k + 24]))))))
+    return float(
+        c[k]
+        + t4 * (c[k + 4] + t4 * (c[k + 8] + t4 * (c[k + 12] + t4 * (c[k + 16] + t4 * (c[k + 20] + t4 * c[k + 24])))))
+    )
 
 
 @lane
@@ -42,7 +46,9 @@ def normal_tail(a: float) -> tuple[float, float]:
     inverse = 1.0 / (a + 4.0)
     t = (a - 4.0) * inverse
     t4 = (t * t) * (t * t)
-    excess = (_quartic_part(t4, 0) + t * _quartic_part(t4, 1)) + t * t * (_quartic_part(t4, 2) + t * _quartic_part(t4, 3))
+    excess = (_quartic_part(t4, 0) + t * _quartic_part(t4, 1)) + t * t * (
+        _quartic_part(t4, 2) + t * _quartic_part(t4, 3)
+    )
     return 0.0 if a > 37.0 else exp(-0.5 * a * a - LOG_ROOT_2PI), excess * inverse
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mortgagelab.plots.labels import Columns, for_axes
-from mortgagelab.plots.style import COLOURS, MARKERS, PATTERNS, canvas, label_axis, legend, shown, styled
+from mortgagelab.plots.style import COLOURS, HATCHES, MARKERS, PATTERNS, canvas, label_axis, legend, shown, styled
 
 
 class Trace(NamedTuple):
@@ -105,11 +105,18 @@ def bars(
         for trace in traces:
             at = np.array([rows[value] for value in trace.rows[x_name]]) + 0.8 * ((trace.position + 0.5) / series - 0.5)
             values = shown(trace.rows[trace.column], label)
-            handles[trace.name] = axes.barh(at, values, 0.74 / series, color=COLOURS[trace.position % 8])
+            look: Any = {
+                "color": COLOURS[trace.position % 8],
+                "hatch": HATCHES[trace.position % 8],
+                "edgecolor": "white",
+            }
+            handles[trace.name] = axes.barh(at, values, 0.74 / series, linewidth=0, **look)
             if band := _band(trace, label):
                 axes.hlines(at, *band, color="#222222", linewidth=1)
         axes.axvline(0, color="#555555", linewidth=0.8)
-        axes.set_yticks(range(len(rows)), [textwrap.fill(str(value), 38) for value in rows])
+        axes.set_yticks(
+            range(len(rows)), [textwrap.fill(textwrap.shorten(str(value), 110, placeholder="…"), 44) for value in rows]
+        )
         axes.set_ylim(len(rows) - 0.45, -0.55)
         axes.grid(axis="y", visible=False)
         axes.locator_params(axis="x", nbins=max(4, 8 // min(len(panels), 3)))
@@ -175,7 +182,7 @@ def stack(table: pd.DataFrame, x: Columns, y: Columns, *, title: str, unit: str,
     for axes, (heading, rows) in zip(all_axes, parts, strict=True):
         at = shown(rows[x_name], x_label)
         heights = [shown(rows[name], unit) for name in y]
-        areas: Any = axes.stackplot(at, heights, colors=COLOURS, edgecolor="white", linewidth=0.4)
+        areas: Any = axes.stackplot(at, heights, colors=COLOURS, hatch=HATCHES, edgecolor="white", linewidth=0.4)
         axes.margins(x=0)
         axes.set_title(heading)
         label_axis(axes.xaxis, x_label, at)

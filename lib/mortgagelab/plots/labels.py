@@ -1,5 +1,6 @@
 """A column's label, unit and format, from labels.toml. Figures and tables ask for them by the column's name."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -36,6 +37,28 @@ def use_study(study: str) -> None:
 
 def label_of(column: str) -> Label:
     return Label(*_in_use.get(column, [column.replace("_", " ").capitalize()]))
+
+
+_PARTS = {
+    "lower": "lower 95% end",
+    "upper": "upper 95% end",
+    "mc_error": "Monte Carlo error",
+    "parameter_error": "parameter error",
+}
+
+
+def in_file(study: str, file: str, column: str) -> Label:
+    """A column's label in one of a study's CSV files, where the same name can be an amount in one and a share in another."""
+    known = _STORED["all"] | _STORED["files"] | _STORED.get(study, {})
+    known |= _STORED.get(f"{study}/*", {}) | _STORED.get(f"{study}/{file}", {})
+    if column not in known and (part := re.fullmatch(rf"(.+?)_({'|'.join(_PARTS)})", column)):
+        whole = in_file(study, file, part[1])
+        return whole._replace(name=f"{whole.name}, {_PARTS[part[2]]}")
+    if column not in known and (part := re.fullmatch(r"(ltv|dti|dsti)_p(\d+)_(before|after)", column)):
+        return Label(
+            f"{part[1].upper()}, {part[2]}th percentile {part[3]}", "times income" if part[1] == "dti" else "%"
+        )
+    return Label(*known.get(column, [column.replace("_", " ").capitalize()]))
 
 
 def for_axes(columns: Columns, units: bool = True) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""The one style: Okabe and Ito's colour-blind-safe colours, with line patterns that survive grey print."""
+"""The one style: Okabe and Ito's colour-blind-safe colours, with patterns that survive grey print."""
 
 import io
 import math
@@ -17,19 +17,43 @@ from PIL import Image
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8A8A8A"]
 PATTERNS: list[Any] = ["-", (0, (5, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (1.2, 1.2)), (0, (8, 2))]
 MARKERS = "osD^vPX*"
+HATCHES = ["", "////", "....", "xxxx", "||||", "\\" * 4, "----", "++"]
 WIDTH = 8.4
 RC: Any = {
     "font.size": 10,
     "text.parse_math": False,  # labels hold users' text
     "axes.spines.top": False, "axes.spines.right": False, "axes.edgecolor": "#555555", "axes.grid": True,
     "axes.axisbelow": True, "axes.titlesize": 10, "axes.titlelocation": "left", "axes.formatter.useoffset": False,
-    "grid.color": "#E6E6E6", "legend.frameon": False, "lines.linewidth": 1.8,
+    "grid.color": "#E6E6E6", "legend.frameon": False, "lines.linewidth": 1.8, "hatch.linewidth": 0.6,
 }  # fmt: skip
 styled = mpl.rc_context(RC)  # a decorator
 
 
 def set_title(figure: Figure, title: str) -> None:
     figure.suptitle(textwrap.fill(title, 82), x=0.008, ha="left", fontsize=11.5, fontweight="bold", parse_math=False)
+
+
+@styled
+def shrink(figure: Figure, title: str) -> None:
+    """To half a page's width, with its type as large as it was."""
+    figure.set_size_inches(4.6, 2.7)
+    figure.set_dpi(170)
+    figure.suptitle(textwrap.fill(title, 52), x=0.008, ha="left", fontsize=10, fontweight="bold", parse_math=False)
+    for wide in list(figure.legends):
+        names = [text.get_text() for text in wide.get_texts()]
+        wide.remove()
+        across = max(1, 64 // (max(map(len, names)) + 6))
+        figure.legend(
+            [handle for handle in wide.legend_handles if handle],
+            names,
+            loc="outside lower center",
+            ncols=across,
+            fontsize=9,
+            columnspacing=1,
+        )
+    for axes in figure.axes:
+        axes.set_ylabel(textwrap.fill(" ".join(axes.get_ylabel().split()), 22))
+        axes.set_xlabel(textwrap.fill(" ".join(axes.get_xlabel().split()), 36))
 
 
 def canvas(title: str, panels: int, height: float | None = None, **sharing: Any) -> tuple[Figure, list[Axes]]:

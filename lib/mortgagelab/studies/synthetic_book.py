@@ -17,4 +17,4 @@ def book(recipe: Recipe) -> Tables:
         "without burnout or year effects; curtailment from hidden borrower types. Its loans differ in day count, "
         "and in what a curtailment does to the payment and the maturity, which some do not state."
     )
-    return labelled(tables, description, "untidy book", recipe.seed, paper.quantities)
+    return labelled(tables, description, "untidy book", LIVE, recipe.seed, paper.quantities)

@@ -1,7 +1,6 @@
 """`mortgagelab compare`: one page on two kept runs."""
 
 import base64
-import io
 import json
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,11 +12,14 @@ import pandas as pd
 
 from mortgagelab import plots
 from mortgagelab.plots import labels
+from mortgagelab.plots.description import described
+from mortgagelab.plots.style import as_png
 from mortgagelab.studies.declaration import Paths
 from mortgagelab.workbench import runs
+from mortgagelab.workbench.chapters import Chapter, chapters_of
 from mortgagelab.workbench.evidence import Headline
 from mortgagelab.workbench.reads import Record
-from mortgagelab.workbench.report import Chapter, render
+from mortgagelab.workbench.report import render
 from mortgagelab.workbench.sections import read_folder
 from mortgagelab.workbench.studies import STUDIES
 from mortgagelab.workbench.workspace import Workspace, write_whole
@@ -64,11 +66,7 @@ class Run:
     def chapters(self) -> dict[str, Chapter]:
         found = read_folder(self.folder / "sections")
         stale = json.loads(path.read_bytes()) if (path := self.folder / runs.STALE).exists() else {}
-        by_study = {study: [s for s in found if s.study == study] for study in dict.fromkeys(s.study for s in found)}
-        return {
-            study: Chapter(study, own, {s.notebook: stale[s.notebook] for s in own if s.notebook in stale})
-            for study, own in by_study.items()
-        }
+        return {chapter.study: chapter for chapter in chapters_of(found, stale)}
 
     def table(self, study: str, paths: Paths) -> pd.DataFrame | None:
         path = self.folder / study / f"{paths.file}.csv"
@@ -124,11 +122,11 @@ def _charts(study: str, both: list[Run]) -> list[dict[str, str]]:
     for paths in STUDIES[study].paths if study in STUDIES else ():
         tables = [table for run in both if (table := run.table(study, paths)) is not None and len(table)]
         for columns in ([[name] for name in paths.columns] if paths.by else [list(paths.columns)]) if tables else ():
-            title, image = " and ".join(labels.label_of(name).name for name in columns), io.BytesIO()
-            plots.lines(pd.concat(tables), paths.x, columns, by="run", panel=paths.by, title=title).savefig(
-                image, format="png"
+            title = " and ".join(labels.label_of(name).name for name in columns)
+            figure = plots.lines(pd.concat(tables), paths.x, columns, by="run", panel=paths.by, title=title)
+            charts.append(
+                {"title": f"{title}. {described(figure)}", "image": base64.b64encode(as_png(figure)).decode()}
             )
-            charts.append({"title": title, "image": base64.b64encode(image.getvalue()).decode()})
     return charts
 
 

@@ -1,4 +1,4 @@
-"""A test against a rival, and the standing that tests give a headline."""
+"""A test against a rival, the standing that tests give a headline, and what it hangs on."""
 
 from typing import Literal, NamedTuple
 
@@ -38,9 +38,32 @@ class Headline(BaseModel):
     failed: bool = False
 
 
+class Swing(BaseModel):
+    """One assumption over its plausible range: both ends in words, and the headline's figure at each."""
+
+    assumption: str
+    low: str
+    high: str
+    at_low: float
+    at_high: float
+
+
+class HangsOn(BaseModel):
+    measure: str  # as in a sentence: "the loss"
+    format: str
+    swings: list[Swing]  # the widest first
+
+    @property
+    def most(self) -> str:
+        s = self.swings[0]
+        low, high = (format(x, self.format).replace("-", "−") for x in (s.at_low, s.at_high))
+        return f"{s.assumption}. From {s.low} to {s.high}, {self.measure} goes from {low} to {high}."
+
+
 class Standing(NamedTuple):
     kind: Literal["ahead", "behind", "untested", "failed"]
     text: str
+    rests_on: str = ""
 
 
 def standing_of(headline: Headline, scores: list[Score], synthetic: bool) -> Standing | None:
@@ -49,7 +72,9 @@ def standing_of(headline: Headline, scores: list[Score], synthetic: bool) -> Sta
         return Standing("failed", "This run gives no figure.")
     own = [score for score in scores if score.test in headline.tests]
     if not own:
-        return Standing("untested", f"Untested here. It rests on {headline.rests_on}.") if headline.rests_on else None
+        return (
+            Standing("untested", "Untested here.", f"It rests on {headline.rests_on}.") if headline.rests_on else None
+        )
     tested = "Tested on synthetic data, which shows only that the code works," if synthetic else "Tested on this data,"
     lost = [score for score in own if not score.wins]
     rivals = listing(dict.fromkeys(score.rival_name for score in lost or own))

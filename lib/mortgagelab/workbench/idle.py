@@ -38,3 +38,7 @@ def lines(workspace: Workspace, request: Any) -> list[str] | None:
         ):
             return list(state["said"])
     return None
+
+
+def pages(workspace: Workspace) -> str:
+    return f"The summary is {workspace.outputs / 'summary.html'}\nThe report is {workspace.outputs / 'report.html'}"

@@ -51,6 +51,7 @@ def run_chain(
     console: Console,
     skip: Callable[[Notebook], bool],
     finished: Callable[[Notebook, float | None], None],
+    frugal: bool = False,
 ) -> None:
     """`skip` is asked when a notebook's turn has come. A kernel starts when there is work for it."""
     waiting, kernels, threads, done = list(notebooks), dict[int, Kernel](), list[threading.Thread](), queue.Queue[Any]()
@@ -70,7 +71,7 @@ def run_chain(
                         finished(notebook, None)
                     if notebook:
                         waiting.remove(notebook)
-                        kernels[lane] = kernels.get(lane) or Kernel(workspace, Path(folder) / str(len(threads)))
+                        kernels[lane] = kernels.get(lane) or Kernel(workspace, Path(folder) / str(len(threads)), frugal)
                         running[lane], last[lane] = (notebook, bars.add_task(notebook.path.stem, total=None)), notebook
                         threads.append(
                             threading.Thread(

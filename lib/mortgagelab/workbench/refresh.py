@@ -1,5 +1,6 @@
 """`mortgagelab refresh`: check the input, run what is out of date in a staging area, and commit it."""
 
+import ctypes
 import datetime as dt
 import gc
 import json
@@ -15,6 +16,7 @@ from rich.console import Console
 
 from mortgagelab.data.partitions.blocks import connect, runtime
 from mortgagelab.errors import listing
+from mortgagelab.studies.segments import check_columns
 from mortgagelab.workbench import chain, freshness, idle, memory
 from mortgagelab.workbench.inputs import RECORDS, Inputs
 from mortgagelab.workbench.lanes import run_chain
@@ -69,12 +71,18 @@ def _inputs_in_words(inputs: Inputs, kept: dict[str, Any], plan: chain.Plan) -> 
     return said + [f"Skipping {name}: it needs {lack}." for name, lack in plan.skipped.items()]
 
 
-def _lanes(inputs: Inputs, plan: chain.Plan) -> int:
-    rows = sum(len(inputs.table(kind)) for kind in inputs.given if kind in RECORDS and inputs.yields(kind))
-    return 2 if rows < FEW_ROWS and (os.cpu_count() or 1) > 1 and len(set(plan.studies) & set(STUDIES)) > 1 else 1
+def _rows(inputs: Inputs) -> int:
+    return sum(len(inputs.table(kind)) for kind in inputs.given if kind in RECORDS and inputs.yields(kind))
 
 
-def _run(present: Present, plan: chain.Plan, lanes: int, force: bool, console: Console) -> None:
+def _release_memory() -> None:
+    """The kernel needs what reading took."""
+    pyarrow.default_memory_pool().release_unused()
+    with suppress(OSError, AttributeError, TypeError):  # Only glibc keeps it, and has this call.
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def _run(present: Present, plan: chain.Plan, rows: int, force: bool, console: Console) -> None:
     record, done = _record(present, plan), list[chain.Notebook]()
     path = present.workspace.outputs / "run.json"
 
@@ -95,7 +103,8 @@ def _run(present: Present, plan: chain.Plan, lanes: int, force: bool, console: C
         console.print(f"{len(done):>2}/{len(plan.notebooks)} {notebook.path.stem:<28} {took}")
 
     write_whole(path, json.dumps(record, indent=1))
-    run_chain(plan.notebooks, present.workspace, present.flags, lanes, console, skip, finished)
+    lanes = 2 if rows < FEW_ROWS and (os.cpu_count() or 1) > 1 and len(set(plan.studies) & set(STUDIES)) > 1 else 1
+    run_chain(plan.notebooks, present.workspace, present.flags, lanes, console, skip, finished, rows >= FEW_ROWS)
     write_whole(path, json.dumps(record, indent=1))
 
 
@@ -118,16 +127,22 @@ def refresh(
         files = [str(path) for paths in _paths(present.inputs).values() for path in paths]
         before = idle.sources(live, files)
         with console.status("Reading the data"):
-            plan = chain.plan(live.notebooks, studies, present.inputs.features() if present.inputs.given else None)
-            lanes = _lanes(present.inputs, plan)
+            features = present.inputs.features() if present.inputs.given else None
+            plan = chain.plan(live.notebooks, studies, features)
+            if features and present.inputs.has_records:
+                check_columns(
+                    present.settings.by,
+                    {name.partition(".")[2] for name in features if name.partition(".")[0] in RECORDS},
+                )
+            rows = _rows(present.inputs)
         said = _inputs_in_words(present.inputs, memory.lasting(kept), plan)
         console.print(*said, sep="\n")
         if foreign := freshness.clear(present, plan, last.get("inputs") == _record(present, plan)["inputs"]):
             console.print(f"Removing the results of {listing(foreign)}, which came from other inputs.")
         del present.inputs
         gc.collect()
-        pyarrow.default_memory_pool().release_unused()  # The kernel needs the memory that reading took.
-        _run(present, plan, lanes, force, console)
+        _release_memory()
+        _run(present, plan, rows, force, console)
     with suppress(OSError):
         write_whole(live.private / "run.json", (live.outputs / "run.json").read_bytes())
     if before == idle.sources(live, files):  # Else a file was saved during the run.
@@ -145,4 +160,4 @@ def refresh(
         passing = {key: value for key, value in flags.items() if key not in memory.lasting(flags)}
         requests = [[studies, flags, synthetic]] + [[studies, passing, False]] * (not (synthetic and kept))
         idle.save(live, requests, files, idle.sources(live, files), said)
-    console.print(f"Done. The report is {live.outputs / 'report.html'}")
+    console.print(f"Done. {idle.pages(live)}")

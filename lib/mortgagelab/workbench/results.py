@@ -13,17 +13,21 @@ from IPython.display import Image, display
 from mortgagelab.data.files.writer import workbook_bytes, write_csv
 from mortgagelab.errors import AssumptionWarning, HeadlineWarning, ModelWarning
 from mortgagelab.plots import labels
-from mortgagelab.plots.style import as_png, set_title
+from mortgagelab.plots.charts import bars
+from mortgagelab.plots.description import described
+from mortgagelab.plots.style import as_png, set_title, shrink
+from mortgagelab.plots.swings import swings
 from mortgagelab.workbench import sections
-from mortgagelab.workbench.evidence import Headline, Score
+from mortgagelab.workbench.evidence import HangsOn, Headline, Score, Swing
 from mortgagelab.workbench.notices import notice, running_cell
-from mortgagelab.workbench.sections import Exhibit, Remark, Section, basis_of
+from mortgagelab.workbench.sections import Brief, Exhibit, Remark, Section, basis_of
 from mortgagelab.workbench.workspace import Workspace, checked_name, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 REPLICATION = ["quantity", "published", "ours", "calibrated_to"]
+MOST_SWINGS, MOST_BARS = 5, 45
 _WARNINGS: dict[type[Warning], tuple[Literal["assumption", "caution"], str]] = {
     AssumptionWarning: ("assumption", "Assumed"),
     ModelWarning: ("caution", "Caution"),
@@ -82,7 +86,10 @@ class Results:
         return folder / f"{checked_name(name)}.{ending}"
 
     def write(self, name: str, table: pd.DataFrame) -> None:
-        write_csv(table.assign(data=self.basis), self._path(name, "csv"), digits=12)
+        write_csv(table := table.assign(data=self.basis), self._path(name, "csv"), digits=12)
+        self.section.tables[name] = [
+            str(column) for column in table.infer_objects().select_dtypes(["str", "object", "category"])
+        ]
 
     def workbook(self, name: str, sheets: dict[str, pd.DataFrame]) -> None:
         notes = pd.DataFrame({"note": [*self.section.cautions, *self.section.assumptions]})
@@ -95,14 +102,57 @@ class Results:
         others = [e for e in self.section.exhibits if (e.image or e.title) != (exhibit.image or exhibit.title)]
         self.section.exhibits = [*others, exhibit]
 
-    def figure(self, name: str, figure: "Figure", caption: str) -> None:
+    def _drawn(self, name: str, figure: "Figure", title: str, caption: str, width: int) -> Exhibit:
+        image, path = as_png(figure), self._path(name, "png")
+        write_whole(path, image)
+        display(Image(image, width=width))
+        return Exhibit(
+            title=title or name, caption=caption, image=f"{path.parent.name}/{path.name}", alt=described(figure)
+        )
+
+    def figure(self, name: str, figure: "Figure", caption: str, beside_answer: bool = False) -> None:
         title = figure.get_suptitle().replace("\n", " ")
         if self.basis == "synthetic":
             set_title(figure, f"{title.removesuffix(' (synthetic data)')} (synthetic data)")
-        image, path = as_png(figure), self._path(name, "png")
-        write_whole(path, image)
-        self._exhibit(Exhibit(title=title or name, caption=caption, image=f"{path.parent.name}/{path.name}"))
-        display(Image(image, width=760))
+        self._exhibit(exhibit := self._drawn(name, figure, title, caption, 760))
+        self.section.beside_answer += [str(exhibit.image)] * beside_answer
+
+    def summary(self, question: str, answer: str, figure: "Figure | None") -> None:
+        chart = None
+        if figure is not None:
+            title = figure.get_suptitle().replace("\n", " ")
+            shrink(figure, title + " (synthetic data)" * (self.basis == "synthetic"))
+            chart = self._drawn(f"summary_{self.section.notebook.partition('_')[0]}", figure, title, "", 440)
+        self.section.brief = Brief(question=question, answer=answer, chart=chart)
+
+    def hangs_on(self, name: str, measure: str, form: str, value: float, ends: dict[str, dict[str, float]]) -> None:
+        pairs = {
+            assumption: (list(at), list(map(float, at.values()))) for assumption, at in ends.items() if len(at) > 1
+        }
+        rows = [(assumption, words[0], words[-1], at[0], at[-1]) for assumption, (words, at) in pairs.items()]
+        table = pd.DataFrame(rows, columns=list(Swing.model_fields)).dropna()
+        table = table.sort_values("at_high", key=lambda high: -(high - table["at_low"]).abs(), kind="stable")
+        if table.empty:
+            return
+        self.write(name, table.assign(measure=measure, as_it_stands=value))
+        moving = table[(table["at_high"] - table["at_low"]).abs() > 1e-9 * abs(value)].head(MOST_SWINGS)
+        if len(moving):
+            self.section.hangs_on = HangsOn(measure=measure, format=form, swings=moving.to_dict("records"))
+            caption = f"One assumption moves at a time. The line is the figure as it stands, {value:{form}}."
+            self.figure(name, swings(moving, value, measure, form), caption, beside_answer=True)
+
+    def segments(self, name: str, table: pd.DataFrame, column: str, title: str) -> None:
+        self.write(name, table)
+        if len(table):
+            rows = table.head(MOST_BARS)
+            groups = rows["by"].map(lambda by: labels.label_of(by).name) + ": " + rows["segment"]
+            more = f" {name}.csv has the other {len(table) - len(rows)}." * (len(table) > len(rows))
+            caption = (
+                f"Segments of under ten borrowers are pooled, with another if the total would give them away.{more}"
+            )
+            self.figure(
+                name, bars(rows.assign(group=groups), {"group": ""}, column, title=title), caption, beside_answer=True
+            )
 
     def show(self, table: pd.DataFrame, columns: labels.Headings, title: str, caption: str) -> None:
         chosen = labels.for_table(table, columns)

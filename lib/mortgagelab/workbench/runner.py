@@ -34,6 +34,7 @@ _IMPORT = f"__import__('gc').disable(); {_READS}; __import__('gc').freeze(); __i
 _SHARING = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
 # glibc would hand each freed array back to the system, and the next would wait for fresh pages.
 _REUSING = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
+_FRUGAL = {"MALLOC_ARENA_MAX": "1", "MIMALLOC_PURGE_DELAY": "0"}  # Each thread would keep free memory of its own.
 
 
 class _ThisPython(KernelSpecManager):
@@ -73,8 +74,8 @@ def _as_papermill_takes_it(path: Path, flags: dict[str, Any]) -> nbformat.Notebo
 
 
 class Kernel:
-    def __init__(self, workspace: Workspace, private: Path) -> None:
-        """`private` names the kernel's connection files, in a folder that others cannot read."""
+    def __init__(self, workspace: Workspace, private: Path, frugal: bool = False) -> None:
+        """`private` names the kernel's connection files, in a folder that others cannot read. A `frugal` one puts memory before speed."""
         self.workspace, self.used = workspace, False
         self.manager = KernelManager(kernel_spec_manager=_ThisPython(), connection_file=f"{private}.json")
         self.manager.client_factory = AsyncKernelClient  # A blocking client would wait for a dead kernel for ever.
@@ -84,7 +85,7 @@ class Kernel:
         for name in ("papermill", "traitlets"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         places = {ROOT_VARIABLE: str(workspace.root), STAGING_VARIABLE: str(workspace.staging)}
-        environment = _SHARING | _REUSING | os.environ | places
+        environment = _SHARING | (_FRUGAL if frugal else _REUSING) | os.environ | places
         self.manager.start_kernel(
             env=environment, cwd=str(workspace.notebooks), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )

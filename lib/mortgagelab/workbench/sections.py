@@ -7,7 +7,7 @@ import pandas as pd
 from pydantic import BaseModel, Field, ValidationError, computed_field, model_validator
 
 from mortgagelab.errors import InputError
-from mortgagelab.workbench.evidence import Headline, Score
+from mortgagelab.workbench.evidence import HangsOn, Headline, Score
 from mortgagelab.workbench.inputs import RECORDS
 from mortgagelab.workbench.workspace import Workspace
 
@@ -40,9 +40,18 @@ class Exhibit(BaseModel):
     title: str
     caption: str
     image: str | None = None
+    alt: str = ""
     header: list[str] = []
     rows: list[list[str]] = []
     numeric: list[bool] = []
+
+
+class Brief(BaseModel):
+    """A study's part of the summary, in plain words."""
+
+    question: str
+    answer: str
+    chart: Exhibit | None = None
 
 
 class Remark(BaseModel):
@@ -62,6 +71,10 @@ class Section(BaseModel):
     exhibits: list[Exhibit] = []
     scores: list[Score] = []
     replication: list[dict[str, Any]] = []
+    brief: Brief | None = None
+    hangs_on: HangsOn | None = None
+    beside_answer: list[str] = []  # the images that the report does not fold away
+    tables: dict[str, list[str]] = {}  # by CSV file, its columns of text
 
     @model_validator(mode="before")
     @classmethod

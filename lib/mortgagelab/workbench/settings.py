@@ -38,6 +38,8 @@ class CommonSettings(Watched):
     """The scenario of lending caps and cash flows, which take only one. Default: the baseline, or else the first."""
     holdout_year: int | None = None
     """The calendar year that loan-level back-tests hold out; later months are unused. Default: the last twelve months."""
+    by: Annotated[list[str], BeforeValidator(lambda given: given.split(",") if isinstance(given, str) else given)] = []
+    """Results by segment: income, age, ltv, vintage, or any column of yours, such as region."""
     scheduler: str | None = None
     """The address of a Dask scheduler to run blocks of rows on. Default: this machine alone, and no network."""
     national: dict[str, dict[str, Any]] = {}
@@ -138,7 +140,9 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
         key, value = full_key(name), _value(text)
         if _is_list(key) and not isinstance(value, list) and value != "all":
             value = [part.strip() if key == "reading.missing" else _value(part) for part in text.strip("[]").split(",")]
-        is_name = key in ("reading.sheet", "scenario_name") and not isinstance(value, str)
+        is_name = key in ("reading.sheet", "scenario_name", "lending_caps.headline_policy") and not isinstance(
+            value, str
+        )
         flags[key] = text.strip() if is_name else value
     return flags
 

@@ -11,7 +11,7 @@ from mortgagelab.data.files.published import Published
 from mortgagelab.data.files.strict import read_toml
 from mortgagelab.data.partitions.blocks import runtime, use_scheduler
 from mortgagelab.data.partitions.table import Table
-from mortgagelab.errors import AssumptionWarning, assume, caution
+from mortgagelab.errors import AssumptionWarning, InputError, assume, caution, suggest
 from mortgagelab.plots import labels
 from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.survey import Survey
@@ -109,6 +109,15 @@ class Step:
         paths = sorted((self._supply.workspace.params / "scenarios" / "policies").glob("*.toml"))
         return {"baseline": Policy()} | {path.stem: Policy.checked(read_toml(path), path) for path in paths}
 
+    def headline_policy(self) -> str | None:
+        """Of `policies`, the name of the one to quote: the setting, or else ltv90_refused, or else the first cap."""
+        names, chosen = list(self.policies())[1:], self.settings.lending_caps.headline_policy
+        if chosen is not None and chosen not in names:
+            raise InputError(
+                f"headline_policy = '{chosen}' is no cap in params/scenarios/policies/. {suggest(chosen, names)}"
+            )
+        return chosen or min(names, key=lambda name: name != "ltv90_refused", default=None)
+
     def published(self, study: str) -> Published:
         """A paper's tables, from params/published/."""
         return self._supply.published(study)
@@ -186,6 +195,27 @@ class Step:
         given = {"text": text, "figures": figures, "rests_on": rests_on, "tests": list(tests), "errors": errors or {}}
         self._results.state(Headline.model_validate(given))
 
+    def summary(self, question: str, answer: str, figure: "Figure | None" = None) -> None:
+        """The headline for outputs/summary.html, in words that a board can read. The figure has one panel, and is drawn small."""
+        self._results.summary(question, answer, figure)
+
+    def hangs_on(
+        self, measure: str, value: float, ends: dict[str, dict[str, float]], format: str = ".1%", name: str = "hangs_on"
+    ) -> None:
+        """How a headline's `value` moves with each main assumption: a table, a chart, and the widest for the summary.
+
+        `measure` names the figure as in a sentence, and `ends` holds it at both ends of each plausible range.
+
+        >>> step = Step("70_losses", "What is lost?")
+        >>> step.hangs_on("the loss", 0.02, {"The discount on a forced sale": {"10%": 0.01, "30%": 0.03}})
+        <IPython.core.display.Image object>
+        """
+        self._results.hangs_on(name, measure, format, value, ends)
+
+    def segments(self, table: pd.DataFrame, column: str, title: str, name: str = "segments") -> None:
+        """Write a study's table of segments, and chart this column of it."""
+        self._results.segments(name, table, column, title)
+
     def no_headline(self, cause: str) -> None:
         """For a run that gives no figure to rely on: the cause and the remedy take the headline's place."""
         self._results.state(Headline(text=cause, failed=True))
@@ -208,9 +238,9 @@ class Step:
         """A sentence for the report's box of things to read with care, and if need be for its first screen too."""
         caution(text, beside_headline)
 
-    def aside(self) -> AbstractContextManager[None]:
-        """For `with`: a side calculation, whose assumptions are not the study's and stay out of the report."""
-        return warnings.catch_warnings(action="ignore", category=AssumptionWarning)
+    def aside(self, cautions: bool = False) -> AbstractContextManager[None]:
+        """For `with`: a side calculation, whose assumptions are not the study's and stay out of the report. With `cautions`, so do those."""
+        return warnings.catch_warnings(action="ignore", category=Warning if cautions else AssumptionWarning)
 
     def replicate(self, table: pd.DataFrame) -> None:
         """Rows for replication.csv: quantity, published, ours, and whether ours was calibrated_to it.

@@ -31,4 +31,4 @@ class ReadingOptions(Strict):
     bad_rows: Literal["stop", "drop"] = "stop"
     """Stop at rows that make no sense, or drop and count them."""
     partition_rows: Annotated[int, Field(ge=1000)] = 1_000_000
-    """A history of over four times so many rows stays on disk, and is worked on in partitions of this size."""
+    """A history of over four times so many rows stays on disk, and is worked on so many rows at a time."""

@@ -3,7 +3,9 @@
 import io
 import re
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import InputError
@@ -40,22 +42,37 @@ def _check_sheets(sheets: dict[str, pd.DataFrame]) -> None:
             )
 
 
-def workbook_bytes(sheets: dict[str, pd.DataFrame]) -> bytes:
-    _check_sheets(sheets)
-    stream, options = io.BytesIO(), {"strings_to_formulas": False, "strings_to_urls": False}
-    with pd.ExcelWriter(stream, engine="xlsxwriter", engine_kwargs={"options": options}) as book:
-        for title, table in sheets.items():
-            sheet = book.book.add_worksheet(title)
-            # Without this, xlsxwriter takes {=...} for an array formula whatever the options say.
-            sheet.add_write_handler(
-                str, lambda page, row, column, text, *style: page.write_string(row, column, text, *style)
+def _fill(book: Any, title: str, table: pd.DataFrame) -> None:
+    """Cell by cell and by type, so that no text is taken for a formula, a link or a number."""
+    sheet, bold = book.add_worksheet(title), book.add_format({"bold": True, "text_wrap": True, "valign": "top"})
+    sheet.freeze_panes(1, 0)
+    for position, (name, values) in enumerate(table.items()):
+        values, form, width = values.infer_objects().reset_index(drop=True).dropna(), "General", 16
+        if values.dtype.kind == "f":
+            values = values[np.isfinite(values)]
+            form = (
+                "0.00%" if re.search(r"\(%[^()]*\)$", str(name)) else "#,##0" if values.abs().max() > 1000 else "0.0000"
             )
-            table.to_excel(book, sheet_name=title, index=False, freeze_panes=(1, 0))
-            for position, (name, values) in enumerate(table.items()):
-                style = None
-                if values.dtype.kind == "f":
-                    style = book.book.add_format({"num_format": "#,##0" if values.abs().max() > 1000 else "0.0000"})
-                sheet.set_column(position, position, 120 if name == "note" else max(len(str(name)) + 2, 16), style)
+        write = {"b": sheet.write_boolean, "M": sheet.write_datetime} | dict.fromkeys("fiu", sheet.write_number)
+        if values.dtype.kind not in write:
+            values = values.astype("str")
+            width = int(np.clip(values.str.len().max() + 2, 16, 120)) if len(values) else width
+        style = book.add_format({"num_format": "yyyy-mm-dd" if values.dtype.kind == "M" else form})
+        sheet.set_column(position, position, width, style)
+        sheet.write_string(0, position, str(name), bold)
+        cell = write.get(values.dtype.kind, sheet.write_string)
+        for row, value in zip((values.index + 1).tolist(), values.tolist(), strict=True):
+            cell(row, position, value, style)
+
+
+def workbook_bytes(sheets: dict[str, pd.DataFrame]) -> bytes:
+    """A heading that ends in a unit such as "(% a year)" shows fractions as percent."""
+    import xlsxwriter
+
+    _check_sheets(sheets)
+    with xlsxwriter.Workbook(stream := io.BytesIO(), {"in_memory": True, "remove_timezone": True}) as book:
+        for title, table in sheets.items():
+            _fill(book, title, table)
     return stream.getvalue()
 
 

@@ -138,12 +138,18 @@ def _once_each(work: Callable[[], T]) -> T:
 
 
 def each(
-    table: Table, function: Callable[[pd.DataFrame], T], columns: Columns = None, label: str = "Reading partitions", threads: bool = True
+    table: Table,
+    function: Callable[[pd.DataFrame], T],
+    columns: Columns = None,
+    label: str = "Reading partitions",
+    threads: bool = True,
 ) -> list[T]:
     if isinstance(table, pd.DataFrame):
         return [function(gather(table, columns))]
     run, loaders = partial(_on_piece, function=function, columns=columns), table._loaders
-    return _once_each(lambda: [result for found in map_blocks(run, loaders, len(loaders), label, threads) for result in found])
+    return _once_each(
+        lambda: [result for found in map_blocks(run, loaders, len(loaders), label, threads) for result in found]
+    )
 
 
 def _feather(path: Path, columns: Columns, rows: np.ndarray | None = None) -> pd.DataFrame:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.synthetic.autoregression import autoregression
 from mortgagelab.data.draws import Draws
 from mortgagelab.data.files.published import Published
+from mortgagelab.data.synthetic.autoregression import autoregression
 from mortgagelab.data.synthetic.table_5 import COLUMN_OF, SEASONS, completed
 from mortgagelab.data.tables.common.months import month_start
 from mortgagelab.data.tables.common.schema import EXITS, LOAN_TYPES

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from mortgagelab.data.synthetic.autoregression import autoregression
 from mortgagelab.data.draws import Draws
+from mortgagelab.data.synthetic.autoregression import autoregression
 
 
 def synthetic_cycle(seed: int, bust: float = 0.25) -> pd.DataFrame:

@@ -43,7 +43,7 @@ def _squared_age(terms: dict[str, float], members: pd.DataFrame, share: float, e
     def miss(square: float) -> float:
         tried = _with_intercept(terms | {"I(age ** 2)": square}, members, share)
         slope = tried["age"] + 2 * square * members["age"] + tried["age:underwater"] * members["underwater"]
-        return abs(float(np.mean(np.exp(-index(tried, members) ** 2 / 2) / np.sqrt(2 * np.pi) * slope)) - effect)
+        return abs(float(np.mean(np.exp(-(index(tried, members) ** 2) / 2) / np.sqrt(2 * np.pi) * slope)) - effect)
 
     return float(
         optimize.minimize_scalar(miss, bounds=(printed - half, printed + half), options={"xatol": half / 200}).x

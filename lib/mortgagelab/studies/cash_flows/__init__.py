@@ -16,7 +16,9 @@
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Curtailment, Default, Prepayment
 from mortgagelab.studies.cash_flows.book import Book
 from mortgagelab.studies.cash_flows.market import Market
+from mortgagelab.studies.cash_flows.segmentation import segments
 from mortgagelab.studies.cash_flows.shocks import Shock, supervisory_shocks
+from mortgagelab.studies.cash_flows.swings import sensitivity
 from mortgagelab.studies.cash_flows.valuation import (
     Results,
     flows_by_loan,
@@ -29,5 +31,5 @@ from mortgagelab.studies.cash_flows.valuation import (
 
 __all__ = [
     "Behaviour", "Book", "Curtailment", "Default", "Market", "Prepayment", "Results", "Shock", "flows_by_loan",
-    "ladder", "outlier_test", "project", "standard_errors", "supervisory_shocks", "value_against_rates",
+    "ladder", "outlier_test", "project", "segments", "sensitivity", "standard_errors", "supervisory_shocks", "value_against_rates",
 ]  # fmt: skip

@@ -62,6 +62,7 @@ class Prepayment:
     _improved: Improved | None = None
     _highest: pd.Series | None = None
     _level: float = 1.0  # that gives the setting cpr_level
+    _speed: float = 1.0  # a multiple of every monthly chance
 
     @classmethod
     def of(

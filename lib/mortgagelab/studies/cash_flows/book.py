@@ -113,9 +113,11 @@ class Book:
 
     def head(self, parts: int) -> "Book":
         """A random so many of the parts, and the last borrower's others."""
-        parts = int(np.searchsorted(self._keys, self._keys[:parts][-1], "right"))
-        loans, still = next(self._blocks(parts))
-        return replace(self, _loans=loans, _still=still, _ids=self._ids[:parts], _keys=self._keys[:parts])
+        return self._take(np.arange(np.searchsorted(self._keys, self._keys[:parts][-1], "right")))
+
+    def _take(self, rows: np.ndarray) -> "Book":
+        loans, still = Loans(*(values[rows] for values in self._loans)), self._still.iloc[rows]
+        return replace(self, _loans=loans, _still=still, _ids=self._ids.iloc[rows], _keys=self._keys[rows])
 
     def _blocks(self, size: int) -> Iterator[tuple[Loans, pd.DataFrame]]:
         for low in range(0, len(self), size):

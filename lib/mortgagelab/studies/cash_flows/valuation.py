@@ -59,7 +59,7 @@ def _slotted(flows: Flows) -> Flows:
     }
 
 
-def _figures(book: Book, runs: list[Run], flows: Flows) -> pd.DataFrame:
+def figures_of(book: Book, runs: list[Run], flows: Flows) -> pd.DataFrame:
     f, months = {name: values.sum(axis=1) for name, values in flows.items()}, np.arange(1, book._months + 1)
     discount = np.array([book.market.discount_factors(book._months, run.shock) for run in runs])
     leaving = sum(f[name] for name in LEAVING)
@@ -93,7 +93,7 @@ def project(book: Book, shocks: dict[str, Shock]) -> Results:
     standard = [name for name, shock in named.items() if shock.multiplier is not None]
     runs = [Run(shock, "whole") for shock in named.values()] + [Run(named[name], "standard") for name in standard]
     flows = book._flows(runs)
-    figures, count = _figures(book, runs, flows).set_axis([*named, *standard]), len(named)
+    figures, count = figures_of(book, runs, flows).set_axis([*named, *standard]), len(named)
     changes = (figures - figures.iloc[0])[["economic_value", "income"]]
     changes.columns = ["value_change", "income_change"]
     summary = figures[:count].join(changes[:count]).join(changes[count:].add_prefix("standard_"))
@@ -177,7 +177,7 @@ def value_against_rates(book: Book, shifts: list[float]) -> tuple[pd.DataFrame, 
     book, every = book.head(MOST_FOR_CURVE), sorted({*shifts, -BUMP, 0.0, BUMP})
     shocks = [Shock(shift, multiplier=1.0) for shift in every]
     runs = [Run(shock, "to reset") for shock in (Shock(), *shocks)] + [Run(shock, "standard") for shock in shocks]
-    value = _figures(book, runs, book._flows(runs))["economic_value"].to_numpy()
+    value = figures_of(book, runs, book._flows(runs))["economic_value"].to_numpy()
     model, standard = np.split(value[1:] / value[0] - 1, 2)
     table = pd.DataFrame({"model": model, "base_prepayment": standard}, pd.Index(every, name="shift"))
     down, up = table["model"][-BUMP], table["model"][BUMP]
@@ -196,6 +196,6 @@ def standard_errors(book: Book, shock: Shock, seed: int) -> pd.Series:
     for fits in zip(*drawn, strict=True):
         hazards = dict(zip(fitted, fits, strict=True))
         other = some._with(replace(prepayment, hazards=hazards))
-        figures = _figures(other, runs, other._flows(runs))
+        figures = figures_of(other, runs, other._flows(runs))
         rows.append((figures["average_life"][0], figures["economic_value"][1] / figures["economic_value"][0]))
     return pd.DataFrame(rows, columns=["average_life", "value_change"], dtype=float).std()

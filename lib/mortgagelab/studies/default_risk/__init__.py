@@ -23,6 +23,7 @@ from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.paths import cumulative_loss, sensitivity, simulate
 from mortgagelab.studies.default_risk.policy import Relief
 from mortgagelab.studies.default_risk.relief import breaking_multiple, compare_policies, smallest_grant
+from mortgagelab.studies.default_risk.segmentation import segments
 from mortgagelab.studies.default_risk.settings import country_rules
 from mortgagelab.studies.default_risk.trigger import DoubleTrigger
 from mortgagelab.studies.default_risk.trigger_backtest import backtest_regions, backtest_trigger
@@ -53,6 +54,7 @@ __all__ = [
     "pooled_bridge",
     "ranking_test",
     "scenario_drivers",
+    "segments",
     "sensitivity",
     "simulate",
     "smallest_grant",

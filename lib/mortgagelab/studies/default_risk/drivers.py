@@ -55,6 +55,22 @@ class Drivers:
     def quarters(self) -> int:
         return len(self.unemployment) - 1
 
+    def calendar_years(self, survey_year: int = 0) -> np.ndarray:
+        """Of each whole year's middle. A scenario without a date follows the survey, or else this year."""
+        start = self.start or pd.Period(f"{survey_year or pd.Timestamp.today().year}Q4")
+        return (start + 3).year + np.arange(self.quarters // 4)
+
+    def in_words(self) -> str:
+        """As the start of a sentence: "If unemployment rises to 10% and house prices fall 30%"."""
+        highest, fall, rate = self.unemployment.max(), -np.expm1(self.house_prices.min()), self.short_rate.max()
+        moves = {
+            f"unemployment rises to {highest:.0%}": highest > self.unemployment[0] + 0.01,
+            f"house prices fall {fall:.0%}": fall > 0.01,
+            f"interest rates rise {100 * (rate - self.short_rate[0]):.1f} points": rate > self.short_rate[0] + 0.01,
+        }
+        *others, last = [words for words, happens in moves.items() if happens] or [""]
+        return f"If {', '.join(others)}{' and ' * bool(others)}{last}" if last else "In the scenario"
+
     def calm(self) -> "Drivers":
         """Rates and unemployment as before the scenario, and no growth."""
         return self.of(self.flat(self.unemployment[0], self.short_rate[0], self.quarters).paths, self.start, self.past)

@@ -18,12 +18,14 @@ from mortgagelab.studies.lending_caps.indicators import frontier, indicators, sh
 from mortgagelab.studies.lending_caps.model import Model
 from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.lending_caps.scale import own_scale
+from mortgagelab.studies.lending_caps.segmentation import segments
+from mortgagelab.studies.lending_caps.swings import sensitivity
 from mortgagelab.studies.lending_caps.tape import NewLoans
 from mortgagelab.studies.lending_caps.tape_tables import cap_overlap, caps_that_bind, tape_caps, who_is_bound
 from mortgagelab.studies.lending_caps.validation import validate
 
 __all__ = [
     "Baseline", "Model", "NewLoans", "Policy", "calibrate", "cap_overlap", "caps_that_bind", "credit_risk", "estimate",
-    "frontier", "indicators", "own_scale", "shut_out", "standard_errors", "tape_caps", "validate", "who_is_bound",
+    "frontier", "indicators", "own_scale", "segments", "sensitivity", "shut_out", "standard_errors", "tape_caps", "validate", "who_is_bound",
     "yearly_scenario",
 ]  # fmt: skip

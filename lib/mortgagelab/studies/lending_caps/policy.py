@@ -57,12 +57,12 @@ class Policy(Strict):
     top_up_limit: Share = 0.1  # of the price
     first_time_buyer: Limits = Limits()
 
-    def in_words(self) -> str:
-        """As the subject of a sentence: "An LTV cap of 90%, with bound borrowers refused,"."""
+    def in_words(self, spelt_out: bool = False) -> str:
+        """As the subject of a sentence: "An LTV cap of 90%, with bound borrowers refused,". `spelt_out` has no abbreviation."""
         rules = {
-            "an LTV cap of {:.0%}": self.ltv,
-            "a DTI cap of {:g}": self.dti,
-            "a DSTI cap of {:.0%}": self.dsti,
+            "a cap on loans at {:.0%} of the home's value" if spelt_out else "an LTV cap of {:.0%}": self.ltv,
+            "a cap on debt at {:g} times income" if spelt_out else "a DTI cap of {:g}": self.dti,
+            "a cap on debt payments at {:.0%} of income" if spelt_out else "a DSTI cap of {:.0%}": self.dsti,
             "a rule to repay {:.0%} a year": self.amortisation,
         }
         said = (
@@ -75,7 +75,9 @@ class Policy(Strict):
             "top_up": "topping up",
         }
         chosen = [words for name, words in responses.items() if getattr(self.responses, name)]
-        return f"{said[0].upper()}{said[1:]}, with bound borrowers {' or '.join(chosen)},"
+        return (
+            f"{said[0].upper()}{said[1:]}, with {'capped' if spelt_out else 'bound'} borrowers {' or '.join(chosen)},"
+        )
 
     def _cap(self, name: str, first_time: np.ndarray) -> np.ndarray | float:
         """Infinite where there is none."""

@@ -11,6 +11,8 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class LendingCapsSettings(StudySettings):
+    headline_policy: str | None = None
+    """The policy, by its file's name, that the headline, the summary and the segments quote. Default: ltv90_refused, or else the first."""
     owners_borrow: bool | None = None
     """Whether owners also move, refinance and draw equity; false is the paper's model. Default: true, but not on synthetic data."""
     mean_new_ltv: Annotated[float, Field(gt=0, le=1)] = 0.8

@@ -202,6 +202,12 @@ class Book:
         borrowers, units = self.borrowers.iloc[low:high], self._units[low:high]
         return replace(self, borrowers=borrowers, _parts=parts, _first=first - first[0], _units=units)
 
+    def _take(self, among: np.ndarray) -> "Book":
+        sizes = np.diff(self._first)
+        rows, first = np.repeat(among, sizes), np.r_[0, np.cumsum(sizes[among])]
+        parts = Parts(*(values[rows] for values in self._parts))
+        return replace(self, borrowers=self.borrowers[among], _parts=parts, _first=first, _units=self._units[among])
+
     def _arrays(self) -> Borrowers:
         born_from, ages = np.array(sorted(self.settings.pension_ages), float).T
         cohort = np.searchsorted(born_from, column(self.borrowers, "birth_year", np.inf), "right") - 1

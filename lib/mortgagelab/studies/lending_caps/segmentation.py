@@ -1,0 +1,80 @@
+"""Whose lending a cap takes away, on a survey or on a tape."""
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.studies.lending_caps.calibration import Baseline
+from mortgagelab.studies.lending_caps.caps import purchases_under
+from mortgagelab.studies.lending_caps.policy import Policy
+from mortgagelab.studies.lending_caps.tape import NewLoans
+from mortgagelab.studies.segments import by_segment, household_traits
+from mortgagelab.studies.statistics import column, per, ratio
+
+
+def _of_survey(baseline: Baseline, policy: Policy, by: list[str]) -> pd.DataFrame:
+    buyers, years = baseline._buyers, baseline.model.scenario["year"].to_numpy()
+    planned, count = buyers.planned, len(buyers.planned.buyer)
+    new = {
+        "ltv": planned.loan / planned.price,
+        "vintage": years[planned.year - 1],
+        "first_time_buyer": buyers.first_time(planned),
+    }
+    traits = household_traits(baseline.model.survey).take(buyers.homes["row"]).assign(**new)
+
+    def sums(under: Policy) -> np.ndarray:
+        p = purchases_under(baseline, under)
+        p = p.take(years[p.year - 1] >= (policy.start_year or 0))
+        return np.array([np.bincount(p.buyer, p.weight * x, count) for x in (1.0, p.loan, p.loan / p.price)])
+
+    before, after, affected = sums(Policy()), sums(policy), new["vintage"] >= (policy.start_year or 0)
+
+    def figures(among: np.ndarray) -> dict[str, float]:
+        (loans, lent, ltvs), (loans_left, left, ltvs_left) = (
+            x[:, affected][:, among].sum(axis=1) for x in (before, after)
+        )
+        return {
+            "loans": loans,
+            "new_lending": lent,
+            "lending_lost": float(ratio(lent - left, lent)),
+            "lending_lost_amount": lent - left,
+            "ltv_before": float(per(ltvs, loans)),
+            "ltv_after": float(per(ltvs_left, loans_left)),
+        }
+
+    return by_segment(traits[affected], by, figures, planned.weight[affected])
+
+
+def _of_tape(loans: NewLoans, policy: Policy, by: list[str]) -> pd.DataFrame:
+    table, (bound, lacking) = loans.borrowers, loans._judged(policy)
+    loan, rows, vintage = table["loan"].to_numpy(), np.flatnonzero(bound["any"]), table["origination"].dt.year
+    lost = loan * bound["any"]
+    lost[rows] -= sum(outcome.share * outcome.loan for outcome in loans._outcomes(rows, policy))
+    at_stake = loan[rows].sum()
+    lost *= 1 - policy._exempt(loan[~lacking].sum() - at_stake, at_stake, at_stake - lost.sum())
+    derived = {"vintage": vintage, "age": vintage - column(table, "birth_year", np.nan)}
+    traits = table.assign(**{name: x for name, x in derived.items() if name not in table}, _owner=np.arange(len(table)))
+
+    def figures(among: np.ndarray) -> dict[str, float]:
+        count, volume, hit = among.sum(), loan[~lacking][among].sum(), bound["any"][~lacking] & among
+        return {
+            "loans": count,
+            "new_lending": volume,
+            "loans_bound": hit.sum() / count,
+            "volume_bound": loan[~lacking][hit].sum() / volume,
+            "volume_lost": lost[~lacking][among].sum() / volume,
+            "lending_lost_amount": lost[~lacking][among].sum(),
+        }
+
+    return by_segment(traits[~lacking], by, figures)
+
+
+def segments(lending: Baseline | NewLoans, policy: Policy, by: list[str]) -> pd.DataFrame:
+    """By segment of the new loans: the share of lending that the policy takes away. `ltv` and `vintage` are the new loan's.
+
+    `loans`, `new_lending` and `lending_lost_amount` add up to the whole: on a survey from the policy's start, and on a tape of the
+    loans that can be judged.
+
+    >>> segments(baseline, policies["ltv80"], ["ltv"]).lending_lost[0].item()
+    0.0
+    """
+    return _of_tape(lending, policy, by) if isinstance(lending, NewLoans) else _of_survey(lending, policy, by)

@@ -26,8 +26,9 @@ import mortgagelab as ml
 rng = np.random.default_rng(0)
 
 
-def design(n, k):
+def design(n, k, correlation=0.0):
     x = np.c_[np.ones(n), rng.normal(size=(n, k - 1))]
+    x[:, 1:] = np.sqrt(1 - correlation) * x[:, 1:] + np.sqrt(correlation) * rng.normal(size=(n, 1))
     x[:, 2::3] = x[:, 2::3] > 0.5
     names = [f"x{i}" for i in range(1, k)]
     return (
@@ -68,12 +69,24 @@ def with_errors(model, x):
     return params, np.sqrt(np.diag(np.linalg.inv(scaled.T @ scaled)))
 
 
-def logit():
-    x, index, data, terms = design(2_000_000, 30)
+def limits(x):
+    """No fit can take less than one pass over the data, and its errors take one X'WX."""
+    ones = np.ones(x.shape[1])
+    print(
+        f"  limits: one pass {best_of(lambda: x @ ones, 5)[0]:.3f} s, one X'X by BLAS {best_of(lambda: x.T @ x, 5)[0]:.3f} s"
+    )
+
+
+def logit(correlation=0.0):
+    x, index, data, terms = design(2_000_000, 30, correlation)
     data["y"] = y = 1.0 * (rng.random(len(x)) < special.expit(index - index.mean() - 4.9))
+    if correlation:  # A sample from the head of these rows would mislead.
+        order = np.lexsort((index, y))
+        x, y, data = x[order], y[order], pd.DataFrame({name: data[name].to_numpy()[order] for name in data})
     bare, by_column = np.ascontiguousarray(x[:, 1:]), np.asfortranarray(x[:, 1:])
     compare(
-        f"Logit, 2 million × 30, {y.mean():.1%} events",
+        f"Logit, 2 million × 30, {y.mean():.1%} events"
+        + f", columns correlated by {correlation}, rows sorted" * bool(correlation),
         lambda: of_fit(ml.logit(f"y ~ {terms}", data)),
         statsmodels=lambda: of_fit(sm.Logit(y, x, check_rank=False).fit(disp=0, tol=1e-8)),
         glum=lambda: with_errors(
@@ -81,6 +94,11 @@ def logit():
         ),
         sklearn=lambda: with_errors(LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-8).fit(bare, y), x),
     )
+    limits(x)
+
+
+def awkward_logit():
+    logit(0.9)
 
 
 def probit():
@@ -91,6 +109,7 @@ def probit():
         lambda: of_fit(ml.probit(f"y ~ {terms}", data)),
         statsmodels=lambda: of_fit(sm.Probit(y, x, check_rank=False).fit(disp=0, tol=1e-8)),
     )
+    limits(x)
 
 
 def beta():
@@ -139,6 +158,6 @@ def heckman():
         )
 
 
-for work in (logit, probit, beta, heckman):
+for work in (logit, awkward_logit, probit, beta, heckman):
     if work.__name__ in (sys.argv[1:] or [work.__name__]):
         work()

@@ -33,9 +33,9 @@ class _Selection(Specification):
             selected[known] = response(self.responses[0], data if known.all() else data[known])
         return selected
 
-    def missing(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
+    def missing(self, data: pd.DataFrame, names: list[str]) -> dict[str, np.ndarray]:
         always = replace(self, responses=self.responses[:1], designs={"selection": self.designs["selection"]}).variables
-        found = super().missing(data)
+        found = super().missing(data, names)
         selected = self._selected(data) == 1 if found else None
         return {name: rows if name in always else rows & selected for name, rows in found.items()}
 

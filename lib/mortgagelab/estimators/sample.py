@@ -1,7 +1,7 @@
 """The estimation sample: complete rows, in parts that can be summed one at a time."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.partitions.blocks import map_blocks, runtime
+from mortgagelab.data.partitions.blocks import map_blocks, runtime, side_by_side
 from mortgagelab.data.partitions.mapped import read_mapped, write_mapped
 from mortgagelab.data.partitions.table import Loader, Partitions, Scratch, as_table, each
 from mortgagelab.data.tables.common.months import first_rows
@@ -62,9 +62,9 @@ class Specification:
     def bounds(self) -> np.ndarray:
         return np.cumsum([0, *(len(design.names) for design in self.designs.values())])
 
-    def missing(self, data: pd.DataFrame) -> dict[str, np.ndarray]:
-        """For each column with gaps, the rows that it rules out."""
-        return gaps(data, self.variables)
+    def missing(self, data: pd.DataFrame, names: list[str]) -> dict[str, np.ndarray]:
+        """For each of these columns with gaps, the rows that it rules out."""
+        return gaps(data, names)
 
     def rows_of(self, equation: str, data: pd.DataFrame) -> pd.DataFrame:
         """Of complete rows, those from which an equation learns its levels."""
@@ -118,10 +118,19 @@ def _finite(column: np.ndarray, name: str, index: pd.Index) -> np.ndarray:
     )
 
 
-def complete_rows(spec: Specification, data: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, int]]:
+def _sound(data: pd.DataFrame) -> set[str]:
+    """The columns of floats in which one pass finds neither a gap nor an infinity."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return {name for name, x in data.items() if x.dtype == float and np.isfinite(np.einsum("i->", x.to_numpy()))}
+
+
+def complete_rows(
+    spec: Specification, data: pd.DataFrame, sound: Container[str] = ()
+) -> tuple[pd.DataFrame, dict[str, int]]:
     require_columns(data, spec.variables)
     data = data[spec.variables]
-    reasons = {f"a missing {name}": rows for name, rows in spec.missing(data).items()}
+    doubtful = [name for name in data if name not in sound]
+    reasons = {f"a missing {name}": rows for name, rows in spec.missing(data, doubtful).items()}
     if spec.weights is not None:
         reasons["a zero weight"] = _weights(spec, data) == 0
     keep, dropped = np.ones(len(data), bool), {}
@@ -171,11 +180,15 @@ def _clusters(ids: pd.Series) -> tuple[np.ndarray, pd.Index]:
 
 
 def build_part(spec: Specification, data: pd.DataFrame) -> Part:
-    data, dropped = complete_rows(spec, data)
+    require_columns(data, spec.variables)
+    data, dropped = complete_rows(spec, data, sound := _sound(data[spec.variables]))
     y, x = spec.matrices(data) if len(data) else ([], [])
     if not x and len(data):
         raise InputError("The formula has no terms. Keep at least the intercept.")
-    terms = [_finite(column, name, data.index) for column, (_, name) in zip(x, spec.terms, strict=False)]
+    terms = [
+        readable(column) if name in sound else _finite(column, name, data.index)
+        for column, (_, name) in zip(x, spec.terms, strict=False)
+    ]
     responses = [_finite(column, name, data.index) for column, name in zip(y, spec.responses, strict=False)]
     rows = Rows(terms, np.array(responses, float).reshape(len(y), len(data)), _weights(spec, data))
     if spec.cluster is None:
@@ -302,12 +315,11 @@ class Sample:
             position = (np.arange(len(weight), dtype=np.uint32) * np.uint32(0x9E3779B9)) >> np.uint32(8)
             event = y[0] == 1
             keep = np.flatnonzero((position < int(common * 2**24)) | (event & (position < int(rare * 2**24))))
-            return Rows(
-                [column[keep] for column in x], y.take(keep, axis=1), weight[keep] / np.where(event[keep], rare, common)
-            )
+            columns = list(side_by_side(lambda column: column.take(keep), x))
+            return Rows(columns, y.take(keep, axis=1), weight[keep] / np.where(event[keep], rare, common))
 
         x, y, weight = zip(*self.map(thin), strict=True)
-        columns = [np.concatenate(pieces) for pieces in zip(*x, strict=True)]
+        columns = x[0] if len(x) == 1 else [np.concatenate(pieces) for pieces in zip(*x, strict=True)]
         return Sample(self.spec, [Part(Rows(columns, np.concatenate(y, axis=1), np.concatenate(weight)))])
 
     def mean_response(self) -> float:

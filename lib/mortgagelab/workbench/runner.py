@@ -34,7 +34,8 @@ _IMPORT = f"__import__('gc').disable(); {_READS}; __import__('gc').freeze(); __i
 _SHARING = {"OMP_WAIT_POLICY": "passive", "OPENBLAS_NUM_THREADS": "1"}
 # glibc would hand each freed array back to the system, and the next would wait for fresh pages.
 _REUSING = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
-_FRUGAL = {"MALLOC_ARENA_MAX": "1", "MIMALLOC_PURGE_DELAY": "0"}  # Each thread would keep free memory of its own.
+# One heap, where each thread and Arrow would keep free memory of their own.
+_FRUGAL = {"MALLOC_ARENA_MAX": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 
 
 class _ThisPython(KernelSpecManager):
@@ -85,7 +86,7 @@ class Kernel:
         for name in ("papermill", "traitlets"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
         places = {ROOT_VARIABLE: str(workspace.root), STAGING_VARIABLE: str(workspace.staging)}
-        environment = _SHARING | (_FRUGAL if frugal else _REUSING) | os.environ | places
+        environment = _SHARING | _REUSING | (_FRUGAL if frugal else {}) | os.environ | places
         self.manager.start_kernel(
             env=environment, cwd=str(workspace.notebooks), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
         )

@@ -49,3 +49,20 @@ def test_the_examples_in_docstrings_run(package, workspace, monkeypatch):
 def test_the_examples_in_the_manual_run(page, workspace):
     for code in re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL):
         exec(code, {"flags": {}})
+
+
+def page(name):
+    return (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8")
+
+
+def test_the_reference_names_every_public_call():
+    parts = dict(re.findall(r"(?ms)^## `ml\.(\w+)`$(.*?)(?=^## |\Z)", page("reference")))
+    calls = [(name, name.rpartition(".")) for name, _ in interface.public()]
+    calls += [(f"Step.{name}", ("Step", ".", name)) for name in vars(ml.Step) if name[0] != "_"]
+    assert [full for full, (home, _, name) in calls if f"`{name}`" not in parts.get(home, page("reference"))] == []
+
+
+def test_the_index_of_equations_points_at_code_that_exists():
+    places = re.findall(r"`([\w/]+\.py):(\w+)`", page("equations"))
+    code = {file: (ROOT / "lib" / "mortgagelab" / file).read_text(encoding="utf-8") for file, _ in places}
+    assert places and [place for place in places if not re.search(rf"(def|class) {place[1]}\b", code[place[0]])] == []

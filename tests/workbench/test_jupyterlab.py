@@ -3,7 +3,6 @@
 import json
 import os
 import secrets
-import shutil
 import subprocess
 import sys
 import time
@@ -14,10 +13,9 @@ import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from support import cli, keep_notebooks, refresh
+from support import BROWSER, cli, keep_notebooks, refresh
 from tapes import loan
 
-BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 SETTLED = "() => jupyterapp.shell.currentWidget?.sessionContext?.session?.kernel?.status === 'idle'"
 pytestmark = pytest.mark.skipif(BROWSER is None, reason="needs Chromium")
 

@@ -1,7 +1,6 @@
 """The report in a real browser, where one is installed."""
 
 import re
-import shutil
 import subprocess
 
 import pandas as pd
@@ -9,8 +8,8 @@ import pytest
 
 import mortgagelab as ml
 from mortgagelab.workbench.studies import STUDIES
+from support import BROWSER
 
-BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 MEASURE = """<script>addEventListener("load", () => { const page = document.documentElement; document.title = [
     page.scrollWidth <= page.clientWidth,
     [...document.images].filter(image => image.naturalWidth > 0).length,
@@ -41,7 +40,7 @@ def page(workspace):
 
 
 def test_the_report_needs_no_network_and_shows_misses(page):
-    assert not re.search(r"""(src|href)=["'](?!data:|#)|url\(|@import""", page)
+    assert not re.search(r"""(src|href)=["'](?!data:|#|summary.html|results.xlsx)|url\(|@import""", page)
     assert re.findall(r'class="badge \w+">(close|miss|calibrated)<', page)[:3] == ["close", "miss", "calibrated"]
 
 

@@ -1,6 +1,6 @@
 """Borrowers in segments by a column, with the small ones pooled so that no table shows them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from mortgagelab.data.files.columns import snake_case
 from mortgagelab.data.tables.common.borrowers import borrower_ids, by_borrower
 from mortgagelab.errors import InputError, caution, suggest
-from mortgagelab.studies.disclosure import FEWEST, hidden
+from mortgagelab.studies.disclosure import FEWEST, given_away, hidden
 from mortgagelab.studies.statistics import column, per, weighted_quantile
 from mortgagelab.studies.survey import Survey
 
@@ -99,37 +99,40 @@ def _labels(name: str, values: pd.Series, weight: np.ndarray) -> pd.Categorical:
     return found.remove_unused_categories()
 
 
-def _shown(labels: pd.Categorical, owner: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    """Each segment with its rows. The hidden ones make one, of at least ten borrowers, so the rest still add up."""
-    counts = pd.Series(owner).groupby(labels.codes).nunique().to_numpy()
-    pooled = hidden(counts)
+def _pooled(codes: np.ndarray, owner: np.ndarray, earlier: list[np.ndarray]) -> np.ndarray:
+    """The hidden segments take one code after the last. They hold at least ten borrowers, and all still add up."""
+    counts = pd.Series(owner).groupby(codes).nunique().to_numpy()
+    pool = np.r_[hidden(counts), False]
     for segment in np.argsort(counts, kind="stable"):  # One borrower can stand in several segments.
-        if not pooled.any() or len(np.unique(owner[pooled[labels.codes]])) >= FEWEST:
+        if not pool.any() or len(np.unique(owner[pool[codes]])) >= FEWEST:
             break
-        pooled[segment] = True
-    for code in np.flatnonzero(~pooled):
-        yield str(labels.categories[code]), labels.codes == code
-    if pooled.any():
-        yield POOLED, pooled[labels.codes]
+        pool[segment] = True
+    while True:
+        codes = np.where(pool[codes], len(counts), codes)
+        if not (more := next(filter(None, (given_away(other, codes, owner) for other in earlier)), None)):
+            return codes
+        pool[more] = True
 
 
 def by_segment(
     traits: pd.DataFrame, by: list[str] | str, figures: Figures, weight: np.ndarray | None = None
 ) -> pd.DataFrame:
     """`by, segment` and the figures. `weight` says what each row stands for, in the fifths."""
-    owner, rows = traits["_owner"].to_numpy(), list[dict[str, object]]()
+    owner, rows, earlier = traits["_owner"].to_numpy(), list[dict[str, object]](), list[np.ndarray]()
     if len(np.unique(owner)) < FEWEST and by:
         caution(f"There are no segments: it takes {FEWEST} borrowers to hide each one.")
         by = []
     for name in dict.fromkeys(map(snake_case, [by] if isinstance(by, str) else by)):
         if name not in traits or traits[name].isna().all():
-            known = [other for other in traits if other[0] != "_" and other != name]
-            caution(f"There are no segments by {name}: this study's data has no value of it. {suggest(name, known)}")
+            caution(f"There are no segments by {name}: this study's data has no value of it.")
             continue
-        shown = list(_shown(_labels(name, traits[name], np.ones(len(traits)) if weight is None else weight), owner))
+        labels = _labels(name, traits[name], np.ones(len(traits)) if weight is None else weight)
+        shown = np.unique(codes := _pooled(labels.codes.astype(int), owner, []))
         if len(shown) > MOST_SEGMENTS:
             raise InputError(
                 f"by = {name} gives {len(shown):,} segments, and the limit is {MOST_SEGMENTS}. Use a coarser column."
             )
-        rows += [{"by": name, "segment": segment, **figures(among)} for segment, among in shown]
+        earlier.append(codes := _pooled(labels.codes.astype(int), owner, earlier) if earlier else codes)
+        names = [*map(str, labels.categories), POOLED]
+        rows += [{"by": name, "segment": names[code], **figures(codes == code)} for code in np.unique(codes)]
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["by", "segment"])

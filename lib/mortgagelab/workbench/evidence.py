@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import BaseModel
 
-from mortgagelab.errors import listing
+from mortgagelab.errors import counted, listing
 
 SCORECARD = ["study", "test", "data", "measure", "ours", "paper", "rival", "rival_name", "wins"]
 
@@ -72,9 +72,10 @@ def standing_of(headline: Headline, scores: list[Score], synthetic: bool) -> Sta
         return Standing("failed", "This run gives no figure.")
     own = [score for score in scores if score.test in headline.tests]
     if not own:
-        return (
-            Standing("untested", "Untested here.", f"It rests on {headline.rests_on}.") if headline.rests_on else None
-        )
+        wins = sum(score.wins for score in scores)
+        other = f" In other tests, the study is ahead of a simple rival on {wins} of {counted(len(scores), 'measure')}."
+        untested = Standing("untested", "Untested here." + other * bool(scores), f"It rests on {headline.rests_on}.")
+        return untested if headline.rests_on else None
     tested = "Tested on synthetic data, which shows only that the code works," if synthetic else "Tested on this data,"
     lost = [score for score in own if not score.wins]
     rivals = listing(dict.fromkeys(score.rival_name for score in lost or own))

@@ -27,7 +27,9 @@ def members(by, owner=None, **columns):
 
 
 def test_bands_hold_their_lower_edge_and_gaps_are_a_segment():
-    table = members(["age", "LTV"], age=np.repeat([34, 35, 65, np.nan], 10), ltv=np.repeat([0.1 * 6, 0.8, 0.7999, 1], 10))
+    table = members(
+        ["age", "LTV"], age=np.repeat([34, 35, 65, np.nan], 10), ltv=np.repeat([0.1 * 6, 0.8, 0.7999, 1], 10)
+    )
     assert list(zip(table.segment, table["count"], strict=True)) == [
         *[(name, 10) for name in ("under 35", "35 to under 45", "65 and over", "unknown")],
         *[("60% to under 80%", 20), ("80% to under 90%", 10), ("100% and over", 10)],
@@ -122,13 +124,20 @@ def test_a_segment_of_the_cash_flows_is_its_parts_alone():
         assert own.expected_loss.sum() == pytest.approx(whole.expected_loss["base"])
         assert own.value_change_amount.sum() / own.economic_value.sum() == pytest.approx(whole.value_change["up"])
     west, alone = table.set_index("segment").loc["west"], run(loans.query("region == 'west'"))[1]
-    assert [west.average_life, west.value_change] == pytest.approx([alone.average_life["base"], alone.value_change["up"]])
+    assert [west.average_life, west.value_change] == pytest.approx(
+        [alone.average_life["base"], alone.value_change["up"]]
+    )
 
 
 def test_lending_caps_on_a_survey_add_up_to_the_lending_lost():
     baseline = lending_caps.calibrate(households.german_model())
-    policy = lending_caps.Policy(ltv=0.9, start_year=2020, responses={"refused": 0.4, "cheaper_home": 0.3, "save_first": 0.3})
-    whole, table = lending_caps.frontier(baseline, {"cap": policy}), lending_caps.segments(baseline, policy, ["ltv", "age"])
+    policy = lending_caps.Policy(
+        ltv=0.9, start_year=2020, responses={"refused": 0.4, "cheaper_home": 0.3, "save_first": 0.3}
+    )
+    whole, table = (
+        lending_caps.frontier(baseline, {"cap": policy}),
+        lending_caps.segments(baseline, policy, ["ltv", "age"]),
+    )
     for _, own in table.groupby("by"):
         assert own.lending_lost_amount.sum() / own.new_lending.sum() == pytest.approx(whole.lending_lost.iloc[0])
     assert table.set_index("segment").lending_lost["60% to under 80%"] == 0

@@ -58,13 +58,21 @@ def answer(step, **scores):
         step.score(test, "RMSE", ours=ours, rival=2, rival_name="no change")
     ends = {"A small one": {"low": 0.019, "high": 0.021}, "The anchor": {"half": 0.01, "double": 0.04}}
     step.hangs_on("the peak", 0.02, ends)
-    step.summary("What would <b> do?", "It doubles defaults, in a sentence as long as the studies' own. " * 3, ml.plots.lines(table, "year", "pd", title="Defaults"))
+    step.summary(
+        "What would <b> do?",
+        "It doubles defaults, in a sentence as long as the studies' own. " * 3,
+        ml.plots.lines(table, "year", "pd", title="Defaults"),
+    )
     step.finish()
 
 
 @pytest.mark.parametrize(
     ("scores", "standing"),
-    [({"Test": 1}, "ahead of its rival: no change"), ({"Test": 3}, "behind its rival"), ({"Other": 1}, "Untested here. In other tests, the study is ahead of a simple rival on 1 of 1")],
+    [
+        ({"Test": 1}, "ahead of its rival: no change"),
+        ({"Test": 3}, "behind its rival"),
+        ({"Other": 1}, "Untested here. In other tests, the study is ahead of a simple rival on 1 of 1"),
+    ],
 )
 def test_the_summary_takes_its_standing_from_the_scorecard_and_the_widest_assumption(workspace, scores, standing):
     answer(ml.Step("19_mine", "?"), **scores)

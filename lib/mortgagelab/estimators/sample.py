@@ -1,5 +1,6 @@
 """The estimation sample: complete rows, in parts that can be summed one at a time."""
 
+import pickle
 from collections import Counter
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field, replace
@@ -235,7 +236,9 @@ def _kept(load: Callable[[], Part], scratch: Scratch, number: int) -> Part:
     if not path.exists():
         part = load()
         write_mapped(replace(part, rows=part.rows._replace(x=[_narrowest(column) for column in part.rows.x])), path)
-    return read_mapped(path)
+    part = read_mapped(path)
+    # Scores by cluster outlive the pass, and mapped ids would hold each part's whole design in memory with them.
+    return replace(part, cluster_ids=pickle.loads(pickle.dumps(part.cluster_ids)))
 
 
 def _changed(part: Part, rows: Callable[[Rows], Rows]) -> Part:

@@ -29,7 +29,9 @@ def test_the_public_interface_is_the_one_that_is_pinned():
     )
     assert now - pinned == set()
     for line in pinned - now:  # A call may only have gained optional arguments at its end.
-        assert any(re.fullmatch(re.escape(line[:-1]) + r"(, \*|, \w+=[^,]+)+\)", later) for later in now), line
+        assert any(re.fullmatch(re.escape(line[:-1]) + r"(((?<=\()|, )(\*|\w+=[^,]+))+\)", later) for later in now), (
+            line
+        )
 
 
 @pytest.mark.parametrize("path", sorted((FROZEN / "estimated").glob("*.json")), ids=lambda path: path.stem)

@@ -4,13 +4,11 @@ import json
 import sys
 from pathlib import Path
 
-from mortgagelab.workbench.upgrade import RELEASED, content_hash
+from mortgagelab.workbench.upgrade import RELEASED, hashes_in
 
 release = Path(sys.argv[1])
-known = json.loads(RELEASED.read_bytes()) if RELEASED.exists() else {}
-for path in sorted([*release.glob("notebooks/*.ipynb"), *release.glob("params/**/*.*")]):
-    if (name := path.relative_to(release).as_posix()).startswith("params/estimated/"):
-        continue
-    known[name] = list(dict.fromkeys([*known.get(name, []), content_hash(path)]))
-lines = [f" {json.dumps(name)}: {json.dumps(hashes)}" for name, hashes in sorted(known.items())]
-RELEASED.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+files = [
+    path.relative_to(release) for path in sorted([*release.glob("notebooks/*.ipynb"), *release.glob("params/**/*.*")])
+]
+known = json.loads(RELEASED.read_bytes()) if RELEASED.exists() else []
+RELEASED.write_text(json.dumps([*known, hashes_in(release, files)], indent=1) + "\n", encoding="utf-8")

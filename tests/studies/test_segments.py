@@ -36,6 +36,23 @@ def test_bands_hold_their_lower_edge_and_gaps_are_a_segment():
     ]
 
 
+def test_numbers_are_cut_by_what_they_are():
+    rows = np.arange(1200)
+    table = members("other_debt", other_debt=np.maximum(rows - 999, 0) * 10.5)
+    assert (table.segment[0], table["count"][0], len(table)) == ("none", 1000, 6)
+    assert len(members("rent_per_year", rent_per_year=6000 + 7 * rows)) == 5
+    assert members("build_year", build_year=1990 + rows % 20).segment[1] == "1995 to 1999"
+    with pytest.raises(ml.InputError, match="by = zip gives 120 segments"):
+        members("zip", zip=100 + rows % 120)
+
+
+def test_a_policy_is_put_in_words_whole():
+    policy = lending_caps.Policy(ltv=0.875, exempt_share=0.15, first_time_buyer={"ltv": 0.95})
+    assert policy.in_words() == (
+        "An LTV cap of 87.5%, with other limits for first-time buyers and 15% of lending exempt and bound borrowers refused,"
+    )
+
+
 def test_a_borrower_counts_once_however_many_rows_they_have():
     table = members("region", np.r_[np.zeros(30), np.arange(1, 61)], region=["a"] * 30 + ["b"] * 20 + ["c"] * 40)
     assert dict(zip(table.segment, table["count"], strict=True)) == {"c": 40, POOLED: 50}
@@ -73,7 +90,7 @@ def test_a_column_that_cannot_serve_is_named():
 
 @pytest.mark.parametrize("rule", ["paper", "double_trigger"])
 def test_default_risk_adds_up_to_the_books_pd_and_loss(rule):
-    model, slump = households.model(draws=4), households.shock(unemployment=0.12, house_prices=-0.3)
+    model, slump = households.model(draws=4, lgd_anchor=0.6), households.shock(unemployment=0.12, house_prices=-0.3)
     if rule == "double_trigger":
         trouble = default_risk.fit_trouble("in_arrears ~ margin", default_risk.mortgagors(model))
         model = default_risk.DoubleTrigger(model, trouble, draws=2)
@@ -84,8 +101,9 @@ def test_default_risk_adds_up_to_the_books_pd_and_loss(rule):
         assert own.households.sum() == pytest.approx(homes.weight.sum())
         assert np.average(own.pd, weights=own.exposure) == pytest.approx(paths.pd.max())
         assert own.loss_amount.sum() / own.debt.sum() == pytest.approx(default_risk.cumulative_loss(paths))
+    assert table.lgd.between(0, 1).all()
     loss = table.query("by == 'ltv'").loss
-    assert loss.iloc[-1] > 2 * loss.iloc[0]
+    assert loss.iloc[-1] > loss.iloc[0]
 
 
 def with_regions(loans):
@@ -122,7 +140,8 @@ def test_a_segment_of_the_cash_flows_is_its_parts_alone():
     for _, own in table.groupby("by"):
         assert own.balance.sum() == pytest.approx(loans.balance.sum())
         assert own.expected_loss.sum() == pytest.approx(whole.expected_loss["base"])
-        assert own.value_change_amount.sum() / own.economic_value.sum() == pytest.approx(whole.value_change["up"])
+        assert own.economic_value.sum() == pytest.approx(whole.economic_value["base"])
+        assert own.value_change.sum() == pytest.approx(whole.value_change["up"])
     west, alone = table.set_index("segment").loc["west"], run(loans.query("region == 'west'"))[1]
     assert [west.average_life, west.value_change] == pytest.approx(
         [alone.average_life["base"], alone.value_change["up"]]

@@ -47,6 +47,8 @@ def test_a_tape_gives_a_plain_summary_segments_and_a_workbook_with_its_text_as_t
         _, *rows = book[contents.Sheet[f"{study}/segments.csv"]].values
         assert sorted(row[1] for row in rows if row[0] == "region") == sorted(HOSTILE)
         assert [row[3] for row in rows] == pytest.approx(table.iloc[:, 3].tolist())
+    numbers = [cell for sheet in book for row in sheet.iter_rows() for cell in row if isinstance(cell.value, float)]
+    assert not any(cell.number_format == "#,##0" and abs(cell.value) < 1000 for cell in numbers)
     labels = pd.read_excel(outputs / "results.xlsx", "Columns")
     assert labels.Label[labels.Label.str.contains("_")].tolist() == []
 

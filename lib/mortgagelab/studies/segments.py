@@ -1,6 +1,7 @@
 """Borrowers in segments by a column, with the small ones pooled so that no table shows them."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,7 @@ BANDS: dict[str, tuple[list[float], str]] = {
     "ltv": ([0.6, 0.8, 0.9, 1.0], "{:.0%}"),
 }
 FEW_VALUES, MOST_SEGMENTS, ADULT = 12, 100, 18
+CODE_NAMES = re.compile(r"zip|post|code|region|county|msa|branch|_id$")
 UNKNOWN, POOLED = "unknown", "pooled to hide small segments"
 Figures = Callable[[np.ndarray], dict[str, float]]  # of the rows in a segment
 
@@ -71,15 +73,19 @@ def _banded(values: np.ndarray, edges: list[float], form: Callable[[float], str]
 
 def _of_numbers(name: str, values: np.ndarray, weight: np.ndarray) -> pd.Categorical:
     distinct = np.unique(values[~np.isnan(values)])
-    is_year = name == "vintage" or name.endswith("year")
+    is_whole = (distinct % 1 == 0).all()
+    is_year = name.endswith(("vintage", "year")) and is_whole and distinct[0] > 1850 and distinct[-1] < 2200
     if name in BANDS and (name != "ltv" or weighted_quantile(values, weight, 0.5) < 5):
         return _banded(values, BANDS[name][0], BANDS[name][1].format)
-    is_code = (distinct % 1 == 0).all() and len(distinct) <= MOST_SEGMENTS and name != "income" and not is_year
-    if len(distinct) <= FEW_VALUES or is_code:
+    few = len(distinct) <= MOST_SEGMENTS and name != "income" and not is_year
+    if len(distinct) <= FEW_VALUES or (is_whole and (few or CODE_NAMES.search(name))):
         return pd.Categorical(values).rename_categories([f"{value:.12g}" for value in distinct])
     if is_year:
         first = values // 5 * 5
         return pd.Categorical(first).rename_categories(lambda year: f"{year:.0f} to {year + 4:.0f}")
+    if distinct[0] == 0 and weight[values == 0].sum() >= 0.2 * weight[~np.isnan(values)].sum():
+        rest = _of_numbers(name, np.where(values == 0, np.nan, values), weight)
+        return pd.Categorical.from_codes(np.where(np.isnan(values), -1, rest.codes + 1), ["none", *rest.categories])
     # Fifths, at edges of two digits, which are no one's own figure.
     edges = sorted({float(f"{edge:.2g}") for edge in weighted_quantile(values, weight, [0.2, 0.4, 0.6, 0.8])})
     return _banded(values, edges, lambda edge: f"{edge:,.12g}")
@@ -115,10 +121,14 @@ def _pooled(codes: np.ndarray, owner: np.ndarray, earlier: list[np.ndarray]) -> 
 
 
 def by_segment(
-    traits: pd.DataFrame, by: list[str] | str, figures: Figures, weight: np.ndarray | None = None
+    traits: pd.DataFrame,
+    by: list[str] | str,
+    figures: Figures,
+    weight: np.ndarray | None = None,
+    beside: Sequence[np.ndarray] = (),
 ) -> pd.DataFrame:
-    """`by, segment` and the figures. `weight` says what each row stands for, in the fifths."""
-    owner, rows, earlier = traits["_owner"].to_numpy(), list[dict[str, object]](), list[np.ndarray]()
+    """`by, segment` and the figures. `weight` says what each row stands for, in the fifths. `beside` holds other tables' cells."""
+    owner, rows, earlier = traits["_owner"].to_numpy(), list[dict[str, object]](), list(beside)
     if len(np.unique(owner)) < FEWEST and by:
         caution(f"There are no segments: it takes {FEWEST} borrowers to hide each one.")
         by = []

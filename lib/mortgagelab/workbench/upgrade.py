@@ -1,6 +1,7 @@
 """`mortgagelab upgrade`: this release's notebooks and tables, in place of those that the user has not edited."""
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from mortgagelab.workbench.stamps import short_hash
 from mortgagelab.workbench.transaction import locked
 from mortgagelab.workbench.workspace import Workspace, remove, shipped_files, template
 
-# By file, its content in each earlier release. tools/record_release.py adds a release.
+# For each earlier release, the content of its files. tools/record_release.py adds a release.
 RELEASED = Path(__file__).with_name("released.json")
 
 
@@ -33,18 +34,22 @@ class Upgrade:
     deleted: list[str] = field(default_factory=list)
 
 
+def hashes_in(root: Path, files: Iterable[Path]) -> dict[str, str]:
+    names = (name for file in files if not (name := file.as_posix()).startswith("params/estimated/"))
+    return {name: content_hash(root / name) for name in names if (root / name).exists()}
+
+
 def _survey(workspace: Workspace) -> Upgrade:
-    released, found = json.loads(RELEASED.read_bytes()), Upgrade()
-    for relative in shipped_files():
-        name, path = relative.as_posix(), workspace.root / relative
-        if name.startswith("params/estimated/"):
-            continue
-        if not path.exists():
-            (found.deleted if name in released and not name.startswith("params/published/") else found.added).append(
-                name
-            )
-        elif (content := content_hash(path)) != content_hash(template() / relative):
-            (found.replaced if content in released.get(name, []) else found.edited).append(name)
+    shipped, own = (hashes_in(root, shipped_files()) for root in (template(), workspace.root))
+    releases, found = [*json.loads(RELEASED.read_bytes()), shipped], Upgrade()
+    # A missing file was deleted only if the workspace's own release had it.
+    origin = max(releases, key=lambda release: len(release.items() & own.items()))
+    for name, content in shipped.items():
+        if name not in own:
+            (found.deleted if name in origin and not name.startswith("params/published/") else found.added).append(name)
+        elif own[name] != content:
+            unedited = any(release.get(name) == own[name] for release in releases)
+            (found.replaced if unedited else found.edited).append(name)
     return found
 
 
@@ -53,7 +58,7 @@ def upgrade(folder: Path) -> Upgrade:
     workspace = Workspace.at(folder)
     with locked(workspace):
         found, drafts = _survey(workspace), workspace.private / "upgrade"
-        names = [*found.replaced, *found.added]
+        names = [*found.added, *found.replaced]
         remove(drafts)
         try:
             for name in names:

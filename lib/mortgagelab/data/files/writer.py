@@ -46,13 +46,12 @@ def _fill(book: Any, title: str, table: pd.DataFrame) -> None:
     """Cell by cell and by type, so that no text is taken for a formula, a link or a number."""
     sheet, bold = book.add_worksheet(title), book.add_format({"bold": True, "text_wrap": True, "valign": "top"})
     sheet.freeze_panes(1, 0)
+    whole = book.add_format({"num_format": "#,##0"})
     for position, (name, values) in enumerate(table.items()):
         values, form, width = values.infer_objects().reset_index(drop=True).dropna(), "General", 16
         if values.dtype.kind == "f":
             values = values[np.isfinite(values)]
-            form = (
-                "0.00%" if re.search(r"\(%[^()]*\)$", str(name)) else "#,##0" if values.abs().max() > 1000 else "0.0000"
-            )
+            form = "0.00%" if re.search(r"\(%[^()]*\)$", str(name)) else "0.0000"
         write = {"b": sheet.write_boolean, "M": sheet.write_datetime} | dict.fromkeys("fiu", sheet.write_number)
         if values.dtype.kind not in write:
             values = values.astype("str")
@@ -62,7 +61,7 @@ def _fill(book: Any, title: str, table: pd.DataFrame) -> None:
         sheet.write_string(0, position, str(name), bold)
         cell = write.get(values.dtype.kind, sheet.write_string)
         for row, value in zip((values.index + 1).tolist(), values.tolist(), strict=True):
-            cell(row, position, value, style)
+            cell(row, position, value, whole if form == "0.0000" and abs(value) >= 1000 else style)
 
 
 def workbook_bytes(sheets: dict[str, pd.DataFrame]) -> bytes:

@@ -13,9 +13,9 @@ from mortgagelab.studies.statistics import ratio
 
 
 def segments(book: Book, loans: pd.DataFrame, shock: Shock, by: list[str]) -> pd.DataFrame:
-    """By segment of the parts: `average_life`, `duration`, and the shock's `value_change` as a share of the value.
+    """By segment of the parts: `average_life`, `duration`, and the shock's `value_change_share`.
 
-    `loans` is the book's tape. `parts`, `balance`, `economic_value`, `value_change_amount` and `expected_loss` add up to the book's.
+    `loans` is the book's tape. `parts`, `balance`, `economic_value`, `value_change` and `expected_loss` add up to the book's.
 
     >>> int(segments(book, loans, shocks["parallel_up"], ["age"]).parts.sum())
     100
@@ -34,9 +34,9 @@ def segments(book: Book, loans: pd.DataFrame, shock: Shock, by: list[str]) -> pd
             "balance": own.balance,
             "average_life": found["average_life"][0],
             "duration": float(ratio(down - up, 2 * BUMP * value)),
-            "value_change": float(ratio(shocked - value, value)),
+            "value_change_share": float(ratio(shocked - value, value)),
             "economic_value": value,
-            "value_change_amount": shocked - value,
+            "value_change": shocked - value,
             "expected_loss": found["expected_loss"][0],
         }
 

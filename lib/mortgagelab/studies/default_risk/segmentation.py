@@ -40,6 +40,13 @@ def segments(model: Model | DoubleTrigger, scenario: Drivers, by: list[str]) -> 
         own, overall = ratio(part[among].sum(), whole[among].sum()), ratio(part.sum(), whole.sum())
         return float(level * own / overall if overall else level)
 
+    def severity(among: np.ndarray) -> float:
+        """Where the anchor raises LGD, it is the recovery that is scaled, so that LGD stays under 100%."""
+        part, whole, level = lost[:, worst], at_stake[:, worst], lgd[worst]
+        if level * whole.sum() > part.sum():
+            return 1 - scaled(1 - level, whole - part, whole, among)
+        return scaled(level, part, whole, among)
+
     def figures(among: np.ndarray) -> dict[str, float]:
         debt = exposed[among, 0].sum() / model.draws
         return {
@@ -47,7 +54,7 @@ def segments(model: Model | DoubleTrigger, scenario: Drivers, by: list[str]) -> 
             "debt": debt,
             "exposure": exposed[among, peak].sum() / model.draws,
             "pd": scaled(pd_[peak], defaulted[:, peak], exposed[:, peak], among),
-            "lgd": scaled(lgd[worst], lost[:, worst], at_stake[:, worst], among),
+            "lgd": severity(among),
             "loss": float(ratio(loss[among].sum(), debt)),
             "loss_amount": loss[among].sum(),
             "share_of_losses": float(ratio(loss[among].sum(), loss.sum())),

@@ -60,14 +60,15 @@ class Policy(Strict):
     def in_words(self, spelt_out: bool = False) -> str:
         """As the subject of a sentence: "An LTV cap of 90%, with bound borrowers refused,". `spelt_out` has no abbreviation."""
         rules = {
-            "a cap on loans at {:.0%} of the home's value" if spelt_out else "an LTV cap of {:.0%}": self.ltv,
-            "a cap on debt at {:g} times income" if spelt_out else "a DTI cap of {:g}": self.dti,
-            "a cap on debt payments at {:.0%} of income" if spelt_out else "a DSTI cap of {:.0%}": self.dsti,
-            "a rule to repay {:.0%} a year": self.amortisation,
+            "ltv": "a cap on loans at {:g}% of the home's value" if spelt_out else "an LTV cap of {:g}%",
+            "dti": "a cap on debt at {:g} times income" if spelt_out else "a DTI cap of {:g}",
+            "dsti": "a cap on debt payments at {:g}% of income" if spelt_out else "a DSTI cap of {:g}%",
+            "amortisation": "a rule to repay {:g}% a year",
         }
-        said = (
-            " and ".join(words.format(value) for words, value in rules.items() if value) or "a cap on first-time buyers"
-        )
+        values = {name: x * (1 if name == "dti" else 100) for name in rules if (x := getattr(self, name))}
+        said = " and ".join(rules[name].format(x) for name, x in values.items()) or "a cap on first-time buyers"
+        terms = ["other limits for first-time buyers"] * bool(values and self.first_time_buyer != Limits())
+        terms += [f"{100 * self.exempt_share:g}% of lending exempt"] * bool(self.exempt_share)
         responses = {
             "refused": "refused",
             "cheaper_home": "borrowing less",
@@ -75,9 +76,8 @@ class Policy(Strict):
             "top_up": "topping up",
         }
         chosen = [words for name, words in responses.items() if getattr(self.responses, name)]
-        return (
-            f"{said[0].upper()}{said[1:]}, with {'capped' if spelt_out else 'bound'} borrowers {' or '.join(chosen)},"
-        )
+        terms.append(f"{'capped' if spelt_out else 'bound'} borrowers {' or '.join(chosen)}")
+        return f"{said[0].upper()}{said[1:]}, with {' and '.join(terms)},"
 
     def _cap(self, name: str, first_time: np.ndarray) -> np.ndarray | float:
         """Infinite where there is none."""

@@ -7,6 +7,7 @@ from mortgagelab.studies.lending_caps.calibration import Baseline
 from mortgagelab.studies.lending_caps.caps import purchases_under
 from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.lending_caps.tape import NewLoans
+from mortgagelab.studies.lending_caps.tape_tables import groups_of
 from mortgagelab.studies.segments import by_segment, household_traits
 from mortgagelab.studies.statistics import column, per, ratio
 
@@ -65,7 +66,8 @@ def _of_tape(loans: NewLoans, policy: Policy, by: list[str]) -> pd.DataFrame:
             "lending_lost_amount": lost[~lacking][among].sum(),
         }
 
-    return by_segment(traits[~lacking], by, figures)
+    fifths = pd.factorize(groups_of(table)["income"][~lacking], use_na_sentinel=False)[0]  # `who_is_bound` shows them.
+    return by_segment(traits[~lacking], by, figures, beside=[fifths])
 
 
 def segments(lending: Baseline | NewLoans, policy: Policy, by: list[str]) -> pd.DataFrame:

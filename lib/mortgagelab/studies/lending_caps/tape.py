@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.tables.common.borrowers import borrower_ids, highest
 from mortgagelab.errors import InputError, assume, caution, counted
 from mortgagelab.kernels.contracts import (
@@ -111,7 +112,10 @@ class NewLoans:
                 "Caps on a tape need original_ltv or income_y, and no loan has either. Add them, or map them with --map."
             )
         _state(loans, contracts, settings)
-        extras = loans.iloc[np.unique(owner, return_index=True)[1], ~loans.columns.isin(list(columns))]
+        largest_first = np.lexsort((unit_keys(loans["loan_id"]), -loans["original_balance"].to_numpy()))
+        extras = loans.iloc[
+            largest_first[np.unique(owner[largest_first], return_index=True)[1]], ~loans.columns.isin(list(columns))
+        ]
         return cls(pd.concat([pd.DataFrame(columns, copy=False), extras.reset_index(drop=True)], axis=1), settings)
 
     @cached_property

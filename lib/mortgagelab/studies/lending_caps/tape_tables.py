@@ -57,17 +57,20 @@ def cap_overlap(loans: NewLoans, policy: Policy) -> pd.DataFrame:
     return pd.DataFrame({"rules": rules, **shares})[1:].reset_index(drop=True)
 
 
+def groups_of(borrowers: pd.DataFrame) -> dict[str, pd.Series]:
+    return {
+        "income": pd.cut(borrowers["income"].rank(pct=True), np.linspace(0, 1, 6), labels=FIFTHS),
+        "buyer": borrowers["first_time_buyer"].map({1.0: "first-time", 0.0: "other"}),
+    }
+
+
 def who_is_bound(loans: NewLoans, policies: dict[str, Policy]) -> pd.DataFrame:
     """The share of loans that each policy binds, by income and by first-time status. A group of under ten loans is left out.
 
     >>> who_is_bound(NewLoans.of(tape, options), policies).group[0]
     'lowest fifth'
     """
-    table, parts = loans.borrowers, []
-    groups = {
-        "income": pd.cut(table["income"].rank(pct=True), np.linspace(0, 1, 6), labels=FIFTHS),
-        "buyer": table["first_time_buyer"].map({1.0: "first-time", 0.0: "other"}),
-    }
+    groups, parts = groups_of(loans.borrowers), []
     for name, policy in policies.items():
         bound, lacking = loans._judged(policy)
         for by, group in groups.items():

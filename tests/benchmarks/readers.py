@@ -35,7 +35,7 @@ def copies(table, rows, *ids):
     for name in ids:
         is_text = not pd.api.types.is_numeric_dtype(many[name])
         many[name] = (
-            many[name] + "-" + copy.astype(str) if is_text else many[name] + 10 ** len(str(table[name].max())) * copy
+            copy.astype(str) + "-" + many[name] if is_text else many[name] + 10 ** len(str(table[name].max())) * copy
         )
     return many
 

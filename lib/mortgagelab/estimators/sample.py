@@ -119,6 +119,12 @@ def _finite(column: np.ndarray, name: str, index: pd.Index) -> np.ndarray:
     )
 
 
+def _used(spec: Specification, data: pd.DataFrame) -> pd.DataFrame:
+    """Dropping the others copies nothing, where picking these would."""
+    require_columns(data, spec.variables)
+    return data.drop(columns=data.columns.difference(spec.variables, sort=False))
+
+
 def _sound(data: pd.DataFrame) -> set[str]:
     """The columns of floats in which one pass finds neither a gap nor an infinity."""
     with np.errstate(invalid="ignore", over="ignore"):
@@ -128,9 +134,7 @@ def _sound(data: pd.DataFrame) -> set[str]:
 def complete_rows(
     spec: Specification, data: pd.DataFrame, sound: Container[str] = ()
 ) -> tuple[pd.DataFrame, dict[str, int]]:
-    require_columns(data, spec.variables)
-    data = data[spec.variables]
-    doubtful = [name for name in data if name not in sound]
+    data, doubtful = _used(spec, data), [name for name in spec.variables if name not in sound]
     reasons = {f"a missing {name}": rows for name, rows in spec.missing(data, doubtful).items()}
     if spec.weights is not None:
         reasons["a zero weight"] = _weights(spec, data) == 0
@@ -181,8 +185,7 @@ def _clusters(ids: pd.Series) -> tuple[np.ndarray, pd.Index]:
 
 
 def build_part(spec: Specification, data: pd.DataFrame) -> Part:
-    require_columns(data, spec.variables)
-    data, dropped = complete_rows(spec, data, sound := _sound(data[spec.variables]))
+    data, dropped = complete_rows(spec, data, sound := _sound(_used(spec, data)))
     y, x = spec.matrices(data) if len(data) else ([], [])
     if not x and len(data):
         raise InputError("The formula has no terms. Keep at least the intercept.")
@@ -270,7 +273,7 @@ class Sample:
         table = as_table(data)
         if isinstance(table, pd.DataFrame):
             sample = cls(spec, [build_part(spec, table)])
-            sample.frames = (complete_rows(spec, table)[0] if sample.dropped else table[spec.variables],)
+            sample.frames = (complete_rows(spec, table)[0] if sample.dropped else _used(spec, table),)
         else:
             require_columns(pd.DataFrame(columns=table.columns), spec.variables)
             for equation in spec.designs:

@@ -45,3 +45,9 @@ def workspace(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Path]
 def pytest_runtest_setup(item: pytest.Item) -> None:
     if item.get_closest_marker("shared") and not (ROOT.parent / "shared" / "reference").is_dir():
         pytest.skip("needs ../shared")
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """One process starts on a long file that needs few kernels, while the other compiles them. The short files come last."""
+    first = ["test_memory.py", "test_released_workspace.py"]
+    items.sort(key=lambda item: ([*first, item.path.name].index(item.path.name), item.path.parent.name != "workbench"))

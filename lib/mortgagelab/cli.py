@@ -85,7 +85,7 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
     added, kept = initialise(folder)
     print(f"Added {added} files to {folder}" + (f", and left the {kept} that were there as they are." if kept else "."))
-    print(f'Next: mortgagelab refresh -w "{folder}"')
+    print(f'Next: mortgagelab refresh -w "{folder}", with your files (see --help) or, without any, on synthetic data.')
 
 
 @app.command()

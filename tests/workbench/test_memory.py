@@ -119,7 +119,8 @@ def test_values_of_a_setting_are_tried_and_compared_without_naming_the_tape_agai
     assert (
         "<td>cash_flows.cpr</td><td>0.02</td><td>0.2</td>" in page
         and f">{life:.2f}<" in page
-        and page.count("<img") == 2
+        and page.count("<img") == 1
+        and page.index("Cash flows") < page.index("Rate shock: the same answer")
     )
     assert "Stale" not in page
     refresh(workspace, "rate-shock", "--set", "cpr=0.3", "--name", "other")

@@ -73,7 +73,7 @@ def answer(step, **scores):
     [
         ({"Test": 1}, "ahead of its rival: no change"),
         ({"Test": 3}, "behind its rival"),
-        ({"Other": 1}, "Untested here. In other tests, the study is ahead of a simple rival on 1 of 1"),
+        ({"Other": 1}, "Untested here. In other tests on this data, the study leads a simple rival on 1 of 1"),
     ],
 )
 def test_the_summary_takes_its_standing_from_the_scorecard_and_the_widest_assumption(workspace, scores, standing):

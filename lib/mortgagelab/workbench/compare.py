@@ -121,6 +121,8 @@ def _charts(study: str, both: list[Run]) -> list[dict[str, str]]:
     charts = []
     for paths in STUDIES[study].paths if study in STUDIES else ():
         tables = [table for run in both if (table := run.table(study, paths)) is not None and len(table)]
+        if len(tables) == 2 and tables[0].drop(columns="run").equals(tables[1].drop(columns="run")):
+            continue  # One run's lines would hide the other's.
         for columns in ([[name] for name in paths.columns] if paths.by else [list(paths.columns)]) if tables else ():
             title = " and ".join(labels.label_of(name).name for name in columns)
             figure = plots.lines(pd.concat(tables), paths.x, columns, by="run", panel=paths.by, title=title)
@@ -138,9 +140,10 @@ def compare(folder: Path, first: str, second: str) -> Path:
         chapters = [run.chapters.get(study) for run in both]
         answers = [(chapter and chapter.answer) or Headline(text="") for chapter in chapters]
         title = next(chapter.title for chapter in chapters if chapter)
-        studies.append(
-            {"title": title, "chapters": chapters, "figures": _figures(answers), "charts": _charts(study, both)}
-        )
+        charts = _charts(study, both)
+        same = all(chapters) and answers[0] == answers[1] and bool(answers[0].text) and not charts
+        figures = [] if same else _figures(answers)
+        studies.append({"title": title, "chapters": chapters, "figures": figures, "charts": charts, "same": same})
     path = workspace.root / "runs" / f"{first}-vs-{second}.html"
     write_whole(
         path,
@@ -149,7 +152,7 @@ def compare(folder: Path, first: str, second: str) -> Path:
             title=f"{first} against {second}",
             names=[first, second],
             differences=_differences(*both),
-            studies=studies,
+            studies=sorted(studies, key=lambda study: study["same"]),
         ),
     )
     return path

@@ -74,7 +74,7 @@ def standing_of(headline: Headline, scores: list[Score], synthetic: bool) -> Sta
     own = [score for score in scores if score.test in headline.tests]
     if not own:
         wins = sum(score.wins for score in scores)
-        other = f"In other tests, the study is ahead of a simple rival on {wins} of {counted(len(scores), 'measure')}."
+        other = f"In other tests on this data, the study leads a simple rival on {wins} of {counted(len(scores), 'measure')}."
         untested = Standing("untested", "Untested here.", f"It rests on {headline.rests_on}.", other * bool(scores))
         return untested if headline.rests_on else None
     tested = "Tested on synthetic data, which shows only that the code works," if synthetic else "Tested on this data,"

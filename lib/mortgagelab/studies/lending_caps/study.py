@@ -36,5 +36,7 @@ STUDY = Study(
     synthetic_country="DE",
     synthetic_by_notebook={"53_tape_caps": new_loans},
     reads={"52_lending_caps": ["default-risk"]},
-    paths=(Paths("indicators", "year", ("debt_growth", "stock_ltv"), "policy"),),
+    paths=tuple(
+        Paths(file, "year", ("debt_growth", "stock_ltv"), "policy") for file in ("headline_policy", "indicators")
+    ),
 )

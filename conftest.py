@@ -28,6 +28,14 @@ def pytest_configure(config: pytest.Config) -> None:
     config.add_cleanup(lambda: shutil.rmtree(scratch, ignore_errors=True))
 
 
+@pytest.fixture(autouse=True)
+def _plain_labels() -> None:
+    """A Step leaves its study's labels in use."""
+    from mortgagelab.plots.labels import use_study
+
+    use_study("")
+
+
 @pytest.fixture
 def workspace(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[Path]:
     """A new workspace, which a Step made in the test also uses."""

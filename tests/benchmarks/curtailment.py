@@ -6,6 +6,7 @@ import json
 import tempfile
 from pathlib import Path
 
+import nbformat
 import pandas as pd
 
 import books
@@ -19,10 +20,16 @@ book = books.book(167_000)
 with timed(f"Detection and determinants, {len(book.history):,} loan-months"):
     ml.curtailment.loan_months(book.history, book.macro, CurtailmentSettings())
 
+FULL_SIZE = "from mortgagelab.studies import synthetic_book; synthetic_book.LIVE = 50_000"
 scores = []
 for seed in range(1, 6):
     with tempfile.TemporaryDirectory() as folder:
         initialise(Path(folder))
+        for path in Path(folder, "notebooks").glob("3*.ipynb"):
+            notebook = nbformat.read(path, 4)
+            notebook.cells.insert(0, nbformat.v4.new_code_cell(FULL_SIZE))
+            nbformat.write(notebook, path)
+        (Path(folder) / "notebooks" / "00_data.ipynb").unlink()
         outputs = refresh(Path(folder), "curtailment", "--set", f"seed={seed}")
         scores.append(pd.read_csv(outputs / "curtailment" / "scores.csv"))
         sections = sorted((outputs / "sections").glob("3*.json"))

@@ -33,7 +33,7 @@ def check_columns(by: list[str], columns: set[str]) -> None:
             raise InputError(f"by = {name}: your records have no such column. {suggest(name, known)}")
 
 
-def _with(table: pd.DataFrame, owner: object, **derived: object) -> pd.DataFrame:
+def with_traits(table: pd.DataFrame, owner: object, **derived: object) -> pd.DataFrame:
     """A user's own column of one of these names comes first."""
     return table.assign(
         **{name: np.asarray(x) for name, x in derived.items() if name not in table}, _owner=np.asarray(owner)
@@ -49,7 +49,7 @@ def household_traits(survey: Survey) -> pd.DataFrame:
         np.isnan(year := column(homes, "mortgage_year", np.nan)), column(homes, "purchase_year", np.nan), year
     )
     ltv = per(homes["mortgage_balance"], homes["house_value"])
-    return _with(homes, survey.household_units, income=survey.income_y, ltv=ltv, vintage=vintage)
+    return with_traits(homes, survey.household_units, income=survey.income_y, ltv=ltv, vintage=vintage)
 
 
 def loan_traits(loans: pd.DataFrame) -> pd.DataFrame:
@@ -57,7 +57,7 @@ def loan_traits(loans: pd.DataFrame) -> pd.DataFrame:
     loans = loans[loans["balance"] > 0].reset_index(drop=True)
     owner = pd.factorize(borrower_ids(loans))[0]
     own = by_borrower(loans, owner).take(owner)
-    return _with(
+    return with_traits(
         loans, owner, income=own["income_y"], age=own["age"], ltv=own["ltv"], vintage=loans["origination"].dt.year
     )
 

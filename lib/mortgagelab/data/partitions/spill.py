@@ -21,10 +21,8 @@ class Spill:
         self.files, self.sizes = list[Path](), np.zeros(BUCKETS, np.int64)
         # Each unit's bucket, which its first row decides.
         self.ids, self.placed = pa.array([], pa.large_string()), np.zeros(0, np.int16)
-        self.has_rows, self.columns = (
-            np.zeros(0, bool),
-            set[str](),
-        )  # whether rows of a unit were added, and their columns
+        self.has_rows = np.zeros(0, bool)  # whether rows of a unit were added
+        self.columns = set[str]()  # of those rows
 
     def hold(self, pieces: Iterable[pd.DataFrame], limit: float, contracts: pd.DataFrame | None) -> list[pd.DataFrame]:
         """The pieces, if they have at most `limit` rows. Otherwise all go to disk, and none comes back."""

@@ -8,7 +8,7 @@ from mortgagelab.studies.lending_caps.caps import purchases_under
 from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.lending_caps.tape import NewLoans
 from mortgagelab.studies.lending_caps.tape_tables import groups_of
-from mortgagelab.studies.segments import by_segment, household_traits
+from mortgagelab.studies.segments import by_segment, household_traits, with_traits
 from mortgagelab.studies.statistics import column, per, ratio
 
 
@@ -52,8 +52,8 @@ def _of_tape(loans: NewLoans, policy: Policy, by: list[str]) -> pd.DataFrame:
     lost[rows] -= sum(outcome.share * outcome.loan for outcome in loans._outcomes(rows, policy))
     at_stake = loan[rows].sum()
     lost *= 1 - policy._exempt(loan[~lacking].sum() - at_stake, at_stake, at_stake - lost.sum())
-    derived = {"vintage": vintage, "age": vintage - column(table, "birth_year", np.nan)}
-    traits = table.assign(**{name: x for name, x in derived.items() if name not in table}, _owner=np.arange(len(table)))
+    age = vintage - column(table, "birth_year", np.nan)
+    traits = with_traits(table, np.arange(len(table)), vintage=vintage, age=age)
 
     def figures(among: np.ndarray) -> dict[str, float]:
         count, volume, hit = among.sum(), loan[~lacking][among].sum(), bound["any"][~lacking] & among

@@ -9,12 +9,12 @@ import mortgagelab as ml
 from mortgagelab import default_risk
 from mortgagelab.data.synthetic.german_survey import german_survey
 from mortgagelab.data.synthetic.survey import synthetic_survey
+from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies import lending_caps
 from mortgagelab.studies.default_risk import country_rules
-from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
-from mortgagelab.studies.survey import Survey
 from support import published
 
 PAPER = published("default_risk")

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mortgagelab.studies import synthetic_book
+from mortgagelab.studies import declaration
 from mortgagelab.studies.lending_caps import study as lending_caps
 from mortgagelab.studies.rate_shock import study as rate_shock
 from mortgagelab.workbench import chain, sections, store, supply
@@ -37,7 +37,7 @@ def released(workspace):
 @pytest.fixture
 def small_synthetic_data(monkeypatch):
     monkeypatch.setattr(supply, "_LATEST", {})
-    monkeypatch.setattr(synthetic_book, "LIVE", 1500)
+    monkeypatch.setattr(declaration, "LIVE", 1500)
     monkeypatch.setattr(rate_shock, "synthetic_tapes", partial(rate_shock.synthetic_tapes, borrowers=3000))
     monkeypatch.setattr(lending_caps, "german_survey", partial(lending_caps.german_survey, count=1500))
     monkeypatch.setattr("mortgagelab.workbench.results.as_png", lambda figure: b"")  # Half of the time.

@@ -25,6 +25,11 @@ from .estimators.hazard import prepayment_hazard as prepayment_hazard
 from .estimators.heckman import heckman as heckman
 from .estimators.hurdle import hurdle as hurdle
 from .estimators.pooling import pool as pool
+from .evaluation.disclosure import hidden as hidden
+from .portfolio.formulas import fit_supported as fit_supported
+from .portfolio.histories import some_loans as some_loans
+from .portfolio.schedule import schedule as schedule
+from .portfolio.survey import Survey as Survey
 from .studies import (
     cash_flows as cash_flows,
     curtailment as curtailment,
@@ -33,11 +38,6 @@ from .studies import (
     prepayment as prepayment,
     rate_shock as rate_shock,
 )
-from .studies.disclosure import hidden as hidden
-from .studies.formulas import fit_supported as fit_supported
-from .studies.histories import some_loans as some_loans
-from .studies.schedule import schedule as schedule
-from .studies.survey import Survey as Survey
 from .workbench.report import write_report as write_report
 from .workbench.step import Step as Step
 

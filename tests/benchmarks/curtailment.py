@@ -20,7 +20,7 @@ book = books.book(167_000)
 with timed(f"Detection and determinants, {len(book.history):,} loan-months"):
     ml.curtailment.loan_months(book.history, book.macro, CurtailmentSettings())
 
-FULL_SIZE = "from mortgagelab.studies import synthetic_book; synthetic_book.LIVE = 50_000"
+FULL_SIZE = "from mortgagelab.studies import declaration; declaration.LIVE = 50_000"
 scores = []
 for seed in range(1, 6):
     with tempfile.TemporaryDirectory() as folder:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from households import german_model
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.portfolio.scenarios import Drivers
 from mortgagelab.studies.lending_caps import NewLoans, Policy, calibrate, credit_risk, frontier, tape_caps
 
 calibrate(model := german_model())  # compile

@@ -19,10 +19,10 @@ from mortgagelab.kernels import (
     illiquidity,
     rate_shock as rate_shock_kernels,
 )
+from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies import cash_flows, default_risk, rate_shock
-from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.policy import Case
-from mortgagelab.studies.survey import Survey
 from mortgagelab.workbench.settings import Settings
 from support import one_thread, published
 

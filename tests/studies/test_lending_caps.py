@@ -10,7 +10,7 @@ from hypothesis import given, strategies as st
 import mortgagelab as ml
 from households import german_model
 from mortgagelab.kernels.budgets import Economy, Owners, Terms
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.portfolio.scenarios import Drivers
 from mortgagelab.studies.lending_caps import Policy, calibrate, credit_risk, frontier, indicators, shut_out, validate
 from mortgagelab.studies.lending_caps.caps import purchases_under
 from mortgagelab.studies.lending_caps.estimates import published_purchases

@@ -11,7 +11,8 @@ import mortgagelab as ml
 from households import german_model
 from mortgagelab.kernels import labour
 from mortgagelab.kernels.budgets import Economy, Owners, Paths, Terms
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.statistics import weighted_quantile
 from mortgagelab.studies.lending_caps import (
     Policy,
     calibrate,
@@ -27,7 +28,6 @@ from mortgagelab.studies.lending_caps.indicators import _stock_sums
 from mortgagelab.studies.lending_caps.owners import Stock, paths_of, with_exits
 from mortgagelab.studies.lending_caps.scale import first_purchases
 from mortgagelab.studies.lending_caps.traits import heads_of, people_of
-from mortgagelab.studies.statistics import weighted_quantile
 from support import DATA, published
 
 PAPER, CALM = published("lending_caps"), Economy(*np.ones((4, 2)), *np.zeros((3, 2)))

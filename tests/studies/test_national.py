@@ -7,7 +7,7 @@ import pytest
 import books
 import households
 import mortgagelab as ml
-from mortgagelab.studies.national import SHIPPED
+from mortgagelab.portfolio.national import SHIPPED
 from mortgagelab.workbench.settings import Settings, load_settings, parse_assignments
 from support import published
 

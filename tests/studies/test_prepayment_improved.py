@@ -12,7 +12,7 @@ import books
 import mortgagelab as ml
 from mortgagelab import prepayment
 from mortgagelab.data.partitions.table import of_parquet
-from mortgagelab.studies.national import Nations
+from mortgagelab.portfolio.national import Nations
 from mortgagelab.studies.prepayment import improved
 from mortgagelab.studies.prepayment.hazards import given_seasoning
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings

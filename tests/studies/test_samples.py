@@ -10,7 +10,7 @@ import mortgagelab as ml
 from mortgagelab import prepayment
 from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.partitions.table import of_parquet
-from mortgagelab.studies.histories import at_random
+from mortgagelab.portfolio.histories import at_random
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from support import published
 

@@ -11,9 +11,9 @@ import books
 import households
 import mortgagelab as ml
 from mortgagelab import cash_flows, default_risk, lending_caps, rate_shock
+from mortgagelab.evaluation.segments import POOLED, by_segment, check_columns
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
-from mortgagelab.studies.segments import POOLED, by_segment, check_columns
 from support import published
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortgagelab.errors.ModelWarning")

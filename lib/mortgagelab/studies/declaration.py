@@ -10,6 +10,8 @@ import pandas as pd
 
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.files.strict import Strict
+from mortgagelab.data.synthetic.book import synthetic_book
+from mortgagelab.data.tables.common.contracts import latest_tape, tapes_of
 
 Tables = dict[str, pd.DataFrame]
 Needs = list[list[str]]  # any one of these sets of inputs will do
@@ -17,6 +19,7 @@ Needs = list[list[str]]  # any one of these sets of inputs will do
 # Features of a run, beside its inputs: it has no microdata, so synthetic records may serve; and it names its studies.
 NO_RECORDS, NAMED = "no records", "named"
 ON_REQUEST = [NO_RECORDS, NAMED]
+LIVE = 12_000  # parts in the synthetic book, which give the held-out year over 2,000 curtailments and 700 prepayments
 
 
 @dataclass(frozen=True)
@@ -62,3 +65,17 @@ def labelled(tables: Tables, description: str, *ingredients: object) -> Tables:
     for table in tables.values():
         table.attrs |= {"synthetic": True, "format": "synthetic", "files": [], "notes": [description], "hash": digest}
     return tables
+
+
+def shared_book(recipe: Recipe) -> Tables:
+    """The synthetic book of prepayment, curtailment and cash flows."""
+    paper = recipe.published("prepayment")
+    drawn = synthetic_book(paper, recipe.seed, LIVE)
+    loans = latest_tape(tapes_of(drawn.history, months_back=[0]))
+    tables = {"history": drawn.history, "macro": drawn.macro, "planted": drawn.planted, "loans": loans}
+    description = (
+        "Synthetic Dutch book and mortgage rates. Prepayment is drawn from Table 5 of Charlier and van Bussel (2001), "
+        "without burnout or year effects; curtailment from hidden borrower types. Its loans differ in day count, "
+        "and in what a curtailment does to the payment and the maturity, which some do not state."
+    )
+    return labelled(tables, description, "untidy book", LIVE, recipe.seed, paper.quantities)

@@ -16,7 +16,7 @@ from rich.console import Console
 
 from mortgagelab.data.partitions.blocks import connect, runtime
 from mortgagelab.errors import listing
-from mortgagelab.studies.segments import check_columns
+from mortgagelab.evaluation.segments import check_columns
 from mortgagelab.workbench import chain, freshness, idle, memory
 from mortgagelab.workbench.inputs import RECORDS, Inputs
 from mortgagelab.workbench.lanes import run_chain

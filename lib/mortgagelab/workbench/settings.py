@@ -12,7 +12,7 @@ from mortgagelab.data.files.options import ReadingOptions
 from mortgagelab.data.files.strict import Strict, Watched, read_toml
 from mortgagelab.data.formats.mapping import Mapping, load_mapping
 from mortgagelab.errors import InputError, listing, suggest
-from mortgagelab.studies.national import NationalRules, Nations, StudySettings
+from mortgagelab.portfolio.national import NationalRules, Nations, StudySettings
 from mortgagelab.workbench.studies import STUDIES, section_of
 
 Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]

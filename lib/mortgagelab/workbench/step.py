@@ -13,8 +13,8 @@ from mortgagelab.data.partitions.blocks import runtime, use_scheduler
 from mortgagelab.data.partitions.table import Table
 from mortgagelab.errors import AssumptionWarning, InputError, assume, caution, suggest
 from mortgagelab.plots import labels
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.lending_caps.policy import Policy
-from mortgagelab.studies.survey import Survey
 from mortgagelab.workbench import notices, reads
 from mortgagelab.workbench.estimates import Estimates
 from mortgagelab.workbench.evidence import Headline, Score

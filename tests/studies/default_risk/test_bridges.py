@@ -8,8 +8,8 @@ import mortgagelab as ml
 from households import PAPER, shock
 from mortgagelab import default_risk
 from mortgagelab.data.synthetic.cycle import synthetic_cycle
+from mortgagelab.portfolio.scenarios import Drivers
 from mortgagelab.studies.default_risk.bridge import TERMS
-from mortgagelab.studies.default_risk.drivers import Drivers
 
 
 def published(country, drivers, **settings):

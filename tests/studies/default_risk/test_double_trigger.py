@@ -15,10 +15,10 @@ from mortgagelab import default_risk
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.kernels import double_trigger as kernels
 from mortgagelab.kernels.stream import stream_key, uniform
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.statistics import auc
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.trouble import shipped_trouble
-from mortgagelab.studies.statistics import auc
 
 FORMULA = "in_arrears ~ liquid_cover + asset_cover + margin + unemployed"
 BETA = {"Intercept": -2.0, "liquid_cover": -0.5, "asset_cover": -0.2, "margin": -0.7, "unemployed": 0.9}

@@ -10,7 +10,7 @@ from scipy.stats import norm
 import households
 from mortgagelab import default_risk
 from mortgagelab.kernels.stream import stream_key, uniform
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.portfolio.scenarios import Drivers
 from mortgagelab.studies.default_risk.policy import Case, Relief
 
 QUARTERS = 12

@@ -13,16 +13,16 @@ from mortgagelab.kernels.contracts import SAVINGS, instalments
 from mortgagelab.kernels.loan_hazard import BY_AGE, FITTED, OTS
 from mortgagelab.kernels.loan_path import Loans
 from mortgagelab.kernels.refinancing import gaps_passed_up
+from mortgagelab.portfolio.histories import sampling_keys
+from mortgagelab.portfolio.loan_book import Contracts, type_codes
+from mortgagelab.portfolio.market_rates import TENORS
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
 from mortgagelab.studies.cash_flows.hazard import still_of, variables
 from mortgagelab.studies.cash_flows.market import Market
-from mortgagelab.studies.histories import sampling_keys
-from mortgagelab.studies.loan_book import Contracts, type_codes
-from mortgagelab.studies.market_rates import TENORS
+from mortgagelab.studies.prepayment.fallbacks import describe
 from mortgagelab.studies.prepayment.incentive import free_amount
 from mortgagelab.studies.prepayment.panel import months_at_coupon, plain_tax_rates, refinance_costs, tax_rates
-from mortgagelab.studies.prepayment.stand_ins import describe
-from mortgagelab.studies.statistics import column
 
 GROUPS = (*LOAN_TYPES, "non_performing")
 PERIOD_EDGES = np.array(list(FIXATIONS.values())[:-1], float)

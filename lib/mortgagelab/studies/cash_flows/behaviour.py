@@ -15,6 +15,9 @@ from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels.cash_flows import Equity, equity_terms
+from mortgagelab.portfolio.histories import among, at_random, histories_of
+from mortgagelab.portfolio.market_rates import TEN_YEARS
+from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies import curtailment, prepayment
 from mortgagelab.studies.cash_flows.market import Market
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
@@ -23,13 +26,10 @@ from mortgagelab.studies.curtailment.forecast import project
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.bridge import Bridge
 from mortgagelab.studies.default_risk.settings import Rules
-from mortgagelab.studies.histories import among, at_random, histories_of
-from mortgagelab.studies.market_rates import TEN_YEARS
+from mortgagelab.studies.prepayment.fallbacks import StandIn, published_curves
 from mortgagelab.studies.prepayment.hazards import OTHER
 from mortgagelab.studies.prepayment.improved import Improved
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
-from mortgagelab.studies.prepayment.stand_ins import StandIn, published_curves
-from mortgagelab.studies.statistics import ratio
 
 ACTIVE_LOANS, FEWEST_OF_TYPE = 6000, 200
 REFERENCE_SPREAD = 0.25  # of log LTV around reference_ltv, in the 2019 SCF

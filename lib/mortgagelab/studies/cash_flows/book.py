@@ -14,13 +14,13 @@ from mortgagelab.errors import InputError
 from mortgagelab.kernels import cash_flows as kernels
 from mortgagelab.kernels.loan_hazard import FITTED
 from mortgagelab.kernels.loan_path import LONGEST, Loans, Paths
+from mortgagelab.portfolio.histories import sampling_keys
+from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.cash_flows.arrays import GROUPS, PERIOD_EDGES, loans_of
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
 from mortgagelab.studies.cash_flows.hazard import hazard_of
 from mortgagelab.studies.cash_flows.market import Market
 from mortgagelab.studies.cash_flows.shocks import Shock
-from mortgagelab.studies.histories import sampling_keys
-from mortgagelab.studies.statistics import ratio
 
 BLOCK = 2048
 PARTITION = 16 * BLOCK

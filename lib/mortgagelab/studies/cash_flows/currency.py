@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from mortgagelab.errors import InputError, assume, caution, listing
+from mortgagelab.portfolio.national import EURO_AREA, NATIONS
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
-from mortgagelab.studies.national import EURO_AREA, NATIONS
 
 SPELLINGS = {"EL": "GR", "UK": "GB"}  # the EU's, and the ISO codes
 EU_CURRENCIES = {rules.currency for rules in (NATIONS.default, *NATIONS.countries.values()) if rules.rate_floor}

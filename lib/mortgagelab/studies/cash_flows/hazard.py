@@ -5,13 +5,13 @@ import pandas as pd
 
 from mortgagelab.errors import InputError, assume, listing
 from mortgagelab.kernels.loan_hazard import MOVING, WITH_TIME, Hazard
+from mortgagelab.portfolio.loan_book import MONTH_NAMES, Contracts
+from mortgagelab.portfolio.moving_terms import by_powers, still_terms
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.cash_flows.behaviour import Prepayment
-from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts
-from mortgagelab.studies.moving_terms import by_powers, still_terms
 from mortgagelab.studies.prepayment.hazards import rows_by_hazard
 from mortgagelab.studies.prepayment.improved import DEEPEST_LOCK_IN
 from mortgagelab.studies.prepayment.panel import borrower_terms
-from mortgagelab.studies.statistics import column
 
 EVERY_MOVING = (*MOVING, *MONTH_NAMES)
 

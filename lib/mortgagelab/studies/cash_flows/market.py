@@ -11,12 +11,12 @@ from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.data.tables.common.schema import FIXATIONS
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.kernels.loan_path import LONGEST
+from mortgagelab.portfolio.market_rates import TEN_YEARS, TENORS, MarketRates, for_every_period, stated_rates
+from mortgagelab.portfolio.scenarios import LEVELS, RATES, Drivers, scenario_drivers
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.cash_flows.currency import EU_CURRENCIES, country_of, currency_of, curve_in, floored
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
 from mortgagelab.studies.cash_flows.shocks import Shock
-from mortgagelab.studies.default_risk.drivers import LEVELS, RATES, Drivers, scenario_drivers
-from mortgagelab.studies.market_rates import TEN_YEARS, TENORS, MarketRates, for_every_period, stated_rates
-from mortgagelab.studies.statistics import column
 
 TILT_MONTHS = 36
 

@@ -5,11 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from mortgagelab.evaluation.segments import by_segment, loan_traits
+from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.cash_flows.book import Book, Run
 from mortgagelab.studies.cash_flows.shocks import Shock
 from mortgagelab.studies.cash_flows.valuation import BUMP, figures_of
-from mortgagelab.studies.segments import by_segment, loan_traits
-from mortgagelab.studies.statistics import ratio
 
 
 def segments(book: Book, loans: pd.DataFrame, shock: Shock, by: list[str]) -> pd.DataFrame:

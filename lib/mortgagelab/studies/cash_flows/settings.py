@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from mortgagelab.data.files.strict import Share
-from mortgagelab.studies.national import Currency, StudySettings
+from mortgagelab.portfolio.national import Currency, StudySettings
 
 Speed = Annotated[float, Field(ge=0, le=16)]
 Spread = Annotated[float, Field(ge=-0.1, le=1)]

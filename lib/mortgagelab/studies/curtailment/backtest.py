@@ -13,10 +13,10 @@ from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import assume
 from mortgagelab.kernels.curtailment import Chances, draw_curtailments
 from mortgagelab.kernels.stream import stream_key
+from mortgagelab.portfolio.histories import among, between, held_out_months, id_columns, some_loans
+from mortgagelab.portfolio.statistics import auc, ratio
 from mortgagelab.studies.curtailment.forecast import forecast
 from mortgagelab.studies.curtailment.model import Model, at_risk, segment
-from mortgagelab.studies.histories import among, between, held_out_months, id_columns, some_loans
-from mortgagelab.studies.statistics import auc, ratio
 
 MOST_CALIBRATED = 1_000_000
 FEWEST_MONTHS = 6  # to fit on

@@ -6,9 +6,9 @@ import pandas as pd
 from mortgagelab.data.tables.common.months import first_rows, month_number
 from mortgagelab.errors import assume
 from mortgagelab.kernels import detection as kernels
+from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
-from mortgagelab.studies.loan_book import Contracts
-from mortgagelab.studies.statistics import column
 
 
 def _customs(history: pd.DataFrame) -> np.ndarray:

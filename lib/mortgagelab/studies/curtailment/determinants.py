@@ -15,12 +15,12 @@ from mortgagelab.errors import assume
 from mortgagelab.kernels import curtailment as kernels
 from mortgagelab.kernels.contracts import scheduled_shares
 from mortgagelab.kernels.detection import DAY_COUNTS, SHORTEN, VERDICTS
+from mortgagelab.portfolio.histories import check_last_month
+from mortgagelab.portfolio.loan_book import MONTH_NAMES, Contracts
+from mortgagelab.portfolio.market_rates import MarketRates
+from mortgagelab.portfolio.statistics import column, first_median
 from mortgagelab.studies.curtailment.detection import find
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
-from mortgagelab.studies.histories import check_last_month
-from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts
-from mortgagelab.studies.market_rates import MarketRates
-from mortgagelab.studies.statistics import column, first_median
 
 Columns = dict[str, Any]
 LONGEST_FIXED = 360

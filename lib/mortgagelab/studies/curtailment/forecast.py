@@ -13,9 +13,9 @@ from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.kernels.contracts import scheduled_shares
+from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.curtailment.determinants import Columns, activity_terms, contract_terms
 from mortgagelab.studies.curtailment.model import Model, at_risk, segment
-from mortgagelab.studies.statistics import ratio
 
 PATHS = 40_000  # a small book is copied until it has about so many
 

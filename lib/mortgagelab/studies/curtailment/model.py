@@ -13,10 +13,10 @@ from mortgagelab.estimators.beta import beta_regression
 from mortgagelab.estimators.binary import logit
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels.beta import LINKS
+from mortgagelab.portfolio.formulas import fit_supported, mentioned, supported
+from mortgagelab.portfolio.loan_book import MONTH_NAMES
+from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.curtailment.rivals import last_year, monthly_totals, rate_and_retention
-from mortgagelab.studies.formulas import fit_supported, mentioned, supported
-from mortgagelab.studies.loan_book import MONTH_NAMES
-from mortgagelab.studies.statistics import ratio
 
 FEWEST_EVENTS = 30
 QUANTILES = 100

@@ -5,7 +5,7 @@ import pandas as pd
 
 from mortgagelab.data.partitions.table import Table, added, each
 from mortgagelab.data.tables.common.months import month_number, month_start
-from mortgagelab.studies.statistics import ratio
+from mortgagelab.portfolio.statistics import ratio
 
 
 def _by_month(piece: pd.DataFrame) -> pd.DataFrame:

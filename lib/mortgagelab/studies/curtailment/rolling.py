@@ -7,10 +7,10 @@ import pandas as pd
 
 from mortgagelab.data.partitions.table import Table
 from mortgagelab.errors import EstimationError, assume
+from mortgagelab.portfolio.histories import between, some_loans
 from mortgagelab.studies.curtailment.backtest import FEWEST_MONTHS, backtest_forecast, split
 from mortgagelab.studies.curtailment.model import Model, fit_model
 from mortgagelab.studies.curtailment.rivals import monthly_totals, rival_forecasts
-from mortgagelab.studies.histories import between, some_loans
 
 MOST_ROWS = 300_000  # of the panel, for the earlier origins
 MOST_ORIGINS = 6

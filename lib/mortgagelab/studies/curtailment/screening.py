@@ -10,8 +10,8 @@ from mortgagelab.errors import EstimationError
 from mortgagelab.estimators.beta import beta_regression
 from mortgagelab.estimators.binary import logit
 from mortgagelab.estimators.fit import Fit
-from mortgagelab.studies.formulas import MOST_MISSING
-from mortgagelab.studies.histories import id_columns, picked
+from mortgagelab.portfolio.formulas import MOST_MISSING
+from mortgagelab.portfolio.histories import id_columns, picked
 
 LEVEL, MOST_CORRELATION, MOST_VIF = 0.05, 0.8, 5.0
 MOST_ROWS = 250_000

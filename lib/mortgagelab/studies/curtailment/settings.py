@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from mortgagelab.data.files.strict import Share
-from mortgagelab.studies.national import Amount, StudySettings
+from mortgagelab.portfolio.national import Amount, StudySettings
 
 
 class CurtailmentSettings(StudySettings):

@@ -11,11 +11,11 @@ The examples in this package go on from this one, on a synthetic survey.
 >>> scenarios = scenario_drivers(step.scenarios(), survey_unemployment=unemployment_rate(survey))
 """
 
+from mortgagelab.portfolio.scenarios import aged, scenario_drivers
 from mortgagelab.studies.default_risk.backtest import backtest
 from mortgagelab.studies.default_risk.bridge import Bridge
 from mortgagelab.studies.default_risk.capital import capital_effect, irb_risk_weight
 from mortgagelab.studies.default_risk.delinquency import wave_models
-from mortgagelab.studies.default_risk.drivers import aged, scenario_drivers
 from mortgagelab.studies.default_risk.employment import fit_employment, labour_force, unemployment_rate
 from mortgagelab.studies.default_risk.grids import Grids, pooled_bridge
 from mortgagelab.studies.default_risk.households import by_household, ranking_test

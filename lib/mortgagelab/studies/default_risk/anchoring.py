@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.default_risk.policy import Case, Relief
-from mortgagelab.studies.statistics import ratio
 
 ENDLESS_CASH = 1e18  # With it, only those default who choose to.
 

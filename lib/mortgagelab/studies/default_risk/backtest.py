@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import caution
+from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.default_risk.anchoring import anchored
 from mortgagelab.studies.default_risk.delinquency import (
     Backtest,
@@ -16,7 +17,6 @@ from mortgagelab.studies.default_risk.delinquency import (
 )
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.policy import Case
-from mortgagelab.studies.statistics import ratio
 
 STRATEGIC = np.linspace(0, 1, 101)
 CARRY_QUARTERS = np.arange(1, 41)

@@ -8,10 +8,10 @@ import pandas as pd
 from mortgagelab.errors import assume, caution
 from mortgagelab.kernels.balance_sheets import Mortgagors
 from mortgagelab.kernels.employment import Workers
+from mortgagelab.portfolio.statistics import column, weighted_quantile
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.default_risk.settings import Rules
 from mortgagelab.studies.default_risk.tally import GROUPS
-from mortgagelab.studies.statistics import column, weighted_quantile
-from mortgagelab.studies.survey import Survey
 
 LIVING_COST_SHARE = 0.45
 _OPTIONAL = ["other_debt", "other_debt_payment_m", "bonds", "stocks", "other_financial_assets", "other_income_y", "rent_m"]  # fmt: skip

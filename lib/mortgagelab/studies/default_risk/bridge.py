@@ -8,7 +8,7 @@ from scipy import special
 
 from mortgagelab.data.files.published import Published
 from mortgagelab.errors import assume, caution
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.portfolio.scenarios import Drivers
 from mortgagelab.studies.default_risk.paths import stack
 from mortgagelab.studies.default_risk.settings import Rules
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume, caution, listing
-from mortgagelab.studies.default_risk.drivers import Drivers, realised
+from mortgagelab.portfolio.scenarios import Drivers, realised
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.default_risk.employment import fit_employment
 from mortgagelab.studies.default_risk.model import Model
-from mortgagelab.studies.survey import Survey
 
 RATE_MEMORY = 20  # quarters of mortgage rates behind the loans of a wave that reports none
 RESTART_YEARS = 3  # the SCF's rhythm, for a single wave

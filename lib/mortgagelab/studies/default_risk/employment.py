@@ -13,9 +13,9 @@ from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.pooling import pool
 from mortgagelab.kernels.employment import LabourMarket
 from mortgagelab.kernels.stream import stream_key
-from mortgagelab.studies.formulas import fit_supported
-from mortgagelab.studies.statistics import column, weighted_mean
-from mortgagelab.studies.survey import Survey
+from mortgagelab.portfolio.formulas import fit_supported
+from mortgagelab.portfolio.statistics import column, weighted_mean
+from mortgagelab.portfolio.survey import Survey
 
 CLASS_WIDTH = 0.02  # in log odds: members this close share a threshold
 

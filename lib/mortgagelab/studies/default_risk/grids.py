@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import special
 
 from mortgagelab.data.draws import Draws
+from mortgagelab.portfolio.scenarios import FALLBACK, RATES, Drivers
 from mortgagelab.studies.default_risk.anchoring import anchored
 from mortgagelab.studies.default_risk.bridge import DRIVERS, GROWTH, TERMS, Bridge, grid_range
-from mortgagelab.studies.default_risk.drivers import FALLBACK, RATES, Drivers
 from mortgagelab.studies.default_risk.employment import unemployment_rate
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.policy import Case, Relief

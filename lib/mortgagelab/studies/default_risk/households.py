@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.statistics import auc, ratio
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.paths import compare
 from mortgagelab.studies.default_risk.policy import Case
@@ -18,7 +19,6 @@ from mortgagelab.studies.default_risk.trouble import (
     mortgagors,
     shipped_trouble,
 )
-from mortgagelab.studies.statistics import auc, ratio
 
 FOLDS = 3
 

@@ -13,15 +13,15 @@ from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.kernels import balance_sheets as kernels, illiquidity
 from mortgagelab.kernels.employment import LabourMarket, Workers, count_unemployed
 from mortgagelab.kernels.stream import stream_key
+from mortgagelab.portfolio.scenarios import FALLBACK, LEVELS, Drivers
+from mortgagelab.portfolio.statistics import ratio
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.default_risk.anchoring import Anchoring
 from mortgagelab.studies.default_risk.balance_sheets import Sample, sample_of, workers_of
-from mortgagelab.studies.default_risk.drivers import FALLBACK, LEVELS, Drivers
 from mortgagelab.studies.default_risk.employment import LabourForce, employment_index, labour_force, unemployment_rate
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.settings import Rules
 from mortgagelab.studies.default_risk.tally import Outcomes, Tally
-from mortgagelab.studies.statistics import ratio
-from mortgagelab.studies.survey import Survey
 
 CURE_GRID = np.linspace(0.05, 0.40, 8)
 BATCHES = 20  # of draws, for the Monte Carlo error

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.statistics import Z_95
 from mortgagelab.studies.default_risk.anchoring import anchored
-from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.policy import Case, Relief
 from mortgagelab.studies.default_risk.stated import state_rules
 from mortgagelab.studies.default_risk.trigger import DoubleTrigger
-from mortgagelab.studies.statistics import Z_95
 
 
 def compare(model: Model | DoubleTrigger, cases: list[Case], uncertainty: bool = False) -> list[pd.DataFrame]:

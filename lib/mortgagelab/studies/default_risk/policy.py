@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from mortgagelab.data.files.strict import Share, Strict
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.portfolio.scenarios import Drivers
 
 
 class Relief(Strict):

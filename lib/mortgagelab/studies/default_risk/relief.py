@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import assume, caution, listing
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.portfolio.scenarios import Drivers
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.paths import compare, cumulative_loss, stack
 from mortgagelab.studies.default_risk.policy import Case, Relief

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.studies.default_risk.drivers import Drivers
+from mortgagelab.evaluation.segments import by_segment, household_traits
+from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.paths import compare
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.trigger import DoubleTrigger
-from mortgagelab.studies.segments import by_segment, household_traits
-from mortgagelab.studies.statistics import ratio
 
 
 def segments(model: Model | DoubleTrigger, scenario: Drivers, by: list[str]) -> pd.DataFrame:

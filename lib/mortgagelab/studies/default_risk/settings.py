@@ -10,7 +10,7 @@ from pydantic import Field
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.files.strict import Share
 from mortgagelab.errors import assume
-from mortgagelab.studies.national import Amount, ReplacementRates, Rule, SpellQuarters, StudySettings
+from mortgagelab.portfolio.national import Amount, ReplacementRates, Rule, SpellQuarters, StudySettings
 
 Anchor = Annotated[float, Field(gt=0, lt=1)]
 EBA = "European Banking Authority's risk dashboard of 2023Q4"

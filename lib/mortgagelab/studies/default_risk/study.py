@@ -2,9 +2,9 @@ import pandas as pd
 
 from mortgagelab.data.synthetic.cycle import synthetic_cycle
 from mortgagelab.data.synthetic.survey import synthetic_survey
+from mortgagelab.portfolio.national import NATIONS
 from mortgagelab.studies.declaration import Paths, Recipe, Study, Tables, labelled
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
-from mortgagelab.studies.national import NATIONS
 
 HANDFUL = ["DE", "IE", "NL", "PL", "US"]
 BUSTS = {"Coast": 0.45, "Hills": 0.1, "Plain": 0.2, "Valley": 0.3}  # the fall of log house prices

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.default_risk.policy import Case
-from mortgagelab.studies.statistics import ratio
 
 GROUPS = 20  # random groups of households, for the jackknife
 Statistic = Callable[[np.ndarray], np.ndarray]  # of the rates by (case, period)

@@ -13,14 +13,14 @@ from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.kernels import double_trigger as kernels
 from mortgagelab.kernels.stream import stream_key
+from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.default_risk.balance_sheets import Sample
-from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.model import BATCHES, PARAMETER_DRAWS, Model, nearest_cure_rate
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.settings import Rules
 from mortgagelab.studies.default_risk.tally import Outcomes, Tally
 from mortgagelab.studies.default_risk.trouble import mortgagors, shipped_trouble, trouble_arrays
-from mortgagelab.studies.survey import Survey
 
 REFERENCE_DRAWS = 10
 # They shape the response to a scenario. The calm PD is held as they change.

@@ -9,6 +9,8 @@ from scipy import optimize
 from mortgagelab.data.tables.macro import resample, spacing
 from mortgagelab.errors import InputError, assume, caution, counted, listing
 from mortgagelab.estimators.fit import Fit
+from mortgagelab.portfolio.scenarios import LEVELS, RATES, Drivers
+from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.default_risk.delinquency import (
     Backtest,
     driven,
@@ -17,11 +19,9 @@ from mortgagelab.studies.default_risk.delinquency import (
     scored,
     stretches,
 )
-from mortgagelab.studies.default_risk.drivers import LEVELS, RATES, Drivers
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.trigger import DoubleTrigger
-from mortgagelab.studies.statistics import ratio
 
 LONGEST_CARRY = 40  # quarters
 USUAL_CARRY, CARRY_SPREAD = 3.0, 0.5  # the regions' prior, lognormal, near the national fits on the US

@@ -12,10 +12,10 @@ from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.estimators.pooling import pool
 from mortgagelab.kernels.double_trigger import Trouble, cover, margin
+from mortgagelab.portfolio.formulas import fit_supported
+from mortgagelab.portfolio.statistics import column, weighted_mean, weighted_quantile
 from mortgagelab.studies.default_risk.model import Model
 from mortgagelab.studies.default_risk.settings import SHIPPED
-from mortgagelab.studies.formulas import fit_supported
-from mortgagelab.studies.statistics import column, weighted_mean, weighted_quantile
 
 MOVING = ["liquid_cover", "asset_cover", "margin", "unemployed"]
 BASIC_NEEDS = 0.3  # of the median net income, both per root of the household's size

@@ -12,11 +12,11 @@ from mortgagelab.kernels import buyers as kernels
 from mortgagelab.kernels.budgets import Owners
 from mortgagelab.kernels.contracts import annuity_factors
 from mortgagelab.kernels.labour import LONG_TERM, SHORT_TERM, People
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.lending_caps import labour, owners
 from mortgagelab.studies.lending_caps.model import LEAST_REDEMPTION, Model
 from mortgagelab.studies.lending_caps.policy import TOP_UP_YEARS
 from mortgagelab.studies.lending_caps.traits import OLDEST, YOUNGEST, own_funds
-from mortgagelab.studies.statistics import column
 
 AS_OWNERS = ("unit", "fixed_years", "stock_share", "least_consumption")
 KEPT: tuple[str, ...] = (*AS_OWNERS, "row", "age", "vocational", "consumer", "consumer_payment", "other_assets")

@@ -8,11 +8,11 @@ from scipy import optimize
 
 from mortgagelab.errors import InputError, caution, listing
 from mortgagelab.kernels import buyers as kernels
+from mortgagelab.portfolio.statistics import column, ratio, weighted_mean
 from mortgagelab.studies.lending_caps.buyers import Buyers, Market
 from mortgagelab.studies.lending_caps.model import Model
 from mortgagelab.studies.lending_caps.owner_loans import OwnerMarket
 from mortgagelab.studies.lending_caps.scale import first_purchases, recent_buyers
-from mortgagelab.studies.statistics import column, ratio, weighted_mean
 
 PARAMETERS, TARGETS = ["gamma", "delta", "phi"], ["debt_growth", "mean_new_loan", "mean_new_ltv"]
 TOLERANCE, RESTARTS, WIDEST_DUMMY = 1e-4, 12, 6.0

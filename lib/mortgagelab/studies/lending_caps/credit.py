@@ -11,9 +11,11 @@ from mortgagelab.errors import assume, listing
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels.budgets import Paths
 from mortgagelab.kernels.labour import LONG_TERM, People
+from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.statistics import ratio
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies import default_risk
 from mortgagelab.studies.default_risk.anchoring import anchored
-from mortgagelab.studies.default_risk.drivers import Drivers
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.trouble import shipped_trouble
 from mortgagelab.studies.lending_caps.calibration import Baseline
@@ -22,8 +24,6 @@ from mortgagelab.studies.lending_caps.labour import copied, joined
 from mortgagelab.studies.lending_caps.model import Model
 from mortgagelab.studies.lending_caps.owners import Stock
 from mortgagelab.studies.lending_caps.policy import Policy
-from mortgagelab.studies.statistics import ratio
-from mortgagelab.studies.survey import Survey
 
 # Every policy's buyers stand in one survey, so their weights are made too small to move its labour market.
 FAINT = 2.0**-30

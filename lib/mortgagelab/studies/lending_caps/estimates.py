@@ -16,12 +16,12 @@ from mortgagelab.estimators.given import given_fit
 from mortgagelab.estimators.heckman import heckman
 from mortgagelab.estimators.linear import least_squares
 from mortgagelab.estimators.pooling import pool
-from mortgagelab.studies.formulas import fit_supported, mentioned, supported
+from mortgagelab.portfolio.formulas import fit_supported, mentioned, supported
+from mortgagelab.portfolio.statistics import column, weighted_mean
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.lending_caps.economy import yearly_history
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 from mortgagelab.studies.lending_caps.traits import OLDEST, YOUNGEST, heads_of, own_funds, people_of
-from mortgagelab.studies.statistics import column, weighted_mean
-from mortgagelab.studies.survey import Survey
 
 FORMULAS = ["wages", "works", "profile", "retirement", "ownership", "price"]
 FEWEST_BUYERS, WORKING_UNTIL, EARLIEST_RETIREMENT, AGE_BANDWIDTH = 50, 64, 50, 3.0

@@ -9,11 +9,11 @@ import pandas as pd
 
 from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.kernels.budgets import Economy
+from mortgagelab.portfolio.statistics import ratio, weighted_quantile
 from mortgagelab.studies.lending_caps.calibration import Baseline, calibrate
 from mortgagelab.studies.lending_caps.caps import purchases_under
 from mortgagelab.studies.lending_caps.owners import Stock
 from mortgagelab.studies.lending_caps.policy import Policy
-from mortgagelab.studies.statistics import ratio, weighted_quantile
 
 HIGH_LTV, HIGH_DSTI = 0.9, 0.4
 CEILINGS = (3.0, 30.0, 3.0, 5.0)  # of StockRatios, so that one wild answer cannot move a mean

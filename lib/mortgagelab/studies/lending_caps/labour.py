@@ -11,10 +11,10 @@ from mortgagelab.errors import assume
 from mortgagelab.kernels import labour as kernels
 from mortgagelab.kernels.labour import EMPLOYED, INACTIVE, LONG_TERM, RETIRED, SHORT_TERM, People
 from mortgagelab.kernels.stream import stream_key, uniforms
+from mortgagelab.portfolio.statistics import column, ratio, weighted_mean, weighted_quantile
 from mortgagelab.studies.lending_caps.estimates import EARLIEST_RETIREMENT, WORKING_UNTIL
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 from mortgagelab.studies.lending_caps.traits import OLDEST, YOUNGEST
-from mortgagelab.studies.statistics import column, ratio, weighted_mean, weighted_quantile
 
 INCOME_BANDS = (0.835, 1.25)  # of the mean wage: half-way between earners at 67%, 100% and 150% of it
 STATES = {"employed": EMPLOYED, "unemployed": SHORT_TERM, "retired": RETIRED, "inactive": INACTIVE}

@@ -12,12 +12,12 @@ from mortgagelab.data.files.published import Published
 from mortgagelab.errors import InputError, assume
 from mortgagelab.kernels.budgets import Economy, Owners, Terms
 from mortgagelab.kernels.stream import GOLDEN, stream_key
+from mortgagelab.portfolio.statistics import column, ratio
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.default_risk.settings import Rules
 from mortgagelab.studies.lending_caps import economy, labour, owners
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 from mortgagelab.studies.lending_caps.traits import heads_of, people_of
-from mortgagelab.studies.statistics import column, ratio
-from mortgagelab.studies.survey import Survey
 
 FEWEST_HOUSEHOLDS, LEAST_REDEMPTION, MEAN_NEW_LOAN, PRICE_SPREAD = 20, 0.01, 200_000, 90_000
 # Settings that leave the surveyed owners' lives as they are.

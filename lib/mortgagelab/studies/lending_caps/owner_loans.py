@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import Draws
+from mortgagelab.portfolio.statistics import column, ratio, weighted_quantile
 from mortgagelab.studies.lending_caps.buyers import KEPT, Buyers, Purchases
 from mortgagelab.studies.lending_caps.model import LEAST_REDEMPTION, Model
-from mortgagelab.studies.statistics import column, ratio, weighted_quantile
 
 AGE_EDGES, RANKS = [35, 45, 55, 65], np.linspace(0, 1, 41)
 # Our assumptions. docs/validation.md says how they were chosen.

@@ -8,8 +8,8 @@ from scipy import optimize
 from mortgagelab.errors import caution
 from mortgagelab.kernels import budgets as kernels
 from mortgagelab.kernels.budgets import Economy, Owners, Paths, Terms
+from mortgagelab.portfolio.statistics import ratio, weighted_quantile
 from mortgagelab.studies.lending_caps.traits import OLDEST
-from mortgagelab.studies.statistics import ratio, weighted_quantile
 
 PEAK_AGE, KAPPA_YEARS = 52, 3
 LEAST_SAVED = 0.001  # of the median income, so that a median has a logarithm

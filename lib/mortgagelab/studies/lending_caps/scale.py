@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import assume
+from mortgagelab.portfolio.statistics import column, weighted_mean, weighted_quantile
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 from mortgagelab.studies.lending_caps.tape import NewLoans
 from mortgagelab.studies.lending_caps.traits import YOUNGEST, heads_of
-from mortgagelab.studies.statistics import column, weighted_mean, weighted_quantile
-from mortgagelab.studies.survey import Survey
 
 FEWEST, YOUNG, RECENT_YEARS, HIGHEST_LTV = 30, 40, 3, 1.1
 SCF_PRICE_YEAR = 2019

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from mortgagelab.evaluation.segments import by_segment, household_traits, with_traits
+from mortgagelab.portfolio.statistics import column, per, ratio
 from mortgagelab.studies.lending_caps.calibration import Baseline
 from mortgagelab.studies.lending_caps.caps import purchases_under
 from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.lending_caps.tape import NewLoans
 from mortgagelab.studies.lending_caps.tape_tables import groups_of
-from mortgagelab.studies.segments import by_segment, household_traits, with_traits
-from mortgagelab.studies.statistics import column, per, ratio
 
 
 def _of_survey(baseline: Baseline, policy: Policy, by: list[str]) -> pd.DataFrame:

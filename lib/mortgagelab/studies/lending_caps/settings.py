@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from mortgagelab.data.files.strict import Share
-from mortgagelab.studies.national import DEFAULT, Amount, FixedPeriods, RetirementAge, StudySettings, TransactionCost
+from mortgagelab.portfolio.national import DEFAULT, Amount, FixedPeriods, RetirementAge, StudySettings, TransactionCost
 
 Positive = Annotated[float, Field(gt=0)]
 

@@ -19,10 +19,10 @@ from mortgagelab.kernels.contracts import (
     instalments,
     scheduled_shares,
 )
+from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.portfolio.statistics import column, per
 from mortgagelab.studies.lending_caps.policy import TOP_UP_YEARS, Limits, Policy
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
-from mortgagelab.studies.loan_book import Contracts
-from mortgagelab.studies.statistics import column, per
 
 RATIOS = {"ltv": 0.001, "dti": 0.01, "dsti": 0.001}  # and the steps in which their distributions are kept
 STEPS, SLACK = 2000, 1e-9  # A ratio that equals its cap but for rounding is not above it.

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import assume, counted
-from mortgagelab.studies.statistics import column
-from mortgagelab.studies.survey import Survey
+from mortgagelab.portfolio.statistics import column
+from mortgagelab.portfolio.survey import Survey
 
 ADULT, YOUNGEST, OLDEST = 18, 20, 90
 LEAST_FUNDS = 0.1  # thousands; eq. 1 takes their logarithm

@@ -9,6 +9,8 @@ import pandas as pd
 
 from mortgagelab.errors import AssumptionWarning, assume, caution, listing
 from mortgagelab.kernels.budgets import Paths
+from mortgagelab.portfolio.statistics import ratio, weighted_quantile
+from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.lending_caps import scale
 from mortgagelab.studies.lending_caps.calibration import calibrate
 from mortgagelab.studies.lending_caps.economy import GROWTH, completed, yearly_history
@@ -16,8 +18,6 @@ from mortgagelab.studies.lending_caps.estimates import estimate
 from mortgagelab.studies.lending_caps.indicators import stock_ratios
 from mortgagelab.studies.lending_caps.model import Model
 from mortgagelab.studies.lending_caps.owners import Stock
-from mortgagelab.studies.statistics import ratio, weighted_quantile
-from mortgagelab.studies.survey import Survey
 
 LONGEST_GAP, QUARTILES = 8, [0.25, 0.5, 0.75]
 NEEDED = ["unemployment", "cpi", "wages", "house_prices", "mortgage_rate"]

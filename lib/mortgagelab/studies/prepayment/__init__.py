@@ -11,6 +11,7 @@
 >>> pool_formulas = {"paper": "prepaid ~ incentive_share", "improved": "prepaid ~ refinance + lock_in"}
 """
 
+from mortgagelab.studies.prepayment.fallbacks import ots, share_hazard, stand_in
 from mortgagelab.studies.prepayment.forecast import forecast, out_of_time, psa, tape_months
 from mortgagelab.studies.prepayment.hazards import burnout_test, cpr_by, fit_hazards, predict, published_hazard
 from mortgagelab.studies.prepayment.improved import Improved, fit_improved
@@ -18,7 +19,6 @@ from mortgagelab.studies.prepayment.incentive import burnout, refinancing_terms
 from mortgagelab.studies.prepayment.panel import loan_months
 from mortgagelab.studies.prepayment.pools import fit_pools, forecast_pools, pool_months, rolling_pools
 from mortgagelab.studies.prepayment.rolling import leading, rolling, rolling_errors
-from mortgagelab.studies.prepayment.stand_ins import ots, share_hazard, stand_in
 
 __all__ = [
     "Improved", "burnout", "burnout_test", "cpr_by", "fit_hazards", "fit_improved", "fit_pools", "forecast",

@@ -12,15 +12,15 @@ from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.errors import EstimationError, assume, caution, counted
 from mortgagelab.estimators.uncertainty import drawn_predictions
 from mortgagelab.kernels import contracts as arithmetic
-from mortgagelab.studies.formulas import mentioned
-from mortgagelab.studies.histories import at_random, between, check_last_month, held_out_months, histories_of
-from mortgagelab.studies.loan_book import Contracts
-from mortgagelab.studies.market_rates import MarketRates
+from mortgagelab.portfolio.formulas import mentioned
+from mortgagelab.portfolio.histories import at_random, between, check_last_month, held_out_months, histories_of
+from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.portfolio.market_rates import MarketRates
+from mortgagelab.portfolio.statistics import column, ratio
 from mortgagelab.studies.prepayment.hazards import Hazards, by_hazard, cpr, fit_hazards, given_seasoning, predict
 from mortgagelab.studies.prepayment.improved import SOURCES, Improved, fit_improved
 from mortgagelab.studies.prepayment.panel import panel_of
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
-from mortgagelab.studies.statistics import column, ratio
 
 MOST_LOANS = 4000
 PARAMETER_DRAWS = 40

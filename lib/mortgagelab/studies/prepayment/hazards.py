@@ -15,8 +15,8 @@ from mortgagelab.errors import EstimationError, assume, counted, listing
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.estimators.hazard import prepayment_hazard
-from mortgagelab.studies.formulas import fit_supported, mentioned, nearest_levels
-from mortgagelab.studies.statistics import Z_95
+from mortgagelab.portfolio.formulas import fit_supported, mentioned, nearest_levels
+from mortgagelab.portfolio.statistics import Z_95
 
 FEWEST_EVENTS = 30
 EVENTS_FOR_OWN_FIT = 1500

@@ -15,11 +15,11 @@ from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.hazard import FEWEST_EVENTS, prepayment_hazard, seasoned_hazard
 from mortgagelab.estimators.uncertainty import drawn_predictions
 from mortgagelab.kernels.loan_hazard import BEND
-from mortgagelab.studies.formulas import fit_supported, join_terms, mentioned
-from mortgagelab.studies.histories import id_columns, picked
-from mortgagelab.studies.loan_book import MONTH_NAMES
+from mortgagelab.portfolio.formulas import fit_supported, join_terms, mentioned
+from mortgagelab.portfolio.histories import id_columns, picked
+from mortgagelab.portfolio.loan_book import MONTH_NAMES
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.prepayment.hazards import given_seasoning
-from mortgagelab.studies.statistics import column
 
 DAMPINGS = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8)  # the values of k tried, per point and year passed up
 DEEPEST_LOCK_IN = -3.0  # points; by then only those who must move still repay

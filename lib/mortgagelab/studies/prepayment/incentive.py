@@ -10,10 +10,10 @@ from mortgagelab.data.tables.common.schema import FIXATIONS
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import refinancing
 from mortgagelab.kernels.refinancing import Offer
-from mortgagelab.studies.loan_book import type_codes
-from mortgagelab.studies.market_rates import MarketRates
-from mortgagelab.studies.national import DEFAULT
-from mortgagelab.studies.statistics import ratio
+from mortgagelab.portfolio.loan_book import type_codes
+from mortgagelab.portfolio.market_rates import MarketRates
+from mortgagelab.portfolio.national import DEFAULT
+from mortgagelab.portfolio.statistics import ratio
 
 
 def penalties_and_incentives(offers: Offer) -> tuple[np.ndarray, np.ndarray]:

@@ -10,11 +10,11 @@ from mortgagelab.data.partitions.table import Table, added, derive, each
 from mortgagelab.data.tables.common.months import before, first_rows
 from mortgagelab.errors import assume, counted
 from mortgagelab.kernels.refinancing import Offer, burnouts
-from mortgagelab.studies.loan_book import MONTH_NAMES, Contracts
-from mortgagelab.studies.market_rates import MarketRates
+from mortgagelab.portfolio.loan_book import MONTH_NAMES, Contracts
+from mortgagelab.portfolio.market_rates import MarketRates
+from mortgagelab.portfolio.statistics import column, first_median
 from mortgagelab.studies.prepayment.incentive import free_amount, penalties_and_incentives, rate_terms
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
-from mortgagelab.studies.statistics import column, first_median
 
 LOAN_TO_INCOME = 3.5  # Appendix A
 EXITS_MISSED = 3  # A month that could show exits, and should have so many, has none one time in twenty.

@@ -13,15 +13,15 @@ from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.hazard import prepayment_hazard
 from mortgagelab.kernels.contracts import ANNUITY
 from mortgagelab.kernels.refinancing import Offer
-from mortgagelab.studies.formulas import fit_supported, nearest_levels
-from mortgagelab.studies.histories import check_last_month
-from mortgagelab.studies.market_rates import MarketRates
+from mortgagelab.portfolio.formulas import fit_supported, nearest_levels
+from mortgagelab.portfolio.histories import check_last_month
+from mortgagelab.portfolio.market_rates import MarketRates
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.prepayment.hazards import cpr
 from mortgagelab.studies.prepayment.improved import Improved, fit_shape
 from mortgagelab.studies.prepayment.incentive import free_amount, rate_terms
 from mortgagelab.studies.prepayment.panel import borrower_terms
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
-from mortgagelab.studies.statistics import column
 
 USUAL_TERM = 360
 FEWEST_MONTHS = 6  # before an origin, and after it

@@ -8,9 +8,9 @@ import pandas as pd
 from mortgagelab.data.partitions.table import Table, gather, totals, where
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import EstimationError
-from mortgagelab.studies.formulas import mentioned
-from mortgagelab.studies.histories import among, between
-from mortgagelab.studies.market_rates import MarketRates
+from mortgagelab.portfolio.formulas import mentioned
+from mortgagelab.portfolio.histories import among, between
+from mortgagelab.portfolio.market_rates import MarketRates
 from mortgagelab.studies.prepayment.forecast import followed, future_months, hazard_of, survivors_smm
 from mortgagelab.studies.prepayment.hazards import Hazards, cpr, fit_hazards
 from mortgagelab.studies.prepayment.improved import SOURCES, Improved, fit_improved, thinned

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from mortgagelab.data.files.strict import Share
-from mortgagelab.studies.national import DEFAULT, Amount, StudySettings, TaxBrackets
+from mortgagelab.portfolio.national import DEFAULT, Amount, StudySettings, TaxBrackets
 
 
 class PrepaymentSettings(StudySettings):

@@ -1,7 +1,6 @@
 from mortgagelab.data.synthetic.pools import synthetic_pools
-from mortgagelab.studies.declaration import Paths, Recipe, Study, Tables, labelled
+from mortgagelab.studies.declaration import Paths, Recipe, Study, Tables, labelled, shared_book
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
-from mortgagelab.studies.synthetic_book import book
 
 
 def pools(recipe: Recipe) -> Tables:
@@ -18,7 +17,7 @@ STUDY = Study(
         "21_prepayment_forecast": [["history"]],
         "22_prepayment_pools": [["pools"]],
     },
-    synthetic=book,
+    synthetic=shared_book,
     synthetic_by_notebook={"22_prepayment_pools": pools},
     paths=(Paths("forecast", "month", ("cpr",), "path"), Paths("pool_forecast", "month", ("cpr",), "path")),
 )

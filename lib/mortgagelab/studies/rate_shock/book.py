@@ -13,10 +13,10 @@ from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import InputError, assume, caution, counted
 from mortgagelab.kernels import contracts as arithmetic
 from mortgagelab.kernels.rate_shock import Borrowers, Parts
-from mortgagelab.studies.loan_book import Contracts
+from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.rate_shock.national import euro, tax_relief
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
-from mortgagelab.studies.statistics import column
 
 FLOATING_MONTHS = 12  # Table 2's first row is split here, for market rates that have one of their own.
 # By type code: interest-only and bullet parts are repaid first, and annuities last (footnote 11).

@@ -6,10 +6,10 @@ import pandas as pd
 from mortgagelab.data.tables.common.borrowers import borrower_ids
 from mortgagelab.errors import assume
 from mortgagelab.kernels.contracts import BULLET, INTEREST_ONLY
-from mortgagelab.studies.loan_book import Contracts
-from mortgagelab.studies.national import EURO_AREA
+from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.portfolio.national import EURO_AREA
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.rate_shock.settings import PAPERS_COUNTRY, RateShockSettings
-from mortgagelab.studies.statistics import column
 
 PAPERS_DEBT = 186_200  # euros a borrower (Table 1)
 LIKE_EUROS = 5  # Money that nothing names counts as euros if the mean debt is within so many times the paper's.

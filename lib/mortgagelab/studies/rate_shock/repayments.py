@@ -14,12 +14,12 @@ from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.estimators.hurdle import hurdle
 from mortgagelab.kernels.contracts import ANNUITY, scheduled_shares
-from mortgagelab.studies.formulas import fit_supported
-from mortgagelab.studies.loan_book import Contracts
+from mortgagelab.portfolio.formulas import fit_supported
+from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.rate_shock.book import Book, borrowers_of, months_fixed
 from mortgagelab.studies.rate_shock.national import repayment_threshold
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
-from mortgagelab.studies.statistics import column
 
 FEWEST_REPAYMENTS, FEWEST_IN_GROUP = 30, 100
 MONTHS = 10_000  # above any month's number, so that a position and a month fit in one key

@@ -7,10 +7,10 @@ import pandas as pd
 
 from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.tables.common.borrowers import borrower_ids
+from mortgagelab.evaluation.segments import by_segment, loan_traits
 from mortgagelab.studies.rate_shock.book import Book
 from mortgagelab.studies.rate_shock.shocks import Shock
 from mortgagelab.studies.rate_shock.simulation import YEARS_QUOTED, simulate
-from mortgagelab.studies.segments import by_segment, loan_traits
 
 
 def segments(book: Book, loans: pd.DataFrame, shock: Shock, by: list[str], base: Shock | None = None) -> pd.DataFrame:

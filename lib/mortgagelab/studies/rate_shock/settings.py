@@ -7,7 +7,7 @@ from pydantic import Field
 from mortgagelab.data.files import limits
 from mortgagelab.data.files.strict import Share
 from mortgagelab.errors import InputError
-from mortgagelab.studies.national import DEFAULT, NATIONS, Nations, PensionAges, ReliefYears, StudySettings
+from mortgagelab.portfolio.national import DEFAULT, NATIONS, Nations, PensionAges, ReliefYears, StudySettings
 
 PAPERS_COUNTRY = "NL"  # whose rules hold where no country is named
 Rate = Annotated[float, Field(ge=-0.05, le=1)]

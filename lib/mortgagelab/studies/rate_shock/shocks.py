@@ -11,7 +11,7 @@ from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.kernels.rate_shock import Shocks
-from mortgagelab.studies.market_rates import TENORS, MarketRates
+from mortgagelab.portfolio.market_rates import TENORS, MarketRates
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 
 NEWEST_MONTHS, NEWEST_PARTS = (

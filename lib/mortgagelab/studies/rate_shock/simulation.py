@@ -19,10 +19,10 @@ from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.kernels import rate_shock as kernels
 from mortgagelab.kernels.contracts import BULLET, INTEREST_ONLY
 from mortgagelab.kernels.stream import stream_key
-from mortgagelab.studies.moving_terms import by_powers, still_terms
+from mortgagelab.portfolio.moving_terms import by_powers, still_terms
+from mortgagelab.portfolio.statistics import per, ratio
 from mortgagelab.studies.rate_shock.book import Book
 from mortgagelab.studies.rate_shock.shocks import Shock, stacked
-from mortgagelab.studies.statistics import per, ratio
 
 PARTITION = 128 * kernels.BLOCK  # borrowers
 PARAMETER_DRAWS, ERROR_BORROWERS = 20, 2000

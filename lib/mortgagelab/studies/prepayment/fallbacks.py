@@ -12,11 +12,11 @@ from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.kernels.loan_hazard import ots_cpr
-from mortgagelab.studies.loan_book import MONTH_NAMES
+from mortgagelab.portfolio.loan_book import MONTH_NAMES
+from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.prepayment.hazards import cpr
 from mortgagelab.studies.prepayment.improved import with_terms
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
-from mortgagelab.studies.statistics import column
 
 PAPERS_LOAN = 91.0  # thousand euros: the mean new mortgage of 1993 to 1999, from the paper's Table 1
 INDEX_A_LOG = 1 / 4.6  # At a hazard of 1% a month, so much of the index moves its logarithm by one.

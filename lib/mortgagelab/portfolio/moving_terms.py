@@ -10,7 +10,7 @@ from formulaic.parser.types import Term
 from mortgagelab.errors import InputError, assume, listing
 from mortgagelab.estimators.expressions import columns_in
 from mortgagelab.estimators.fit import Fit
-from mortgagelab.studies.formulas import column_of, nearest_levels
+from mortgagelab.portfolio.formulas import column_of, nearest_levels
 
 Powers = tuple[int, ...]
 

@@ -10,9 +10,9 @@ import pandas as pd
 from mortgagelab.data.files.columns import snake_case
 from mortgagelab.data.tables.common.borrowers import borrower_ids, by_borrower
 from mortgagelab.errors import InputError, caution, suggest
-from mortgagelab.studies.disclosure import FEWEST, given_away, hidden
-from mortgagelab.studies.statistics import column, per, weighted_quantile
-from mortgagelab.studies.survey import Survey
+from mortgagelab.evaluation.disclosure import FEWEST, given_away, hidden
+from mortgagelab.portfolio.statistics import column, per, weighted_quantile
+from mortgagelab.portfolio.survey import Survey
 
 DERIVED = ("income", "age", "ltv", "vintage")
 BANDS: dict[str, tuple[list[float], str]] = {

@@ -10,7 +10,7 @@ from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.checks import household_key
 from mortgagelab.errors import InputError, assume, listing, suggest
-from mortgagelab.studies.statistics import column, weighted_mean, weighted_quantile
+from mortgagelab.portfolio.statistics import column, weighted_mean, weighted_quantile
 
 UNKNOWN_COUNTRY = "the surveyed country"
 

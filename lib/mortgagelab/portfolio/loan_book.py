@@ -12,8 +12,8 @@ from mortgagelab.data.tables.common.months import at_start, first_rows, month_nu
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, assume
 from mortgagelab.kernels.contracts import ANNUITY, LIFE, SAVINGS, scheduled_shares
-from mortgagelab.studies.national import NATIONS, Nations
-from mortgagelab.studies.statistics import column
+from mortgagelab.portfolio.national import NATIONS, Nations
+from mortgagelab.portfolio.statistics import column
 
 DEFAULT_RESET_MONTHS = 120
 MONTH_NAMES = [pd.Timestamp(2000, month, 1).month_name().lower() for month in range(1, 13)]

@@ -26,6 +26,7 @@ from .estimators.heckman import heckman as heckman
 from .estimators.hurdle import hurdle as hurdle
 from .estimators.pooling import pool as pool
 from .evaluation.disclosure import hidden as hidden
+from .evaluation.sensitivity import sensitivity as sensitivity
 from .portfolio.formulas import fit_supported as fit_supported
 from .portfolio.histories import some_loans as some_loans
 from .portfolio.schedule import schedule as schedule

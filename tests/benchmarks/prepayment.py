@@ -6,7 +6,7 @@ import numpy as np
 
 import books
 import mortgagelab as ml
-from mortgagelab.portfolio.loan_book import MONTH_NAMES
+from mortgagelab.portfolio.terms import MONTH_NAMES
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 
 book = books.book(50_000)

@@ -7,7 +7,7 @@ generator in place of the keyed stream. Both favour NumPy.
 import numpy as np
 from scipy import sparse, special
 
-from mortgagelab.kernels.contracts import ANNUITY, BULLET, INTEREST_ONLY, INVESTMENT, LIFE, LINEAR, SAVINGS
+from mortgagelab.kernels.annuities import ANNUITY, BULLET, INTEREST_ONLY, INVESTMENT, LIFE, LINEAR, SAVINGS
 
 rng = np.random.default_rng(0)
 

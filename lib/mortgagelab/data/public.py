@@ -15,7 +15,7 @@ Given = PathArg | IntoFrame
 
 def _read_aloud(kind: str, paths: Iterable[Given], mapping: MappingLike) -> pd.DataFrame:
     table = read_table(kind, paths, mapping)
-    for note in notes_of(table.attrs, "dropped rows"):
+    for note in (*notes_of(table.attrs, "dropped rows"), *notes_of(table.attrs, "caution")):
         caution(note)
     return table
 

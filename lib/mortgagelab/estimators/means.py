@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from mortgagelab.estimators.design import Design, gaps, require_columns, variables_of
+from mortgagelab.kernels import speeds
 
 Indices = dict[str, Any]  # x'β by equation, the error's parameters by name, and the link
 
@@ -53,7 +54,7 @@ MEANS: dict[str, dict[str, Callable[[Indices], np.ndarray]]] = {
         "probability": lambda eta: special.ndtr(eta["selection"]),
     },
     "least_squares": {"mean": lambda eta: eta["main"]},
-    "prepayment_hazard": {"hazard": _hazard, "cpr": lambda eta: 1 - (1 - _hazard(eta)) ** 12},
+    "prepayment_hazard": {"hazard": _hazard, "cpr": lambda eta: speeds.cpr(_hazard(eta))},
 }
 
 

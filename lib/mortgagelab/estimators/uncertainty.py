@@ -1,6 +1,5 @@
-"""Predictions under draws of a fit's parameters."""
+"""Draws of a fit's parameters."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -21,13 +20,3 @@ def drawn_fits(fit: Fit, count: int, seed: int, purpose: str) -> list[Fit]:
         return [fit] * count
     index = fit.params.index
     return [replace(fit, params=pd.Series(drawn, index)) if np.isfinite(drawn).all() else fit for drawn in draws]
-
-
-def drawn_predictions(
-    fit: Fit, data: pd.DataFrame, count: int, seed: int, purpose: str, which: str | None = None
-) -> Iterator[np.ndarray]:
-    """The design matrices are built once. `data` must have no gaps."""
-    matrices = {name: np.array(list(design.columns(data).values())) for name, design in fit._designs.items()}
-    for drawn in drawn_fits(fit, count, seed, purpose):
-        predictor = drawn._predictor(which)
-        yield predictor.mean({name: predictor.coefficients[name] @ matrix for name, matrix in matrices.items()})

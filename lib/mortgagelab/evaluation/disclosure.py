@@ -1,5 +1,7 @@
 """Which cells of a table are too small to show."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -7,6 +9,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 FEWEST = 10
+
+
+def can_show(borrowers: Any) -> Any:
+    """Whether a mean or a median over so many gives none of them away."""
+    return borrowers >= FEWEST
 
 
 def hidden(counts: ArrayLike, fewest: int = FEWEST) -> np.ndarray:

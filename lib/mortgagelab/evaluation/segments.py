@@ -1,6 +1,7 @@
 """Borrowers in segments by a column, with the small ones pooled so that no table shows them."""
 
 import re
+import warnings
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
@@ -10,7 +11,7 @@ import pandas as pd
 from mortgagelab.data.files.columns import snake_case
 from mortgagelab.data.tables.common.borrowers import borrower_ids, by_borrower
 from mortgagelab.errors import InputError, caution, suggest
-from mortgagelab.evaluation.disclosure import FEWEST, given_away, hidden
+from mortgagelab.evaluation.disclosure import FEWEST, can_show, given_away, hidden
 from mortgagelab.portfolio.statistics import column, per, weighted_quantile
 from mortgagelab.portfolio.survey import Survey
 
@@ -110,7 +111,7 @@ def _pooled(codes: np.ndarray, owner: np.ndarray, earlier: list[np.ndarray]) -> 
     counts = pd.Series(owner).groupby(codes).nunique().to_numpy()
     pool = np.r_[hidden(counts), False]
     for segment in np.argsort(counts, kind="stable"):  # One borrower can stand in several segments.
-        if not pool.any() or len(np.unique(owner[pool[codes]])) >= FEWEST:
+        if not pool.any() or can_show(len(np.unique(owner[pool[codes]]))):
             break
         pool[segment] = True
     while True:
@@ -129,7 +130,7 @@ def by_segment(
 ) -> pd.DataFrame:
     """`by, segment` and the figures. `weight` says what each row stands for, in the fifths. `beside` holds other tables' cells."""
     owner, rows, earlier = traits["_owner"].to_numpy(), list[dict[str, object]](), list(beside)
-    if len(np.unique(owner)) < FEWEST and by:
+    if not can_show(len(np.unique(owner))) and by:
         caution(f"There are no segments: it takes {FEWEST} borrowers to hide each one.")
         by = []
     for name in dict.fromkeys(map(snake_case, [by] if isinstance(by, str) else by)):
@@ -144,5 +145,6 @@ def by_segment(
             )
         earlier.append(codes := _pooled(labels.codes.astype(int), owner, earlier) if earlier else codes)
         names = [*map(str, labels.categories), POOLED]
-        rows += [{"by": name, "segment": names[code], **figures(codes == code)} for code in np.unique(codes)]
+        with warnings.catch_warnings(action="ignore"):  # They repeat the whole book's.
+            rows += [{"by": name, "segment": names[code], **figures(codes == code)} for code in np.unique(codes)]
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["by", "segment"])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortgagelab.kernels.contracts import annuity_payment, annuity_term, whole_periods
+from mortgagelab.kernels.annuities import annuity_payment, annuity_term, whole_periods
 from mortgagelab.kernels.jit import inner, kernel
 
 

@@ -1,127 +1,254 @@
-"""Contract arithmetic, in one place. Rates here are per period, and terms are in periods."""
+"""A loan's contract, and the one monthly step that rolls it forward in every study.
+
+A month runs in this order: `reset` if the fixed period is over, `pay`, and then any curtailment. Interest counts in the
+month in which it accrues, and principal on its due dates, which are counted back from maturity.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from mortgagelab.kernels.jit import kernel
+from mortgagelab.kernels.annuities import (
+    ANNUITY,
+    SAVINGS,
+    annuity_factor,
+    balloon_instalment,
+    balloon_left,
+    periods_left,
+    principal_due,
+    scheduled_share,
+)
+from mortgagelab.kernels.jit import inner, kernel
+from mortgagelab.kernels.records import Code, Flag, Whole, dtype_of
 
-# The codes of the loan types, in the order of the loans table.
-ANNUITY, LINEAR, SAVINGS, LIFE, INVESTMENT, INTEREST_ONLY, BULLET = range(7)
+
+class Loan:
+    """A loan part as a month begins. The step changes the fields from `left` on, in place."""
+
+    kind: Code
+    shorten: Flag  # a curtailment leaves the instalment as it is
+    interval: Code  # months between instalments
+    compounding: Code  # months over which the coupon compounds: 6 in Canada, and mostly 1
+    amortising: Whole  # only the last so many months repay principal
+    reset_months: Whole
+    cap: float
+    floor: float
+    margin: float  # over the index at a reset; NaN for a loan that takes the rate on offer
+    left: float  # months to maturity, this one included
+    fixed: float  # months at this coupon; infinite if it is fixed for life
+    coupon: float  # a year, as quoted
+    rate: float  # the month's interest on a balance of 1
+    balance: float  # that bears interest
+    balloon: float
+    saved: float
+    level: float  # an annuity's instalment, or a linear loan's principal
+    annuity: float  # a savings loan's annuity factor over the months left
+
+
+LOAN = dtype_of(Loan)
+
+
+class Payment(NamedTuple):
+    interest: float
+    principal: float
+    deposit: float  # into a savings pot
+
+
+def new_loans(count: int, **fields: object) -> np.ndarray:
+    """Records with these fields. The others are those of a monthly loan that is fixed for life. `start` completes them."""
+    plain = {"interval": 1, "compounding": 1, "amortising": np.inf, "fixed": np.inf, "reset_months": np.inf}
+    plain |= {"cap": np.inf, "floor": -np.inf, "margin": np.nan}
+    loans = np.zeros(count, LOAN)
+    for name, values in (plain | fields).items():
+        loans[name] = values
+    return loans
+
+
+@inner(forceinline=True)
+def monthly_rate(loan: Loan, coupon: float) -> float:
+    if loan.compounding == 1:
+        return coupon / 12
+    return math.expm1(math.log1p(coupon * loan.compounding / 12) * loan.interval / loan.compounding) / loan.interval
+
+
+@inner(forceinline=True)
+def quoted(loan: Loan, coupon: float) -> float:
+    """The coupon at which this loan pays what another pays at `coupon` with monthly compounding."""
+    if loan.compounding == 1:
+        return coupon
+    return (
+        12 * math.expm1(math.log1p(coupon * loan.interval / 12) * loan.compounding / loan.interval) / loan.compounding
+    )
+
+
+@inner(forceinline=True)
+def instalments_in(loan: Loan, months: float) -> float:
+    """Of the loan's last so many months."""
+    months = min(months, loan.amortising)
+    return months if loan.interval == 1 else float(math.ceil(months / loan.interval))
+
+
+@inner(forceinline=True)
+def is_interest_only(loan: Loan) -> bool:
+    return loan.left > loan.amortising
+
+
+@inner(forceinline=True)
+def has_instalment(loan: Loan) -> bool:
+    """Whether principal falls due in this month."""
+    return not is_interest_only(loan) and (loan.interval == 1 or int(loan.left - 1) % loan.interval == 0)
+
+
+@inner(forceinline=True)
+def level_for(loan: Loan, balance: float, months: float) -> float:
+    """The instalment that brings this balance down to the balloon in the loan's last so many months."""
+    return float(
+        balloon_instalment(loan.kind, balance, loan.rate * loan.interval, instalments_in(loan, months), loan.balloon)
+    )
+
+
+@inner(forceinline=True)
+def level_at(loan: Loan, balance: float, level: float, old_rate: float, new_rate: float) -> float:
+    """At a new monthly rate, a loan that keeps its instalment ends when it would have, with no larger balloon."""
+    old, new, count = old_rate * loan.interval, new_rate * loan.interval, instalments_in(loan, loan.left)
+    balloon = min(loan.balloon, balloon_left(loan.kind, balance, old, level, count))
+    return float(
+        balloon_instalment(loan.kind, balance, new, periods_left(loan.kind, balance, old, level, count), balloon)
+    )
+
+
+@inner(forceinline=True)
+def principal_in(loan: Loan, balance: float, level: float, rate: float) -> float:
+    """What an instalment repays of this balance, at this monthly rate."""
+    return float(principal_due(loan.kind, balance, rate * loan.interval, level, loan.left))
+
+
+@inner(forceinline=True)
+def on_schedule(loan: Loan, original: float, term: float) -> float:
+    """What the loan would owe now, had it paid its schedule and no more, at its present rate."""
+    left, whole = instalments_in(loan, loan.left), max(instalments_in(loan, term), 1.0)
+    return float(
+        loan.balloon + (original - loan.balloon) * scheduled_share(loan.kind, loan.rate * loan.interval, left, whole)
+    )
+
+
+@inner(forceinline=True)
+def set_coupon(loan: Loan, coupon: float, keep_end: bool) -> None:
+    """With `keep_end`, a loan that is ahead of its schedule stays so. Otherwise it is spread over the months left."""
+    old_rate = loan.rate
+    loan.coupon = coupon
+    loan.rate = monthly_rate(loan, coupon)
+    if keep_end:
+        loan.level = level_at(loan, loan.balance, loan.level, old_rate, loan.rate)
+    else:
+        loan.level = level_for(loan, loan.balance, loan.left)
+    if loan.kind == SAVINGS:
+        loan.annuity = annuity_factor(loan.rate, loan.left)
+
+
+@inner(forceinline=True)
+def offered_coupon(loan: Loan, offered: float, index: float) -> float:
+    """A loan with a margin follows the index, and any other takes the rate on offer to new borrowers."""
+    return offered if math.isnan(loan.margin) else index + loan.margin
+
+
+@inner(forceinline=True)
+def collared(loan: Loan, coupon: float) -> float:
+    return min(max(coupon, loan.floor), loan.cap)
+
+
+@inner(forceinline=True)
+def reset(loan: Loan, coupon: float) -> None:
+    """Start a new fixed period, within the cap and the floor. A coupon of NaN leaves the present one."""
+    loan.fixed = loan.reset_months
+    if not math.isnan(coupon) and collared(loan, coupon) != loan.coupon:
+        set_coupon(loan, collared(loan, coupon), loan.shorten)
+
+
+@inner(forceinline=True)
+def pay(loan: Loan, accrual: float) -> Payment:
+    """The month's scheduled payment. `accrual` is its interest over a twelfth of a year's: 1 on a 30/360 count."""
+    balance, rate = loan.balance, loan.rate * accrual
+    principal = principal_in(loan, balance, loan.level, rate) if has_instalment(loan) else 0.0
+    deposit = 0.0
+    if loan.kind == SAVINGS:  # The pot earns the coupon, so the net debt runs off as an annuity.
+        deposit = max((balance - loan.saved) / loan.annuity - balance * loan.rate, 0.0)
+        loan.saved += loan.saved * loan.rate + deposit
+        loan.annuity += loan.annuity * loan.rate - 1.0
+    loan.balance = balance - principal
+    loan.left -= 1.0
+    loan.fixed -= 1.0
+    return Payment(balance * rate, principal, deposit)
+
+
+@inner(forceinline=True)
+def due_at_maturity(loan: Loan) -> float:
+    """In the last month: what the usual instalment leaves to be repaid."""
+    usual = loan.level - loan.balance * loan.rate * loan.interval if loan.kind == ANNUITY else loan.level
+    return max(loan.balance - max(usual, 0.0), 0.0)
+
+
+@inner(forceinline=True)
+def curtail(loan: Loan, amount: float) -> None:
+    loan.balance -= amount
+    if amount > 0.0 and not loan.shorten:
+        loan.level = level_for(loan, loan.balance, loan.left)
+
+
+@inner(forceinline=True)
+def curtail_share(loan: Loan, share: float) -> None:
+    """In expectation: this share of such loans is curtailed, balloon and all."""
+    kept = 1.0 - share
+    loan.balance *= kept
+    if loan.kind == SAVINGS:
+        loan.saved = min(loan.saved, loan.balance)
+    elif not loan.shorten:
+        loan.level *= kept
+        loan.balloon *= kept
 
 
 @kernel()
-def annuity_factor(rate: float, periods: float) -> float:
-    """The present value of 1 at the end of each period. Exact at and near a zero rate."""
-    if rate == 0.0:
-        return periods * 1.0
-    return -math.expm1(-periods * math.log1p(rate)) / rate
+def set_rates(loans: np.ndarray) -> None:
+    for loan in loans:
+        loan.rate = monthly_rate(loan, loan.coupon)
 
 
 @kernel()
-def annuity_payment(balance: float, rate: float, periods: float) -> float:
-    return balance / annuity_factor(rate, periods)
+def start(loans: np.ndarray, basis: np.ndarray) -> None:
+    """Work out each loan's instalment, as that of a loan which owes `basis`."""
+    for i in range(len(loans)):
+        loan = loans[i]
+        set_coupon(loan, loan.coupon, False)
+        if basis[i] != loan.balance:
+            loan.level = level_for(loan, basis[i], loan.left)
 
 
 @kernel()
-def annuity_term(balance: float, rate: float, payment: float) -> float:
-    """Periods until a level payment clears the balance; infinite if it does not exceed the interest."""
-    if payment <= max(rate * balance, 0.0):
-        return math.inf
-    if rate == 0.0:
-        return balance / payment
-    return -math.log1p(-rate * balance / payment) / math.log1p(rate)
-
-
-@kernel()
-def whole_periods(periods: float) -> float:
-    """Round up, but not for rounding noise. Infinity stays infinite."""
-    return periods if math.isinf(periods) else float(math.ceil(periods - 1e-7))
-
-
-@kernel()
-def annuity_factors(rate: np.ndarray, periods: np.ndarray) -> np.ndarray:
-    out = np.empty(len(rate))
-    for i in range(len(out)):
-        out[i] = annuity_factor(rate[i], periods[i])
+def scheduled_balances(loans: np.ndarray, original: np.ndarray, term: np.ndarray) -> np.ndarray:
+    out = np.empty(len(loans))
+    for i in range(len(loans)):
+        out[i] = on_schedule(loans[i], original[i], term[i])
     return out
 
 
 @kernel()
-def instalment(kind: int, balance: float, rate: float, periods: float) -> float:
-    """What a contract keeps level: an annuity's payment, a linear loan's principal, and nothing for the rest."""
-    if kind == ANNUITY:
-        return annuity_payment(balance, rate, max(periods, 1.0))
-    return balance / max(periods, 1.0) if kind == LINEAR else 0.0
-
-
-@kernel()
-def principal_due(kind: int, balance: float, rate: float, level: float, periods: float) -> float:
-    """Never negative, never more than the balance, and all of it in the last period."""
-    if periods <= 1.0:
-        return balance
-    return min(max(level - balance * rate if kind == ANNUITY else level, 0.0), balance)
-
-
-@kernel()
-def periods_left(kind: int, balance: float, rate: float, level: float, periods: float) -> float:
-    """Until a kept instalment clears the balance, which after a curtailment is before maturity."""
-    if kind == ANNUITY:
-        return min(periods, annuity_term(balance, rate, level))
-    return min(periods, balance / level) if kind == LINEAR and level > 0.0 else periods
-
-
-@kernel()
-def balloon_instalment(kind: int, balance: float, rate: float, periods: float, balloon: float) -> float:
-    """A loan with a balloon is an interest-only loan of that size, and one that repays the rest."""
-    balloon = min(balloon, balance)
-    return instalment(kind, balance - balloon, rate, periods) + (balloon * rate if kind == ANNUITY else 0.0)
-
-
-@kernel()
-def balloon_left(kind: int, balance: float, rate: float, level: float, periods: float) -> float:
-    """What a kept instalment leaves to be paid at maturity, on top of the last one."""
-    unpaid = balance - level * periods if kind == LINEAR else 0.0
-    if kind == ANNUITY:
-        unpaid = (balance - level * annuity_factor(rate, periods)) * (1.0 + rate) ** periods
-    return min(unpaid, balance) if unpaid > 1e-7 * balance else 0.0
-
-
-@kernel()
-def repriced_instalment(kind: int, balance: float, old: float, new: float, level: float, periods: float) -> float:
-    """At a new rate, the loan ends when it would have, and with the same balloon."""
-    balloon = balloon_left(kind, balance, old, level, periods)
-    return balloon_instalment(kind, balance, new, periods_left(kind, balance, old, level, periods), balloon)
-
-
-@kernel()
-def scheduled_share(kind: int, rate: float, left: float, term: float) -> float:
-    """The balance with `left` of `term` periods to go, as a share of the original, if nothing else was paid."""
-    left = min(max(left, 0.0), term)
-    if kind == ANNUITY:
-        return annuity_factor(rate, left) / annuity_factor(rate, term)
-    return left / term if kind == LINEAR else 1.0
-
-
-@kernel()
-def savings_deposit(balance: float, saved: float, rate: float, periods: float) -> float:
-    """The level deposit that, earning `rate`, grows the savings to the balance. Never negative."""
-    return max(0.0, (balance * (1.0 + rate) ** -periods - saved) / annuity_factor(rate, max(periods, 1.0)))
-
-
-@kernel()
-def scheduled_shares(kind: np.ndarray, rate: np.ndarray, left: np.ndarray, term: np.ndarray) -> np.ndarray:
-    out = np.empty(len(kind))
-    for i in range(len(out)):
-        out[i] = scheduled_share(kind[i], rate[i], left[i], max(term[i], 1.0))
+def step(loans: np.ndarray, curtailed: np.ndarray, offered: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """A month of each loan that is still running, and the reset that may end it. Returns (interest or principal, loan)."""
+    out = np.zeros((2, len(loans)))
+    for i in range(len(loans)):
+        loan = loans[i]
+        if loan.left >= 1.0:
+            out[0, i], out[1, i], _ = pay(loan, 1.0)
+            curtail(loan, min(curtailed[i], loan.balance))
+            if loan.fixed <= 0.0 and loan.left >= 1.0:
+                reset(loan, offered_coupon(loan, offered[i], index[i]))
     return out
 
 
 @kernel()
-def instalments(
-    kind: np.ndarray, balance: np.ndarray, rate: np.ndarray, left: np.ndarray, balloon: np.ndarray
-) -> np.ndarray:
-    out = np.empty(len(kind))
-    for i in range(len(out)):
-        out[i] = balloon_instalment(kind[i], balance[i], rate[i], left[i], balloon[i])
-    return out
+def reset_due(loans: np.ndarray, offered: np.ndarray, index: np.ndarray) -> None:
+    """Before the first `step`: reset the loans whose fixed period is over already."""
+    for i in range(len(loans)):
+        if loans[i].fixed <= 0.0:
+            reset(loans[i], offered_coupon(loans[i], offered[i], index[i]))

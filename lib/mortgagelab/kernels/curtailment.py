@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mortgagelab.kernels.contracts import curtail, pay
 from mortgagelab.kernels.detection import Found
 from mortgagelab.kernels.jit import inner, kernel, prange
 from mortgagelab.kernels.stream import uniform
@@ -33,6 +34,16 @@ def activity(first: np.ndarray, month: np.ndarray, found: Found, out: np.ndarray
                     this_year += found.amount[j] * (month[j] // 12 == month[i] // 12)
         out[0, i], out[1, i], out[2, i] = count, seen, min(month[i] - latest, NEVER)
         out[3, i], out[4, i], out[5, i] = total, this_year, logs
+
+
+@kernel()
+def curtail_and_pay(loans: np.ndarray, amount: np.ndarray) -> np.ndarray:
+    """End a month with these curtailments, and pay the next. Returns that month's scheduled principal."""
+    scheduled = np.empty(len(loans))
+    for i in range(len(loans)):
+        curtail(loans[i], amount[i])
+        scheduled[i] = pay(loans[i], 1.0).principal
+    return scheduled
 
 
 class Chances(NamedTuple):

@@ -9,14 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortgagelab.kernels.contracts import (
-    ANNUITY,
-    balloon_instalment,
-    balloon_left,
-    periods_left,
-    principal_due,
-    scheduled_share,
-)
+from mortgagelab.kernels.annuities import ANNUITY
+from mortgagelab.kernels.contracts import Loan, has_instalment, level_at, level_for, on_schedule, principal_in
 from mortgagelab.kernels.jit import inner
 
 VERDICTS = (
@@ -48,7 +42,7 @@ class Months(NamedTuple):
 
     first: np.ndarray
     month: np.ndarray  # since 1970
-    kind: np.ndarray
+    loan: np.ndarray  # of contracts.Loan
     balance: np.ndarray
     exact: np.ndarray  # known, and not rounded
     ends: np.ndarray
@@ -56,11 +50,9 @@ class Months(NamedTuple):
     shortened: np.ndarray  # its maturity came forward in this month
     delinquent: np.ndarray
     reported: np.ndarray  # scheduled principal, or NaN
-    rate: np.ndarray  # monthly
-    left: np.ndarray
     term: np.ndarray
     original: np.ndarray
-    balloon: np.ndarray
+    payment_share: np.ndarray  # of a month's instalment: one weekly or fortnightly payment, and else 0
     custom: np.ndarray  # after a curtailment, as the data gives it
 
 
@@ -109,48 +101,51 @@ def accrual(day_count: int, month: int) -> float:
     return 12 * _days_in(month - (day_count % 2 == 0)) / (365 if day_count < 3 else 360)
 
 
-@inner(inline="always")
+@inner(forceinline=True)
+def _rate(h: Months, i: int, day_count: int) -> float:
+    return float(h.loan[i].rate * accrual(day_count, h.month[i]))
+
+
+@inner(forceinline=True)
 def _principal(h: Months, i: int, balance: float, level: float, day_count: int) -> float:
-    return principal_due(h.kind[i], balance, h.rate[i] * accrual(day_count, h.month[i]), level, h.left[i])
+    loan = h.loan[i]
+    return principal_in(loan, balance, level, _rate(h, i, day_count)) if has_instalment(loan) else 0.0
 
 
-@inner(inline="always")
-def _instalment(h: Months, i: int, balance: float, left: float) -> float:
-    return balloon_instalment(h.kind[i], balance, h.rate[i], left, h.balloon[i])
-
-
-@inner(inline="always")
+@inner(forceinline=True)
 def _implied_level(h: Months, i: int, opening: float, day_count: int) -> float:
-    interest = opening * h.rate[i] * accrual(day_count, h.month[i]) if h.kind[i] == ANNUITY else 0.0
-    return opening - h.balance[i] + interest
+    loan = h.loan[i]
+    interest = opening * _rate(h, i, day_count) * loan.interval if loan.kind == ANNUITY else 0.0
+    return float(opening - h.balance[i] + interest)
 
 
-@inner(inline="always")
+@inner(forceinline=True)
 def _starting(h: Months, i: int, opening: float, modified: bool, day_count: int, custom: int) -> Schedule:
     """A loan whose curtailments shorten it still pays its original instalment."""
-    recast = kept = _instalment(h, i, opening, h.left[i])
+    loan = h.loan[i]
+    recast = kept = level_for(loan, opening, loan.left)
     if custom != RECAST and not modified:
-        share = scheduled_share(h.kind[i], h.rate[i], h.left[i], h.term[i])
-        on_schedule = h.balloon[i] + (h.original[i] - h.balloon[i]) * share
-        if opening <= 1.02 * on_schedule:  # Well above it, it was reset to a lower rate before it was first seen.
-            kept = _instalment(h, i, on_schedule, h.left[i])
+        scheduled = on_schedule(loan, h.original[i], h.term[i])
+        if opening <= 1.02 * scheduled:  # Well above it, it was reset to a lower rate before it was first seen.
+            kept = level_for(loan, scheduled, loan.left)
     return Schedule(kept if custom == SHORTEN else recast, kept, day_count, custom, False)
 
 
-@inner(inline="always")
-def _at_new_rate(h: Months, i: int, balance: float, level: float, old: float, new: float) -> float:
-    """Only a stated balloon is kept: a level that was learned may imply one by its noise."""
-    kind, left = h.kind[i], h.left[i]
-    balloon = min(h.balloon[i], balloon_left(kind, balance, old, level, left))
-    return balloon_instalment(kind, balance, new, periods_left(kind, balance, old, level, left), balloon)
+@inner(forceinline=True)
+def _highest_level(loan: Loan, opening: float, level: float) -> float:
+    months = min(loan.left, loan.amortising)
+    return max(level, level_for(loan, opening, max(months - TERM_SLACK, months / 2)))
 
 
-@inner(inline="always")
-def _highest_level(h: Months, i: int, opening: float, level: float) -> float:
-    return max(level, _instalment(h, i, opening, max(h.left[i] - TERM_SLACK, h.left[i] / 2)))
+@inner(forceinline=True)
+def _is_next_instalment(loan: Loan, due: float, level: float, extra: float) -> bool:
+    """Between due dates, or in the last month without principal: the lender's dates may come before ours."""
+    if has_instalment(loan) or loan.left > loan.amortising + loan.interval:
+        return False
+    return abs(extra - principal_in(loan, due, level, loan.rate)) <= 1.0 + 0.03 * extra
 
 
-@inner(inline="always")
+@inner(forceinline=True)
 def _weigh_day_counts(h: Months, i: int, opening: float, before: float, level: float, misfit: np.ndarray) -> int:
     """The day count under which the payments have been most level, this month's included.
 
@@ -166,7 +161,7 @@ def _weigh_day_counts(h: Months, i: int, opening: float, before: float, level: f
     return best
 
 
-@inner(inline="always")
+@inner(forceinline=True)
 def _learned(
     h: Months, i: int, opening: float, before: float, known: Schedule, day_count: int, slack: float
 ) -> tuple[Schedule, bool]:
@@ -182,36 +177,37 @@ def _learned(
                 custom = SHORTEN if level == max(known.level, known.other) else RECAST
             return Schedule(paid, paid, day_count, custom, True), True
     if abs(paid - _implied_level(h, i - 1, before, day_count)) <= same:
-        lowest = min(known.level, _instalment(h, i, opening, h.left[i] + TERM_SLACK))
-        highest = max(_highest_level(h, i, opening, known.level), known.other)
+        lowest = min(known.level, level_for(h.loan[i], opening, h.loan[i].left + TERM_SLACK))
+        highest = max(_highest_level(h.loan[i], opening, known.level), known.other)
         if (1 - slack) * lowest <= paid <= (1 + slack) * highest:
             return Schedule(paid, paid, day_count, known.custom, True), True
     confirmed = known.confirmed and day_count == known.day_count
     return Schedule(known.level, known.other, day_count, known.custom, confirmed), False
 
 
-@inner(inline="always")
+@inner(forceinline=True)
 def _doubt(h: Months, i: int, opening: float, known: Schedule, scheduled: float, misfit: np.ndarray) -> float:
     """How much more principal the lender's schedule could ask for, by a level or a day count that is not ruled out."""
-    most, level = scheduled, known.level if known.confirmed else _highest_level(h, i, opening, known.level)
+    most, level = scheduled, known.level if known.confirmed else _highest_level(h.loan[i], opening, known.level)
     for day_count in range(len(misfit)):
         if misfit[day_count] < misfit[known.day_count] + CLEAR_LEAD:
             most = max(most, _principal(h, i, opening, level, day_count))
     return most - scheduled
 
 
-@inner(inline="always")
+@inner(forceinline=True)
 def _pays_at_new_rate(h: Months, i: int, opening: float, known: Schedule, least: float) -> bool:
     """Some lenders first show a new rate in the row of its first payment, and others in the row before."""
-    if i + 1 == len(h.first) or h.first[i + 1] or h.rate[i + 1] == h.rate[i]:
+    loan = h.loan[i]
+    if i + 1 == len(h.first) or h.first[i + 1] or h.loan[i + 1].rate == loan.rate or not has_instalment(loan):
         return False
-    rate = h.rate[i + 1]
-    level = _at_new_rate(h, i, opening, known.level, h.rate[i], rate)
-    principal = principal_due(h.kind[i], opening, rate * accrual(known.day_count, h.month[i]), level, h.left[i])
+    rate = h.loan[i + 1].rate
+    level = level_at(loan, opening, known.level, loan.rate, rate)
+    principal = principal_in(loan, opening, level, rate * accrual(known.day_count, h.month[i]))
     return abs(opening - h.balance[i] - principal) <= least
 
 
-@inner(inline="always")
+@inner(forceinline=True)
 def _is_timing(h: Months, i: int, instalments: int, fresh: bool) -> bool:
     """Whole instalments are no curtailment if a pause follows; nor is a single one that cannot be checked."""
     follows = i + 1 < len(h.first) and not h.first[i + 1] and h.month[i + 1] == h.month[i] + 1
@@ -219,13 +215,13 @@ def _is_timing(h: Months, i: int, instalments: int, fresh: bool) -> bool:
     return pauses or (instalments == 1 and (fresh or not follows or h.ends[i + 1]))
 
 
-@inner(inline="always")
+@inner(forceinline=True)
 def _after_curtailment(h: Months, i: int, known: Schedule) -> Schedule:
     """A maturity that came forward shows that the instalment was kept, up to the rounding of the new term."""
     if h.shortened[i]:
         level = max(known.level, known.other) if known.custom == UNKNOWN else known.level
         return Schedule(level, level, known.day_count, SHORTEN, known.confirmed)
-    recast = _instalment(h, i, h.balance[i], h.left[i] - 1)
+    recast = level_for(h.loan[i], h.balance[i], h.loan[i].left - 1)
     if h.custom[i] == UNKNOWN:  # A borrower may choose anew each time, so both levels stay in doubt.
         level = known.level if known.custom == SHORTEN else recast
         other = recast if known.custom == SHORTEN else max(known.level, known.other)
@@ -234,7 +230,7 @@ def _after_curtailment(h: Months, i: int, known: Schedule) -> Schedule:
     return Schedule(level, level, known.day_count, known.custom, known.confirmed)
 
 
-@inner(inline="always")
+@inner(forceinline=True)
 def _unless_exit(h: Months, i: int, verdict: int) -> int:
     return EXIT if h.ends[i] else verdict
 
@@ -250,6 +246,7 @@ def detect(h: Months, limits: Limits, misfit: np.ndarray, out: Found) -> None:
     anchored = modified = False
     on_time, deferred, noise = 0, 0.0, 0.0
     for i in range(len(h.first)):
+        loan = h.loan[i]
         if h.first[i]:
             anchored, modified, last_known, deferred, noise = False, False, math.nan, 0.0, 0.0
             known = Schedule(0.0, 0.0, 0, h.custom[i], False)
@@ -260,13 +257,14 @@ def detect(h: Months, limits: Limits, misfit: np.ndarray, out: Found) -> None:
         fresh = not anchored or not joined
         if fresh:
             known, before = _starting(h, i, opening, modified, known.day_count, known.custom), math.nan
-        elif h.rate[i] != h.rate[i - 1]:
-            level = _at_new_rate(h, i, due, known.level, h.rate[i - 1], h.rate[i])
-            other = _at_new_rate(h, i, due, known.other, h.rate[i - 1], h.rate[i])
+        elif loan.rate != h.loan[i - 1].rate:
+            level = level_at(loan, due, known.level, h.loan[i - 1].rate, loan.rate)
+            other = level_at(loan, due, known.other, h.loan[i - 1].rate, loan.rate)
             known, before = Schedule(level, other, known.day_count, known.custom, False), math.nan
         out.day_count[i], out.custom[i] = known.day_count, known.custom
-        size = known.level + (0.0 if h.kind[i] == ANNUITY else opening * h.rate[i])
+        size = known.level + (0.0 if loan.kind == ANNUITY else opening * loan.rate)
         least = max(limits.amount, limits.share_of_instalment * size, NOISE_MULTIPLE * noise * size)
+        least += h.payment_share[i] * size  # Some months hold one payment more.
         if not (joined and h.exact[i - 1]):
             out.scheduled[i], anchored, modified = math.nan, False, modified or h.changed[i] or h.shortened[i]
             if opening - h.balance[i] - _principal(h, i, opening, known.level, known.day_count) > least:
@@ -284,16 +282,19 @@ def detect(h: Months, limits: Limits, misfit: np.ndarray, out: Found) -> None:
                 out.verdict[i] = _unless_exit(h, i, MODIFIED if h.changed[i] else MASKED)
             continue
         explained = False
-        if ours and known.level > 0:
-            day_count = _weigh_day_counts(h, i, start, before, known.level, misfit) if h.kind[i] == ANNUITY else 0
+        if ours and known.level > 0 and has_instalment(loan):
+            by_days = loan.kind == ANNUITY and loan.interval == 1
+            day_count = _weigh_day_counts(h, i, start, before, known.level, misfit) if by_days else 0
             known, explained = _learned(h, i, start, before, known, day_count, limits.share_of_instalment)
             scheduled = _principal(h, i, start, known.level, known.day_count)
-        before, due = start, start - scheduled
+        before, due = start if has_instalment(loan) else math.nan, start - scheduled
         extra = due - h.balance[i]
         if ours and not explained:
             least += _doubt(h, i, start, known, scheduled, misfit)
             gap = known.other - known.level
-            if abs(extra - gap) <= least < abs(gap):  # The other custom, give or take the noise.
+            if abs(extra - gap) <= least < abs(gap) and has_instalment(
+                loan
+            ):  # The other custom, give or take the noise.
                 custom = SHORTEN if gap > 0 else RECAST
                 known, extra = Schedule(known.other, known.other, known.day_count, custom, known.confirmed), 0.0
                 scheduled, due = start - h.balance[i], h.balance[i]
@@ -318,6 +319,9 @@ def detect(h: Months, limits: Limits, misfit: np.ndarray, out: Found) -> None:
             continue
         if abs(extra - deferred) <= 1.0 + 0.03 * deferred or _pays_at_new_rate(h, i, start, known, least):
             out.verdict[i], due, deferred = LATE if deferred else NONE, h.balance[i], 0.0
+            continue
+        if _is_next_instalment(loan, due, known.level, extra):
+            out.verdict[i] = EARLY if h.balance[i] < opening else NONE
             continue
         count = round(extra / scheduled) if scheduled > 0 else 0
         if 1 <= count <= MOST_AHEAD and abs(extra - count * scheduled) <= 1.0 + 0.03 * extra and not h.shortened[i]:

@@ -10,6 +10,7 @@ import re
 import tempfile
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -67,3 +68,9 @@ prange: Any = numba.prange
 
 # numba's default thread pool aborts if two threads enter parallel kernels at once, as a Dask worker's would.
 ONE_AT_A_TIME = threading.RLock()
+
+
+def in_threads(work: Callable[[int], None], count: int) -> None:
+    """Each of so many blocks, on numba's number of threads. `prange` cannot pass a tuple that holds another."""
+    with ThreadPoolExecutor(numba.get_num_threads()) as pool:
+        list(pool.map(work, range(count)))

@@ -1,64 +1,71 @@
 """One loan's contract along a path of rates, month by month, for as long as it stays."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mortgagelab.kernels.contracts import (
-    SAVINGS,
-    annuity_factor,
-    balloon_instalment,
-    principal_due,
-    repriced_instalment,
+    Loan,
+    curtail_share,
+    is_interest_only,
+    monthly_rate,
+    offered_coupon,
+    pay,
+    quoted,
+    reset,
 )
 from mortgagelab.kernels.jit import inner
+from mortgagelab.kernels.records import Code, Flag, dtype_of
 
 LONGEST = 1200  # months
 
-# A thread's scratch space, by month. In one record, the compiler can see that its arrays do not overlap.
-_CONTRACT = "rate growth balance rest balloon saved grown left fixed new_coupon market discount penalty_rate"
-_REFINANCING = "level old new compared net penalty incentive share passed_up"
-_BEHAVIOUR = "timed seasoned index hazard base_hazard risk extra_lgd staying failing paying"
-MONTHS = np.dtype(
-    [(name, float, LONGEST + 8) for name in f"{_CONTRACT} {_REFINANCING} {_BEHAVIOUR}".split()], align=True
-)
-Months = Any
+
+class Part:
+    """What the cash flows know of a loan part beside its contract."""
+
+    group: Code  # in the results
+    model: Code  # of prepayment: BY_AGE, FITTED or OTS
+    failed: Flag  # is in default already
+    deferred: float  # bears no interest, and is due at the end
+    spread: float  # over the forward rate at a reset, for a loan with no margin
+    age: float
+    month: float  # of the tape
+    free: float  # can be repaid without penalty
+    tax: float
+    plain_tax: float
+    cost: float  # of refinancing
+    highest: float  # the highest incentive passed up so far, or NaN
+    passed_up: float
+    ltv: float  # the borrower's today, or NaN
+    uncovered: float  # the share of a loss that no guarantee bears
 
 
-class Loans(NamedTuple):
-    kind: np.ndarray
-    group: np.ndarray  # in the results
-    balance: np.ndarray  # that bears interest
-    deferred: np.ndarray
+class Path:
+    """A loan by month, as each begins. Rates are a month."""
+
+    coupon: np.ndarray  # a twelfth of the quoted one
+    growth: np.ndarray  # log(1 + coupon)
+    rate: np.ndarray  # the interest on a balance of 1
+    collar: np.ndarray  # the part of that rate which a floor adds, or a cap takes away
+    is_reset: np.ndarray
+    balance: np.ndarray
+    rest: np.ndarray  # the balance after scheduled principal
     balloon: np.ndarray
     saved: np.ndarray
-    lent: np.ndarray
-    rate: np.ndarray
-    margin: np.ndarray
-    level: np.ndarray  # the instalment
+    grown: np.ndarray  # the pot after its interest and deposit
     left: np.ndarray
     fixed: np.ndarray
-    reset_months: np.ndarray
-    shorten: np.ndarray
-    age: np.ndarray
-    month: np.ndarray  # of the tape
-    birth_year: np.ndarray
-    free: np.ndarray
-    tax: np.ndarray
-    plain_tax: np.ndarray
-    cost: np.ndarray
-    highest: np.ndarray  # the highest incentive passed up so far, or NaN
-    passed_up: np.ndarray
-    model: np.ndarray  # BY_AGE, FITTED or OTS
-    lent_ltv: np.ndarray  # the hazard's, or NaN
-    ltv: np.ndarray  # the borrower's today, or NaN
-    uncovered: np.ndarray  # the share of a loss that no guarantee bears
-    failed: np.ndarray  # is in default already
+    market: np.ndarray  # on a new loan, for the months that are still fixed
+    discount: np.ndarray  # log(1 + market)
+    penalty_rate: np.ndarray
 
 
-class Paths(NamedTuple):
-    """By scenario. One with a multiplier takes the first scenario's prepayment and curtailment times that."""
+PART, PATH = dtype_of(Part), dtype_of(Path, LONGEST + 8)
+
+
+class Scenarios(NamedTuple):
+    """One with a multiplier takes the first scenario's prepayment and curtailment times that."""
 
     market: np.ndarray  # (scenario, fixed period, month from 0), a month
     log_market: np.ndarray  # log(1 + that)
@@ -84,70 +91,55 @@ def _period(edges: np.ndarray, months: float) -> int:
 
 
 @inner(inline="always")
-def _index_rate(paths: Paths, s: int, t: int, months: float, left: float) -> float:
-    """The forward par rate for the next fixed period, a year."""
-    end = t + int(min(months, left))
-    return 12 * (paths.discount[s, t] - paths.discount[s, end]) / (paths.annuity[s, end] - paths.annuity[s, t])
+def _forward_rate(scenarios: Scenarios, s: int, start: int, months: float) -> float:
+    """The par rate for so many months, a year."""
+    discount, annuity, end = scenarios.discount[s], scenarios.annuity[s], start + int(months)
+    return 12 * (discount[start] - discount[end]) / (annuity[end] - annuity[start])
 
 
-@inner()
-def _market(paths: Paths, s: int, first: int, last: int, fixed: float, whole: int, m: Months) -> None:
+@inner(forceinline=True)
+def _follow_market(scenarios: Scenarios, s: int, first: int, last: int, fixed: float, whole: int, path: Path) -> None:
     """What a new loan would cost in these months, for the period that is left of `fixed`."""
     while first < last:
-        period = _period(paths.period_edges, fixed)
-        end = min(first + math.ceil(fixed - paths.period_edges[period - 1]), last) if period else last
-        rates, logs = paths.market[s, period], paths.log_market[s, period]
-        compared = paths.market[s, whole] if paths.whole_period else rates
+        period = _period(scenarios.period_edges, fixed)
+        end = min(first + math.ceil(fixed - scenarios.period_edges[period - 1]), last) if period else last
+        rates, logs = scenarios.market[s, period], scenarios.log_market[s, period]
+        compared = scenarios.market[s, whole] if scenarios.whole_period else rates
         for t in range(np.uint64(first), np.uint64(end)):
-            seen = np.uint64(max(int(np.int64(t)) + 1 - paths.lag, 0))
-            m.market[t], m.discount[t], m.penalty_rate[t] = (
-                rates[seen],
-                logs[seen],
-                compared[seen] + paths.penalty_spread,
-            )
+            seen = np.uint64(max(int(np.int64(t)) + 1 - scenarios.lag, 0))
+            path.market[t] = rates[seen]
+            path.discount[t] = logs[seen]
+            path.penalty_rate[t] = compared[seen] + scenarios.penalty_spread
         first, fixed = end, fixed - (end - first)
 
 
 @inner()
-def follow_contract(o: Loans, i: int, paths: Paths, s: int, months: int, m: Months) -> int:
-    """Fills the contract's part of `m`, and returns the months until it is repaid, at most so many.
-
-    `rest` is the balance after scheduled principal, and `grown` the pot after its interest and deposit.
-    """
-    kind, balance, saved, rate, level = o.kind[i], o.balance[i], o.saved[i], o.rate[i] / 12, o.level[i]
-    term, fixed, balloon, shorten, shares = (
-        o.left[i],
-        o.fixed[i],
-        o.balloon[i],
-        o.shorten[i],
-        paths.curtailment[s, kind],
-    )
-    first, whole = 0, _period(paths.period_edges, o.reset_months[i])
+def follow_contract(loan: Loan, part: Part, scenarios: Scenarios, s: int, months: int, path: Path) -> int:
+    """Rolls the loan forward and fills its path. Returns the months until it is repaid, at most so many."""
+    curtailed, whole = scenarios.curtailment[s, loan.kind], _period(scenarios.period_edges, loan.reset_months)
+    first = 0
     while first < months:
-        left, resets = term - first, fixed <= 0
-        if resets:
-            fixed, old = o.reset_months[i], rate
-            rate = (_index_rate(paths, s, first, fixed, left) + o.margin[i]) / 12
-            if shorten:  # noqa: SIM108
-                level = repriced_instalment(kind, balance, old, rate, level, left)
-            else:
-                level = balloon_instalment(kind, balance, rate, left, balloon)
-        period, last, growth = min(fixed, left), int(min(first + fixed, months)), math.log1p(rate)
-        factor = annuity_factor(rate, left) if kind == SAVINGS else 0.0
-        _market(paths, s, first, last, period, whole, m)
+        is_reset, collar = loan.fixed <= 0.0, 0.0
+        if is_reset:
+            forward = _forward_rate(scenarios, s, first, min(loan.reset_months, loan.left))
+            offered = offered_coupon(loan, forward + part.spread, quoted(loan, forward))
+            reset(loan, offered)
+            collar = loan.rate - monthly_rate(loan, offered) if loan.coupon != offered else 0.0
+        fixed, last, coupon = min(loan.fixed, loan.left), int(min(first + loan.fixed, months)), loan.coupon / 12
+        growth, rate = math.log1p(coupon), loan.rate
+        _follow_market(scenarios, s, first, last, fixed, whole, path)
         for t in range(np.uint64(first), np.uint64(last)):
-            m.rate[t], m.growth[t], m.balance[t], m.balloon[t], m.saved[t] = rate, growth, balance, balloon, saved
-            m.left[t], m.fixed[t], m.new_coupon[t], kept = left, period, resets, 1.0 - shares[t]
-            m.rest[t] = rest = balance - principal_due(kind, balance, rate, level, left)
-            if kind == SAVINGS:  # The pot earns the coupon, and grows as an annuity on the net debt would repay.
-                m.grown[t] = grown = saved + max((balance - saved) * (1.0 / factor - rate), saved * rate)
-                saved, factor = min(grown, rest * kept), factor * (1.0 + rate) - 1.0
-            elif not shorten:
-                level, balloon = level * kept, balloon * kept
-            balance, left, period, resets = rest * kept, left - 1.0, period - 1.0, False
-            if balance <= 0.0 and o.deferred[i] == 0.0:
+            path.coupon[t], path.growth[t], path.rate[t], path.collar[t] = coupon, growth, rate, collar
+            path.balance[t], path.saved[t], path.left[t] = loan.balance, loan.saved, loan.left
+            path.balloon[t] = math.inf if is_interest_only(loan) else loan.balloon
+            path.fixed[t], path.is_reset[t] = fixed, is_reset
+            pay(loan, 1.0)
+            path.rest[t], path.grown[t] = loan.balance, loan.saved
+            curtail_share(loan, curtailed[t])
+            fixed, is_reset = fixed - 1.0, False
+            if loan.balance <= 0.0 and part.deferred == 0.0:
                 last = months = int(np.int64(t)) + 1
                 break
-        first, fixed = last, 0.0
-    m.balance[months], m.saved[months] = balance, saved
+        first = last
+    path.balance[months], path.saved[months] = loan.balance, loan.saved
     return months

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mortgagelab.kernels.contracts import ANNUITY, LINEAR, SAVINGS
+from mortgagelab.kernels.annuities import ANNUITY, LINEAR, SAVINGS
 from mortgagelab.kernels.jit import inner, kernel, lane, prange
 from mortgagelab.kernels.lanes import expm1
 

@@ -5,15 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortgagelab.kernels.contracts import (
-    LINEAR,
-    SAVINGS,
-    instalment,
-    periods_left,
-    principal_due,
-    savings_deposit,
-    whole_periods,
-)
+from mortgagelab.kernels.annuities import LINEAR, periods_left, whole_periods
+from mortgagelab.kernels.contracts import curtail, pay, set_coupon
 from mortgagelab.kernels.jit import inner, kernel
 from mortgagelab.kernels.refinancing import Offer, penalty_and_incentive
 from mortgagelab.kernels.special import logistic
@@ -30,17 +23,10 @@ PLANTED = ("curtailed", "expected")
 class Loans(NamedTuple):
     """Months count from the first of the window, so earlier dates are negative."""
 
-    kind: np.ndarray
+    contract: np.ndarray  # of contracts.Loan, as its first month in the window begins
     origination: np.ndarray
-    maturity: np.ndarray
     original: np.ndarray
-    balance: np.ndarray
-    saved: np.ndarray
-    rate: np.ndarray
-    next_reset: np.ndarray
-    reset_months: np.ndarray
     day_count: np.ndarray  # a row of the world's `accrual`
-    shorten: np.ndarray
     redated: np.ndarray  # the lender shows the maturity that a curtailment brings forward
     free_share: np.ndarray
     tax: np.ndarray
@@ -56,7 +42,7 @@ class World(NamedTuple):
     key: np.uint64
     market: np.ndarray  # position 0 is the month before the window
     shock: np.ndarray
-    accrual: np.ndarray  # (day count, month): the part of a year for which interest is charged
+    accrual: np.ndarray  # (day count, month): the month's interest over a twelfth of a year's
     cost: float
     hazard: np.ndarray  # (column, [θ1, θ2, incentive, age, age², then the twelve months])
 
@@ -94,25 +80,33 @@ def _hazard(loans: Loans, i: int, b: np.ndarray, month: int, offer: Offer) -> fl
 @kernel()
 def live(loans: Loans, world: World, out: np.ndarray) -> int:
     """Fill (column, row) with COLUMNS and PLANTED, and return the number of rows."""
-    row, key, cost = 0, world.key, world.cost
-    for i in range(len(loans.kind)):
-        unit, kind, planted = np.uint64(i), loans.kind[i], world.hazard[loans.column[i]]
-        due = shown = loans.balance[i]
-        saved, rate, reset, maturity = loans.saved[i], loans.rate[i], loans.next_reset[i], loans.maturity[i]
+    row, key = 0, world.key
+    for i in range(len(loans.contract)):
+        loan, unit, planted = loans.contract[i], np.uint64(i), world.hazard[loans.column[i]]
         free, tax = loans.free_share[i] * loans.original[i], loans.tax[i]
-        start, behind, used = max(loans.origination[i] + 1, 0), 0, 0.0
-        level = instalment(kind, due, rate / 12, maturity - start + 1.0)
-        for month in range(start, len(world.shock)):
-            left, fixed = maturity - month + 1.0, min(reset, maturity) - month + 1.0
-            market = world.market[month] / 12
-            offer = Offer(kind, shown, saved, free, rate / 12, market, market, left, fixed, tax, cost, 0.0)
+        shown, behind, used = loan.balance, 0, 0.0
+        for month in range(max(loans.origination[i] + 1, 0), len(world.shock)):
+            market, fixed, opening = world.market[month] / 12, min(loan.fixed, loan.left), loan.balance
+            offer = Offer(
+                int(loan.kind),
+                shown,
+                loan.saved,
+                free,
+                loan.rate,
+                market,
+                market,
+                loan.left,
+                fixed,
+                tax,
+                world.cost,
+                0.0,
+            )
             hazard = _hazard(loans, i, planted, month, offer)
-            if kind == SAVINGS:
-                saved = min(due, saved * (1 + rate / 12) + savings_deposit(due, saved, rate / 12, left))
-            due -= principal_due(kind, due, rate * world.accrual[loans.day_count[i], month], level, left)
+            pay(loan, world.accrual[loans.day_count[i], month])
+            loan.saved = min(loan.saved, opening)
             used *= month % 12 != 0
             chance, exit_ = uniform(key, unit, 1, month), -1
-            if due < 0.005:
+            if loan.balance < 0.005:
                 exit_ = MATURED
             elif uniform(key, unit, 0, month) < hazard:
                 exit_ = PREPAID
@@ -120,30 +114,28 @@ def live(loans: Loans, world: World, out: np.ndarray) -> int:
                 exit_ = DEFAULTED
             misses = 1 - CATCHES_UP if behind else FALLS_BEHIND
             behind = behind + 1 if chance < misses else 0
-            late = kind <= LINEAR and chance > 1 - LATE
+            late = loan.kind <= LINEAR and chance > 1 - LATE
             curtailed = expected = 0.0
             if exit_ < 0 and not behind and not late and loans.appetite[i] > 0:
                 appetite = loans.appetite[i] * _season(loans.habit[i], month)
                 shock = 1.0 if loans.habit[i] == STEADY else world.shock[month]
-                amount = _amount(loans, i, key, month, free - used, due)
+                amount = _amount(loans, i, key, month, free - used, loan.balance)
                 expected = appetite * amount
                 curtailed = amount * (uniform(key, unit, 2, month) < appetite * shock)
-            due, used = due - curtailed, used + curtailed
-            if curtailed > 0 and not loans.shorten[i]:
-                level = instalment(kind, due, rate / 12, left - 1)
-            elif curtailed > 0 and loans.redated[i]:
-                maturity = month + int(whole_periods(periods_left(kind, due, rate / 12, level, left - 1)))
-            if month == reset and exit_ < 0:
-                term = periods_left(kind, due, rate / 12, level, float(maturity - month))
-                rate, reset = round(world.market[month + 1], 4), reset + loans.reset_months[i]
-                level = instalment(kind, due, rate / 12, term)
+            curtail(loan, curtailed)
+            used += curtailed
+            if curtailed > 0 and loan.shorten and loans.redated[i]:
+                loan.left = whole_periods(periods_left(loan.kind, loan.balance, loan.rate, loan.level, loan.left))
+            if loan.fixed == 0 and exit_ < 0:  # This lender never moves a loan's end for a new rate.
+                set_coupon(loan, round(world.market[month + 1], 4), True)
+                loan.fixed = loan.reset_months
             if exit_ >= 0:
                 shown = 0.0
             elif not (behind or late):
-                shown = round(due, 2)
+                shown = round(loan.balance, 2)
             out[0, row], out[1, row], out[2, row], out[3, row], out[4, row] = i, month, shown, exit_, behind
-            out[5, row], out[6, row], out[7, row] = rate, reset, round(saved, 2)
-            out[8, row], out[9, row], out[10, row] = maturity, curtailed, expected
+            out[5, row], out[6, row], out[7, row] = loan.coupon, month + loan.fixed, round(loan.saved, 2)
+            out[8, row], out[9, row], out[10, row] = month + loan.left, curtailed, expected
             row += 1
             if exit_ >= 0:
                 break

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from mortgagelab.data.partitions.table import Table, each
@@ -68,28 +67,18 @@ def fit_supported(estimator: Callable[[str], Fit], formula: str, data: Table) ->
         except EstimationError as error:
             response, right = split_formula(formula)
             terms = [str(term) for term in parse_terms(right)]
-            blamed = [term for term in terms if term != "1" and any(column_of(name, term) for name in error.terms)]
+            blamed = [term for term in terms if term != "1" and any(_column_of(name, term) for name in error.terms)]
             if not blamed:
                 raise
             caution(f"Left out of the model of {response}: {blamed[-1]}. {error.problem}")
             formula = join_terms(response, [term for term in terms if term != blamed[-1]])
 
 
-def column_of(name: str, term: str) -> bool:
+def _column_of(name: str, term: str) -> bool:
     """Whether a design column such as C(month)[T.3]:x comes from this term."""
     factors, parts = term.split(":"), name.split(":")
     same = (part == factor or part.startswith(factor + "[") for factor, part in zip(factors, parts, strict=True))
     return len(factors) == len(parts) and all(same)
-
-
-def nearest_levels(fit: Fit, data: pd.DataFrame) -> pd.DataFrame:
-    """Year dummies cannot forecast, so a year outside the fit takes the nearest one's effect."""
-    for design in fit._designs.values():
-        for factor, levels in design.levels.items():
-            if factor.startswith("C(year") and "year" in data:
-                known = np.sort(levels)
-                data = data.assign(year=known[np.searchsorted((known[1:] + known[:-1]) / 2, data["year"])])
-    return data
 
 
 def mentioned(data: Table, *formulas: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Parts of a history or panel, whether it is a DataFrame or Partitions: some of its loans, or its held-out year."""
+"""Parts of a history or panel, whether it is a DataFrame or Partitions: some of its loans, or some of its months."""
 
 import numpy as np
 import pandas as pd
@@ -6,10 +6,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortgagelab.data.draws import unit_keys
-from mortgagelab.data.partitions.table import Table, gather, where
-from mortgagelab.data.tables.common.contracts import month_range
+from mortgagelab.data.partitions.table import Table, gather, totals, where
+from mortgagelab.data.tables.common.contracts import live_at_the_end
 from mortgagelab.data.tables.common.months import first_rows
-from mortgagelab.errors import InputError, caution, counted
+from mortgagelab.errors import caution, counted
 
 MOST_UNREPORTED = 0.1  # of the balance; more than any month's exits that were not marked
 
@@ -65,29 +65,20 @@ def at_random(loans: pd.DataFrame, count: int) -> pd.Series:
 
 def check_last_month(history: Table, unit: str = "loan") -> None:
     """A forecast starts from the last month, so a `unit` that has not reported it yet would be left out."""
-    last, name = month_range(history)[1], f"{unit}_id"
-    rows = gather(
-        between(history, last - pd.DateOffset(months=1), last + pd.DateOffset(months=1), [name, "month", "balance"])
-    )
+    name, dates = f"{unit}_id", totals(history, "month").index.sort_values()
+    last, previous = dates[-1], dates[-2:][0]
+    rows = gather(between(history, previous, last + pd.DateOffset(months=1), [name, "month", "balance"]))
     before = rows[(rows["month"] < last) & (rows["balance"] > 0)]
-    absent = before["balance"][~among(before[name], rows[name][rows["month"] == last])]
+    live = rows[rows["month"] == last]
+    if unit == "loan":
+        live = pd.concat([live, live_at_the_end(history, [name])])
+    absent = before["balance"][~among(before[name], live[name])]
     if absent.sum() > MOST_UNREPORTED * before["balance"].sum():
         caution(
             f"The last month, {last:%Y-%m}, lacks {counted(len(absent), unit)} with {absent.sum() / before['balance'].sum():.0%} of "
-            "the balance a month before. The forecast leaves them out. Complete that month, or remove it.",
+            "the balance at the report before. The forecast leaves them out. Complete that month, or remove it.",
             beside_headline=True,
         )
-
-
-def held_out_months(panel: Table, year: int | None) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first month that is held out, and the first after them: a calendar year, or by default the last twelve months."""
-    first, last = month_range(panel)
-    start = last - pd.DateOffset(months=11) if year is None else pd.Timestamp(min(max(year, 1700), 2250), 1, 1)
-    if year is not None and not first < start <= last:
-        raise InputError(
-            f"holdout_year={year} must have months in it and before it; the history runs from {first:%Y-%m} to {last:%Y-%m}."
-        )
-    return start, start + pd.DateOffset(months=12)
 
 
 def between(panel: Table, start: pd.Timestamp | None, end: pd.Timestamp, columns: list[str] | None = None) -> Table:

@@ -1,22 +1,28 @@
-"""A table of loans or loan-months as arrays, with the defaults that the loan-level studies share."""
+"""The one reading of a tape or a history: its contracts, with every default that fills a gap stated."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.tables.common.contracts import require_contracts
-from mortgagelab.data.tables.common.months import at_start, first_rows, month_number
+from mortgagelab.data.tables.common.contracts import require_contracts, unmodelled_features
+from mortgagelab.data.tables.common.months import at_start, first_rows, month_number, month_start
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import InputError, assume
-from mortgagelab.kernels.contracts import ANNUITY, LIFE, SAVINGS, scheduled_shares
-from mortgagelab.portfolio.national import NATIONS, Nations
+from mortgagelab.errors import InputError, assume, caution, counted
+from mortgagelab.kernels import contracts
+from mortgagelab.kernels.annuities import ANNUITY, BULLET, INTEREST_ONLY, LIFE, LINEAR, SAVINGS, scheduled_shares
+from mortgagelab.portfolio.histories import at_random
+from mortgagelab.portfolio.market_rates import MarketRates
+from mortgagelab.portfolio.national import Nations, StudySettings
 from mortgagelab.portfolio.statistics import column
 
 DEFAULT_RESET_MONTHS = 120
-MONTH_NAMES = [pd.Timestamp(2000, month, 1).month_name().lower() for month in range(1, 13)]
+INTERVALS = {1: 12, 2: 6, 3: 4, 4: 3, 6: 2, 12: 1}  # months between instalments, by their number a year
+FEWEST_SAVERS = 10  # from which a tape shows whether its savings parts are net
+HEADLINE_SHARE = 0.1  # of the balance, from which a feature that is not modelled is named beside the headline
+ALL = slice(None)
 
 
 def type_codes(types: Any) -> np.ndarray:
@@ -28,27 +34,47 @@ def type_codes(types: Any) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Contracts:
+class LoanBook:
     """Dates are month numbers. `now` is the month at whose end each row's contract is described."""
 
     table: pd.DataFrame
     now: np.ndarray
-    default_reset_months: int = DEFAULT_RESET_MONTHS
+    settings: StudySettings = field(default_factory=StudySettings)
     first: np.ndarray | None = None  # in a history, where each loan starts: the maturity is then the month before's
-    nations: Nations = field(default_factory=lambda: NATIONS)
-    customary: bool = True  # whether a country's rule fixed_for_life counts
 
     def __post_init__(self) -> None:
         require_contracts(self.table)
 
     @classmethod
-    def of_tape(cls, loans: pd.DataFrame, default_reset_months: int = DEFAULT_RESET_MONTHS) -> "Contracts":
-        return cls(loans, month_number(loans["as_of"]), default_reset_months, customary=False)
+    def of_tape(cls, loans: pd.DataFrame, settings: StudySettings) -> "LoanBook":
+        return cls(loans, month_number(loans["as_of"]), settings)
 
     @classmethod
-    def of_history(cls, history: pd.DataFrame, nations: Nations) -> "Contracts":
+    def of_rows(cls, rows: pd.DataFrame, settings: StudySettings) -> "LoanBook":
+        """Rows of a history, each as a tape at its month's end."""
+        return cls(rows, month_number(rows["month"]), settings)
+
+    @classmethod
+    def of_history(cls, history: pd.DataFrame, settings: StudySettings) -> "LoanBook":
         """As they stood when each month began."""
-        return cls(history, month_number(history["month"]) - 1, first=first_rows(history["loan_id"]), nations=nations)
+        return cls(history, month_number(history["month"]) - 1, settings, first_rows(history["loan_id"]))
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def take(self, rows: np.ndarray) -> "LoanBook":
+        """Of a tape, by position or by mask."""
+        return replace(self, table=self.table.iloc[rows], now=self.now[rows])
+
+    def sample(self, parts: int) -> "LoanBook":
+        """Whole borrowers at random, with about so many parts."""
+        if len(self) <= parts:
+            return self
+        return self.take(self.table["loan_id"].isin(at_random(self.table, parts)).to_numpy())
+
+    @property
+    def nations(self) -> Nations:
+        return self.settings.nations
 
     def at_start(self, values: np.ndarray) -> np.ndarray:
         """A history's values as they stood when each month began; a tape's as they are."""
@@ -87,42 +113,85 @@ class Contracts:
             values[rows] = getattr(self.nations.of(country), name)
         return values
 
+    def _share(self, rows: np.ndarray) -> float:
+        balance = column(self.table, "balance")
+        return float(balance[rows].sum() / max(balance.sum(), 1e-300))
+
     @cached_property
     def _for_life(self) -> np.ndarray:
-        if "next_reset" in self.table or not self.customary:
-            return np.zeros(len(self.table), bool)
+        if "next_reset" in self.table or self.settings.shared("default_reset_months"):
+            return np.zeros(len(self), bool)
         return self.national("fixed_for_life") & np.isnan(column(self.table, "reset_months", np.nan))
 
     @cached_property
     def reset_months(self) -> np.ndarray:
         given = column(self.table, "reset_months", np.nan)
+        usual = self.settings.shared("default_reset_months", DEFAULT_RESET_MONTHS)
         if self._for_life.any():
             assume("The loans have no next_reset, so they are fixed for life, as is usual in their country.")
         if "next_reset" not in self.table and (np.isnan(given) & ~self._for_life).any():
-            assume(
-                f"The loans have no next_reset, so rates are fixed for periods of {self.default_reset_months} months from origination."
-            )
+            assume(f"The loans have no next_reset, so rates are fixed for periods of {usual} months from origination.")
         elif "next_reset" in self.table and (np.isnan(given) & self.table["next_reset"].notna()).any():
-            assume(
-                f"Where reset_months is missing, a rate is fixed for {self.default_reset_months} months after each reset."
-            )
-        return np.where(np.isnan(given), self.default_reset_months, np.maximum(given, 1))  # 0 is a floating rate.
+            assume(f"Where reset_months is missing, a rate is fixed for {usual} months after each reset.")
+        return np.where(np.isnan(given), usual, np.maximum(given, 1))  # 0 is a floating rate.
 
+    @cached_property
     def fixed(self) -> np.ndarray:
-        """Payments to go at the present rate; infinite if it is fixed for life. A reset in the past recurs."""
+        """Months to go at the present coupon; infinite if it is fixed for life."""
         period = self.reset_months
+        from_origination = period - (self.now - self.origination).clip(0) % period
         if "next_reset" not in self.table:
-            return np.where(self._for_life, np.inf, period - (self.now - self.origination).clip(0) % period)
+            return np.where(self._for_life, np.inf, from_origination)
         ahead = self.at_start(month_number(self.table["next_reset"])) - self.now
-        overdue = ahead < 0
-        ahead[overdue] %= period[overdue]
+        if (overdue := ahead < 0).any():
+            ahead[overdue] %= period[overdue]
+            assume(
+                "A next_reset before the loan's date has taken place: the rate is the one that it set, and the next reset is "
+                "a whole fixed period later."
+            )
         undated, stated = np.isnan(ahead), column(self.table, "reset_months", np.nan)
         if (floating := undated & (stated < 12)).any():
             assume("A loan with a blank next_reset floats if its reset_months is under 12, counted from origination.")
-            ahead[floating] = (period - (self.now - self.origination).clip(0) % period)[floating]
+            ahead[floating] = from_origination[floating]
         if (undated & (stated >= 12) & (stated < self.left)).any():
             assume("A loan with a blank next_reset is fixed for life, even if it has a reset_months of 12 or more.")
         return np.where(np.isnan(ahead), np.inf, ahead)
+
+    @property
+    def months_at_coupon(self) -> np.ndarray:
+        """Since the last reset. A loan that is fixed for longer than its reset_months is still in its first period."""
+        age = np.maximum(self.now - self.origination, 0)
+        return np.where(self.fixed > self.reset_months, age, np.minimum(self.reset_months - self.fixed, age))
+
+    @cached_property
+    def interval(self) -> np.ndarray:
+        """Months between instalments. Weekly and fortnightly ones count as monthly."""
+        interval, given = np.ones(len(self), np.int8), column(self.table, "payments_per_year", 12)
+        for count, months in INTERVALS.items() if "payments_per_year" in self.table else ():
+            interval[given == count] = months
+        if (interval > 1).any():
+            assume(
+                "With fewer than twelve payments a year, principal falls due on dates counted back from maturity, and interest counts as it accrues."
+            )
+        return interval
+
+    @cached_property
+    def _after_interest_only(self) -> np.ndarray:
+        """The months from the end of an interest-only period to maturity; NaN without one."""
+        if "interest_only_until" not in self.table:
+            return np.full(1, np.nan)
+        return self.now + self.left - month_number(self.table["interest_only_until"])
+
+    @cached_property
+    def amortising(self) -> np.ndarray:
+        """Only the last so many months repay principal."""
+        months = self._after_interest_only
+        return np.where(np.isin(self.paying_as, [ANNUITY, LINEAR]) & (months > 0), months, np.inf)
+
+    @property
+    def balloon_now(self) -> np.ndarray:
+        """For the refinance incentive: in its interest-only period, a loan keeps all of its balance."""
+        return np.where(self.left > self.amortising, np.inf, self.balloon)
 
     @cached_property
     def free_share(self) -> np.ndarray:
@@ -143,21 +212,47 @@ class Contracts:
             return np.zeros(len(self.table), bool)
         return np.array(self.table["after_curtailment"] == "shorten")
 
-    def on_schedule(self, rate: np.ndarray, rows: np.ndarray, kind: int | None = None) -> np.ndarray:
-        """The share of the original loan that these rows would still owe, had only the schedule been paid."""
-        kinds = self.kind[rows] if kind is None else np.full(int(rows.sum()), kind)
-        share = scheduled_shares(kinds, rate[rows] / 12, self.left[rows], self.term[rows])
-        if kind is None and "balloon" in self.table:
-            share += (1 - share) * self.balloon[rows] / column(self.table, "original_balance")[rows]
-        return np.asarray(share)
+    def terms(self, rows: np.ndarray | slice = ALL) -> np.ndarray:
+        """These rows as the kernels' loans, without a balance or a reset."""
+        fields = {
+            "kind": self.paying_as,
+            "interval": self.interval,
+            "compounding": self.national("compounding_months"),
+            "amortising": self.amortising,
+            "left": self.left,
+            "coupon": self.at_start(column(self.table, "rate")),
+            "balloon": self.balloon,
+        }
+        loans = contracts.new_loans(len(self.left[rows]), **{name: values[rows] for name, values in fields.items()})
+        if (loans["compounding"] > 1).any():
+            months = loans["compounding"].max()
+            assume(f"Where a country's rule says so, coupons compound every {months} months (compounding_months).")
+        contracts.set_rates(loans)
+        return loans
 
-    def saved(self, balance: np.ndarray, rate: np.ndarray, reported: np.ndarray | None = None) -> np.ndarray:
+    def on_schedule(self, rows: np.ndarray | slice = ALL) -> np.ndarray:
+        """What these rows would owe, had they paid the schedule and no more."""
+        original = column(self.table, "original_balance")[rows]
+        return np.asarray(contracts.scheduled_balances(self.terms(rows), original, self.term[rows]))
+
+    def _unsaved(self, rate: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The share of a savings loan that its pot does not yet cover, by the schedule."""
+        annuities = np.full(int(rows.sum()), ANNUITY)
+        return np.asarray(scheduled_shares(annuities, rate[rows] / 12, self.left[rows], self.term[rows]))
+
+    def saved(
+        self,
+        balance: np.ndarray,
+        rate: np.ndarray,
+        reported: np.ndarray | None = None,
+        kinds: tuple[int, ...] = (SAVINGS,),
+    ) -> np.ndarray:
         """A savings loan's pot: as reported, or else rebuilt from the schedule."""
         saved = column(self.table, "savings_balance", np.nan) if reported is None else reported.copy()
-        missing = np.isnan(saved) & (self.kind == SAVINGS)
+        missing = np.isnan(saved) & np.isin(self.paying_as, kinds)
         if missing.any() and (reported is None or "savings_balance" not in self.table):
             assume("A missing savings_balance is rebuilt from the schedule, at the loan's present rate.")
-        saved[missing] = balance[missing] * (1 - self.on_schedule(rate, missing, ANNUITY))
+        saved[missing] = balance[missing] * (1 - self._unsaved(rate, missing))
         return np.minimum(np.where(np.isnan(saved), 0.0, saved), balance)
 
     @cached_property
@@ -168,17 +263,82 @@ class Contracts:
         """
         saving, table = np.isin(self.kind, [SAVINGS, LIFE]), self.table
         older = saving & (self.term - self.left >= 24)
-        if "savings_balance" in table or older.sum() < 10:
+        if "savings_balance" in table or older.sum() < FEWEST_SAVERS:
             return np.zeros(len(table), bool)
         share = (column(table, "balance") / column(table, "original_balance"))[older]
-        net = np.mean(np.abs(share - self.on_schedule(column(table, "rate"), older, ANNUITY)) < np.abs(share - 1)) > 0.5
+        net = np.mean(np.abs(share - self._unsaved(column(table, "rate"), older)) < np.abs(share - 1)) > 0.5
         if net:
             assume(
                 "Most savings and life parts fall as annuities do, so their balances are taken as net of the savings. Give savings_balance if they are gross."
             )
         return saving & net
 
-    @property
+    @cached_property
     def paying_as(self) -> np.ndarray:
         """The type whose schedule the reported balance follows."""
-        return np.where(self.savings_are_net, ANNUITY, self.kind) if self.savings_are_net.any() else self.kind
+        kind = np.where(self.savings_are_net, ANNUITY, self.kind) if self.savings_are_net.any() else self.kind
+        if "interest_only_until" not in self.table:
+            return kind
+        months = self._after_interest_only
+        if (later := (kind == INTEREST_ONLY) & (months > self.interval)).any():
+            assume("An interest-only loan whose interest_only_until is before its maturity is an annuity from then on.")
+        never = np.isin(self.kind, [ANNUITY, LINEAR]) & (months <= self.interval)
+        return np.select([later, never], [ANNUITY, BULLET], kind)
+
+    @cached_property
+    def deferred(self) -> np.ndarray:
+        return np.minimum(column(self.table, "deferred_balance"), column(self.table, "balance"))
+
+    def loans(self) -> np.ndarray:
+        """A tape's rows as the kernels' loans, ready for the monthly step. A masked balance is the schedule's."""
+        table, loans = self.table, self.terms()
+        balance, scheduled = column(table, "balance", np.nan) - self.deferred, self.on_schedule()
+        loans["balance"] = balance = np.where(np.isnan(balance), scheduled, balance)
+        loans["saved"] = np.where(self.paying_as == SAVINGS, self.saved(balance, loans["coupon"]), 0.0)
+        loans["shorten"], loans["fixed"], loans["reset_months"] = self.shorten, self.fixed, self.reset_months
+        loans["cap"], loans["floor"] = column(table, "coupon_cap", np.inf), column(table, "coupon_floor", -np.inf)
+        loans["margin"] = column(table, "margin", np.nan)
+        # A loan that curtailments shorten still pays its first instalment, unless its contract was rewritten.
+        rewritten = (self.deferred + self.balloon + column(table, "written_down") + column(table, "modified")) > 0
+        contracts.start(loans, np.where(self.shorten & ~rewritten, np.maximum(scheduled, balance), balance))
+        return loans
+
+    def roll_forward(self, months: int | np.ndarray, market: MarketRates | None) -> pd.DataFrame:
+        """The history that a tape's loans would write in so many months, if they paid their schedule. It is sorted as the tape is.
+
+        A reset takes the market's rate of its month; without a market, coupons stay. `row` is the loan's position in the tape.
+        """
+        loans, rows, wanted = self.loans(), np.arange(len(self)), np.broadcast_to(months, len(self))
+
+        def offers(ahead: int) -> tuple[np.ndarray, np.ndarray]:
+            if market is None:
+                return (np.full(len(rows), np.nan),) * 2
+            return market.for_resets(self.now[rows] + ahead, loans["reset_months"])
+
+        contracts.reset_due(loans, *offers(0))
+        steps = []
+        for ahead in range(1, max(int(wanted.max(initial=0)), 1) + 1):
+            running = wanted[rows] >= ahead
+            loans, rows = loans[running], rows[running]
+            contracts.step(loans, np.zeros(len(rows)), *offers(ahead))
+            moved = {
+                "row": rows,
+                "month": month_start(self.now[rows] + ahead),
+                "balance": loans["balance"] + self.deferred[rows] * (loans["left"] > 0),
+                "rate": loans["coupon"],
+                "next_reset": month_start(self.now[rows] + ahead + loans["fixed"]),
+                "savings_balance": np.minimum(loans["saved"], loans["balance"]),
+            }
+            steps.append(pd.DataFrame(moved))
+        future = pd.concat(steps).sort_values("row", kind="stable", ignore_index=True)
+        rolled = self.table.take(future["row"]).reset_index(drop=True)
+        return rolled.assign(**{name: future[name] for name in future if name in ("row", "month", *self.table)})
+
+    def name_unmodelled(self) -> None:
+        """Caution of each feature that the tape states and the monthly step does not know."""
+        for feature, rows in unmodelled_features(self.table).items():
+            share = self._share(rows)
+            caution(
+                f"Not modelled: {feature}, on {counted(int(rows.sum()), 'part')} with {share:.1%} of the balance.",
+                beside_headline=share >= HEADLINE_SHARE,
+            )

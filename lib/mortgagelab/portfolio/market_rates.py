@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.tables.common.schema import FIXATIONS
-from mortgagelab.data.tables.macro import resample
+from mortgagelab.data.tables.macro import by_period, resample
 from mortgagelab.errors import caution
+from mortgagelab.portfolio.national import StudySettings
 
 TENORS = np.minimum(list(FIXATIONS.values()), 240)  # months that stand for each fixed period
 TEN_YEARS = 2
+PERIOD_EDGES = np.array(list(FIXATIONS.values())[:-1], float)  # the longest fixed period in each row but the last
+USUAL_SPREAD = 0.015  # of mortgage rates over the index, unless the setting mortgage_spread gives it
 
 
 def stated_rates(macro: pd.DataFrame) -> pd.DataFrame:
@@ -36,30 +39,60 @@ def for_every_period(stated: pd.DataFrame) -> np.ndarray:
     return np.asarray(weights.T @ stated.to_numpy(float).T)
 
 
-@dataclass(frozen=True)
+def short_rates(macro: pd.DataFrame | None, months: np.ndarray) -> np.ndarray:
+    """In these months. It is NaN where none was known in the quarter before."""
+    if macro is None or "short_rate" not in macro:
+        return np.full(len(months), np.nan)
+    known = by_period(macro.set_index("date")["short_rate"], "M").dropna()
+    return known.set_axis(known.index.asi8).reindex(months, method="ffill", tolerance=3).to_numpy()
+
+
+@dataclass(frozen=True, eq=False)
 class MarketRates:
-    """Mortgage rates as (fixed period, month). Before and after the data, the nearest month stands."""
+    """Mortgage rates as (fixed period, month), and the index that a loan's margin is added to.
+
+    Before and after the data, the nearest month stands.
+    """
 
     first_month: int
     rates: np.ndarray
+    index: np.ndarray
 
     @classmethod
-    def of(cls, macro: pd.DataFrame | None) -> "MarketRates | None":
+    def of(cls, macro: pd.DataFrame | None, settings: StudySettings) -> "MarketRates | None":
+        """The index is the short rate for periods of up to a year, and else the mortgage rate less the usual spread."""
         if macro is None or (stated := stated_rates(macro)).empty:
             return None
-        return cls(stated.index[0].ordinal, for_every_period(stated))
+        rates, short = for_every_period(stated), short_rates(macro, stated.index.asi8)
+        index = rates - settings.shared("mortgage_spread", USUAL_SPREAD)
+        index[0] = np.where(np.isnan(short), index[0], short)
+        return cls(stated.index[0].ordinal, rates, index)
+
+    @property
+    def last_month(self) -> int:
+        return int(self.first_month + self.rates.shape[1] - 1)
+
+    def _position(self, month: np.ndarray) -> np.ndarray:
+        return np.asarray(month.astype(np.int64).clip(self.first_month, self.last_month) - self.first_month)
 
     def at(self, month: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-        position = month.astype(np.int64) - self.first_month
-        if (outside := (position < 0) | (position >= self.rates.shape[1])).any():
+        if (outside := (month < self.first_month) | (month > self.last_month)).any():
             caution(
                 f"The mortgage rates do not cover {outside.mean():.1%} of the loan-months, which take the nearest month's. Extend --macro."
             )
-        period = 0 if (self.rates == self.rates[0]).all() else np.searchsorted(list(FIXATIONS.values())[:-1], fixed)
-        return np.asarray(self.rates[period, position.clip(0, self.rates.shape[1] - 1)])
+        period = 0 if (self.rates == self.rates[0]).all() else np.searchsorted(PERIOD_EDGES, fixed)
+        return np.asarray(self.rates[period, self._position(month)])
+
+    def for_resets(self, month: np.ndarray, reset_months: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rate on offer, and the index."""
+        place = np.searchsorted(PERIOD_EDGES, reset_months), self._position(month)
+        return self.rates[place], self.index[place]
 
     def extended(self, after: int, shifts: np.ndarray) -> "MarketRates":
         """The rates up to a month, and then that month's plus each shift."""
         first = min(self.first_month, after)
-        known = self.rates.take(np.arange(first, after + 1) - self.first_month, axis=1, mode="clip")
-        return MarketRates(first, np.c_[known, known[:, -1:] + shifts])
+        known = (values[:, self._position(np.arange(first, after + 1))] for values in (self.rates, self.index))
+        return MarketRates(first, *(np.c_[values, values[:, -1:] + shifts] for values in known))
+
+    def __add__(self, by: float) -> "MarketRates":
+        return MarketRates(self.first_month, self.rates + by, self.index + by)

@@ -1,6 +1,7 @@
 """National rules: national.toml, with the user's [national.XX] tables laid over it."""
 
 import tomllib
+from collections.abc import Sequence
 from importlib import resources
 from typing import Annotated, Any, Literal, Self
 
@@ -12,7 +13,8 @@ from mortgagelab.data.files.strict import Share, Strict, Watched
 from mortgagelab.errors import InputError
 
 SHIPPED = tomllib.loads(resources.files(__package__).joinpath("national.toml").read_text(encoding="utf-8"))
-EURO_AREA = {"AT", "BE", "BG", "CY", "DE", "EE", "EL", "ES", "FI", "FR", "GR", "HR", "IE", "IT", "LT", "LU", "LV", "MT", "NL", "PT", "SI", "SK"}  # fmt: skip
+EURO_AREA = {"AT", "BE", "BG", "CY", "DE", "EE", "ES", "FI", "FR", "GR", "HR", "IE", "IT", "LT", "LU", "LV", "MT", "NL", "PT", "SI", "SK"}  # fmt: skip
+SPELLINGS = {"EL": "GR", "UK": "GB"}  # the EU's, and the ISO codes
 
 # A study's own setting of the same name has the same type.
 Amount = Annotated[float, Field(ge=0)]
@@ -26,6 +28,11 @@ SpellQuarters = Annotated[float, Field(gt=1, le=40)]
 TaxBrackets = Annotated[list[tuple[float, Share]], Field(min_length=1)]
 FixedPeriods = Annotated[list[tuple[Annotated[int, Field(ge=1)], Annotated[float, Field(gt=0)]]], Field(min_length=1)]
 TransactionCost = Annotated[float, Field(gt=0, le=1)]
+
+
+def iso_code(country: object) -> str:
+    code = str(country).strip().upper()
+    return SPELLINGS.get(code, code)
 
 
 class NationalRules(Strict):
@@ -48,6 +55,8 @@ class NationalRules(Strict):
     """The share of the original loan that can be repaid free each year, where the data gives none."""
     fixed_for_life: bool
     """Whether a loan is, if the data has neither next_reset nor reset_months. If not, it resets every ten years."""
+    compounding_months: Literal[1, 3, 6, 12]
+    """A quoted coupon compounds over so many months."""
     published_hazard: bool
     """Whether the published Dutch hazard may stand in for a fitted one."""
     tax_relief: Share
@@ -68,11 +77,13 @@ class NationalRules(Strict):
 class Nations:
     """Every country's rules. `given` holds the user's tables, by two-letter code or as "default".
 
-    `home` is the country of rows that name none.
+    `home` is the country of rows that name none. `sections` are the studies' settings, of which some hold for every study.
     """
 
-    def __init__(self, given: dict[str, dict[str, Any]], home: str | None = None) -> None:
-        self.home = home
+    def __init__(
+        self, given: dict[str, dict[str, Any]], home: str | None = None, sections: Sequence[Watched] = ()
+    ) -> None:
+        self.home, self.sections = home and iso_code(home), sections
         self.given: dict[str, dict[str, Any]] = {}
         for name, table in given.items():
             self.given.setdefault(_code(name), {}).update(table)
@@ -86,7 +97,7 @@ class Nations:
         return isinstance(other, Nations) and (self.given, self.home) == (other.given, other.home)
 
     def of(self, country: str | None) -> NationalRules:
-        return self.countries.get(country or "", self.default)
+        return self.countries.get(iso_code(country or ""), self.default)
 
     def set_by_user(self, country: str, name: str) -> bool:
         by_default = name in self.given.get("default", {}) and name not in SHIPPED.get(country, {})
@@ -95,7 +106,7 @@ class Nations:
     def countries_in(self, table: pd.DataFrame) -> tuple[np.ndarray, list[str | None]]:
         """Each row's position in a list of codes. The last code is that of rows which name none."""
         places, names = pd.factorize(table["country"]) if "country" in table else (np.full(len(table), -1), [])
-        return places, [*(str(name).strip().upper() for name in names), self.home]
+        return places, [*map(iso_code, names), self.home]
 
     def rows(self, table: pd.DataFrame) -> dict[str | None, np.ndarray]:
         """The rows of each country that has rules of its own; and under None, the others."""
@@ -108,7 +119,7 @@ class Nations:
 def _code(name: str) -> str:
     if name != "default" and not (len(name) == 2 and name.isalpha()):
         raise InputError(f"[national.{name}] needs a two-letter code such as NL or US, or else 'default'.")
-    return name if name == "default" else name.upper()
+    return name if name == "default" else iso_code(name)
 
 
 NATIONS = Nations({})
@@ -137,6 +148,13 @@ class StudySettings(Watched):
 
     def changed(self, **changes: Any) -> Self:
         return super().changed(**changes).under(self._nations, self._country)
+
+    def shared(self, name: str, default: Any = None) -> Any:
+        """A setting that describes the loans or the market, and so holds whichever study's section it stands in."""
+        for section in (self, *self._nations.sections):
+            if name in type(section).model_fields and section.is_set(name) and getattr(section, name) is not None:
+                return getattr(section, name)
+        return default
 
     def rule(self, name: str, country: str | None) -> Any:
         """The study's own setting if it is set, and else the country's rule."""

@@ -252,3 +252,7 @@ def aged(scenarios: dict[str, Drivers], history: pd.DataFrame | None, survey_yea
         else:
             assume(f"The households are not aged, because the {'scenario' if survey_year else 'survey'} has no date.")
     return found
+
+
+def is_baseline(name: str) -> bool:
+    return "base" in name.lower()

@@ -1,15 +1,16 @@
-"""One loan's repayment schedule, from the contract arithmetic that every study uses."""
+"""One loan's repayment schedule, from the monthly step that every study uses."""
 
 import math
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, caution, suggest
-from mortgagelab.kernels import contracts
+from mortgagelab.kernels import annuities, contracts
 
 
 def _number(value: Any, name: str) -> float:
@@ -63,7 +64,7 @@ def schedule(
             raise InputError(f"'{value}' is not known. {suggest(value, known)}")
     if not (_number(balance, "`balance`") >= 0 and 1 <= _number(months, "`months`") <= 1200 and months % 1 == 0):
         raise InputError("A schedule needs a balance of at least 0, and 1 to 1,200 whole months.")
-    kind, balance, rate, months = list(LOAN_TYPES).index(type), float(balance), _rate(rate, "`rate`") / 12, int(months)
+    kind, balance, rate, months = list(LOAN_TYPES).index(type), float(balance), _rate(rate, "`rate`"), int(months)
     extra = {m: _number(x, f"`extra` in month {m}") for m, x in _by_month(extra, "extra", months).items()}
     resets = {m: _rate(x, f"The reset in month {m}") for m, x in _by_month(resets, "resets", months).items()}
     if min(extra.values(), default=0) < 0:
@@ -71,27 +72,29 @@ def schedule(
     payment, balloon = (
         None if x is None else _number(x, n) for n, x in (("`payment`", payment), ("`balloon`", balloon))
     )
-    rows = []
-    if payment is not None and (kind != contracts.ANNUITY or payment < balance * rate):
-        raise InputError(f"`payment` is for an annuity, and must cover its interest of {balance * rate:,.2f} a month.")
+    if payment is not None and (kind != annuities.ANNUITY or payment < balance * rate / 12):
+        raise InputError(
+            f"`payment` is for an annuity, and must cover its interest of {balance * rate / 12:,.2f} a month."
+        )
     if balloon is not None and (payment is not None or not 0 <= balloon <= balance):
         raise InputError("Give either `payment`, or a `balloon` between 0 and the balance.")
-    usual = contracts.balloon_instalment(kind, balance, rate, float(months), float(balloon or 0))
-    level = usual if payment is None else float(payment)
+    fields = {"kind": kind, "balance": balance, "coupon": rate, "left": months, "balloon": balloon or 0.0}
+    loans = contracts.new_loans(1, shorten=after_curtailment == "shorten", **fields)
+    contracts.start(loans, np.array([balance]))
+    loan, rows = loans[0], []
+    if payment is not None:
+        loan["level"], loan["balloon"] = (
+            payment,
+            annuities.balloon_left(kind, balance, rate / 12, payment, float(months)),
+        )
     for month in range(1, months + 1):
-        left = months - month + 1.0
         if month in resets:
-            level = contracts.repriced_instalment(kind, balance, rate, resets[month] / 12, level, left)
-            rate = resets[month] / 12
-        opening, interest = balance, balance * rate
-        principal = contracts.principal_due(kind, opening, rate, level, left)
-        curtailed = min(extra.get(month, 0.0), opening - principal)
-        balance = opening - principal - curtailed
-        rows.append((month, opening, interest, principal, curtailed, interest + principal, balance))
-        if balance < 1e-7:
+            contracts.set_coupon(loan, resets[month], True)
+        opening = float(loan["balance"])
+        interest, principal, _ = contracts.pay(loan, 1.0)
+        curtailed = min(extra.get(month, 0.0), float(loan["balance"]))
+        contracts.curtail(loan, curtailed)
+        rows.append((month, opening, interest, principal, curtailed, interest + principal, float(loan["balance"])))
+        if loan["balance"] < 1e-7:
             break
-        if curtailed and after_curtailment == "recast":
-            owed = balance + curtailed
-            kept = contracts.balloon_left(kind, owed, rate, level, left - 1)
-            level = contracts.balloon_instalment(kind, balance, rate, left - 1, kept)
     return pd.DataFrame(rows, columns=["month", "opening", "interest", "scheduled", "curtailed", "payment", "closing"])

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from mortgagelab.data.tables.common.reporting import BY_MONTH
 from mortgagelab.errors import InputError, suggest
 from mortgagelab.studies.declaration import NAMED, NO_RECORDS, Needs
 from mortgagelab.workbench.stamps import read_notebook, step_name
@@ -12,6 +13,7 @@ from mortgagelab.workbench.workspace import template
 
 _NEEDS = {notebook: needs for study in STUDIES.values() for notebook, needs in study.needs.items()}
 _LACKS = {
+    BY_MONTH: "a history with a row a month. Over longer intervals, a curtailment cannot be told from a late or early instalment",
     "country": "a country (--set country=…)",
     "delinquency": "delinquency in --macro",
     "unemployment": "unemployment in --macro",
@@ -56,6 +58,7 @@ class Notebook:
             return ""
         options = [option for option in self.needs if NO_RECORDS not in option]
         missing = [[need for need in option if need not in features] for option in options]
+        missing = [["history"] if option == ["history", BY_MONTH] else option for option in missing]
         remedies = [" and ".join(_LACKS.get(need, f"--{need}") for need in option) for option in missing]
         return ", or ".join(dict.fromkeys(remedies))
 

@@ -166,7 +166,7 @@ class Inputs:
         found = set(filter(self.yields, TABLES))
         for name in sorted(found):
             rows, table = self.table(name), TABLES[name]
-            found |= {f"{name}.{column}" for column in rows}
+            found |= {f"{name}.{column}" for column in rows} | table.features(rows)
             if table.offers_columns:
                 found |= set(rows) - set(table.required)
         if self.paths("scenario") and self.scenarios():

@@ -35,7 +35,7 @@ class CommonSettings(Watched):
     country: str | None = None
     """A two-letter code. Default: the data's, or NL for synthetic data."""
     scenario_name: str | None = None
-    """The scenario of lending caps and cash flows, which take only one. Default: the baseline, or else the first."""
+    """The scenario of lending caps and cash flows, which take only one. Default: the baseline, or else the first. It also leads the rate shock."""
     holdout_year: int | None = None
     """The calendar year that loan-level back-tests hold out; later months are unused. Default: the last twelve months."""
     by: Annotated[list[str], BeforeValidator(lambda given: given.split(",") if isinstance(given, str) else given)] = []
@@ -56,10 +56,10 @@ class CommonSettings(Watched):
 
     @model_validator(mode="after")
     def _hand_out_national_rules(self) -> Self:
-        nations = Nations(self.national, self.country)
-        for name, section in list(vars(self).items()):
-            if isinstance(section, StudySettings):
-                vars(self)[name] = section.under(nations, self.country)
+        sections = {name: section for name, section in vars(self).items() if isinstance(section, StudySettings)}
+        nations = Nations(self.national, self.country, list(sections.values()))
+        for name, section in sections.items():
+            vars(self)[name] = section.under(nations, self.country)
         return self
 
     def mapping(self, root: Path) -> Mapping:

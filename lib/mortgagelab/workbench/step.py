@@ -13,6 +13,7 @@ from mortgagelab.data.partitions.blocks import runtime, use_scheduler
 from mortgagelab.data.partitions.table import Table
 from mortgagelab.errors import AssumptionWarning, InputError, assume, caution, suggest
 from mortgagelab.plots import labels
+from mortgagelab.portfolio.market import MarketToday
 from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.workbench import notices, reads
@@ -95,6 +96,11 @@ class Step:
     def survey(self) -> Survey:
         """The households with their members, in every country and wave given."""
         return Survey.of(self.table("households"), self.table("members"), self.settings.country)
+
+    def market(self) -> MarketToday:
+        """The market on the tape's date, as every study reads it. Its `rates` are those on new loans, as 4 × 1 by fixed period."""
+        curve = self.table("curve") if self.given("curve") else None
+        return MarketToday.of(self.table("loans"), self.table("macro"), curve, self.settings.rate_shock)
 
     def scenarios(self) -> dict[str, pd.DataFrame]:
         """Macro scenarios by name: those given, or else those in params/scenarios/macro/."""

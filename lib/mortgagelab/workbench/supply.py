@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from mortgagelab.data.files.notes import notes_of
 from mortgagelab.data.files.published import Published
 from mortgagelab.errors import InputError, assume, caution, listing, suggest
+from mortgagelab.portfolio.scenarios import is_baseline
 from mortgagelab.studies.declaration import Recipe, Tables
 from mortgagelab.workbench import reads
 from mortgagelab.workbench.inputs import KINDS, RECORDS, Inputs
@@ -80,6 +82,8 @@ class Supply:
         used = DataUsed.of(kind, table)
         if used not in self.used:
             self.used.append(used)
+            for note in notes_of(table.attrs, "caution"):
+                caution(note, beside_headline=True)
         if isinstance(table, pd.DataFrame):
             table = table.copy(deep=False)
             table.attrs = {key: value for key, value in table.attrs.items() if key != "hashes"}
@@ -118,7 +122,7 @@ class Supply:
 
     def scenario(self) -> tuple[str, pd.DataFrame]:
         found = self.scenarios()
-        baselines = [name for name in found if "base" in name.lower()]
+        baselines = [name for name in found if is_baseline(name)]
         name = self.settings.scenario_name or [*baselines, *found][0]
         if name not in found:
             raise InputError(f"scenario_name = '{name}' is not a scenario. {suggest(name, found)}")

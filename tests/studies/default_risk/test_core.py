@@ -9,7 +9,7 @@ import households
 import mortgagelab as ml
 from households import PAPER, one_household, shock
 from mortgagelab import default_risk
-from mortgagelab.kernels.contracts import annuity_term, whole_periods
+from mortgagelab.kernels.annuities import annuity_term, whole_periods
 from mortgagelab.studies.default_risk.model import expected_return
 from mortgagelab.studies.default_risk.paths import anchored
 from mortgagelab.studies.default_risk.policy import Case

@@ -15,7 +15,8 @@ from mortgagelab.errors import InputError
 _RECORD, _RATE = "UndrlygXpsrRcrd", "IntrstRateDtls"
 _OF_PART = """OrgnlUndrlygXpsrIdr 2, NewUndrlygXpsrIdr 3, OrgnlOblgrIdr 4, NewOblgrIdr 5, PmryOblgrIncm 16,
     ScndryOblgrIncm 20, OrgtnDt 23, MtrtyDt 24, OrgnlPrncplBal 29, CurPrncplBal 30, AmtstnTp 35, BllnAmt 41,
-    AllwdPerYr 59, NbOfDaysInArrears 68, AcctSts 69"""
+    GracePrdEndDt 36, SchdldPmtFrqcy 37, AllwdPerYr 59, LckOutEndDt 60, RstrgDt 65, AllctdLoss 73,
+    NbOfDaysInArrears 68, AcctSts 69"""
 # A tag, the element that it must lie in, and its field.
 _FIELDS = {tag: (_RECORD, f"RREL{number}") for tag, number in map(str.split, _OF_PART.split(","))} | {
     "CutOffDt": ("ScrtstnRpt", "RREL6"),
@@ -23,6 +24,9 @@ _FIELDS = {tag: (_RECORD, f"RREL{number}") for tag, number in map(str.split, _OF
     "CurRate": (_RATE, "RREL43"),
     "CurIntrstRateMrgn": (_RATE, "RREL46"),
     "RstIntrvl": (_RATE, "RREL47"),
+    "Cap": (_RATE, "RREL48"),
+    "Flr": (_RATE, "RREL49"),
+    "Mrgn": ("FrstRvsnData", "RREL50"),
     "IntrstRvsnDt": ("FrstRvsnData", "RREL51"),
     "CollIdr": ("Coll", "RREC3"),
     "CollTp": ("Coll", "RREC5"),
@@ -30,8 +34,14 @@ _FIELDS = {tag: (_RECORD, f"RREL{number}") for tag, number in map(str.split, _OF
     "ValtnAmt": ("CurInf", "RREC13"),
     "LnToVal": ("InfAtOrgtn", "RREC16"),
 }
-_CODES = [*(code for _, code in _FIELDS.values()), "RREL28", "RREC17"]
-_AMOUNTS = {"RREL16", "RREL20", "RREL29", "RREL30", "RREL41", "RREC13", "RREC17"}
+# The same tags in another element.
+_ELSEWHERE = {
+    ("ValtnAmt", "InfAtOrgtn"): "RREC17",
+    ("Mrgn", "ScndRvsnData"): "RREL52",
+    ("Mrgn", "ThrdRvsnData"): "RREL54",
+}
+_CODES = [*(code for _, code in _FIELDS.values()), "RREL28", *_ELSEWHERE.values()]
+_AMOUNTS = {"RREL16", "RREL20", "RREL29", "RREL30", "RREL41", "RREL73", "RREC13", "RREC17"}
 _BATCH = 20_000
 
 
@@ -73,7 +83,7 @@ class _Records:
                 if self.field == "RREL30":
                     self.values["RREL28"] = attributes["Ccy"]
         elif tag in _FIELDS:
-            within, code = ("InfAtOrgtn", "RREC17") if tag == "ValtnAmt" and "InfAtOrgtn" in path else _FIELDS[tag]
+            within, code = next(((w, c) for (t, w), c in _ELSEWHERE.items() if t == tag and w in path), _FIELDS[tag])
             if within in path and (tag != "Tp" or path[-2] == within) and code.startswith("RREC") == ("Coll" in path):
                 self.field, self.field_depth, self.text = code, len(path), ""
                 self.parser.CharacterDataHandler = self.characters
@@ -91,6 +101,10 @@ class _Records:
             if tag == "Sgn":
                 if text in ("false", "0") and code in self.values:
                     self.values[code] = "-" + self.values[code]
+            elif tag == "Dt" and self.path[-1] == "NoData4":
+                pass  # The day from which there will be data is no value of the field.
+            elif code == "RREL65" and text[:1].isdigit():
+                self.values[code] = max(self.values.get(code, ""), text)
             elif text and (code not in _AMOUNTS or tag in ("Amt", "NoData") or depth == self.field_depth):
                 self.values.setdefault(code, text)
             if depth == self.field_depth:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from mortgagelab.errors import counted
 
-NoteKind = Literal["remark", "dropped rows", "contracts only"]
+NoteKind = Literal["remark", "dropped rows", "contracts only", "caution"]
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from mortgagelab.data.files.problems import FILE, Findings
 from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.files.workbooks import SheetSource
-from mortgagelab.data.formats.base import Request
+from mortgagelab.data.formats.base import Request, unmodelled
 from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.contracts import tapes_of
-from mortgagelab.data.tables.common.months import month_number
+from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.data.tables.common.schema import EXITS
 from mortgagelab.data.tables.history import finish_history, join_contracts, note_contracts_only, note_unseen
 from mortgagelab.errors import InputError, counted
@@ -94,18 +94,50 @@ def _constant(word: str, index: pd.Index) -> pd.Categorical:
     return pd.Categorical.from_codes(np.zeros(len(index), np.int8), [word])
 
 
+def _adjustable(sheet: Sheet) -> dict[str, pd.Series]:
+    """The terms of the adjustable-rate loans that give their next reset."""
+    if "next_reset" not in sheet or not (dated := sheet.text("next_reset").notna()).any():
+        return {}
+    first, margin, rise = (sheet.rate(name, RATE, "percent") for name in ("original_rate", "margin", "lifetime_cap"))
+    terms = {"reset_months": sheet.number("reset_months"), "margin": margin, "coupon_cap": first + rise.where(rise > 0)}
+    return {"next_reset": sheet.date("next_reset", "%m%Y")} | {name: x.where(dated) for name, x in terms.items()}
+
+
+def _interest_only_until(sheet: Sheet) -> dict[str, pd.Series]:
+    if "first_instalment" not in sheet or sheet.text("first_instalment").isna().all():
+        return {}
+    until = month_start(month_number(sheet.date("first_instalment", "%m%Y")) - 1)
+    return {"interest_only_until": pd.Series(until, sheet.cells.index)}
+
+
+def written_down(sheet: Sheet) -> dict[str, pd.Series]:
+    forgiven = sheet.total("forgiven")
+    return {"written_down": forgiven} if forgiven.any() else {}
+
+
 def contract(sheet: Sheet) -> dict[str, object]:
-    """US rules: no penalty, a rate fixed for life, and a curtailment that shortens the term."""
-    if adjustable := int(is_one_of(sheet, "rate_type", "ARM").sum()):
-        sheet.note(f"adjustable-rate loans ({counted(adjustable, 'row')}) are treated as fixed at their current rate.")
-    interest_only = is_one_of(sheet, "interest_only", "Y").astype(np.int8)
-    index = sheet.cells.index
+    """US rules: no penalty, a curtailment that shortens the term, and a rate that is fixed for life unless a reset is given."""
+    index, interest_only = sheet.cells.index, is_one_of(sheet, "interest_only", "Y")
+    terms = {"next_reset": pd.Series(pd.NaT, index=index, dtype="datetime64[s]")} | _adjustable(sheet)
+    terms |= _interest_only_until(sheet)
+    if (undated := is_one_of(sheet, "rate_type", "ARM") & terms["next_reset"].isna()).any():
+        sheet.note(
+            f"adjustable-rate loans ({counted(int(undated.sum()), 'row')}) are treated as fixed at their current rate."
+        )
+    features = {
+        "an adjustable rate with no reset date (taken as fixed)": undated,
+        "a limit on each change of rate": sheet.total("first_cap", "periodic_cap") > 0,
+        "a prepayment penalty": is_one_of(sheet, "penalty", "Y"),
+        "an interest-only period with no end date (taken to last)": interest_only
+        & pd.isna(terms.get("interest_only_until")),
+    }
     return {
-        "type": pd.Categorical.from_codes(interest_only, ["annuity", "interest_only"]),
+        "type": pd.Categorical.from_codes(interest_only.astype(np.int8), ["annuity", "interest_only"]),
         "original_balance": sheet.number("original_balance"),
         "original_term": sheet.number("original_term"),
         "original_ltv": count(sheet, "ltv", 999) / 100,
-        "next_reset": pd.Series(pd.NaT, index=index, dtype="datetime64[s]"),
+        **terms,
+        **unmodelled(features),
         "penalty_free_share": 1.0,
         "after_curtailment": _constant("shorten", index),
         "country": _constant("US", index),

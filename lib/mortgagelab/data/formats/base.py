@@ -1,9 +1,13 @@
 """What a format's reader is given."""
 
+import operator
 import re
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from pathlib import PurePosixPath
 from typing import Any
+
+import pandas as pd
 
 from mortgagelab.data.files.columns import bare
 from mortgagelab.data.files.problems import Findings
@@ -12,6 +16,7 @@ from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.mapping import Mapping, TableMapping
 from mortgagelab.data.formats.own_columns import pick_rows, read_column, source_columns
 from mortgagelab.data.tables import TABLES
+from mortgagelab.data.tables.common.contracts import UNMODELLED
 from mortgagelab.data.tables.common.table import Table
 
 
@@ -68,3 +73,12 @@ class Request:
 
 def file_stem(source: Source) -> str:
     return re.sub(r"(\.\w{1,8})+$", "", PurePosixPath(source.name).name)
+
+
+def unmodelled(features: dict[str, pd.Series]) -> dict[str, pd.Series]:
+    """The column that names, for each row, its features that no study follows. Without any, there is no column."""
+    found = {name: rows.fillna(False).astype(bool) for name, rows in features.items() if rows.any()}
+    if not found:
+        return {}
+    names = reduce(operator.add, (rows.map({True: f"; {name}", False: ""}) for name, rows in found.items()))
+    return {UNMODELLED: names.str.removeprefix("; ").replace("", None).astype("str")}

@@ -8,15 +8,14 @@ from mortgagelab.data.files.layout import header_names
 from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats import european
-from mortgagelab.data.formats.base import Request
-from mortgagelab.data.formats.european import coded, percent
+from mortgagelab.data.formats.base import Request, unmodelled
+from mortgagelab.data.formats.european import coded, is_one_of, percent
 
 NAME = "ECB RMBS template"
 KINDS = ["loans"]
-_FIELDS = [
-    f"AR{n}"
-    for n in (1, 3, 7, 18, 26, 28, 55, 56, 66, 67, 69, 72, 74, 101, 107, 109, 111, 114, 135, 136, 143, 166, 170)
-]
+_FIELDS = [f"AR{n}" for n in (1, 3, 7, 18, 26, 28, 55, 56, 66, 67, 69, 70, 72, 74, 101, 107, *range(109, 116))]
+_FIELDS += [f"AR{n}" for n in (135, 136, 143, 166, 170)]
+_PAYMENTS_A_YEAR = {"1": 12, "2": 4, "3": 2, "4": 1}
 _NAMED = {"as_of": "AR1", "loan_id": "AR3", "birth_year": "AR18", "origination": "AR55", "maturity": "AR56"}
 _NAMED |= {"original_balance": "AR66", "balance": "AR67", "rate": "AR109"}
 _NAMED |= {"reset_months": "AR111", "original_ltv": "AR135"}
@@ -47,6 +46,19 @@ def _types(sheet: Sheet) -> pd.Series:
     return european.loan_types(sheet, payment.mask(payment.isna() | (payment == "other"), method), "AR72")
 
 
+def _unmodelled(sheet: Sheet, columns: dict[str, pd.Series], margin_changes: pd.Series) -> dict[str, pd.Series]:
+    features = {
+        "rising instalments, a moving maturity or an offset account (AR72)": is_one_of(
+            sheet, "AR72", "3", "4", "5", "12"
+        ),
+        "an index-linked or part-and-part repayment (AR69)": is_one_of(sheet, "AR69", "6", "7"),
+        "another payment frequency (AR70; taken as monthly)": is_one_of(sheet, "AR70", "6"),
+        "a cap whose level is not given (AR112)": is_one_of(sheet, "AR107", "6") & columns["coupon_cap"].isna(),
+        "a later change of margin (AR113, AR115)": margin_changes | sheet.optional_text("AR115").notna(),
+    }
+    return unmodelled(features)
+
+
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     for source in sources:
         whole = request.sheet(source, _FIELDS)
@@ -65,9 +77,14 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
             "income_y": european.income(sheet, "AR26", "AR28"),
             "birth_year": sheet.optional("AR18"),
             "penalty_free_share": percent(sheet, "AR101", "penalty_free_share"),
+            "coupon_cap": european.cap(sheet, "AR112", "AR109"),
+            "payments_per_year": sheet.optional_text("AR70").str.removesuffix(".0").map(_PAYMENTS_A_YEAR).astype(float),
             "months_delinquent": sheet.optional("AR170"),
-            "defaulted": european.in_default(sheet, "AR166", ["3"]),
+            "defaulted": european.has_status(sheet, "AR166", ["3"]),
         }
         columns["house_value"] = european.house_values(whole, value, "AR3", "AR7", "AR1")[sheet.cells.index]
-        columns |= european.resets(sheet, columns, coded(sheet, "AR107", _RATE_TYPES), "AR114", "AR111")
-        yield sheet.table(european.given(columns))
+        kind = coded(sheet, "AR107", _RATE_TYPES)
+        columns |= european.resets(sheet, columns, kind, "AR114", "AR111")
+        fields, next_reset = ("AR110", "AR113", "AR114"), columns.get("next_reset", pd.NaT)
+        columns["margin"], margin_changes = european.margins(sheet, kind, next_reset, fields, "AR109")
+        yield sheet.table(european.given(columns) | _unmodelled(sheet, columns, margin_changes))

@@ -11,13 +11,15 @@ from mortgagelab.data.files.problems import FILE, ROW
 from mortgagelab.data.files.sheet import Sheet, sheets, whole_sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats import european
-from mortgagelab.data.formats.base import Request
-from mortgagelab.data.formats.european import coded, percent
+from mortgagelab.data.formats.base import Request, unmodelled
+from mortgagelab.data.formats.european import coded, is_one_of, percent
 from mortgagelab.errors import InputError, counted
 
 NAME = "ESMA Annex 2"
 KINDS = ["loans"]
-_LOAN = [f"RREL{n}" for n in (2, 3, 4, 5, 6, 16, 20, 23, 24, 28, 29, 30, 35, 41, 42, 43, 46, 47, 51, 59, 68, 69)]
+_LOAN = [f"RREL{n}" for n in (2, 3, 4, 5, 6, 16, 20, 23, 24, 28, 29, 30, 35, 36, 37, 41, 42, 43, *range(46, 53), 54)]
+_LOAN += [f"RREL{n}" for n in (59, 60, 65, 68, 69, 73)]
+_PAYMENTS_A_YEAR = {"MNTH": 12, "QUTR": 4, "SEMI": 2, "YEAR": 1}
 _COLLATERAL = [f"RREC{n}" for n in (2, 3, 4, 5, 13, 16, 17, 23)]
 _NAMED = {"loan_id": "RREL2", "as_of": "RREL6", "origination": "RREL23", "maturity": "RREL24"}
 _NAMED |= {"original_balance": "RREL29", "balance": "RREL30", "rate": "RREL43", "reset_months": "RREL47"}
@@ -79,6 +81,48 @@ def _currency(sheet: Sheet) -> pd.Series:
     return own
 
 
+def _restructuring(sheet: Sheet) -> dict[str, pd.Series]:
+    """RREL65 may list several dates."""
+    listed = (
+        sheet.optional_text("RREL65")
+        .str.findall(r"\d{4}-\d\d-\d\d")
+        .map(lambda dates: max(dates, default=None), "ignore")
+    )
+    last = pd.to_datetime(listed, format="%Y-%m-%d", errors="coerce").astype("datetime64[s]")
+    modified = is_one_of(sheet, "RREL69", "RNAR", "RARR") | sheet.optional_text("RREL65").notna()
+    return {"modified": modified.astype("boolean").where(modified), "modified_on": last}
+
+
+def _unmodelled(sheet: Sheet, columns: dict[str, pd.Series], margin_changes: pd.Series) -> dict[str, pd.Series]:
+    revised_again = sheet.optional_text("RREL52").notna() | sheet.optional_text("RREL54").notna()
+    uncollared = is_one_of(sheet, "RREL42", "CAPP", "FLCA") & columns["coupon_cap"].isna()
+    uncollared |= is_one_of(sheet, "RREL42", "FLFL", "FLCA") & columns["coupon_floor"].isna()
+    odd_dates = sheet.optional_text("RREL37").notna() & columns["payments_per_year"].isna()
+    repays = columns["type"] != "interest_only"
+    features = {
+        "another kind of amortisation (RREL35; taken as an annuity)": is_one_of(sheet, "RREL35", "OTHR")
+        & repays
+        & ("type" not in sheet.mapped),
+        "another payment frequency (RREL37; taken as monthly)": odd_dates & repays,
+        "a choice or change of index or rate type (RREL42)": is_one_of(
+            sheet, "RREL42", "FINX", "SWIC", "OBLS", "MODE", "OTHR"
+        ),
+        "a cap or floor whose level is not given (RREL48, RREL49)": uncollared,
+        "a later change of margin (RREL50 to RREL55)": margin_changes | revised_again,
+        "a lock-out of prepayment (RREL60)": sheet.optional("RREL60", sheet.date, "datetime64[s]") > columns["as_of"],
+    }
+    return unmodelled(features)
+
+
+def _halves_apart(parts: pd.DataFrame) -> pd.DataFrame:
+    """A loan that was split keeps its RREL2, so its parts go by their RREL3. They stay one borrower's."""
+    shared = parts[parts.duplicated(["loan_id", "as_of"], keep=False)]
+    split = shared[shared.groupby(["loan_id", "as_of"])["link"].transform("nunique") > 1]
+    parts.loc[split.index, "borrower_id"] = split["borrower_id"].fillna(split["loan_id"])
+    parts.loc[split.index, "loan_id"] = split["link"]
+    return parts
+
+
 def _parts(sheet: Sheet) -> dict[str, pd.Series]:
     columns = {
         "loan_id": _either(sheet, "RREL2", "RREL3"),
@@ -90,11 +134,19 @@ def _parts(sheet: Sheet) -> dict[str, pd.Series]:
         "penalty_free_share": percent(sheet, "RREL59", "penalty_free_share"),
         "currency": _currency(sheet),
         "balloon": sheet.optional("RREL41"),
-        "margin": percent(sheet, "RREL46", "margin"),
+        "coupon_cap": european.cap(sheet, "RREL48", "RREL43"),
+        "coupon_floor": european.beside_coupon(sheet, "RREL49", "coupon_floor", "RREL43"),
+        "payments_per_year": sheet.optional_text("RREL37").str.upper().map(_PAYMENTS_A_YEAR).astype(float),
+        "written_down": sheet.optional("RREL73").clip(lower=0),
         "months_delinquent": sheet.optional("RREL68") // 30,
-        "defaulted": european.in_default(sheet, "RREL69", ["DFLT", "NDFT", "DTCR", "DADB"]),
+        "defaulted": european.has_status(sheet, "RREL69", ["DFLT", "NDFT", "DTCR", "DADB"]),
     }
-    return columns | european.resets(sheet, columns, coded(sheet, "RREL42", _RATE_TYPES), "RREL51", "RREL47")
+    grace, kind = sheet.optional("RREL36", sheet.date, "datetime64[s]"), coded(sheet, "RREL42", _RATE_TYPES)
+    columns["interest_only_until"] = grace.mask(columns["type"] == "interest_only")
+    columns |= european.resets(sheet, columns, kind, "RREL51", "RREL47") | _restructuring(sheet)
+    fields, next_reset = ("RREL46", "RREL50", "RREL51"), columns.get("next_reset", pd.NaT)
+    columns["margin"], margin_changes = european.margins(sheet, kind, next_reset, fields, "RREL43")
+    return columns | _unmodelled(sheet, columns, margin_changes)
 
 
 def _of_homes(parts: pd.DataFrame, items: pd.DataFrame, separate: bool, request: Request) -> dict[str, pd.Series]:
@@ -129,7 +181,7 @@ def _tape(source: Source, separate: pd.DataFrame | None, request: Request) -> pd
     for cells in sheets(source, names, request.mapping.reading, findings, only_known=True):
         sheet = european.live_rows(request.mapped(cells), "RREL69", _ENDED)
         link, itemised = _either(sheet, "RREL3", "RREL2"), "RREC3" in sheet or "RREC4" in sheet
-        pieces.append(sheet.table(_parts(sheet) | ({} if separate is None else {"link": link})))
+        pieces.append(sheet.table(_parts(sheet) | {"link": link}))
         items.append(_collateral(sheet, link).drop(columns="link"))
         # Chunks may have the same note, and each must count.
         notes += findings.notes[known:]
@@ -141,7 +193,9 @@ def _tape(source: Source, separate: pd.DataFrame | None, request: Request) -> pd
     pieces.clear()
     found = pd.concat(items, ignore_index=True) if separate is None else separate
     items.clear()
-    homes = _of_homes(parts, found, separate is not None, request)
+    original = parts["loan_id"].copy()
+    parts = parts if "loan_id" in request.table_mapping.columns else _halves_apart(parts)
+    homes = _of_homes(parts.assign(loan_id=original), found, separate is not None, request)
     columns = homes | {str(name): column for name, column in parts.items() if name != "link"}
     table = pd.DataFrame(european.given(columns), copy=False)
     # With the collateral beside it, a loan on several properties has a row for each.

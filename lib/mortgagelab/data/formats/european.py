@@ -42,7 +42,7 @@ def coded(sheet: Sheet, name: str, codes: dict[str, list[str]]) -> pd.Series:
 
 
 def live_rows(sheet: Sheet, status: str, ended: list[str]) -> Sheet:
-    if status not in sheet or not (gone := sheet.text(status).str.upper().str.removesuffix(".0").isin(ended)).any():
+    if not (gone := is_one_of(sheet, status, *ended)).any():
         return sheet
     parts = (f"{sheet.source.name}: dropped ", Count(int(gone.sum()), "row"))
     sheet.findings.note(*parts, f" whose {status} says redeemed or repurchased.", kind="dropped rows")
@@ -79,9 +79,8 @@ def resets(sheet: Sheet, columns: dict[str, Any], kind: pd.Series, date: str, in
     return {"next_reset": reset.mask(kind == FOR_LIFE), "reset_months": period.mask(kind == THEN_FLOATING, 1.0)}
 
 
-def in_default(sheet: Sheet, status: str, codes: list[str]) -> pd.Series:
-    found = sheet.optional_text(status).str.upper().str.removesuffix(".0")
-    return found.isin(codes).astype("boolean").mask(found.isna())
+def has_status(sheet: Sheet, status: str, codes: list[str]) -> pd.Series:
+    return is_one_of(sheet, status, *codes).astype("boolean").mask(sheet.optional_text(status).isna())
 
 
 def income(sheet: Sheet, *fields: str) -> pd.Series:
@@ -100,3 +99,37 @@ def given(columns: dict[str, Any]) -> dict[str, Any]:
     """Without the optional columns for which the file has no data."""
     always = ["next_reset", *TABLES["loans"].required]
     return {name: values for name, values in columns.items() if name in always or values.notna().any()}
+
+
+def beside_coupon(sheet: Sheet, name: str, ours: str, coupon: str) -> pd.Series:
+    """A margin, cap or floor can be too small to show its unit, so it takes that of the coupon."""
+    if name not in sheet:
+        return pd.Series(index=sheet.cells.index, dtype=float)
+    coupons = sheet.rate(coupon, COLUMNS["rate"], "fraction").abs() if coupon in sheet else pd.Series([np.inf])
+    fractions = max(coupons.max(), sheet.rate(name, COLUMNS[ours], "fraction").abs().max()) <= COLUMNS[ours].units[0]
+    return sheet.rate(
+        name, COLUMNS[ours], "fraction" if fractions and sheet.options.rate_unit != "percent" else "percent"
+    )
+
+
+def cap(sheet: Sheet, name: str, coupon: str) -> pd.Series:
+    values = beside_coupon(sheet, name, "coupon_cap", coupon)
+    if (none := (values <= 0) | (values >= 0.99)).any():
+        sheet.note(Count(int(none.sum()), "part"), f" with 0, or 99% or more, in {name} are read as having no cap.")
+    return values.mask(none)
+
+
+def margins(
+    sheet: Sheet, kind: pd.Series, next_reset: Any, fields: tuple[str, str, str], coupon: str
+) -> tuple[pd.Series, pd.Series]:
+    """The margin from the next reset on, and the loans whose margin changes later than that.
+
+    `fields` are the present margin, that after the first revision, and the revision's date.
+    """
+    present, revised = (beside_coupon(sheet, name, "margin", coupon) for name in fields[:2])
+    later = (kind == FLOATING) & ~(sheet.optional(fields[2], sheet.date, "datetime64[s]") <= next_reset)
+    return revised.mask(later & present.notna()).fillna(present), later & ((revised - present).abs() > 0)
+
+
+def is_one_of(sheet: Sheet, name: str, *codes: str) -> pd.Series:
+    return sheet.optional_text(name).str.upper().str.removesuffix(".0").isin(codes)

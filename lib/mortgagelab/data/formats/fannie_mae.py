@@ -20,7 +20,8 @@ SINGLE = Layout(
     {2: r"\w+", 3: r"\d{5,6}(\.0)?"},
     """2 loan_id, 3 month, 8 original_rate, 9 rate, 10 original_balance, 12 balance, 13 original_term, 14 origination,
     19 maturity, 20 ltv, 22 borrowers, 24 credit_score, 26 first_time_buyer, 28 property, 30 occupancy, 35 rate_type,
-    37 interest_only, 40 delinquency, 42 modified, 44 exit, 63 set_aside, 108 deferred""",
+    36 penalty, 37 interest_only, 38 first_instalment, 40 delinquency, 42 modified, 44 exit, 63 set_aside, 64 forgiven,
+    91 reset_months, 92 next_reset, 96 first_cap, 97 periodic_cap, 98 lifetime_cap, 99 margin, 108 deferred""",
     shortest=44,
 )
 # From March 2026, the score stands in column 111 alone.
@@ -28,7 +29,7 @@ WIDER = replace(SINGLE, widths=range(111, 120), fields=f"{SINGLE.fields}, 111 fi
 PERFORMANCE = Layout(
     range(28, 33),
     {1: r"\w+", 2: r"\d\d?/0?1/\d{4}"},
-    "1 loan_id, 2 month, 4 rate, 5 balance, 9 maturity, 11 delinquency, 12 modified, 13 exit, 27 deferred",
+    "1 loan_id, 2 month, 4 rate, 5 balance, 9 maturity, 11 delinquency, 12 modified, 13 exit, 27 deferred, 28 forgiven",
     shortest=13,
 )
 ACQUISITION = Layout(
@@ -56,6 +57,7 @@ def _month(sheet: Sheet, month_format: str, maturity_format: str) -> dict[str, o
         "deferred_balance": sheet.total("deferred", "set_aside"),
         "rate": sheet.rate("rate", RATE, "percent"),
         "maturity": sheet.date("maturity", maturity_format),
+        **agency.written_down(sheet),
     }
 
 

@@ -9,7 +9,7 @@ from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats import agency
 from mortgagelab.data.formats.agency import RATE, Layout
-from mortgagelab.data.formats.base import Request
+from mortgagelab.data.formats.base import Request, unmodelled
 from mortgagelab.data.tables.common.months import month_number, month_start
 
 NAME = "Freddie Mac"
@@ -19,14 +19,14 @@ _ID, _MONTH = r"[FA]1?\d\dQ\d\w{5,7}", r"(19|20)\d{4}"
 PERFORMANCE = Layout(
     range(22, 40),
     {1: _ID, 2: _MONTH},
-    "1 loan_id, 2 month, 3 balance, 4 delinquency, 5 age, 6 left, 8 modified, 9 exit, 11 rate, 12 deferred",
+    "1 loan_id, 2 month, 3 balance, 4 delinquency, 5 age, 6 left, 8 modified, 9 exit, 11 rate, 12 deferred, 24 step_rate",
     shortest=11,
 )
 ORIGINATION = Layout(
     range(25, 36),
     {2: _MONTH, 4: _MONTH, 20: _ID},
     """1 credit_score, 2 first_payment, 3 first_time_buyer, 4 maturity, 8 occupancy, 11 original_balance, 12 ltv,
-    13 rate, 16 rate_type, 18 property, 20 loan_id, 22 original_term, 23 borrowers""",
+    13 rate, 15 penalty, 16 rate_type, 18 property, 20 loan_id, 22 original_term, 23 borrowers""",
     shortest=22,
 )
 _EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15], "sold": [6, 16, 96]}
@@ -52,6 +52,7 @@ def _month(sheet: Sheet) -> dict[str, object]:
         "rounded": (sheet.number("age") <= 6) & (balance % 1000 == 0),
         "rate": sheet.rate("rate", RATE, "percent").where(lambda rate: (rate > 0) | (balance > 0)),
         "maturity": month_start(month_number(month) + sheet.number("left")),
+        **unmodelled({"a modified rate that rises in steps": agency.is_one_of(sheet, "step_rate", "Y")}),
     }
 
 

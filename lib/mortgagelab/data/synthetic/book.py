@@ -12,7 +12,8 @@ from mortgagelab.data.synthetic.table_5 import COLUMN_OF, SEASONS, completed
 from mortgagelab.data.tables.common.months import month_start
 from mortgagelab.data.tables.common.schema import EXITS, LOAN_TYPES
 from mortgagelab.kernels import synthetic_book as kernels
-from mortgagelab.kernels.contracts import ANNUITY, SAVINGS, scheduled_shares
+from mortgagelab.kernels.annuities import ANNUITY, SAVINGS, scheduled_shares
+from mortgagelab.kernels.contracts import new_loans, start
 from mortgagelab.kernels.stream import stream_key
 
 FIRST_YEAR, MONTHS, OLDEST = 2019, 60, 240
@@ -43,9 +44,9 @@ def _market(seed: int) -> pd.Series:
 
 
 def _accrual() -> np.ndarray:
-    """(day count, month): the part of a year that the month's instalment pays interest for."""
+    """(day count, month): the month's interest over a twelfth of a year's."""
     days = pd.DatetimeIndex(month_start(FIRST_MONTH + np.arange(MONTHS))).days_in_month.to_numpy()
-    return np.array([np.full(MONTHS, 1 / 12), days / 365, days / 360])
+    return np.array([np.ones(MONTHS), 12 * days / 365, 12 * days / 360])
 
 
 def _contracts(live: int, market: pd.Series, seed: int) -> pd.DataFrame:
@@ -129,14 +130,23 @@ def _arrays(contracts: pd.DataFrame, hidden: pd.DataFrame, planted: dict[str, pd
         for t in planted.values()
     ]
     repaid = 1 - scheduled_shares(np.full_like(kind, ANNUITY), rate / 12, left, term)
+    contract = new_loans(
+        len(c),
+        kind=kind,
+        shorten=c["after_curtailment"] == "shorten",
+        reset_months=c["reset_months"],
+        left=left,
+        fixed=c["next_reset"] - np.maximum(c["origination"], -1),
+        coupon=rate,
+        balance=np.round(c["original_balance"] * scheduled_shares(kind, rate / 12, left, term), 2),
+        saved=(kind == SAVINGS) * c["original_balance"] * repaid,
+    )
+    start(contract, contract["balance"].copy())
     arrays = {
-        "kind": kind,
+        "contract": contract,
+        "origination": c["origination"],
         "original": c["original_balance"],
-        "balance": np.round(c["original_balance"] * scheduled_shares(kind, rate / 12, left, term), 2),
-        "saved": (kind == SAVINGS) * c["original_balance"] * repaid,
-        **{name: c[name] for name in ("origination", "maturity", "rate", "next_reset", "reset_months")},
         "day_count": hidden["day_count"].cat.codes,
-        "shorten": c["after_curtailment"] == "shorten",
         "redated": part.uniform("redated") < REDATED,
         "free_share": c["penalty_free_share"],
         "tax": c["tax_rate"],

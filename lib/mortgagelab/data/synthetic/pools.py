@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from mortgagelab.kernels import speeds
+
 MONTHS, TERM = 84, 360
 
 
@@ -18,7 +20,7 @@ def synthetic_pools(seed: int) -> dict[str, pd.DataFrame]:
         burnt = np.exp(-0.2 * np.cumsum(gap.clip(0)) / 12)
         cpr = (0.04 + 0.25 * burnt / (1 + np.exp(2 - 2 * gap))) * np.minimum(age / 18, 1)
         cpr *= luck[seen] * np.exp(0.15 * random.normal()) * (1 + 0.2 * (seen % 12 == 11))
-        smm = 1 - (1 - cpr) ** (1 / 12)
+        smm = speeds.smm(cpr)
         balance = np.round(5e8 * np.cumprod(1 - smm) * (1 - age / TERM))
         pool = {"pool_id": f"P{issued // 3:02}", "month": dates[seen], "balance": balance, "rate": market[issued]}
         tables.append(pd.DataFrame(pool | {"age_months": age, "cpr": cpr, "smm": smm, "months_left": TERM - age}))

@@ -12,7 +12,7 @@ from scipy import optimize, special
 from mortgagelab.data.draws import Draws
 from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.cleaning import tidy
-from mortgagelab.kernels.contracts import annuity_factors
+from mortgagelab.kernels.annuities import annuity_factors
 
 IMPLICATES = 5
 CONSUMER_RATE = 0.06

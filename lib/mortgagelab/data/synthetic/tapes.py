@@ -12,7 +12,7 @@ from mortgagelab.data.synthetic.tables_c import PRINTED, completed, index
 from mortgagelab.data.tables.common.borrowers import GROUPS, by_borrower
 from mortgagelab.data.tables.common.months import month_start
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.kernels.contracts import ANNUITY, INTEREST_ONLY, LIFE, SAVINGS, scheduled_shares
+from mortgagelab.kernels.annuities import ANNUITY, INTEREST_ONLY, LIFE, SAVINGS, scheduled_shares
 
 Rise = Callable[[np.ndarray], float]
 EARLIER = 12 * (2014 - 1970) + 11

@@ -1,6 +1,6 @@
-"""Monthly loan histories.
+"""Loan histories, by month or less often.
 
-A row a loan part and month. The contracts stand in every row, or are joined on from the loans' file.
+A row a loan part and reporting month. The contracts stand in every row, or are joined on from the loans' file.
 """
 
 from dataclasses import replace
@@ -13,6 +13,7 @@ from mortgagelab.data.files.notes import Count
 from mortgagelab.data.files.problems import FILE, ROW, Findings
 from mortgagelab.data.tables.common.contracts import ASKS, MONTHLY, check_contracts
 from mortgagelab.data.tables.common.months import first_rows, month_number, month_start
+from mortgagelab.data.tables.common.reporting import months_covered, reporting_features
 from mortgagelab.data.tables.common.schema import AMOUNT, CONTRACT, CONTRACT_COLUMNS, EXITS, FLAG, ID, NEEDED_AMOUNT
 from mortgagelab.data.tables.common.table import Panel, Table
 from mortgagelab.errors import listing
@@ -102,7 +103,7 @@ def finish_history(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     # A payoff row is often blank but for its code.
     for name in [n for n in table if n not in MONTHLY and table.loc[ends, n].hasnans]:
         table[name] = table[name].mask(ends & ~first & table[name].isna(), table[name].shift())
-    if gaps := int((~first[1:] & (np.diff(month_number(table["month"])) > 1)).sum()):
+    if gaps := int((months_covered(table) > 1).sum()):
         findings.note(Count(gaps, "gap"), " in loans' months. No flow is inferred across a gap.")
     return table[~empty]
 
@@ -122,6 +123,7 @@ TABLE = Table(
     key=("loan_id", "month"),
     records=True,
     check=check_contracts,
+    features=reporting_features,
     asks=ASKS,
     finish=lambda rows, reading: finish_history(rows, reading.findings),
     panel=Panel(

@@ -14,6 +14,7 @@ from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.data.tables.common.schema import CONTRACT, ID, INTEREST, NEEDED_AMOUNT
 from mortgagelab.data.tables.common.table import Reading, Table
 from mortgagelab.errors import InputError, listing
+from mortgagelab.kernels import speeds
 
 _MONTHS = Column("number", low=0, high=1200)
 
@@ -40,9 +41,7 @@ def _check(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 def _finish(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """`file_row` lets a study name a row that the other inputs do not cover."""
     cpr, smm = (rows.get(name, pd.Series(np.nan, rows.index)) for name in ("cpr", "smm"))
-    return rows.assign(
-        cpr=cpr.fillna(1 - (1 - smm) ** 12), smm=smm.fillna(1 - (1 - cpr) ** (1 / 12)), file_row=rows[ROW]
-    )
+    return rows.assign(cpr=cpr.fillna(speeds.cpr(smm)), smm=smm.fillna(speeds.smm(cpr)), file_row=rows[ROW])
 
 
 TABLE = Table(

@@ -13,12 +13,11 @@
 >>> book, shocks = Book.of(loans, market, behaviour), supervisory_shocks(published, market.currency)
 """
 
+from mortgagelab.studies.cash_flows.attribution import segments, sensitivity
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Curtailment, Default, Prepayment
 from mortgagelab.studies.cash_flows.book import Book
 from mortgagelab.studies.cash_flows.market import Market
-from mortgagelab.studies.cash_flows.segmentation import segments
 from mortgagelab.studies.cash_flows.shocks import Shock, supervisory_shocks
-from mortgagelab.studies.cash_flows.swings import sensitivity
 from mortgagelab.studies.cash_flows.valuation import (
     Results,
     flows_by_loan,

@@ -11,10 +11,13 @@ from mortgagelab.data.files.published import Published
 from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.data.tables.common.contracts import live_at_the_end
 from mortgagelab.data.tables.common.months import month_number, month_start
+from mortgagelab.data.tables.common.reporting import Reporting
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels.cash_flows import Equity, equity_terms
+from mortgagelab.kernels.speeds import smm
+from mortgagelab.portfolio.equations import Equations
 from mortgagelab.portfolio.histories import among, at_random, histories_of
 from mortgagelab.portfolio.market_rates import TEN_YEARS
 from mortgagelab.portfolio.statistics import ratio
@@ -26,18 +29,15 @@ from mortgagelab.studies.curtailment.forecast import project
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.default_risk.bridge import Bridge
 from mortgagelab.studies.default_risk.settings import Rules
-from mortgagelab.studies.prepayment.fallbacks import StandIn, published_curves
+from mortgagelab.studies.prepayment.fallbacks import Fallback, published_curves
 from mortgagelab.studies.prepayment.hazards import OTHER
 from mortgagelab.studies.prepayment.improved import Improved
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
+from mortgagelab.studies.prepayment.terms import DERIVED
 
 ACTIVE_LOANS, FEWEST_OF_TYPE = 6000, 200
 REFERENCE_SPREAD = 0.25  # of log LTV around reference_ltv, in the 2019 SCF
 DRIFT_YEARS = 5  # A house drifts from the index for so long.
-
-
-def monthly(yearly: Any) -> Any:
-    return 1 - (1 - yearly) ** (1 / 12)
 
 
 def _highest_incentives(panel: pd.DataFrame) -> pd.Series:
@@ -58,7 +58,7 @@ class Prepayment:
     hazards: dict[str, Fit]
     _by_age: np.ndarray
     _settings: PrepaymentSettings
-    _stand_in: StandIn | None = None
+    _fallback: Fallback | None = None
     _improved: Improved | None = None
     _highest: pd.Series | None = None
     _level: float = 1.0  # that gives the setting cpr_level
@@ -78,7 +78,7 @@ class Prepayment:
         if s.cpr is not None and s.psa_speed is not None:
             raise InputError("Set only one of cpr and psa_speed.")
         if s.cpr is not None:
-            return cls(f"a constant CPR of {s.cpr:.1%} (setting cpr)", {}, np.full(1, monthly(s.cpr)), rules)
+            return cls(f"a constant CPR of {s.cpr:.1%} (setting cpr)", {}, np.full(1, smm(s.cpr)), rules)
         if s.psa_speed is not None:
             source = f"{s.psa_speed:.0%} of the PSA curve (setting psa_speed)"
             return cls(source, {}, prepayment.psa(ages, s.psa_speed), rules)
@@ -93,19 +93,33 @@ class Prepayment:
         if saved.get("leading") == "improved":
             model = Improved(**saved["improved"])
             source = "the improved hazard fitted by the prepayment study"
-            return cls(source, {OTHER: model.fit}, by_age, rules, _improved=model)
-        hazards, highest = saved["hazards"], None
+            return cls(source, {OTHER: model.fit}, by_age, rules, _improved=model)._with_burnout(history, macro)
+        hazards = saved["hazards"]
         if any(fit.options.get("unidentified") for fit in hazards.values()):
             caution(
                 "The prepayment study could not identify the seasoning curve, so prepayment at other ages is doubtful. Compare with the setting cpr."
             )
-        if burns := any("burnout" in fit.variables for fit in hazards.values()):
-            assume("A loan that is not in a history starts with no burnout.")
-        if burns and history is not None:
-            panel = prepayment.loan_months(history, macro, rules)
-            highest = pd.concat(each(panel, _highest_incentives, ["loan_id", "incentive", "burnout"]))
         source = "the hazards fitted by the prepayment study, with their last year's effect"
-        return cls(source, hazards, by_age, rules, _highest=highest)
+        return cls(source, hazards, by_age, rules)._with_burnout(history, macro)
+
+    def _equations(self, fit: Fit) -> Equations:
+        """One of the hazards, over a loan's state and static covariates."""
+        if self._improved is not None:
+            return replace(self._improved._equations, fit=fit).over(DERIVED)
+        return (self._fallback.equations(fit) if self._fallback else Equations.of(fit)).over(DERIVED)
+
+    @property
+    def _reads(self) -> set[str]:
+        return {name for fit in self.hazards.values() for name in self._equations(fit).sources}
+
+    def _with_burnout(self, history: Table | None, macro: pd.DataFrame | None) -> "Prepayment":
+        if "burnout" not in self._reads:
+            return self
+        assume("A loan that is not in a history starts with no burnout.")
+        if history is None:
+            return self
+        panel = prepayment.loan_months(history, macro, self._settings)
+        return replace(self, _highest=pd.concat(each(panel, _highest_incentives, ["loan_id", "incentive", "burnout"])))
 
 
 @dataclass(frozen=True)
@@ -140,7 +154,8 @@ class Curtailment:
             return cls(f"a constant {rate:.1%} of the balance a year (setting curtailment_rate)", rate)
         if saved is not None:
             model, origin = curtailment.Model(**saved["improved"]), _origin(loans, history, macro, settings.curtailment)
-            lacking = {*model.event.variables, *model.rate.variables} - set(origin) if len(origin) else {"a live loan"}
+            required = {name for fit in (model.event, model.rate) for name in Equations.of(fit).required}
+            lacking = required - set(origin) if len(origin) else {"a live loan"}
             if not lacking:
                 source = "the improved model fitted by the curtailment study"
                 skipped = int(month_number(loans["as_of"]).max() + 1 - month_number(origin["month"]).max()) % 12
@@ -157,7 +172,7 @@ class Curtailment:
     def _under(self, market: Market, shocks: list[Shock], months: int) -> list[np.ndarray]:
         """All shocks are simulated together, with the same draws."""
         if self._model is None or self._origin is None:
-            return [np.full((len(LOAN_TYPES), months), monthly(self._rate))] * len(shocks)
+            return [np.full((len(LOAN_TYPES), months), smm(self._rate))] * len(shocks)
         kind, types = self._origin["kind"].to_numpy(np.int64), len(LOAN_TYPES)
         copies, simulated = min(max(ACTIVE_LOANS // len(kind), 1), 200), self._skipped + self._months
         rates = np.array([market.mortgage_rates(self._months, shock)[TEN_YEARS] for shock in shocks]).T
@@ -180,10 +195,12 @@ def _origin(
     loans: pd.DataFrame, history: Table | None, macro: pd.DataFrame | None, settings: CurtailmentSettings
 ) -> pd.DataFrame:
     ids = loans["loan_id"]
+    if history is not None and not Reporting.of(history).is_mostly_monthly:
+        history = None
     if history is not None and (known := among(ids, live_at_the_end(history, ["loan_id"])["loan_id"])).any():
         history = histories_of(history, at_random(loans[known], ACTIVE_LOANS))
     else:
-        assume("Without a history of these loans, each starts with no record of curtailment.")
+        assume("Without a monthly history of these loans, each starts with no record of curtailment.")
         some = loans[ids.isin(at_random(loans, ACTIVE_LOANS))].sort_values("loan_id")
         history = some.assign(month=month_start(np.full(len(some), month_number(some["as_of"]).max())), exit=None)
     origin: pd.DataFrame = curtailment.next_month(history, macro, settings)
@@ -249,7 +266,7 @@ class Default:
         chance, loss = np.repeat(yearly, 12, axis=1)[:, :months]
         chance = chance if s.cdr is None else np.full(months, s.cdr)
         loss = loss if s.lgd is None else np.full(months, s.lgd)
-        return monthly(chance), loss
+        return smm(chance), loss
 
     def _equity(self, market: Market, months: int) -> Equity:
         """Once the scenario has ended, prices stay where they are, and the anchors stand for calm times again."""

@@ -13,13 +13,15 @@ from mortgagelab.data.partitions.blocks import map_blocks
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import cash_flows as kernels
 from mortgagelab.kernels.loan_hazard import FITTED
-from mortgagelab.kernels.loan_path import LONGEST, Loans, Paths
+from mortgagelab.kernels.loan_path import LONGEST, Scenarios
+from mortgagelab.kernels.speeds import cpr_over
 from mortgagelab.portfolio.histories import sampling_keys
+from mortgagelab.portfolio.market_rates import PERIOD_EDGES
 from mortgagelab.portfolio.statistics import ratio
-from mortgagelab.studies.cash_flows.arrays import GROUPS, PERIOD_EDGES, loans_of
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
 from mortgagelab.studies.cash_flows.hazard import hazard_of
 from mortgagelab.studies.cash_flows.market import Market
+from mortgagelab.studies.cash_flows.parts import GROUPS, parts_of
 from mortgagelab.studies.cash_flows.shocks import Shock
 
 BLOCK = 2048
@@ -35,23 +37,45 @@ class Run(NamedTuple):
     how: Literal["whole", "to reset", "standard"]
 
 
+class Block(NamedTuple):
+    loans: np.ndarray
+    parts: np.ndarray
+    static: pd.DataFrame
+
+
 def _project(
-    block: tuple[Loans, pd.DataFrame], prepayment: Prepayment, equity: kernels.Equity, paths: Paths,
-    penalty_share: float, by_loan: bool,
-) -> np.ndarray:  # fmt: skip
-    loans, still = block
-    count, (runs, months) = len(loans.kind), paths.default.shape
-    size, groups, phases = (1, 1, 1) if by_loan else (min(BLOCK, -(-count // 8)), len(GROUPS), 2)
-    out = np.zeros((-(-count // size), runs, groups, phases, len(kernels.FLOWS), months))
-    hazard = hazard_of(prepayment, still, bool((loans.model == FITTED).any()), penalty_share)
-    kernels.project(loans._replace(group=loans.group * (not by_loan)), hazard, equity, paths, size, out)
-    return out[:, :, 0].transpose(1, 0, 2, 3, 4) if by_loan else out.sum(axis=0)
+    block: Block,
+    prepayment: Prepayment,
+    equity: kernels.Equity,
+    scenarios: Scenarios,
+    penalty_share: float,
+    by_loan: bool,
+) -> np.ndarray:
+    loans, parts, (runs, months) = np.array(block.loans), np.array(block.parts), scenarios.default.shape
+    size, groups, phases = (1, 1, 1) if by_loan else (min(BLOCK, -(-len(loans) // 8)), len(GROUPS), 2)
+    out = np.zeros((-(-len(loans) // size), runs, groups, phases, len(kernels.FLOWS), months))
+    hazard = hazard_of(prepayment, block.static, bool((parts["model"] == FITTED).any()), penalty_share)
+    parts["group"] *= not by_loan
+    kernels.project(loans, parts, hazard, equity, scenarios, size, out)
+    flows = out[:, :, 0].transpose(1, 0, 2, 3, 4) if by_loan else out.sum(axis=0)
+    if np.isnan(flows[..., kernels.PREPAID, :]).any():
+        raise InputError(
+            "A term of the prepayment hazard has no value in some later month, as the log of a number below zero has none. "
+            "Bound it, as in log(maximum(x, 0.01)), and fit again."
+        )
+    return flows
 
 
 def smm(flows: Flows | pd.DataFrame) -> np.ndarray:
     """The share prepaid in a month, of what default and the schedule leave."""
     at_risk = flows["opening"] - flows["scheduled"] - flows["defaulted"]
     return np.asarray(ratio(flows["prepaid"], at_risk * (at_risk > 1e-12 * flows["opening"])).clip(0, 1))
+
+
+def first_year_cpr(flows: Flows) -> np.ndarray:
+    """A book that ends within the year prepays nothing after."""
+    monthly = smm(flows)[..., :12]
+    return np.asarray(cpr_over(np.concatenate([monthly, np.zeros((*monthly.shape[:-1], 12 - monthly.shape[-1]))], -1)))
 
 
 @dataclass(frozen=True)
@@ -64,8 +88,9 @@ class Book:
 
     market: Market
     behaviour: Behaviour
-    _loans: Loans
-    _still: pd.DataFrame
+    _loans: np.ndarray
+    _parts: np.ndarray
+    _static: pd.DataFrame
     _ids: pd.Series
     _keys: np.ndarray  # of the borrowers, ascending
     _months: int
@@ -75,18 +100,15 @@ class Book:
     def of(cls, loans: pd.DataFrame, market: Market, behaviour: Behaviour) -> "Book":
         if not (loans["balance"] > 0).any():
             raise InputError("No loan in the tape has a balance above zero.")
-        arrays, still, order = loans_of(loans, market, behaviour)
-        if (late := arrays.left > LONGEST).any():
+        records, parts, static, order = parts_of(loans, market, behaviour)
+        if (late := records["left"] > LONGEST).any():
             raise InputError(
                 f"Loan '{loans['loan_id'].iloc[order[late][0]]}' matures more than {LONGEST // 12} years after the tape. Give it an earlier maturity."
             )
         ids, keys = loans["loan_id"].take(order), sampling_keys(loans)[order]
-        book, prepayment = (
-            cls(market, behaviour, arrays, still, ids, keys, int(arrays.left.max())),
-            behaviour.prepayment,
-        )
-        target = prepayment._settings.cpr_level
-        return book if prepayment._stand_in is None or target is None else book._at_level(target)
+        book = cls(market, behaviour, records, parts, static, ids, keys, int(records["left"].max()))
+        target = behaviour.prepayment._settings.cpr_level
+        return book if behaviour.prepayment._fallback is None or target is None else book._at_level(target)
 
     def _with(self, prepayment: Prepayment) -> "Book":
         return replace(self, behaviour=replace(self.behaviour, prepayment=prepayment))
@@ -97,7 +119,7 @@ class Book:
 
         def excess(level: float) -> float:
             flows = some._with(replace(prepayment, _level=level))._flows([Run(Shock(), "to reset")])
-            return float(1 - np.prod(1 - smm({name: x[0].sum(axis=0) for name, x in flows.items()})[:12]) - target)
+            return float(first_year_cpr({name: x[0].sum(axis=0) for name, x in flows.items()}) - target)
 
         if not excess(0) <= 0 <= excess(1e4):
             raise InputError(f"These loans cannot reach cpr_level = {target}. Set cpr instead.")
@@ -105,24 +127,24 @@ class Book:
 
     def __len__(self) -> int:
         """The number of parts."""
-        return len(self._loans.kind)
+        return len(self._loans)
 
     @property
     def balance(self) -> float:
-        return float(self._loans.balance.sum() + self._loans.deferred.sum())
+        return float(self._loans["balance"].sum() + self._parts["deferred"].sum())
 
     def head(self, parts: int) -> "Book":
         """A random so many of the parts, and the last borrower's others."""
         return self._take(np.arange(np.searchsorted(self._keys, self._keys[:parts][-1], "right")))
 
     def _take(self, rows: np.ndarray) -> "Book":
-        loans, still = Loans(*(values[rows] for values in self._loans)), self._still.iloc[rows]
-        return replace(self, _loans=loans, _still=still, _ids=self._ids.iloc[rows], _keys=self._keys[rows])
+        taken = {"_loans": self._loans[rows], "_parts": self._parts[rows], "_static": self._static.iloc[rows]}
+        return replace(self, **taken, _ids=self._ids.iloc[rows], _keys=self._keys[rows])
 
-    def _blocks(self, size: int) -> Iterator[tuple[Loans, pd.DataFrame]]:
+    def _blocks(self, size: int) -> Iterator[Block]:
         for low in range(0, len(self), size):
             rows = slice(low, low + size)
-            yield Loans(*(np.array(values[rows]) for values in self._loans)), self._still.iloc[rows]
+            yield Block(self._loans[rows], self._parts[rows], self._static.iloc[rows])
 
     def _curtailment(self, runs: list[Run]) -> np.ndarray:
         shifts = [Shock() if how == "standard" else replace(shock, multiplier=None) for shock, how in runs]
@@ -133,12 +155,12 @@ class Book:
         times = [shock.multiplier or 0.0 if how == "standard" else 1.0 for shock, how in runs]
         return np.minimum([self._shares[shift] * x for shift, x in zip(shifts, times, strict=True)], 1.0)
 
-    def _paths(self, runs: list[Run]) -> Paths:
+    def _scenarios(self, runs: list[Run]) -> Scenarios:
         credit = [self.behaviour.default.paths(self.market, run.shock, self._months) for run in runs]
         discount = np.array([self.market._discount(self._months, run.shock, True) for run in runs])
         market = np.array([self.market.mortgage_rates(self._months, shock) for shock, _ in runs]) / 12
         rules = self.behaviour.prepayment._settings
-        return Paths(
+        return Scenarios(
             market=market,
             log_market=np.log1p(market),
             period_edges=PERIOD_EDGES,
@@ -163,7 +185,7 @@ class Book:
             _project,
             prepayment=replace(self.behaviour.prepayment, _highest=None),
             equity=self.behaviour.default._equity(self.market, self._months),
-            paths=self._paths(runs),
+            scenarios=self._scenarios(runs),
             penalty_share=self.market.settings.penalty_share,
             by_loan=by_loan,
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from mortgagelab.data.files.published import Published
 from mortgagelab.errors import InputError, assume, caution
-from mortgagelab.studies.cash_flows.currency import EU_CURRENCIES
+from mortgagelab.portfolio.currency import EU_CURRENCIES
 
 # In the package, because a workspace keeps the params/published/ that it was made with.
 SHIPPED = Published(Path(__file__).with_name("shipped.toml"))

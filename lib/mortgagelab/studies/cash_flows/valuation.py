@@ -7,10 +7,11 @@ import pandas as pd
 
 from mortgagelab.errors import InputError, assume, suggest
 from mortgagelab.estimators.uncertainty import drawn_fits
-from mortgagelab.studies.cash_flows.arrays import GROUPS
-from mortgagelab.studies.cash_flows.book import Book, Flows, Run, smm
+from mortgagelab.kernels.speeds import cpr
+from mortgagelab.studies.cash_flows.book import Book, Flows, Run, first_year_cpr, smm
+from mortgagelab.studies.cash_flows.parts import GROUPS
 from mortgagelab.studies.cash_flows.shocks import Shock
-from mortgagelab.studies.prepayment.hazards import cpr, given_seasoning
+from mortgagelab.studies.prepayment.hazards import given_seasoning
 
 COLUMNS = ["opening", "interest", "scheduled", "prepaid", "curtailed", "defaulted", "closing", "recovered", "loss"]
 SIDE_FLOWS = ["penalties", "deposits", "savings_used"]
@@ -67,10 +68,10 @@ def figures_of(book: Book, runs: list[Run], flows: Flows) -> pd.DataFrame:
     new_rates = np.array([book.market.mortgage_rates(book._months, run.shock)[2, 1:] for run in runs])
     relent = new_rates * np.maximum(12 - months, 0) / 12
     cash = f["interest"] + leaving - f["loss"] + f["penalties"] + f["deposits"] - f["savings_used"]
-    saved = book._loans.saved.sum()  # The lender holds it already.
+    saved = book._loans["saved"].sum()  # The lender holds it already.
     columns = {
         "average_life": leaving @ months / 12 / book.balance,
-        "cpr_year_1": 1 - np.prod(1 - smm(f)[:, :12], axis=1),
+        "cpr_year_1": first_year_cpr(f),
         "expected_loss": f["loss"].sum(axis=1),
         "discounted_loss": (f["loss"] * discount).sum(axis=1),
         "value": (cash * discount).sum(axis=1) + saved,
@@ -109,7 +110,7 @@ def project(book: Book, shocks: dict[str, Shock]) -> Results:
     return Results(
         _table({name: values.sum(axis=1) for name, values in own.items()}, scenario=list(named)),
         _table(own, scenario=list(named), type=list(GROUPS)),
-        summary.reset_index(names="scenario").assign(balance=book.balance, **apart, savings=book._loans.saved.sum()),
+        summary.reset_index(names="scenario").assign(balance=book.balance, **apart, savings=book._loans["saved"].sum()),
         pd.Series(slotted["principal"][0], months, name="principal"),
         pd.DataFrame({name: values.ravel() for name, values in slotted.items()}, rows).reset_index(),
     )

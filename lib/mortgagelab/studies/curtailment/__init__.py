@@ -10,12 +10,12 @@
 """
 
 from mortgagelab.studies.curtailment.backtest import backtest, backtest_forecast, calibration, holdout, scores
+from mortgagelab.studies.curtailment.benchmarks import rival_forecasts
 from mortgagelab.studies.curtailment.conventions import conventions
 from mortgagelab.studies.curtailment.detection import detect
 from mortgagelab.studies.curtailment.determinants import loan_months, next_month
 from mortgagelab.studies.curtailment.forecast import forecast
 from mortgagelab.studies.curtailment.model import Model, fit_model
-from mortgagelab.studies.curtailment.rivals import rival_forecasts
 from mortgagelab.studies.curtailment.rolling import rolling_forecasts, rolling_scores
 from mortgagelab.studies.curtailment.screening import habit_check, screen, standardised
 

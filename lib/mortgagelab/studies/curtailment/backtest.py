@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import Draws, unit_keys
-from mortgagelab.data.partitions.table import Table, added, each, totals, where
+from mortgagelab.data.partitions.table import Table, added, each, totals
 from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import assume
+from mortgagelab.evaluation.backtest import Fold, held_out_year, score
 from mortgagelab.kernels.curtailment import Chances, draw_curtailments
 from mortgagelab.kernels.stream import stream_key
-from mortgagelab.portfolio.histories import among, between, held_out_months, id_columns, some_loans
+from mortgagelab.portfolio.histories import among, between, id_columns, some_loans
 from mortgagelab.portfolio.statistics import auc, ratio
 from mortgagelab.studies.curtailment.forecast import forecast
 from mortgagelab.studies.curtailment.model import Model, at_risk, segment
@@ -22,17 +23,13 @@ MOST_CALIBRATED = 1_000_000
 FEWEST_MONTHS = 6  # to fit on
 
 
-def _settled(piece: pd.DataFrame, start: pd.Timestamp) -> pd.Series:
-    """The rows before `start` whose outcome was known by then."""
-    return (piece["month"] < start) & ~(piece["awaited"] & (piece["month"] >= start - pd.DateOffset(months=1)))
-
-
-def split(panel: Table, start: pd.Timestamp, end: pd.Timestamp) -> tuple[Any, Any]:
-    held_out = between(panel, start, end)
+def split(fold: Fold) -> tuple[Any, Any]:
+    """The panel to train on, and the rows that are held out."""
+    panel = fold.panel
     if isinstance(panel, pd.DataFrame):  # Taking the later rows out of risk spares a copy.
-        early = _settled(panel, start)
-        return panel.assign(at_risk=panel["at_risk"] & early, curtailed=panel["curtailed"] & early), held_out
-    return where(panel, partial(_settled, start=start), ["month", "awaited"]), held_out
+        early = fold.is_training(panel)
+        return panel.assign(at_risk=panel["at_risk"] & early, curtailed=panel["curtailed"] & early), fold.held_out()
+    return fold.training(), fold.held_out()
 
 
 def holdout(panel: Table, year: int | None = None) -> tuple[Table, Table]:
@@ -43,14 +40,14 @@ def holdout(panel: Table, year: int | None = None) -> tuple[Table, Table]:
     >>> holdout(panel)[1].month.nunique()
     12
     """
-    start, end = held_out_months(panel, year)
+    start = held_out_year(panel, year)
     first, last = month_range(panel)
     measured = month_number([last])[0] - month_number([first])[0]
     earliest = first + pd.DateOffset(months=1 + min(FEWEST_MONTHS, -(-measured // 2)))
     if year is None and start < earliest:
         assume(f"The history is short, so only the months from {earliest:%Y-%m} are held out.")
         start = earliest
-    return split(panel, start, end)
+    return split(Fold(panel, start, 12))
 
 
 def _sums(rows: pd.DataFrame, model: Model, months: pd.Index, seed: int, draws: int) -> tuple[np.ndarray, ...]:
@@ -103,7 +100,7 @@ def _one_model(model: Model, rows: Table, seed: int, draws: int) -> pd.DataFrame
 
 
 def _at_risk(held_out: Table, *models: Model) -> Table:
-    used = [name for model in models for fit in (model.event, model.rate) for name in fit.variables]
+    used = [name for model in models for name in model._sources if name in held_out]
     columns = [*id_columns(held_out), "month", "base", "amount", "curtailed", "curtailment_rate", "curtailments", *used]
     columns += ["borrower_id"] * ("borrower_id" in held_out)
     return at_risk(held_out, list(dict.fromkeys(columns)))
@@ -145,24 +142,16 @@ def scores(table: pd.DataFrame) -> pd.DataFrame:
     >>> scores(backtest({"mine": model}, held_out, seed=1, draws=20)).months.tolist()
     [12.0]
     """
-
-    def score(rows: pd.DataFrame) -> pd.Series:
-        actual, width = rows["actual"], rows["upper"] - rows["lower"]
-        miss = (rows["lower"] - actual).clip(lower=0) + (actual - rows["upper"]).clip(lower=0)
-        scale = actual.sum() or np.nan
-        error = (rows["expected"] / actual - 1)[actual > 0]
-        figures = {
-            "year_error": rows["expected"].sum() / scale - 1,
-            "mean_month_error": error.mean(),
-            "mean_absolute_month_error": error.abs().mean(),
-            "months": len(rows),
-            "months_in_band": (miss == 0).sum(),
-            "width": width.sum() / scale,
-            "interval_score": (width + 40 * miss).sum() / scale,
-        }
-        return pd.Series(figures)
-
-    return table.groupby("model", sort=False).apply(score).reset_index()
+    names = {
+        "total_error": "year_error",
+        "mean_relative_error": "mean_month_error",
+        "mean_absolute_relative_error": "mean_absolute_month_error",
+        "rows": "months",
+        "in_band": "months_in_band",
+        "width": "width",
+        "interval_score": "interval_score",
+    }
+    return score(table.rename(columns={"expected": "predicted"}))[list(names)].rename(columns=names).reset_index()
 
 
 def calibration(model: Model, held_out: Table, groups: int = 10) -> tuple[float, pd.DataFrame]:

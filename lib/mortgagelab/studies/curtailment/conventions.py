@@ -1,38 +1,69 @@
-"""What detection learned of the lender's schedules."""
+"""What detection learned of the lender's schedules, and the patterns that may only look like curtailment."""
 
-import numpy as np
 import pandas as pd
 
 from mortgagelab.data.partitions.table import Table, added, each
 from mortgagelab.errors import caution, counted
 
 FEWEST_MONTHS, MOST_MONTHS, STEADY = 6, 0.75, 0.15
+HALF_AN_INSTALMENT, TWICE_A_YEAR = 0.05, (1 / 13, 1 / 4)  # how near to it; and as a share of the months
+OFF_SCHEDULE, OFTEN = 0.05, 1 / 3  # of an instalment; and of the months
+HEADLINE_SHARE = 0.1  # of the curtailed cash
+READ = ["loan_id", "day_count", "shorten", "at_risk", "curtailed", "amount", "opening", "scheduled", "rate", "behind"]
+PATTERNS = {
+    "steady": "curtail in most months by a steady amount. They may have a standing order, or a higher instalment than "
+    "their contract implies. If so, give scheduled_principal.",
+    "fortnightly": "curtail half an instalment about twice a year, as those do who pay every fortnight. If they do, give "
+    "payments_per_year as 26.",
+    "indexed": "have a balance that often falls by less than the schedule, or rises, with no arrears, as one that is indexed "
+    "to prices or a currency does. Their curtailments may be falls in that index. If so, give the balance without it.",
+}
+
+
+def _marked(piece: pd.DataFrame) -> pd.DataFrame:
+    """With `half` where half an instalment is curtailed, and `short` where a payment leaves more than is due."""
+    instalment, following = piece["scheduled"] + piece["opening"] * piece["rate"] / 12, piece.shift(-1)
+    fall = (piece["opening"] - following["opening"]).where(following["loan_id"] == piece["loan_id"])
+    paid_up = ~piece["behind"] & ~following["behind"].fillna(False).astype(bool)
+    return piece.assign(
+        size=piece["amount"].where(piece["curtailed"]),
+        half=(piece["amount"] / instalment - 0.5).abs() < HALF_AN_INSTALMENT,
+        short=(fall < piece["scheduled"] - OFF_SCHEDULE * instalment) & (fall.abs() > 0.5) & paid_up,
+    )
 
 
 def _by_loan(piece: pd.DataFrame) -> pd.DataFrame:
-    loans = piece.assign(size=piece["amount"].where(piece["curtailed"])).groupby("loan_id", sort=False, observed=True)
-    table = loans.agg(
-        day_count=("day_count", "last"),
-        shorten=("shorten", "last"),
-        months=("at_risk", "sum"),
-        events=("curtailed", "sum"),
+    loans = _marked(piece).groupby("loan_id", sort=False, observed=True)
+    table = (
+        loans[["at_risk", "curtailed", "half", "short", "amount"]].sum().join(loans[["day_count", "shorten"]].last())
     )
-    steady = (table["months"] >= FEWEST_MONTHS) & (table["events"] > MOST_MONTHS * table["months"])
-    steady &= loans["size"].std() < STEADY * loans["size"].mean()
-    table = table.assign(after_curtailment=np.where(table["shorten"], "shorten", "recast"), loans=1, steady=steady)
-    return table.groupby(["day_count", "after_curtailment"], observed=True)[["loans", "steady"]].sum()
+    months, events = table["at_risk"], table["curtailed"]
+    found = {
+        "steady": (events > MOST_MONTHS * months) & (loans["size"].std() < STEADY * loans["size"].mean()),
+        "fortnightly": (table["half"] >= 2) & (table["half"] / months).between(*TWICE_A_YEAR),
+        "indexed": (table["short"] > OFTEN * months) & (events > 0),
+    }
+    found = {name: rows & (months >= FEWEST_MONTHS) for name, rows in found.items()}
+    sums = pd.DataFrame(found | {f"{name}_cash": rows * table["amount"] for name, rows in found.items()})
+    keys = [table["day_count"], table["shorten"].map({True: "shorten", False: "recast"}).rename("after_curtailment")]
+    return sums.assign(loans=1, cash=table["amount"]).groupby(keys, observed=True).sum()
 
 
 def conventions(panel: Table) -> pd.DataFrame:
     """The number of `loans` by their last known `day_count` and `after_curtailment`, and how many curtail by a `steady` amount.
 
+    It warns of that pattern, and of those that fortnightly payments and an indexed balance leave.
+
     >>> conventions(panel).loans.sum().item() == panel.loan_id.nunique()
     True
     """
-    table = added(each(panel, _by_loan, ["loan_id", "day_count", "shorten", "at_risk", "curtailed", "amount"]))
-    if steady := int(table["steady"].sum()):
-        caution(
-            f"{counted(steady, 'loan')} ({steady / table['loans'].sum():.1%}) seem to curtail in most months by a steady amount. They may have a "
-            "standing order, or a higher instalment than their contract implies. If so, give scheduled_principal."
-        )
-    return table.sort_values("loans", ascending=False).reset_index()
+    table = added(each(panel, _by_loan, READ))
+    total = table.sum()
+    for name, pattern in PATTERNS.items():
+        if count := int(total[name]):
+            share = total[f"{name}_cash"] / total["cash"]
+            caution(
+                f"{counted(count, 'loan')} ({count / total['loans']:.1%}), with {share:.1%} of the curtailed cash, seem to {pattern}",
+                beside_headline=name != "steady" and share >= HEADLINE_SHARE,
+            )
+    return table[["loans", "steady"]].sort_values("loans", ascending=False).reset_index()

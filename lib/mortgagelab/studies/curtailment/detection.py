@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.tables.common.contracts import modifications
 from mortgagelab.data.tables.common.months import first_rows, month_number
 from mortgagelab.errors import assume
 from mortgagelab.kernels import detection as kernels
-from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 
@@ -22,31 +23,26 @@ def _customs(history: pd.DataFrame) -> np.ndarray:
     )
 
 
-def find(contracts: Contracts, settings: CurtailmentSettings) -> tuple[kernels.Months, kernels.Found]:
-    history, n = contracts.table, len(contracts.table)
-    first = first_rows(history["loan_id"])
-    balance, flag = column(history, "balance", np.nan), column(history, "modified")
-    moved = (month_number(history["maturity"]) - contracts.now - contracts.left) * (contracts.left > 1)
+def find(book: LoanBook, settings: CurtailmentSettings) -> tuple[kernels.Months, kernels.Found]:
+    history, n = book.table, len(book)
+    first, balance = first_rows(history["loan_id"]), column(history, "balance", np.nan)
+    moved = (month_number(history["maturity"]) - book.now - book.left) * (book.left > 1)
     rose = np.r_[False, balance[1:] > balance[:-1] + 0.005][:n] & ~first  # Arrears were added to the loan.
-    rate, behind = column(history, "rate"), column(history, "months_delinquent")
-    # Some lenders flag any new maturity. An earlier one at the same rate, on a loan that is paid up, is no forbearance.
-    redated = (moved < 0) & (rate == contracts.at_start(rate)) & (contracts.at_start(behind) == 0)
+    payments = column(history, "payments_per_year", 12)
     months = kernels.Months(
         first=first,
-        month=contracts.now + 1,
-        kind=contracts.paying_as,
+        month=book.now + 1,
+        loan=book.terms(),
         balance=balance,
         exact=~np.isnan(balance) & (column(history, "rounded") == 0),
         ends=np.array(history["exit"].notna()),
-        changed=(flag > contracts.at_start(flag)) & ~redated | (moved > 0) | rose,
+        changed=modifications(history) | (moved > 0) | rose,
         shortened=moved < 0,
-        delinquent=behind,
+        delinquent=column(history, "months_delinquent"),
         reported=column(history, "scheduled_principal", np.nan),
-        rate=contracts.at_start(rate) / 12,
-        left=contracts.left,
-        term=contracts.term,
+        term=book.term,
         original=column(history, "original_balance"),
-        balloon=contracts.balloon,
+        payment_share=np.where(payments > 12, 13 / payments, 0.0),  # Such a plan may pay thirteen instalments a year.
         custom=_customs(history),
     )
     found = kernels.Found(
@@ -66,6 +62,6 @@ def detect(history: pd.DataFrame, settings: CurtailmentSettings | None = None) -
     ['loan_id', 'month', 'scheduled', 'amount', 'verdict']
     """
     settings = settings or CurtailmentSettings()
-    _, found = find(Contracts.of_history(history, settings.nations), settings)
+    _, found = find(LoanBook.of_history(history, settings), settings)
     verdict = pd.Categorical.from_codes(found.verdict, list(kernels.VERDICTS))
     return history[["loan_id", "month"]].assign(scheduled=found.scheduled, amount=found.amount, verdict=verdict)

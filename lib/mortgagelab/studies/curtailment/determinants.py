@@ -10,21 +10,25 @@ from mortgagelab.data.partitions.table import Table, derive
 from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.data.tables.common.months import before, first_rows, month_number, month_start
+from mortgagelab.data.tables.common.reporting import Reporting
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import assume
-from mortgagelab.kernels import curtailment as kernels
-from mortgagelab.kernels.contracts import scheduled_shares
+from mortgagelab.errors import InputError, assume
+from mortgagelab.kernels import contracts, curtailment as kernels
 from mortgagelab.kernels.detection import DAY_COUNTS, SHORTEN, VERDICTS
 from mortgagelab.portfolio.histories import check_last_month
-from mortgagelab.portfolio.loan_book import MONTH_NAMES, Contracts
+from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.market_rates import MarketRates
 from mortgagelab.portfolio.statistics import column, first_median
+from mortgagelab.portfolio.terms import MONTH_NAMES, without_clashes
 from mortgagelab.studies.curtailment.detection import find
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 
 Columns = dict[str, Any]
 LONGEST_FIXED = 360
-USABLE = ("borrower_id", "currency", "margin", "deferred_balance")  # in formulas, as extra columns are
+# These can stand in formulas, as extra columns can.
+USABLE = ("borrower_id", "currency", "margin", "deferred_balance", "coupon_cap", "coupon_floor", "payments_per_year")
+# The panel's names for the fields of a loan that only some books need.
+SCHEDULE = {"interval": "instalment_months", "compounding": "compounding_months", "amortising": "amortising_months"}
 
 
 def activity_terms(s: Columns) -> Columns:
@@ -60,6 +64,14 @@ def activity_terms(s: Columns) -> Columns:
     }
 
 
+def loans_in(s: Columns) -> np.ndarray:
+    """The kernels' loans as the month begins, without a balance."""
+    fields = {name: s[own] for name, own in (SCHEDULE | {"balloon": "balloon"}).items() if own in s}
+    loans = contracts.new_loans(len(s["kind"]), kind=s["kind"], coupon=s["rate"], left=s["months_left"], **fields)
+    contracts.set_rates(loans)
+    return loans
+
+
 def contract_terms(s: Columns) -> Columns:
     """From the calendar and each loan's opening position."""
     in_year, original = s["month_number"] % 12, s["original_balance"]
@@ -71,11 +83,9 @@ def contract_terms(s: Columns) -> Columns:
         "amortised": np.exp(np.clip(1 - s["opening"] / original, -1, 1)),
         "costs_to_principal": (s["opening"] * s["rate"] + 12 * s["scheduled"] * (s["base"] > 0)) / original,
     }
-    left, rate = s["months_left"].astype(float), s["rate"].astype(float) / 12
-    on_schedule = scheduled_shares(s["kind"].astype(np.int64), rate, left, left + np.maximum(s["age"] - 1, 0))
-    if "balloon" in s:
-        on_schedule += (1 - on_schedule) * s["balloon"] / original
-    terms["log_share_of_schedule"] = _narrow(np.log(np.clip(s["opening"] / original / on_schedule, 0.02, 1.2)))
+    term = s["months_left"].astype(float) + np.maximum(s["age"] - 1, 0)
+    on_schedule = contracts.scheduled_balances(loans_in(s), original.astype(float), term)
+    terms["log_share_of_schedule"] = _narrow(np.log(np.clip(s["opening"] / on_schedule, 0.02, 1.2)))
     terms["log_months_left"] = np.log(s["months_left"])
     if "income_to_principal" in s:
         terms["log_income_cover"] = np.log(
@@ -95,21 +105,23 @@ def _narrow(values: np.ndarray) -> np.ndarray:
     return values.astype(np.float32)
 
 
-def fixed_terms(contracts: Contracts, fixed: np.ndarray) -> Columns:
+def static_terms(book: LoanBook, loans: np.ndarray) -> Columns:
     """What does not move in a forecast, or moves only with the calendar."""
-    table = contracts.table
+    table, fixed = book.table, book.fixed
     original = column(table, "original_balance")
-    terms: Columns = {name: contracts.kind == i for i, name in enumerate(LOAN_TYPES)} | {
-        "kind": contracts.paying_as.astype(np.int8),
+    terms: Columns = {name: book.kind == i for i, name in enumerate(LOAN_TYPES)} | {
+        "kind": book.paying_as.astype(np.int8),
         "original_balance": _narrow(original),
-        "franchise": _narrow(contracts.free_share * original),
-        "age": _narrow(contracts.now + 1 - contracts.origination),
-        "months_left": _narrow(contracts.left),
-        "months_to_reset": _narrow(np.minimum(np.minimum(fixed, contracts.left), LONGEST_FIXED)),
-        "fixed_rate": (contracts.reset_months > 12) | np.isinf(fixed),
+        "franchise": _narrow(book.free_share * original),
+        "age": _narrow(book.now + 1 - book.origination),
+        "months_left": _narrow(book.left),
+        "months_to_reset": _narrow(np.minimum(np.minimum(fixed, book.left), LONGEST_FIXED)),
+        "fixed_rate": (book.reset_months > 12) | np.isinf(fixed),
     }
+    plain = contracts.new_loans(1)
+    terms |= {own: _narrow(loans[name]) for name, own in SCHEDULE.items() if (loans[name] != plain[name]).any()}
     if "balloon" in table:
-        terms["balloon"] = _narrow(contracts.balloon)
+        terms["balloon"] = _narrow(book.balloon)
     if "birth_year" in table:
         terms["birth_year"] = _narrow(column(table, "birth_year", np.nan))
     if "house_value" in table or "original_ltv" in table:
@@ -123,34 +135,37 @@ def fixed_terms(contracts: Contracts, fixed: np.ndarray) -> Columns:
         ratio = column(table, "income_y", np.nan) / original
         if np.isnan(ratio).any():
             assume("A missing income_y gets the median ratio of income to principal.")
-            ratio[np.isnan(ratio)] = first_median(ratio, contracts.now)
+            ratio[np.isnan(ratio)] = first_median(ratio, book.now)
         terms["income_to_principal"] = _narrow(ratio)
     return terms
 
 
 def with_terms(table: pd.DataFrame, state: Columns) -> pd.DataFrame:
-    own = [name for name in table if name in USABLE or name not in (*TABLES["history"].columns, "as_of")]
-    extras = {name: table[name].array for name in own}
-    columns = {"loan_id": table["loan_id"].array, "month": month_start(state["month_number"]), **extras, **state}
-    return pd.DataFrame(columns | activity_terms(state) | contract_terms(state), index=table.index, copy=False)
+    ours = state | activity_terms(state) | contract_terms(state)
+    own = table[[name for name in table if name in USABLE or name not in (*TABLES["history"].columns, "as_of")]]
+    extras = {
+        name: values.array for name, values in without_clashes(own, {*ours, *SCHEDULE.values()}, "curtailment").items()
+    }
+    columns = {"loan_id": table["loan_id"].array, "month": month_start(state["month_number"]), **extras, **ours}
+    return pd.DataFrame(columns, index=table.index, copy=False)
 
 
 def _all_months(history: pd.DataFrame, market: MarketRates | None, settings: CurtailmentSettings) -> pd.DataFrame:
-    contracts = Contracts.of_history(history, settings.nations)
-    months, found = find(contracts, settings)
+    book = LoanBook.of_history(history, settings)
+    months, found = find(book, settings)
     first = months.first
     running = np.empty((len(kernels.STATE), len(first)), np.float32)
     kernels.activity(first, months.month, found, running)
     opening, behind = before(months.balance, first), np.nan_to_num(before(months.delinquent, first))
-    fixed, base = contracts.fixed(), np.maximum(opening - found.scheduled, 0)
-    amounts = {"opening": opening, "scheduled": found.scheduled, "base": base, "rate": 12 * months.rate}
-    state = fixed_terms(contracts, fixed) | dict(zip(kernels.STATE, running, strict=True))
+    base = np.maximum(opening - found.scheduled, 0)
+    amounts = {"opening": opening, "scheduled": found.scheduled, "base": base, "rate": months.loan["coupon"]}
+    state = static_terms(book, months.loan) | dict(zip(kernels.STATE, running, strict=True))
     state["month_number"] = months.month.astype(np.int32)
     state |= {name: _narrow(values) for name, values in amounts.items()}
     state |= {"in_default": behind >= 3, "behind": behind > 0, "shorten": found.custom == SHORTEN}
     state["day_count"] = pd.Categorical.from_codes(found.day_count, list(DAY_COUNTS))
     if market is not None:
-        state["market_rate"] = _narrow(market.at(months.month - 1, fixed))
+        state["market_rate"] = _narrow(market.at(months.month - 1, book.fixed))
     outcomes = {
         "at_risk": base > 0,
         "verdict": pd.Categorical.from_codes(found.verdict, list(VERDICTS)),
@@ -172,7 +187,9 @@ def loan_months(history: Table, macro: pd.DataFrame | None, settings: Curtailmen
     >>> len(loan_months(history, macro, settings)) == len(history)
     True
     """
-    work = partial(_all_months, market=MarketRates.of(macro), settings=settings)
+    if not (reporting := Reporting.of(history)).is_mostly_monthly:
+        raise InputError(f"Curtailment needs a history by month, and this one reports {reporting.usual}.")
+    work = partial(_all_months, market=MarketRates.of(macro, settings), settings=settings)
     return derive(history, work, "Finding curtailments")
 
 
@@ -198,4 +215,4 @@ def _month_after(
     longer = history.take(order).reset_index(drop=True)
     longer["month"] = month_start(month_number(longer["month"]) + added)
     longer["balance"] = longer["balance"].mask(added)
-    return _all_months(longer, MarketRates.of(macro), settings)[added].query("at_risk")
+    return _all_months(longer, MarketRates.of(macro, settings), settings)[added].query("at_risk")

@@ -12,9 +12,11 @@ from mortgagelab.data.draws import Draws, unit_keys
 from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.data.tables.common.months import month_number, month_start
-from mortgagelab.kernels.contracts import scheduled_shares
+from mortgagelab.kernels import contracts
+from mortgagelab.kernels.annuities import ANNUITY
+from mortgagelab.kernels.curtailment import curtail_and_pay
 from mortgagelab.portfolio.statistics import ratio
-from mortgagelab.studies.curtailment.determinants import Columns, activity_terms, contract_terms
+from mortgagelab.studies.curtailment.determinants import Columns, activity_terms, contract_terms, loans_in
 from mortgagelab.studies.curtailment.model import Model, at_risk, segment
 
 PATHS = 40_000  # a small book is copied until it has about so many
@@ -28,15 +30,20 @@ class Month:
     variance: np.ndarray
 
 
-def _advance(s: Columns, amount: np.ndarray) -> Columns:
+def _after_first_month(s: Columns) -> np.ndarray:
+    """The loans once they have paid what detection expects. One that curtailments shorten keeps that instalment."""
+    loans = loans_in(s)
+    loans["balance"], loans["shorten"], loans["left"] = s["base"], s["shorten"], np.maximum(loans["left"] - 1, 1)
+    contracts.start(loans, np.array(loans["balance"]))
+    interest = s["opening"] * loans["rate"] * loans["interval"] * (loans["kind"] == ANNUITY)
+    loans["level"] = np.where(loans["shorten"] & (s["scheduled"] > 0), s["scheduled"] + interest, loans["level"])
+    return loans
+
+
+def _advance(s: Columns, loans: np.ndarray, amount: np.ndarray) -> Columns:
+    """The next month's state. The loans move with it, in place."""
     event, opening = amount > 0, s["base"] - amount
-    left = np.maximum(s["months_left"] - 1, 1).astype(float)
-    amortising = np.where(left > 1, np.maximum(opening - s.get("balloon", 0.0), 0), opening)
-    recast = amortising * (
-        1 - scheduled_shares(s["kind"].astype(np.int64), s["rate"].astype(float) / 12, left - 1, left)
-    )
-    kept = s["scheduled"] + (s["opening"] - opening) * s["rate"] / 12 * s["annuity"]
-    scheduled = np.minimum(np.where(s["shorten"] & (left > 1), kept, recast), opening)
+    scheduled = curtail_and_pay(loans, amount)
     return s | {
         "curtailments": s["curtailments"] + event,
         "months_seen": s["months_seen"] + 1,
@@ -46,12 +53,12 @@ def _advance(s: Columns, amount: np.ndarray) -> Columns:
         "log_amounts": s["log_amounts"] + np.log(np.where(event, amount, 1)),
         "month_number": s["month_number"] + 1,
         "age": s["age"] + 1,
-        "months_left": left,
+        "months_left": np.maximum(s["months_left"] - 1, 1).astype(float),
         "months_to_reset": np.maximum(s["months_to_reset"] - 1, 1),
         "behind": s["in_default"],
         "opening": opening,
         "scheduled": scheduled,
-        "base": opening - scheduled,
+        "base": np.array(loans["balance"]),
     }
 
 
@@ -59,23 +66,27 @@ def project(
     model: Model, origin: pd.DataFrame, months: int, seed: int, copies: int = 1, market_shifts: np.ndarray | None = None
 ) -> Iterator[Month]:
     """Each month's rows and expected cash, for loans that do not leave. Only the market rate moves, by each month's shift."""
-    needed = [*model.event.variables, *model.rate.variables, "base", "curtailments"]
-    names = origin.columns.difference(["loan_id", "borrower_id", "month", "verdict", "day_count"], sort=False)
+    needed = [*model._sources, "base", "curtailments"]
+    unread = {"loan_id", "borrower_id", "verdict", "day_count"} - set(needed)
+    names = origin.columns.difference(["month", *unread], sort=False)
     state: Columns = {name: np.tile(origin[name].to_numpy(), copies) for name in names}
+    loans = _after_first_month(state)
     units = np.add.outer(np.arange(copies, dtype=np.uint64), unit_keys(origin["loan_id"])).ravel()
     draws, spread = Draws(seed, "curtailment forecast", units), np.array(model.spread)
     for month in range(months):
         moved = {}
         if market_shifts is not None and "market_rate" in state:
             moved["market_rate"] = state["market_rate"] + market_shifts[month]
-        columns = state | activity_terms(state) | contract_terms(state | moved)
-        rows = pd.DataFrame({name: columns[name] for name in needed}, copy=False)
+        if "month" in needed:
+            moved["month"] = month_start(state["month_number"])
+        columns = state | moved | activity_terms(state) | contract_terms(state | moved)
+        rows = pd.DataFrame({name: columns[name] for name in needed if name in columns}, copy=False)
         chance, mean, variance = model.moments(rows)
         yield Month(rows, chance, mean, variance)
         u, which = draws.uniform("event", period=month), segment(rows)
         quantile = (np.minimum(ratio(u, chance), 0.999999) * spread.shape[1]).astype(int)
         size = spread[which, quantile] / spread.mean(axis=1)[which]
-        state = _advance(state, (u < chance) * np.minimum(ratio(mean, chance) * size, 0.99 * state["base"]))
+        state = _advance(state, loans, (u < chance) * np.minimum(ratio(mean, chance) * size, 0.99 * state["base"]))
 
 
 def _sums(origin: pd.DataFrame, model: Model, months: int, seed: int, copies: int) -> np.ndarray:

@@ -7,22 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.partitions.table import Table, added, each, gather, where
+from mortgagelab.data.partitions.table import Table, added, derive, each, gather, where
 from mortgagelab.errors import EstimationError, InputError, assume, counted, listing
 from mortgagelab.estimators.beta import beta_regression
 from mortgagelab.estimators.binary import logit
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels.beta import LINKS
+from mortgagelab.portfolio.equations import Equations
 from mortgagelab.portfolio.formulas import fit_supported, mentioned, supported
-from mortgagelab.portfolio.loan_book import MONTH_NAMES
+from mortgagelab.portfolio.histories import some_loans
 from mortgagelab.portfolio.statistics import ratio
-from mortgagelab.studies.curtailment.rivals import last_year, monthly_totals, rate_and_retention
+from mortgagelab.portfolio.terms import CALENDAR, MONTH_NAMES, Terms
+from mortgagelab.studies.curtailment.benchmarks import last_year, monthly_totals, rate_and_retention
 
 FEWEST_EVENTS = 30
 QUANTILES = 100
 HALF_TRUST_EVENTS = 500  # curtailments, at which the evidence counts half
 UNKNOWN_DRIFT = 0.03  # a month
-_KEYS = ["event", "rate", "precision", "links", "full_band", "given_a_year", "tie_level"]
+_KEYS = ["event", "rate", "precision", "links", "full_band", "given_a_year", "tie_level", "terms"]
+# What a term may read beside the panel's columns.
+DERIVED = {"balance": "opening", "year": CALENDAR["year"], "month_of_year": CALENDAR["month_of_year"]}
+USUAL_ROWS = 200_000  # from which a term's median is taken
 
 
 def at_risk(panel: Table, columns: list[str] | None = None) -> Table:
@@ -41,7 +46,7 @@ class Model:
     `spread` holds, by segment, quantiles of the actual rate over the fitted one; their mean corrects the beta's
     bias in cash. `month_shock` is the standard deviation, in logs, of what is common to a month, and `amount_error`
     the relative error of that correction. `level` is actual over fitted cash in the last twelve months. A month's
-    total is drawn toward the `rival`'s, by as much as the data is thin. The paper's model has none of these.
+    total is drawn toward that of the benchmark, `rival`, by as much as the data is thin. The paper's model has none of these.
 
     >>> cash = Model(**step.load("curtailment")["improved"]).expected_cash(held_out.query("at_risk"))
     """
@@ -60,8 +65,13 @@ class Model:
     def converged(self) -> bool:
         return self.event.converged and self.rate.converged
 
+    @property
+    def _sources(self) -> list[str]:
+        """The panel's columns that it reads."""
+        return list(dict.fromkeys(name for fit in (self.event, self.rate) for name in Equations.of(fit).sources))
+
     def blended(self, cash: np.ndarray, base: np.ndarray, calendar_month: np.ndarray) -> np.ndarray:
-        """The weighted mean of this model's monthly cash and the rival's on these balances. January is 0."""
+        """The weighted mean of this model's monthly cash and the benchmark's on these balances. January is 0."""
         if not self.rival:
             return cash
         theirs = np.array(self.rival["rates"])[calendar_month.astype(int)] * base
@@ -69,7 +79,7 @@ class Model:
 
     def chance_and_rate(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """The rate is the beta's mean, before `spread`. A row that lacks a term gets the others' mean."""
-        chance, rate = (fit.predict(rows) for fit in (self.event, self.rate))
+        chance, rate = (pd.Series(Equations.of(fit).predict(rows)) for fit in (self.event, self.rate))
         return np.array(chance.fillna(chance.mean())), np.array(rate.fillna(rate.mean()))
 
     def moments(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -86,14 +96,13 @@ class Model:
         self, rows: pd.DataFrame, chance: np.ndarray, cash: np.ndarray, month: np.ndarray, months: int
     ) -> np.ndarray:
         """Of each month's cash by the event's coefficients, as (month, term)."""
-        complete = rows[self.event.variables].notna().all(axis=1).to_numpy()
-        if not (self.amount_error and complete.any()):
+        if not self.amount_error:
             return np.zeros((months, len(self.event.params)))
-        terms = self.event._designs["main"].columns(rows if complete.all() else rows[complete]).values()
-        slope = (cash * (1 - chance))[complete]
+        terms, slope = Equations.of(self.event).matrix("main", rows), cash * (1 - chance)
+        terms[:, np.isnan(terms.sum(axis=0))] = 0.0
         if months == 1:
-            return np.array([[slope @ x for x in terms]])
-        return np.array([np.bincount(month[complete], slope * x, months) for x in terms]).T
+            return np.asarray(terms @ slope)[None]
+        return np.array([np.bincount(month, slope * x, months) for x in terms]).T
 
     def _common_error(self, gradient: np.ndarray, cash: float) -> float:
         """The relative error that one month's rows share: the month's shock, and the parameters by the delta method."""
@@ -154,7 +163,7 @@ def _drift_error(level: pd.Series) -> float:
 
 
 def _tied(model: Model, sums: pd.DataFrame, totals: pd.DataFrame) -> Model:
-    """With its level and exits from the last twelve months, and the rival to fall back on. Both count by their evidence.
+    """With its level and exits from the last twelve months, and the benchmark to fall back on. Both count by their evidence.
 
     The model gets no weight until there is more than a year, since nothing then shows how its terms behave over one.
     """
@@ -163,7 +172,7 @@ def _tied(model: Model, sums: pd.DataFrame, totals: pd.DataFrame) -> Model:
     trust = max(1 - 12 / months, 0) * events / (events + HALF_TRUST_EVENTS)
     rate, retention = rate_and_retention(totals)
     season, fitted = np.ones(12), last_year(sums)["cash_mean"] / last_year(totals)["base"]
-    if len(fitted) == 12 and set(model.event.variables) & set(MONTH_NAMES):  # The rival borrows the model's season.
+    if len(fitted) == 12 and set(model.event.variables) & set(MONTH_NAMES):  # The benchmark borrows the model's season.
         season[fitted.index.month - 1] = fitted / np.average(fitted, weights=last_year(totals)["base"])
     theirs = totals["amount"] / totals["base"] / season[totals.index.month - 1]
     return replace(
@@ -198,7 +207,8 @@ def fit_model(specification: dict[str, Any], panel: Table) -> Model:
 
     `specification` has the formulas `event` and `rate`, and may have `precision`, `links` (the one with the highest
     likelihood is taken) and `full_band` (add the rate's spread, the parameters' error and month shocks). `given_a_year` holds further
-    terms by equation, which need twelve months of data. `tie_level` ties the level to the last twelve months.
+    terms by equation, which need twelve months of data. `tie_level` ties the level to the last twelve months. `terms`
+    defines names for the formulas, as in {"small": "balance < 50000"}.
 
     >>> fit_model({"event": "curtailed ~ december", "rate": "curtailment_rate ~ 1"}, held_out).event.variables
     ['december']
@@ -212,9 +222,15 @@ def fit_model(specification: dict[str, Any], panel: Table) -> Model:
     formulas = [" + ".join(filter(None, [specification[part], further.get(part)])) for part in ("event", "rate")]
     formulas.append(specification.get("precision", "1"))
     predicted = formulas if specification.get("full_band") or specification.get("tie_level") else formulas[:1]
-    rows = at_risk(panel, mentioned(panel, *predicted, "loan_id month base amount ends curtailments"))
-    used = mentioned(panel, *formulas, "loan_id base amount curtailments")
+    derived = {name: text for name, text in DERIVED.items() if name not in panel}
+    own = Terms({**derived, **Terms(specification.get("terms", {})).definitions}).used_in(*formulas)
+    own.check(panel)
+    defined = list(own.definitions.values())
+    rows = at_risk(panel, mentioned(panel, *predicted, *defined, "loan_id month base amount ends curtailments"))
+    used = mentioned(panel, *formulas, *defined, "loan_id base amount curtailments")
     events = gather(where(panel, lambda piece: piece["curtailed"], ["curtailed"], used))
+    if defined:
+        rows, events = derive(rows, own.added_to, "Working out the terms"), own.added_to(events)
     if len(events) < FEWEST_EVENTS:
         raise EstimationError(
             f"There are too few events to estimate curtailment: {counted(len(events), 'curtailment')}, and it takes at least "
@@ -222,6 +238,8 @@ def fit_model(specification: dict[str, Any], panel: Table) -> Model:
         )
     event = fit_supported(lambda formula: logit(formula, rows, cluster="loan_id"), formulas[0], rows)
     rate = _best_rate(formulas[1], formulas[2], specification.get("links", LINKS[:1]), events)
+    if defined:
+        event, rate = own.kept_with(event, some_loans(rows, USUAL_ROWS)), own.kept_with(rate, events)
     exits, months = np.sum(each(rows, lambda piece: (piece["ends"].sum(), len(piece)), ["ends"]), axis=0)
     model = Model(event, rate, float(exits / months))
     if specification.get("full_band"):

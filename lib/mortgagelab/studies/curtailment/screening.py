@@ -12,6 +12,7 @@ from mortgagelab.estimators.binary import logit
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.portfolio.formulas import MOST_MISSING
 from mortgagelab.portfolio.histories import id_columns, picked
+from mortgagelab.portfolio.terms import Terms
 
 LEVEL, MOST_CORRELATION, MOST_VIF = 0.05, 0.8, 5.0
 MOST_ROWS = 250_000
@@ -74,8 +75,9 @@ def standardised(fit: Fit, panel: Table) -> pd.DataFrame:
     >>> standardised(model.event, panel).term.tolist()
     ['december']
     """
-    design = next(iter(fit._designs.values()))
-    rows = _sample(panel, fit.response, design.variables, MOST_ROWS).dropna()
+    design, terms = next(iter(fit._designs.values())), Terms.of(fit)
+    sources = [name for name in terms.sources(design.variables) if name in panel]
+    rows = terms.added_to(_sample(panel, fit.response, sources, MOST_ROWS))[design.variables].dropna()
     spread = np.array([np.std(values) for values in design.columns(rows).values()])
     table = fit.table().iloc[: len(spread)].drop(columns="equation", errors="ignore")
     table[["estimate", "se", "lower", "upper"]] *= spread[:, None]

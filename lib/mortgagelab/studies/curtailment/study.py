@@ -1,3 +1,4 @@
+from mortgagelab.data.tables.common.reporting import BY_MONTH
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 from mortgagelab.studies.declaration import Paths, Study, shared_book
 
@@ -5,7 +6,7 @@ STUDY = Study(
     number=3,
     title="Curtailment",
     settings=CurtailmentSettings,
-    needs={"30_curtailment": [["history"]], "31_curtailment_backtest": [["history"]]},
+    needs={name: [["history", BY_MONTH]] for name in ("30_curtailment", "31_curtailment_backtest")},
     synthetic=shared_book,
     paths=(Paths("forecast", "month", ("expected",), only="origin == 'latest'"),),
 )

@@ -12,6 +12,7 @@ The examples in this package go on from this one, on a synthetic survey.
 """
 
 from mortgagelab.portfolio.scenarios import aged, scenario_drivers
+from mortgagelab.studies.default_risk.attribution import segments, sensitivity
 from mortgagelab.studies.default_risk.backtest import backtest
 from mortgagelab.studies.default_risk.bridge import Bridge
 from mortgagelab.studies.default_risk.capital import capital_effect, irb_risk_weight
@@ -20,10 +21,9 @@ from mortgagelab.studies.default_risk.employment import fit_employment, labour_f
 from mortgagelab.studies.default_risk.grids import Grids, pooled_bridge
 from mortgagelab.studies.default_risk.households import by_household, ranking_test
 from mortgagelab.studies.default_risk.model import Model
-from mortgagelab.studies.default_risk.paths import cumulative_loss, sensitivity, simulate
+from mortgagelab.studies.default_risk.paths import cumulative_loss, simulate
 from mortgagelab.studies.default_risk.policy import Relief
 from mortgagelab.studies.default_risk.relief import breaking_multiple, compare_policies, smallest_grant
-from mortgagelab.studies.default_risk.segmentation import segments
 from mortgagelab.studies.default_risk.settings import country_rules
 from mortgagelab.studies.default_risk.trigger import DoubleTrigger
 from mortgagelab.studies.default_risk.trigger_backtest import backtest_regions, backtest_trigger

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume, caution, listing
+from mortgagelab.evaluation.backtest import score
 from mortgagelab.portfolio.scenarios import Drivers, realised
 from mortgagelab.portfolio.survey import Survey
 from mortgagelab.studies.default_risk.employment import fit_employment
@@ -95,27 +95,16 @@ def stretches(
     return found
 
 
-def _score(actual: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
-    error = predicted - actual
-    varies = len(actual) > 2 and predicted.std() > 0 and actual.std() > 0
-    return {
-        "r2": np.corrcoef(actual, predicted)[0, 1] ** 2 if varies else np.nan,
-        "r2_sse": 1 - (error**2).mean() / actual.var() if varies else np.nan,
-        "rmse": float(np.sqrt((error**2).mean())),
-        "bias": float(error.mean()),
-    }
-
-
 def scored(table: pd.DataFrame, fit_until: int, models: dict[str, dict[str, float]]) -> Backtest:
     """`models` names the columns to score, each with its fitted settings."""
     year = table["quarter"].dt.year
     periods = {"all": table, "fitted": table[year <= fit_until], "held out": table[year > fit_until]}
-    scores = [
-        {"model": name, "period": period, "years": f"{rows.quarter.min().year}–{rows.quarter.max().year}"}
-        | _score(rows["actual"].to_numpy(), rows[name].to_numpy())
-        | settings
-        for name, settings in models.items()
+    tests = [
+        pd.DataFrame({"model": name, "period": period, "actual": rows["actual"], "predicted": rows[name]})
+        for name in models
         for period, rows in periods.items()
-        if len(rows)
     ]
-    return Backtest(table, pd.DataFrame(scores))
+    scores = score(pd.concat(tests), ["model", "period"])[["r2", "r2_sse", "rmse", "bias"]].reset_index()
+    years = {period: f"{rows.quarter.dt.year.min()}–{rows.quarter.dt.year.max()}" for period, rows in periods.items()}
+    scores.insert(2, "years", scores["period"].map(years))
+    return Backtest(table, scores.join(pd.DataFrame([models[name] for name in scores["model"]])))

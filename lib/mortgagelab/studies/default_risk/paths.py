@@ -82,18 +82,3 @@ def cumulative_loss(paths: pd.DataFrame) -> float:
     """
     performing = np.r_[1.0, np.cumprod(1 - paths["pd"].to_numpy())[:-1]]
     return float((performing * paths["pd"] * paths["lgd"]).sum())
-
-
-def sensitivity(model: Model | DoubleTrigger, scenario: Drivers, ranges: dict[str, list[float]]) -> pd.DataFrame:
-    """The scenario's mean PD and total loss as each [default_risk] setting takes each of its values, the others unchanged.
-
-    >>> sensitivity(model, scenarios["adverse"], {"sale_cost": [0.0, 0.1]}).columns.tolist()
-    ['setting', 'value', 'raw_pd', 'pd', 'loss']
-    """
-    rows = []
-    for setting, values in ranges.items():
-        mode = {"spending_mode": 2} if setting == "living_cost_share" else {}
-        for value in values:
-            (path,) = compare(model.changed(**{setting: value}, **mode), [Case(scenario)])
-            rows.append((setting, value, path["raw_pd"].mean(), path["pd"].mean(), cumulative_loss(path)))
-    return pd.DataFrame(rows, columns=["setting", "value", "raw_pd", "pd", "loss"])

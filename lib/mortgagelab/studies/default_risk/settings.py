@@ -10,7 +10,7 @@ from pydantic import Field
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.files.strict import Share
 from mortgagelab.errors import assume
-from mortgagelab.portfolio.national import Amount, ReplacementRates, Rule, SpellQuarters, StudySettings
+from mortgagelab.portfolio.national import Amount, ReplacementRates, Rule, SpellQuarters, StudySettings, iso_code
 
 Anchor = Annotated[float, Field(gt=0, lt=1)]
 EBA = "European Banking Authority's risk dashboard of 2023Q4"
@@ -120,19 +120,20 @@ def country_rules(country: str, published: Published, settings: DefaultRiskSetti
     >>> country_rules("NL", step.published("default-risk"), step.settings.default_risk).pd_anchor
     0.007
     """
-    covered = country in published["pd_anchor"]
+    code = iso_code(country)
+    covered = code in published["pd_anchor"]
 
     def paper(name: str) -> float:
-        return float(published[name][country] if covered else published[name].median())
+        return float(published[name][code] if covered else published[name].median())
 
     defaults = {
         **{name: paper(name) for name in ("pd_anchor", "lgd_anchor", "tax_rate", "mortgage_rate", "cure_rate")},
         "replacement_rates": [paper(f"replacement_year_{year}") for year in (1, 2, 3)],
         "benefit_ceiling_m": paper("benefit_ceiling_m") if covered else np.inf,
     }
-    from_eba = not covered and country in SHIPPED["eba_pd"]
+    from_eba = not covered and code in SHIPPED["eba_pd"]
     if from_eba:
-        defaults |= {"pd_anchor": float(SHIPPED["eba_pd"][country]), "lgd_anchor": float(SHIPPED["eba_lgd"][country])}
+        defaults |= {"pd_anchor": float(SHIPPED["eba_pd"][code]), "lgd_anchor": float(SHIPPED["eba_lgd"][code])}
     national = settings.nations.of(country).model_dump(
         include={field.name for field in fields(Rules)}, exclude_none=True
     )

@@ -10,6 +10,7 @@
 >>> tape = ml.Step("53_tape_caps", "Whom would a cap bind?").table("loans")
 """
 
+from mortgagelab.studies.lending_caps.attribution import segments, sensitivity
 from mortgagelab.studies.lending_caps.calibration import Baseline, calibrate
 from mortgagelab.studies.lending_caps.credit import credit_risk
 from mortgagelab.studies.lending_caps.economy import yearly_scenario
@@ -18,8 +19,6 @@ from mortgagelab.studies.lending_caps.indicators import frontier, indicators, sh
 from mortgagelab.studies.lending_caps.model import Model
 from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.lending_caps.scale import own_scale
-from mortgagelab.studies.lending_caps.segmentation import segments
-from mortgagelab.studies.lending_caps.swings import sensitivity
 from mortgagelab.studies.lending_caps.tape import NewLoans
 from mortgagelab.studies.lending_caps.tape_tables import cap_overlap, caps_that_bind, tape_caps, who_is_bound
 from mortgagelab.studies.lending_caps.validation import validate

@@ -9,8 +9,8 @@ from scipy import special
 
 from mortgagelab.data.draws import Draws
 from mortgagelab.kernels import buyers as kernels
+from mortgagelab.kernels.annuities import annuity_factors
 from mortgagelab.kernels.budgets import Owners
-from mortgagelab.kernels.contracts import annuity_factors
 from mortgagelab.kernels.labour import LONG_TERM, SHORT_TERM, People
 from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.lending_caps import labour, owners

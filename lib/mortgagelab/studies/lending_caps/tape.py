@@ -10,16 +10,15 @@ import pandas as pd
 from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.tables.common.borrowers import borrower_ids, highest
 from mortgagelab.errors import InputError, assume, caution, counted
-from mortgagelab.kernels.contracts import (
+from mortgagelab.kernels import contracts
+from mortgagelab.kernels.annuities import (
     ANNUITY,
     BULLET,
     INTEREST_ONLY,
     LINEAR,
     annuity_factors,
-    instalments,
-    scheduled_shares,
 )
-from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.statistics import column, per
 from mortgagelab.studies.lending_caps.policy import TOP_UP_YEARS, Limits, Policy
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
@@ -41,12 +40,18 @@ class Outcome(NamedTuple):
     dsti: np.ndarray
 
 
-def _yearly_service(contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
-    """Each part's first payment for a year, and what its first year repays or sets aside. A pot fills as an annuity repays."""
-    lent, rate, term = column(contracts.table, "original_balance"), column(contracts.table, "rate") / 12, contracts.term
-    kind = np.where(np.isin(contracts.kind, [LINEAR, INTEREST_ONLY, BULLET]), contracts.kind, ANNUITY)
-    payment = instalments(kind, lent, rate, term, contracts.balloon) + lent * rate * (kind != ANNUITY)
-    return 12 * payment, (lent - contracts.balloon) * (1 - scheduled_shares(kind, rate, term - 12, term))
+def _yearly_service(book: LoanBook) -> tuple[np.ndarray, np.ndarray]:
+    """Each part's first instalment for a year, and what its first year repays or sets aside. A pot fills as an annuity repays.
+
+    Debt service is judged on the instalment that follows an interest-only period.
+    """
+    lent, loans = column(book.table, "original_balance"), book.terms()
+    loans["kind"] = np.where(np.isin(loans["kind"], [LINEAR, INTEREST_ONLY, BULLET]), loans["kind"], ANNUITY)
+    loans["balance"], loans["left"] = lent, np.minimum(book.term, book.amortising)
+    contracts.start(loans, lent)
+    payment = loans["level"] / loans["interval"] + lent * loans["rate"] * (loans["kind"] != ANNUITY)
+    loans["left"] = book.term - 12
+    return 12 * payment, lent - contracts.scheduled_balances(loans, lent, book.term)
 
 
 def _steps(values: np.ndarray, name: str) -> np.ndarray:
@@ -72,14 +77,15 @@ class NewLoans:
         if loans.empty:
             raise InputError("The tape has no loans.")
         owner = pd.factorize(borrower_ids(loans))[0] if "borrower_id" in loans else np.arange(len(loans))
-        contracts = Contracts.of_tape(loans)
+        book = LoanBook.of_tape(loans, settings)
+        book.name_unmodelled()
 
         def top(name: str) -> np.ndarray:
             return highest(column(loans, name, np.nan), owner)
 
         lent = column(loans, "original_balance")
         loan, interest, service, repaid = (
-            np.bincount(owner, x) for x in (lent, lent * column(loans, "rate"), *_yearly_service(contracts))
+            np.bincount(owner, x) for x in (lent, lent * column(loans, "rate"), *_yearly_service(book))
         )
         ltv, house, income, stated = map(top, ("original_ltv", "house_value", "income_y", "original_dsti"))
         if (valued := np.isnan(ltv) & (house > 0)).any():
@@ -111,7 +117,7 @@ class NewLoans:
             raise InputError(
                 "Caps on a tape need original_ltv or income_y, and no loan has either. Add them, or map them with --map."
             )
-        _state(loans, contracts, settings)
+        _state(loans, book, settings)
         largest_first = np.lexsort((unit_keys(loans["loan_id"]), -loans["original_balance"].to_numpy()))
         extras = loans.iloc[
             largest_first[np.unique(owner[largest_first], return_index=True)[1]], ~loans.columns.isin(list(columns))
@@ -207,13 +213,13 @@ class NewLoans:
         ]
 
 
-def _state(loans: pd.DataFrame, contracts: Contracts, settings: LendingCapsSettings) -> None:
+def _state(loans: pd.DataFrame, book: LoanBook, settings: LendingCapsSettings) -> None:
     income = f"after a tax of {settings.income_tax:.0%}" if settings.income_tax else "as given"
     others = [name for name in ("other_debt", "other_debt_payment_m") if name not in loans]
     stated = " DSTI is original_dsti where that is given." * ("original_dsti" in loans)
     lacking = f" The tape has no {' or '.join(others)}." * bool(others)
     assume(f"On the tape, DTI and DSTI are against income_y {income} (setting income_tax).{lacking}{stated}")
-    if (span := np.ptp(contracts.origination) / 12) > OLDEST_YEARS:
+    if (span := np.ptp(book.origination) / 12) > OLDEST_YEARS:
         caution(
             f"The tape's loans were made over {span:.0f} years. Those since repaid are missing, and a rate or income may not be that at origination."
         )

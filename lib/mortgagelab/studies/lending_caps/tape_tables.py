@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.errors import InputError
+from mortgagelab.evaluation.disclosure import can_show
 from mortgagelab.studies.lending_caps.policy import Policy
 from mortgagelab.studies.lending_caps.tape import RATIOS, STEPS, NewLoans, outcome_of
 
-QUANTILES, FEWEST = {"p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9}, 10
+QUANTILES = {"p25": 0.25, "p50": 0.5, "p75": 0.75, "p90": 0.9}
 FIFTHS = ["lowest fifth", "second fifth", "third fifth", "fourth fifth", "highest fifth"]
 
 
@@ -80,7 +81,7 @@ def who_is_bound(loans: NewLoans, policies: dict[str, Policy]) -> pd.DataFrame:
                 .agg(loans="size", loans_bound="mean")
             )
             parts.append(
-                found[found["loans"] >= FEWEST].reset_index().astype({"group": "str"}).assign(policy=name, by=by)
+                found[can_show(found["loans"])].reset_index().astype({"group": "str"}).assign(policy=name, by=by)
             )
     return pd.concat(parts, ignore_index=True)[["policy", "by", "group", "loans", "loans_bound"]]
 

@@ -12,11 +12,12 @@ from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.kernels.loan_hazard import ots_cpr
-from mortgagelab.portfolio.loan_book import MONTH_NAMES
+from mortgagelab.kernels.speeds import cpr, smm
+from mortgagelab.portfolio.equations import Equations
 from mortgagelab.portfolio.statistics import column
-from mortgagelab.studies.prepayment.hazards import cpr
-from mortgagelab.studies.prepayment.improved import with_terms
+from mortgagelab.portfolio.terms import MONTH_NAMES, Terms
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
+from mortgagelab.studies.prepayment.terms import OF_POOLS, UNFITTED
 
 PAPERS_LOAN = 91.0  # thousand euros: the mean new mortgage of 1993 to 1999, from the paper's Table 1
 INDEX_A_LOG = 1 / 4.6  # At a hazard of 1% a month, so much of the index moves its logarithm by one.
@@ -28,7 +29,7 @@ def ots(rate: np.ndarray, market_rate: np.ndarray, age: np.ndarray) -> np.ndarra
     >>> round(float(1 - (1 - ots(np.array(0.06), np.array(0.06), np.array(30))) ** 12), 3)
     0.173
     """
-    return np.asarray(1 - (1 - ots_cpr.py_func(rate, market_rate, age)) ** (1 / 12))
+    return np.asarray(smm(ots_cpr.py_func(rate, market_rate, age)))
 
 
 def share_hazard(published: Published, name: str, lock_in: float = 0.0) -> Fit:
@@ -50,7 +51,7 @@ def share_hazard(published: Published, name: str, lock_in: float = 0.0) -> Fit:
 
 
 @dataclass(frozen=True)
-class StandIn:
+class Fallback:
     """What `stand_in` returns: h = level × (the OTS curve where `on_ots`, and else the fit of the loan's type)."""
 
     hazards: dict[str, Fit]
@@ -67,23 +68,25 @@ class StandIn:
             chosen |= own & (not rules.published_hazard or np.isnan(share) & (rules.penalty_free_share >= 1))
         return np.asarray(chosen)
 
+    def equations(self, fit: Fit) -> Equations:
+        return Equations(fit, Terms(OF_POOLS, UNFITTED, self.usual).only(fit.variables))
+
     def predict(self, rows: pd.DataFrame) -> np.ndarray:
         """The monthly hazard of each row of `loan_months` or `tape_months`."""
         if "market_rate" not in rows:
             raise InputError("A published curve needs market rates. Give a mortgage_rate in --macro, or set cpr.")
         hazard = ots(column(rows, "rate"), column(rows, "market_rate"), column(rows, "age"))
-        terms = with_terms(rows, 0.0).assign(**{name: column(rows, name, value) for name, value in self.usual.items()})
         dutch = ~self.on_ots(rows)
         for kind, fit in self.hazards.items():
             if (own := dutch & (rows["type"] == kind).to_numpy()).any():
-                hazard[own] = fit.predict(terms.loc[own, fit.variables])
+                hazard[own] = self.equations(fit).predict(rows[own])
         return np.asarray(np.minimum(self.level * hazard, 1.0))
 
 
-def published_curves(published: Published, settings: PrepaymentSettings) -> StandIn:
+def published_curves(published: Published, settings: PrepaymentSettings) -> Fallback:
     fits = {name: share_hazard(published, name, settings.lock_in) for name in set(COLUMN_OF.values())}
     usual = published["savings_means"].drop("incentive").to_dict()
-    return StandIn({kind: fits[name] for kind, name in COLUMN_OF.items()}, usual, settings)
+    return Fallback({kind: fits[name] for kind, name in COLUMN_OF.items()}, usual, settings)
 
 
 def describe(on_ots: np.ndarray, settings: PrepaymentSettings) -> None:
@@ -98,7 +101,7 @@ def describe(on_ots: np.ndarray, settings: PrepaymentSettings) -> None:
         caution("Neither the level nor the shape of prepayment comes from your data. Set cpr_level, or give --history.")
 
 
-def stand_in(published: Published, rows: pd.DataFrame, settings: PrepaymentSettings) -> StandIn:
+def stand_in(published: Published, rows: pd.DataFrame, settings: PrepaymentSettings) -> Fallback:
     """The published curves for a book with no history. `rows` is its next month, from `tape_months`.
 
     With the setting cpr_level, they are scaled so that these rows have that CPR by balance, over the twelve calendar months.

@@ -1,30 +1,27 @@
-"""CPR of the live loans under paths of the mortgage rate, and a test out of time."""
-
-import warnings
+"""CPR of the live loans under paths of the mortgage rate."""
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from mortgagelab.data.partitions.table import Table, added, each, totals
-from mortgagelab.data.tables.common.contracts import live_at_the_end, month_range
+from mortgagelab.data.partitions.table import Table
+from mortgagelab.data.tables.common.contracts import live_at_the_end
 from mortgagelab.data.tables.common.months import month_number, month_start
-from mortgagelab.errors import EstimationError, assume, caution, counted
-from mortgagelab.estimators.uncertainty import drawn_predictions
-from mortgagelab.kernels import contracts as arithmetic
-from mortgagelab.portfolio.formulas import mentioned
-from mortgagelab.portfolio.histories import at_random, between, check_last_month, held_out_months, histories_of
-from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.data.tables.common.reporting import Reporting
+from mortgagelab.errors import assume, caution
+from mortgagelab.kernels import speeds
+from mortgagelab.portfolio.equations import Equations
+from mortgagelab.portfolio.histories import at_random, check_last_month, histories_of
+from mortgagelab.portfolio.intervals import Intervals
+from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.market_rates import MarketRates
-from mortgagelab.portfolio.statistics import column, ratio
-from mortgagelab.studies.prepayment.hazards import Hazards, by_hazard, cpr, fit_hazards, given_seasoning, predict
-from mortgagelab.studies.prepayment.improved import SOURCES, Improved, fit_improved
+from mortgagelab.portfolio.statistics import ratio
+from mortgagelab.studies.prepayment.hazards import Hazards, by_hazard, given_seasoning, predict
+from mortgagelab.studies.prepayment.improved import Improved
 from mortgagelab.studies.prepayment.panel import panel_of
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 
 MOST_LOANS = 4000
 PARAMETER_DRAWS = 40
-FEWEST_TRAINING_MONTHS = 3
 
 
 def psa(age: np.ndarray | pd.Series, speed: float = 1.0) -> np.ndarray:
@@ -33,32 +30,7 @@ def psa(age: np.ndarray | pd.Series, speed: float = 1.0) -> np.ndarray:
     >>> round(float(1 - (1 - psa(np.array(15))) ** 12), 4)
     0.03
     """
-    return np.asarray(1 - (1 - np.minimum(speed * 0.06 * np.clip(age, 0, 30) / 30, 0.999)) ** (1 / 12))
-
-
-def _future(last: pd.DataFrame, market: MarketRates | None, months: int) -> pd.DataFrame:
-    """The history that these loans would write if they paid their schedule, and reset to the market rate."""
-    now = month_number(last["month"])
-    contracts = Contracts(last, now)
-    kind, rate, fixed = contracts.kind, column(last, "rate"), np.maximum(contracts.fixed(), 1)
-    balance = column(last, "balance", np.nan)
-    balance = np.where(np.isnan(balance), column(last, "original_balance"), balance)
-    saved, steps = contracts.saved(balance, rate), []
-    for step in range(1, months + 1):
-        left = contracts.left - step + 1
-        balloon = np.minimum(contracts.balloon, balance)
-        balance = balloon + (balance - balloon) * arithmetic.scheduled_shares(kind, rate / 12, left - 1, left)
-        # What the pot still lacks runs off as an annuity.
-        unsaved = (balance - saved) * arithmetic.scheduled_shares(0 * kind, rate / 12, left - 1, left)
-        saved = np.where(kind == arithmetic.SAVINGS, balance - unsaved, 0.0)
-        resets = fixed == step
-        if market is not None and resets.any():
-            rate = np.where(resets, market.at(now + step, contracts.reset_months), rate)
-        fixed = fixed + resets * contracts.reset_months
-        dates = {"month": month_start(now + step), "next_reset": month_start(now + fixed)}
-        steps.append(pd.DataFrame(dates | {"balance": balance, "rate": rate, "savings_balance": saved})[left > 1])
-    moved = pd.concat(steps)
-    return last.iloc[moved.index].assign(**{name: moved[name].to_numpy() for name in moved if name in last})
+    return np.asarray(speeds.smm(np.minimum(speed * 0.06 * np.clip(age, 0, 30) / 30, 0.999)))
 
 
 def followed(history: Table, live: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -73,7 +45,14 @@ def followed(history: Table, live: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataF
 def future_months(
     past: pd.DataFrame, last: pd.DataFrame, market: MarketRates | None, months: int, settings: PrepaymentSettings
 ) -> pd.DataFrame:
-    whole = pd.concat([past, _future(last, market, months)]).sort_values(["loan_id", "month"], ignore_index=True)
+    """The panel's rows for the months after the origin, if the loans pay their schedule. The month of maturity is not at risk."""
+    book = LoanBook.of_rows(last, settings)
+    if not (reporting := Reporting.of(past)).is_monthly:
+        past = Intervals.of(past, reporting, shows_new_loans=False).every_month(past, market, settings)
+    future = book.roll_forward(np.minimum(book.now.max() - book.now + months, book.left - 1), market).drop(
+        columns="row"
+    )
+    whole = pd.concat([past, future]).sort_values(["loan_id", "month"], ignore_index=True)
     panel = panel_of(whole, market, settings)
     return panel[panel["month"] > last["month"].max()]
 
@@ -85,7 +64,7 @@ def tape_months(loans: pd.DataFrame, macro: pd.DataFrame | None, settings: Prepa
     5
     """
     now = month_number(loans["as_of"])
-    tape, market = loans.drop(columns="as_of").assign(exit=None), MarketRates.of(macro)
+    tape, market = loans.drop(columns="as_of").assign(exit=None), MarketRates.of(macro, settings)
     both = pd.concat([tape.assign(month=month_start(now + step)) for step in (0, 1)])
     return panel_of(both.sort_values(["loan_id", "month"], ignore_index=True), market, settings)[1::2].reset_index(
         drop=True
@@ -114,11 +93,8 @@ def _drawn(model: Hazards | Improved, panel: pd.DataFrame, seed: int) -> np.ndar
         return np.array(list(model.drawn(panel, PARAMETER_DRAWS, seed)))
     drawn = np.full((PARAMETER_DRAWS, len(panel)), np.nan)
     for fit, rows, part in by_hazard(model, panel):
-        complete = part.notna().all(axis=1).to_numpy()
-        predictions = drawn_predictions(
-            given_seasoning(fit), part[complete], PARAMETER_DRAWS, seed, f"hazard {fit.nobs}"
-        )
-        drawn[:, np.flatnonzero(rows)[complete]] = list(predictions)
+        predictions = Equations.of(given_seasoning(fit)).drawn(part, PARAMETER_DRAWS, seed, f"hazard {fit.nobs}")
+        drawn[:, rows] = list(predictions)
     return drawn
 
 
@@ -128,13 +104,15 @@ def _one_path(model: Hazards | Improved, panel: pd.DataFrame, origin: float, mon
     whole_years = 12 * (months // 12)
 
     def yearly(monthly: np.ndarray) -> np.ndarray:
-        return np.asarray(1 - np.prod(1 - monthly[..., :whole_years].reshape(*monthly.shape[:-1], -1, 12), axis=-1))
+        return np.asarray(
+            speeds.cpr_over(monthly[..., :whole_years].reshape(*monthly.shape[:-1], whole_years // 12, 12))
+        )
 
     ahead = np.arange(months)
-    table = pd.DataFrame({"month": month_start(origin + 1 + ahead), "year": 1 + ahead // 12, "cpr": cpr(smm)})
+    table = pd.DataFrame({"month": month_start(origin + 1 + ahead), "year": 1 + ahead // 12, "cpr": speeds.cpr(smm)})
     table["year_cpr"] = table["year"].map(dict(enumerate(yearly(smm), 1)))
     for end, q in (("lower", 0.025), ("upper", 0.975)):
-        table[f"cpr_{end}"] = cpr(np.quantile(smms, q, axis=0))
+        table[f"cpr_{end}"] = speeds.cpr(np.quantile(smms, q, axis=0))
         table[f"year_cpr_{end}"] = table["year"].map(dict(enumerate(np.quantile(yearly(smms), q, axis=0), 1)))
     return table
 
@@ -162,7 +140,7 @@ def forecast(
     if last.empty:
         caution("No loan is live at the end of the history, so there is no forecast.")
         return pd.DataFrame(columns=["path", "month", "year", "cpr", "year_cpr"])
-    (past, last), market, tables = followed(history, last), MarketRates.of(macro), {}
+    (past, last), market, tables = followed(history, last), MarketRates.of(macro, settings), {}
     for name, shifts in paths.items():
         extended = market and market.extended(int(origin), np.asarray(shifts, float))
         panel = future_months(past, last, extended, len(shifts), settings)
@@ -170,58 +148,24 @@ def forecast(
     return pd.concat(tables, names=["path"]).reset_index(level=0).reset_index(drop=True)
 
 
-def _held_out(panel: Table, year: int | None) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """A history too short to spare twelve months holds out its last third."""
-    (start, end), (first, last) = held_out_months(panel, year), month_range(panel)
-    if year is None and start < first + pd.DateOffset(months=FEWEST_TRAINING_MONTHS):
-        months = max(int(np.ptp(month_number([first, last])) + 1) // 3, 1)
-        assume(f"The history is short, so the test holds out only its last {counted(months, 'month')}.")
-        start = last - pd.DateOffset(months=months - 1)
-    return start, end
+def sensitivity(ahead: pd.DataFrame, models: dict[str, float], past_error: float | None) -> dict[str, dict[str, float]]:
+    """For `Step.hangs_on`: the first year's CPR of a forecast's first path, at both ends of each main assumption.
 
+    `models` has that CPR by each of two models, and `past_error` is the RMSE of earlier forecasts, in points.
 
-def out_of_time(
-    formula: str, panel: Table, holdout_year: int | None = None, improved: str | None = None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Refit before the held-out year, and predict its months beside a constant CPR and the PSA curve.
-
-    Both rivals are scaled to the training months. Returns CPR by month, and each model's scores; both are empty
-    if the training months are too thin. `hazard` is the paper's model; the formula `improved` adds the model of that name.
-
-    >>> monthly, scores = out_of_time("prepaid ~ incentive + december", panel)
-    >>> scores.model.tolist()
-    ['hazard', 'constant', 'psa']
+    >>> ahead = forecast(hazards, history, macro, {"flat": np.zeros(12)}, settings, seed=1)
+    >>> list(sensitivity(ahead, {}, 2.0)["Next year's level, by past errors"])
+    ['low', 'high']
     """
-    start, end = _held_out(panel, holdout_year)
-    used = mentioned(panel, formula, "age prepaid type month loan_id", f"{improved} {SOURCES}" if improved else "")
-    training = between(panel, None, start, used)
-    try:
-        with warnings.catch_warnings(action="ignore"):  # They repeat those of the full fit.
-            hazards = fit_hazards(formula, training)
-            better = {"improved": fit_improved(improved, training)} if improved else {}
-    except EstimationError as error:
-        caution(f"There is no out-of-time test. {error}")
-        return pd.DataFrame(), pd.DataFrame()
-    ages = totals(training, "age", "prepaid")
-    rate = ages["prepaid"].sum() / ages["rows"].sum()
-    speed = float(cpr(rate) / cpr(np.average(psa(ages.index.to_numpy()), weights=ages["rows"])))
-
-    def sums(held: pd.DataFrame) -> pd.DataFrame:
-        predictions = {"hazard": predict(hazards, held), "constant": rate, "psa": psa(held["age"], speed)}
-        predictions |= {name: model.predict(held) for name, model in better.items()}
-        rivals = pd.DataFrame(predictions, index=held.index).dropna()
-        y, p = held["prepaid"][rivals.index].to_numpy(float)[:, None], rivals.clip(1e-9)
-        losses = -(special.xlogy(y, p) + special.xlog1py(1 - y, -p)).add_prefix("loss_")
-        return rivals.join(losses).assign(actual=y[:, 0], rows=1).groupby(held["month"]).sum()
-
-    table, names = added(each(between(panel, start, end, used), sums)), ["hazard", "constant", "psa", *better]
-    monthly = table[[*names, "actual"]].div(table["rows"], axis=0).apply(cpr)
-    means = table.sum() / table["rows"].sum()
-    scores = {
-        "cpr": cpr(means[names]),
-        "actual": cpr(means["actual"]).item(),
-        "rmse": np.sqrt((monthly[names].sub(monthly["actual"], axis=0) ** 2).mean()),
-        "log_loss": means.filter(like="loss_").to_numpy(),
-        "prepayments": int(table["actual"].sum()),
-    }
-    return monthly.reset_index(), pd.DataFrame(scores).rename_axis("model").reset_index()
+    first = ahead.drop_duplicates("path").set_index("path")
+    now, ends = first.iloc[0], {"Mortgage rates": first["year_cpr"].iloc[1:].to_dict()}
+    if "year_cpr_lower" in now:
+        ends["The estimates, within their margin of error"] = {
+            "low": now["year_cpr_lower"],
+            "high": now["year_cpr_upper"],
+        }
+    ends["The model"] = models
+    if past_error:
+        low, high = (max(now["year_cpr"] + sign * past_error / 100, 0) for sign in (-1, 1))
+        ends["Next year's level, by past errors"] = {"low": low, "high": high}
+    return ends

@@ -15,11 +15,17 @@ from mortgagelab.errors import EstimationError, assume, counted, listing
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.estimators.hazard import prepayment_hazard
-from mortgagelab.portfolio.formulas import fit_supported, mentioned, nearest_levels
+from mortgagelab.kernels.speeds import cpr
+from mortgagelab.portfolio.equations import Equations
+from mortgagelab.portfolio.formulas import fit_supported, mentioned
+from mortgagelab.portfolio.histories import id_columns, some_loans
 from mortgagelab.portfolio.statistics import Z_95
+from mortgagelab.portfolio.terms import Definitions
+from mortgagelab.studies.prepayment.terms import papers_terms
 
 FEWEST_EVENTS = 30
 EVENTS_FOR_OWN_FIT = 1500
+USUAL_ROWS = 200_000  # from which a term's median is taken
 OTHER = "other"
 LOOSE_SEASONING = 0.5  # the standard error of θ1 beyond which a normal draw of it says nothing
 
@@ -51,11 +57,13 @@ def fit_hazards(
     fewest: int = EVENTS_FOR_OWN_FIT,
     weights: str | None = None,
     starts: Hazards | None = None,
+    terms: Definitions | None = None,
 ) -> Hazards:
     """A hazard for each loan type with at least `fewest` prepayments, and one called "other" for the rest.
 
     Terms that the data lacks or cannot identify are left out, and named. `weights` names a column. `starts` are
-    earlier hazards: a type whose fit there was sound is searched from it alone, which is quicker.
+    earlier hazards: a type whose fit there was sound is searched from it alone, which is quicker. `terms` defines names for the formula,
+    as in {"cheap": "rate < 0.03"}; each fit keeps those that it uses.
 
     >>> fit_hazards("prepaid ~ incentive", panel, fewest=10**6)["other"].params["factor"].index.tolist()
     ['Intercept', 'incentive']
@@ -66,14 +74,18 @@ def fit_hazards(
             f"There are too few events to estimate prepayment: {counted(events, 'prepayment')} among "
             f"{counted(len(totals(panel, 'loan_id')), 'loan')}, and it takes at least {FEWEST_EVENTS}. Give a history with more loans."
         )
-    fits, used = {}, mentioned(panel, formula, "age prepaid", weights or "")
+    own = papers_terms(formula, terms, panel)
+    defined = [*own.definitions.values(), *id_columns(panel)] if own.definitions else []
+    fits, used = {}, mentioned(panel, formula, "age prepaid", weights or "", *defined)
     for name, types in _groups(by_type, fewest).items():
         # Partitions are written once more, so that a fit's many passes read only its own rows.
         rows = where(panel, partial(_of_types, types=types), ["type"], used)
-        part = derive(rows, lambda piece: piece, "Sorting by type")
+        part = derive(rows, own.added_to, "Sorting by type")
         start = (starts or {}).get(name)
         start = start if start and start.converged and not start.options.get("unidentified") else None
         fits[name] = fit_supported(partial(prepayment_hazard, data=part, weights=weights, start=start), formula, part)
+        if own.definitions:
+            own.kept_with(fits[name], some_loans(part, USUAL_ROWS))
     return fits
 
 
@@ -88,7 +100,7 @@ def rows_by_hazard(hazards: Hazards, table: pd.DataFrame) -> Iterator[tuple[Fit,
 
 def by_hazard(hazards: Hazards, table: pd.DataFrame) -> Iterator[tuple[Fit, np.ndarray, pd.DataFrame]]:
     for fit, rows in rows_by_hazard(hazards, table):
-        yield fit, rows, nearest_levels(fit, table.loc[rows, fit.variables])
+        yield fit, rows, table.loc[rows, [name for name in Equations.of(fit).sources if name in table]]
 
 
 def predict(hazards: Hazards, panel: pd.DataFrame) -> np.ndarray:
@@ -98,7 +110,7 @@ def predict(hazards: Hazards, panel: pd.DataFrame) -> np.ndarray:
     """
     hazard = np.empty(len(panel))
     for fit, rows, part in by_hazard(hazards, panel):
-        hazard[rows] = fit.predict(part)
+        hazard[rows] = Equations.of(fit).predict(part)
     return hazard
 
 
@@ -139,10 +151,6 @@ def published_hazard(published: Published, column: str) -> Fit:
         "factor": {"Intercept": terms["constant"], **terms.drop(["seasoning", "age", "constant"])},
     }
     return given_fit("prepayment_hazard", "prepaid", equations, published.source(column))
-
-
-def cpr(hazard: np.ndarray | pd.Series) -> np.ndarray:
-    return np.asarray(1 - (1 - hazard) ** 12)
 
 
 def _with_bands(table: pd.DataFrame) -> pd.DataFrame:

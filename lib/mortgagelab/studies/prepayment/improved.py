@@ -13,16 +13,15 @@ from mortgagelab.errors import EstimationError, ModelWarning, assume, caution, c
 from mortgagelab.estimators.design import parse_terms, split_formula
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.hazard import FEWEST_EVENTS, prepayment_hazard, seasoned_hazard
-from mortgagelab.estimators.uncertainty import drawn_predictions
-from mortgagelab.kernels.loan_hazard import BEND
+from mortgagelab.portfolio.equations import Equations
 from mortgagelab.portfolio.formulas import fit_supported, join_terms, mentioned
 from mortgagelab.portfolio.histories import id_columns, picked
-from mortgagelab.portfolio.loan_book import MONTH_NAMES
 from mortgagelab.portfolio.statistics import column
+from mortgagelab.portfolio.terms import MONTH_NAMES, Definitions, Terms, without_clashes
 from mortgagelab.studies.prepayment.hazards import given_seasoning
+from mortgagelab.studies.prepayment.terms import DEEPEST_LOCK_IN, OF_LOANS, UNFITTED, WORKED_OUT
 
 DAMPINGS = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8)  # the values of k tried, per point and year passed up
-DEEPEST_LOCK_IN = -3.0  # points; by then only those who must move still repay
 SEASONING_START = (-0.4, 0.125)  # the paper's curve for interest-only loans
 MOST_ROWS, MOST_EVENTS = 130_000, 50_000  # that a fit reads
 
@@ -32,29 +31,8 @@ LEVEL_EVENTS = 30  # so many prepayments in the last twelve months move the leve
 SEASON_MONTHS, SEASON_EVENTS = 24, 600  # Each calendar month is seen twice, with fifty prepayments.
 EVENTS_A_TERM = 15
 
-SOURCES = (
-    "prepaid month age balance original_balance original_ltv house_value months_delinquent "
-    "incentive_share rate_gap passed_up loan_id borrower_id"
-)
+ALWAYS_READ = "prepaid month age rate_gap loan_id borrower_id"
 RISING = ("refinance", "lock_in")  # Falling rates must not slow prepayment.
-
-
-def with_terms(rows: pd.DataFrame, damping: float, deepest: float = DEEPEST_LOCK_IN) -> pd.DataFrame:
-    """The rows with those of the improved model's terms that their columns allow."""
-    terms = {"log_age": np.log1p(column(rows, "age").clip(0) / 12)}
-    if "incentive_share" in rows:
-        damped = column(rows, "incentive_share", np.nan) * np.exp(-damping * column(rows, "passed_up"))
-        terms["refinance"] = np.log1p(damped / BEND)
-        terms["lock_in"] = column(rows, "rate_gap", np.nan).clip(deepest, 0)
-    if "original_balance" in rows:
-        balance, original = column(rows, "balance", np.nan), column(rows, "original_balance", np.nan)
-        terms["share_left"] = share = (balance / original).clip(0.01, 1.5)
-        terms["log_balance"] = np.log(share * original)
-        ltv, house = column(rows, "original_ltv", np.nan) * share, column(rows, "house_value", np.nan)
-        terms["ltv"] = np.where(np.isnan(ltv), balance / np.where(house > 0, house, np.nan), ltv).clip(0, 2)
-    if "months_delinquent" in rows:
-        terms["in_arrears"] = 1.0 * (column(rows, "months_delinquent") > 0)
-    return rows.assign(**terms)
 
 
 @dataclass(frozen=True)
@@ -74,15 +52,20 @@ class Improved:
     usual: dict[str, float] = field(default_factory=dict)  # each term's median, for rows that lack it
     deepest: float = DEEPEST_LOCK_IN  # Lock-in goes no deeper than the data did.
 
+    @property
+    def _equations(self) -> Equations:
+        constants = {"damping": self.damping, "deepest": self.deepest}
+        return Equations(
+            self.fit, Terms(self.fit.options.get("terms", OF_LOANS), constants, self.usual).only(self.fit.variables)
+        )
+
     def terms(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The columns that the fit reads."""
-        rows = with_terms(rows, self.damping, self.deepest)
-        filled = {name: column(rows, name, value) for name, value in self.usual.items()}
-        return rows.assign(**filled)[self.fit.variables]
+        return self._equations.terms.added_to(rows)[self.fit.variables]
 
     def fitted(self, rows: pd.DataFrame) -> np.ndarray:
         """The fit's own hazard, before the level and the shrinkage."""
-        return np.asarray(self.fit.predict(self.terms(rows)))
+        return self._equations.predict(rows)
 
     def scaled(self, fitted: np.ndarray) -> np.ndarray:
         """From the fit's own hazard to the model's."""
@@ -94,13 +77,12 @@ class Improved:
 
     def drawn(self, rows: pd.DataFrame, count: int, seed: int) -> Iterator[np.ndarray]:
         """`predict` under draws of the fit's parameters."""
-        return map(
-            self.scaled, drawn_predictions(given_seasoning(self.fit), self.terms(rows), count, seed, "improved hazard")
-        )
+        equations = replace(self._equations, fit=given_seasoning(self.fit))
+        return map(self.scaled, equations.drawn(rows, count, seed, "improved hazard"))
 
 
 def trust(events: float, months: int) -> float:
-    """The hazard's weight against the rival."""
+    """The hazard's weight against the benchmark."""
     return 1 / (1 + THIN_EVENTS / events + THIN_MONTHS / months)
 
 
@@ -174,11 +156,11 @@ def _sound_fit(formula: str, rows: pd.DataFrame, weights: str, cluster: str | No
     return flat(f"{simple.response} ~ 1")
 
 
-def _best_damping(fit: Fit, rows: pd.DataFrame, weights: str, cluster: str | None) -> tuple[Fit, float]:
+def _best_damping(fit: Fit, rows: pd.DataFrame, terms: Terms, weights: str, cluster: str | None) -> tuple[Fit, float]:
     """Climb the profile likelihood of k from 0, where `fit` was made."""
-    best = 0.0
-    for damping in DAMPINGS[1:] if "refinance" in fit.variables else ():
-        damped = rows.assign(refinance=with_terms(rows, damping)["refinance"].fillna(rows["refinance"]))
+    best, terms = 0.0, terms.only(fit.variables)
+    for damping in DAMPINGS[1:] if "damping" in replace(terms, constants={}).sources(fit.variables) else ():
+        damped = replace(terms, constants={**terms.constants, "damping": damping}).added_to(rows)
         estimator = partial(prepayment_hazard, start=fit) if _has_seasoning(fit) else seasoned_hazard
         other = _attempt(partial(estimator, fit.formula, damped, weights=weights, cluster=cluster))
         if other is None or other.llf <= fit.llf or _has_seasoning(other) != _has_seasoning(fit):
@@ -187,21 +169,32 @@ def _best_damping(fit: Fit, rows: pd.DataFrame, weights: str, cluster: str | Non
     return fit, best
 
 
+def terms_of(formula: str, given: Definitions | None, shipped: Definitions, panel: Table) -> Terms:
+    """Those that the formula needs, checked against the panel. A shipped term comes before a column of its name."""
+    terms = Terms({**shipped, **Terms(given or {}).definitions}, UNFITTED).used_in(formula)
+    columns = without_clashes(
+        pd.DataFrame(columns=list(panel)), {*terms.definitions} & {*shipped}, "the improved hazard"
+    )
+    terms.check(columns, WORKED_OUT)
+    return terms
+
+
 def fit_shape(
-    formula: str, rows: pd.DataFrame, events: float, months: int, weights: str, cluster: str | None
+    formula: str, terms: Terms, sample: pd.DataFrame, events: float, months: int, weights: str, cluster: str | None
 ) -> Improved:
-    """The fit, k and the weight; the level and the rival are still to be set."""
-    rows = with_terms(rows, 0.0)
+    """The fit, k and the weight; the level and the benchmark are still to be set."""
+    rows = terms.added_to(sample)
     formula = _affordable(formula, rows, events, months)
     numbers = rows[mentioned(rows, split_formula(formula)[1])].select_dtypes(["number", "bool", "boolean"])
     usual = numbers.astype(float).loc[:, numbers.notna().mean() >= 0.5].median().to_dict()
     if gaps := [name for name in usual if rows[name].hasnans]:
         assume(f"Where {', '.join(gaps)} is missing, the improved hazard takes the median.")
-    rows = rows.assign(**{name: column(rows, name, value) for name, value in usual.items()})
+    terms = replace(terms, usual=usual)
+    rows = terms.added_to(sample)
     while True:
         fit, damping = _sound_fit(formula, rows, weights, cluster), 0.0
         if "lock_in" not in _wrong_signs(fit):  # Damping can mend only the other sign.
-            fit, damping = _best_damping(fit, rows, weights, cluster)
+            fit, damping = _best_damping(fit, sample, terms, weights, cluster)
         if not (wrong := _wrong_signs(fit)[-1:]):
             break
         assume(f"The improved hazard leaves out {wrong[0]}: as fitted, falling rates would slow prepayment.")
@@ -209,15 +202,18 @@ def fit_shape(
     if not _has_seasoning(fit):
         assume("The data shows no seasoning curve, so the improved hazard has none.")
     usual = {name: value for name, value in usual.items() if name in fit.variables}
-    deepest = float(column(rows, "lock_in").min())
-    return Improved(replace(fit, _data=()), damping, weight=trust(events, months), usual=usual, deepest=deepest)
+    deepest = float(np.clip(column(sample, "rate_gap").min(), DEEPEST_LOCK_IN, 0))
+    options = fit.options | {"terms": dict(terms.only(fit.variables).definitions)}
+    return Improved(
+        replace(fit, options=options, _data=()), damping, weight=trust(events, months), usual=usual, deepest=deepest
+    )
 
 
-def fit_improved(formula: str, panel: Table) -> Improved:
+def fit_improved(formula: str, panel: Table, terms: Definitions | None = None) -> Improved:
     """The improved hazard for all loan types together. Name the terms that matter most first: thin data keeps those.
 
     Beside the panel's columns, a formula may use `refinance`, `lock_in`, `log_age`, `share_left`, `log_balance`, `ltv`
-    and `in_arrears`. Terms that the data lacks or cannot carry are left out, and named.
+    and `in_arrears`; `terms` adds others or defines these anew. Terms that the data lacks or cannot carry are left out, and named.
 
     >>> fit_improved("prepaid ~ refinance + december", panel).fit.formula
     'prepaid ~ refinance + december'
@@ -229,8 +225,9 @@ def fit_improved(formula: str, panel: Table) -> Improved:
             f"There are too few events to estimate prepayment: {counted(events, 'prepayment')}, and it takes {FEWEST_EVENTS}. "
             "Give a history with more loans."
         )
-    used = mentioned(panel, formula, SOURCES)
-    model = fit_shape(formula, thinned(panel, used), events, len(by_month), "sample_weight", None)
+    own = terms_of(formula, terms, OF_LOANS, panel)
+    used = mentioned(panel, formula, ALWAYS_READ, *own.definitions.values())
+    model = fit_shape(formula, own, thinned(panel, used), events, len(by_month), "sample_weight", None)
     since = by_month.index[-1] - pd.DateOffset(months=11)
 
     def sums(piece: pd.DataFrame) -> np.ndarray:
@@ -242,5 +239,5 @@ def fit_improved(formula: str, panel: Table) -> Improved:
     actual, fitted, rows = np.sum(each(recent, sums), axis=0)
     overall = events / by_month["rows"].sum()
     level = (actual + LEVEL_EVENTS) / (fitted + LEVEL_EVENTS)
-    rival = (actual + LEVEL_EVENTS) / (rows + LEVEL_EVENTS / overall)
-    return replace(model, level=float(level), rival=float(rival))
+    benchmark = (actual + LEVEL_EVENTS) / (rows + LEVEL_EVENTS / overall)
+    return replace(model, level=float(level), rival=float(benchmark))

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.tables.common.months import first_rows
-from mortgagelab.data.tables.common.schema import FIXATIONS
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import refinancing
 from mortgagelab.kernels.refinancing import Offer
 from mortgagelab.portfolio.loan_book import type_codes
-from mortgagelab.portfolio.market_rates import MarketRates
+from mortgagelab.portfolio.market_rates import PERIOD_EDGES, MarketRates
 from mortgagelab.portfolio.national import DEFAULT
 from mortgagelab.portfolio.statistics import ratio
+from mortgagelab.portfolio.terms import Terms
+from mortgagelab.studies.prepayment.terms import DERIVED
 
 
 def penalties_and_incentives(offers: Offer) -> tuple[np.ndarray, np.ndarray]:
@@ -42,12 +43,13 @@ def rate_terms(
     `seen` is the month whose market rate counts, and `elapsed` the months that the coupon has run.
     """
     incentive = penalties_and_incentives(offers._replace(cost=0.0))[1]
-    position, periods = seen.astype(np.int64) - market.first_month, np.array(list(FIXATIONS.values())[:-1], float)
+    position = seen.astype(np.int64) - market.first_month
     loans = (np.array(first), position, elapsed.astype(np.int64), np.array(offers.fixed), np.array(offers.coupon))
+    rates = pd.DataFrame({"rate": offers.coupon, "market_rate": offers.market}, copy=False)
     terms = {
         "incentive_share": ratio(incentive, offers.balance),
-        "rate_gap": 100 * (offers.coupon - offers.market),
-        "passed_up": refinancing.gaps_passed_up(*loans, np.ascontiguousarray(market.rates, float), periods),
+        "rate_gap": Terms(DERIVED).only(["rate_gap"]).added_to(rates)["rate_gap"].to_numpy(),
+        "passed_up": refinancing.gaps_passed_up(*loans, np.ascontiguousarray(market.rates, float), PERIOD_EDGES),
     }
     return {name: values.astype(np.float32) for name, values in terms.items()}
 

@@ -1,30 +1,34 @@
 """Prepayment of pools: their months at risk, the hazards fitted to them, forecasts, and the test by rolling origin."""
 
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.partitions.table import gather
 from mortgagelab.data.tables.common.months import at_start, first_rows, month_number, month_start
 from mortgagelab.errors import EstimationError, InputError, assume, caution, counted, listing
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.hazard import prepayment_hazard
-from mortgagelab.kernels.contracts import ANNUITY
+from mortgagelab.evaluation.backtest import Fold, backtest
+from mortgagelab.kernels import speeds
+from mortgagelab.kernels.annuities import ANNUITY
 from mortgagelab.kernels.refinancing import Offer
-from mortgagelab.portfolio.formulas import fit_supported, nearest_levels
+from mortgagelab.portfolio.equations import Equations
+from mortgagelab.portfolio.formulas import fit_supported
 from mortgagelab.portfolio.histories import check_last_month
 from mortgagelab.portfolio.market_rates import MarketRates
 from mortgagelab.portfolio.statistics import column
-from mortgagelab.studies.prepayment.hazards import cpr
-from mortgagelab.studies.prepayment.improved import Improved, fit_shape
+from mortgagelab.portfolio.terms import Definitions
+from mortgagelab.studies.prepayment.improved import Improved, fit_shape, terms_of
 from mortgagelab.studies.prepayment.incentive import free_amount, rate_terms
 from mortgagelab.studies.prepayment.panel import borrower_terms
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
+from mortgagelab.studies.prepayment.terms import OF_POOLS, papers_terms
+from mortgagelab.studies.prepayment.validation import year_ends
 
 USUAL_TERM = 360
-FEWEST_MONTHS = 6  # before an origin, and after it
 SETTLED_MONTHS = 48  # after so many, the paper's fit at one origin is a safe start for the next
 COUNTDOWNS = ("months_left", "months_fixed")
 ROLLING = ["model", "year", "pool_id", "actual", "predicted", "balance"]
@@ -38,9 +42,9 @@ def _uncovered(month: np.ndarray, macro: pd.DataFrame) -> np.ndarray:
     return np.asarray(np.abs(since) >= period + (month > known[-1]))
 
 
-def _market(pools: pd.DataFrame, macro: pd.DataFrame | None) -> MarketRates:
+def _market(pools: pd.DataFrame, macro: pd.DataFrame | None, settings: PrepaymentSettings) -> MarketRates:
     """The rates, which must cover every row."""
-    market, outside = MarketRates.of(macro), np.ones(len(pools), bool)
+    market, outside = MarketRates.of(macro, settings), np.ones(len(pools), bool)
     if macro is not None and market is not None:
         outside = _uncovered(month_number(pools["month"]), macro)
     if market is None or outside.any():
@@ -63,7 +67,7 @@ def _panel(pools: pd.DataFrame, market: MarketRates, settings: PrepaymentSetting
     fixed = np.clip(column(pools, "months_fixed", np.inf) + 1, 1, left)
     free = free_amount(column(pools, "penalty_free_share", settings.pool_penalty_free_share), 1.0)
     rate = at_start(column(pools, "rate"), first)
-    seen = np.clip(month - settings.rate_lag_months, market.first_month, market.first_month + market.rates.shape[1] - 1)
+    seen = np.clip(month - settings.rate_lag_months, market.first_month, market.last_month)
     offered, ones = market.at(seen, fixed), np.ones(len(pools))
     offers = Offer(np.full(len(pools), ANNUITY), ones, 0.0, free, rate, offered, offered + settings.penalty_spread, left, fixed, 0.0, 0.0, 0.0)  # fmt: skip
     # A mean age can stand still for a month, so the months at the coupon are counted from the pool's first row.
@@ -79,7 +83,7 @@ def pool_months(pools: pd.DataFrame, macro: pd.DataFrame | None, settings: Prepa
     >>> bool(pool_months(pools, pool_rates, settings).prepaid.between(0, 1).all())
     True
     """
-    market = _market(pools, macro)
+    market = _market(pools, macro, settings)
     if "months_fixed" not in pools:
         assume("The pools have no months_fixed, so their loans are annuities that are fixed for life.")
     if "penalty_free_share" not in pools:
@@ -101,12 +105,12 @@ def _mean(rows: pd.DataFrame, name: str) -> float:
 def _yearly(rows: pd.DataFrame, smm: np.ndarray | pd.Series) -> pd.Series:
     """Each pool's CPR over these rows."""
     stays = pd.Series(np.log1p(-np.minimum(np.asarray(smm), 1 - 1e-12)), rows.index)
-    return -np.expm1(12 * stays.groupby(rows["pool_id"]).mean())
+    return speeds.cpr(-np.expm1(stays.groupby(rows["pool_id"]).mean()))
 
 
 @dataclass(frozen=True)
 class PoolModels:
-    """What `fit_pools` returns: both hazards, and the rivals. The series are by pool."""
+    """What `fit_pools` returns: both hazards, and the benchmarks. The series are by pool."""
 
     improved: Improved
     paper: Fit | None  # None if it could not be fitted, or did not converge
@@ -121,11 +125,13 @@ class PoolModels:
         scaled = pool.map(self.levels).astype(float).fillna(model.level) * model.fitted(rows)
         hazards = {"improved": (model.weight * scaled + (1 - model.weight) * own).clip(upper=1)}
         if self.paper is not None:
-            hazards["paper"] = self.paper.predict(nearest_levels(self.paper, rows))
+            hazards["paper"] = Equations.of(self.paper).predict(rows)
         return pd.DataFrame(hazards | {"own_last_year": own, "book_last_year": model.rival, "constant": self.constant})
 
 
-def _paper(formula: str, panel: pd.DataFrame, start: Fit | None) -> Fit | None:
+def _paper(formula: str, panel: pd.DataFrame, start: Fit | None, terms: Definitions | None) -> Fit | None:
+    own = papers_terms(formula, terms, panel)
+    panel = own.added_to(panel)
     estimator = partial(prepayment_hazard, data=panel, weights="opening", cluster="month")
     try:
         fit = fit_supported(partial(estimator, start=start), formula, panel)
@@ -134,20 +140,23 @@ def _paper(formula: str, panel: pd.DataFrame, start: Fit | None) -> Fit | None:
     except EstimationError as error:
         caution(f"The paper's hazard cannot be fitted to the pools. {error}")
         return None
-    return fit if fit.converged else None
+    return own.kept_with(fit, panel) if fit.converged else None
 
 
-def fit_pools(formulas: dict[str, str], panel: pd.DataFrame, start: Fit | None = None) -> PoolModels:
+def fit_pools(
+    formulas: dict[str, str], panel: pd.DataFrame, start: Fit | None = None, terms: Definitions | None = None
+) -> PoolModels:
     """The `paper` and `improved` formulas, weighted by balance and with errors clustered by month.
 
     A pool's level is the geometric mean of its own actual ÷ fitted and the book's, in the last twelve months. With
-    fewer months, its own counts for less. `start` is an earlier fit of the paper's hazard, to search from.
+    fewer months, its own counts for less. `start` is an earlier fit of the paper's hazard, to search from. `terms` is as in `fit_improved`.
 
     >>> fit_pools(pool_formulas, pool_months(pools, pool_rates, settings)).improved.fit.formula
     'prepaid ~ refinance + lock_in'
     """
     panel = panel[panel["opening"] > 0]
-    model = fit_shape(formulas["improved"], panel, np.inf, panel["month"].nunique(), "opening", "month")
+    own_terms = terms_of(formulas["improved"], terms, OF_POOLS, panel)
+    model = fit_shape(formulas["improved"], own_terms, panel, np.inf, panel["month"].nunique(), "opening", "month")
     recent = panel[month_number(panel["month"]) > month_number(panel["month"]).max() - 12]
     recent = recent.assign(fitted=model.fitted(recent))
     book = _mean(recent, "prepaid") / _mean(recent, "fitted")
@@ -156,9 +165,9 @@ def fit_pools(formulas: dict[str, str], panel: pd.DataFrame, start: Fit | None =
     say = by_pool.size() / 12 / 2
     return PoolModels(
         improved=replace(model, level=book, rival=_mean(recent, "prepaid")),
-        paper=_paper(formulas["paper"], panel, start),
+        paper=_paper(formulas["paper"], panel, start, terms),
         levels=own**say * book ** (1 - say),
-        last_year=1 - (1 - _yearly(recent, recent["prepaid"])) ** (1 / 12),
+        last_year=speeds.smm(_yearly(recent, recent["prepaid"])),
         constant=_mean(panel, "prepaid"),
     )
 
@@ -177,7 +186,11 @@ def _ahead(
 
 
 def rolling_pools(
-    formulas: dict[str, str], panel: pd.DataFrame, macro: pd.DataFrame | None, settings: PrepaymentSettings
+    formulas: dict[str, str],
+    panel: pd.DataFrame,
+    macro: pd.DataFrame | None,
+    settings: PrepaymentSettings,
+    terms: Definitions | None = None,
 ) -> pd.DataFrame:
     """Fit to each December, and forecast the next year's CPR of every pool then alive, from that year's market rates alone.
 
@@ -186,25 +199,32 @@ def rolling_pools(
     >>> rolling_pools(pool_formulas, pool_months(pools, pool_rates, settings), pool_rates, settings).columns.tolist()
     ['model', 'year', 'pool_id', 'actual', 'predicted', 'balance']
     """
-    market, month, tables = _market(panel, macro), month_number(panel["month"]), []
-    start = None
-    for origin in range(int(month.min()) // 12 * 12 + 11, int(month.max()) - FEWEST_MONTHS + 1, 12):
-        past, year = panel[month <= origin], 1970 + (origin + 1) // 12
-        if past["month"].nunique() < FEWEST_MONTHS or not (panel["balance"][month == origin] > 0).any():
-            continue
-        try:
-            with warnings.catch_warnings(action="ignore"):  # They repeat those of the full fit.
-                models = fit_pools(formulas, past, start)
-                start = models.paper if past["month"].nunique() >= SETTLED_MONTHS else None
-        except EstimationError as error:
-            caution(f"The pools are not tested in {year}. {error}")
-            continue
-        ahead = _ahead(past, origin, min(12, int(month.max()) - origin), market, settings)
-        seen = panel[(panel["year"] == year) & (panel["opening"] > 0)]
-        known = {"year": year, "actual": _yearly(seen, seen["prepaid"]), "balance": ahead.groupby("pool_id")["balance"].first()}  # fmt: skip
-        for name, smm in models.predict(ahead).items():
-            tables.append(_yearly(ahead, smm).to_frame("predicted").assign(model=name, **known).reset_index())
-    return pd.concat(tables, ignore_index=True)[ROLLING] if tables else pd.DataFrame(columns=ROLLING)
+    market, months = _market(panel, macro, settings), pd.DatetimeIndex(panel["month"].unique())
+    starts: list[Fit | None] = [None]
+
+    def forecasts(fold: Fold) -> pd.DataFrame:
+        past, last = gather(fold.training()), int(month_number([fold.origin])[0]) - 1
+        if not (past["balance"][month_number(past["month"]) == last] > 0).any():
+            return pd.DataFrame()
+        models = fit_pools(formulas, past, starts[-1], terms)
+        starts.append(models.paper if past["month"].nunique() >= SETTLED_MONTHS else None)
+        ahead = _ahead(past, last, fold.months, market, settings)
+        balance = ahead.groupby("pool_id")["balance"].first()
+        tables = [
+            _yearly(ahead, smm).to_frame("predicted").assign(model=name, balance=balance)
+            for name, smm in models.predict(ahead).items()
+        ]
+        return pd.concat(tables).reset_index().assign(year=fold.origin.year)
+
+    def outcomes(fold: Fold) -> pd.DataFrame:
+        seen = gather(fold.held_out()).query("opening > 0")
+        return _yearly(seen, seen["prepaid"]).rename("actual").reset_index()
+
+    def failed(fold: Fold, error: EstimationError) -> None:
+        caution(f"The pools are not tested in {fold.origin.year}. {error}")
+
+    origins = year_ends(months[months.month == 12], months)
+    return backtest({"all": forecasts}, panel, origins, 12, outcomes, failed).reindex(columns=ROLLING)
 
 
 def forecast_pools(
@@ -219,7 +239,7 @@ def forecast_pools(
     12
     """
     check_last_month(panel, "pool")
-    market, origin, tables = _market(panel, macro), int(month_number(panel["month"]).max()), []
+    market, origin, tables = _market(panel, macro, settings), int(month_number(panel["month"]).max()), []
     if not (panel["balance"][month_number(panel["month"]) == origin] > 0).any():
         return pd.DataFrame(columns=["model", "path", "month", "year", "cpr", "year_cpr"])
     for path, shifts in paths.items():
@@ -229,7 +249,13 @@ def forecast_pools(
             left = ahead["balance"] * stays
             monthly = (left * smm).groupby(ahead["month"]).sum() / left.groupby(ahead["month"]).sum()
             year = 1 + np.arange(len(monthly)) // 12
-            year_cpr = 1 - (1 - monthly).groupby(year).transform(lambda stay: stay.prod() ** (12 / len(stay)))
-            columns = {"model": name, "path": path, "month": monthly.index, "year": year, "cpr": cpr(monthly)}
+            year_cpr = monthly.groupby(year).transform(speeds.cpr_over)
+            columns = {
+                "model": name,
+                "path": path,
+                "month": monthly.index,
+                "year": year,
+                "cpr": speeds.cpr(monthly.to_numpy()),
+            }
             tables.append(pd.DataFrame(columns | {"year_cpr": year_cpr.to_numpy()}))
     return pd.concat(tables, ignore_index=True)

@@ -11,36 +11,42 @@ from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.borrowers import borrower_ids, by_borrower, highest
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import InputError, assume, caution, counted
-from mortgagelab.kernels import contracts as arithmetic
-from mortgagelab.kernels.rate_shock import Borrowers, Parts
-from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.kernels import contracts
+from mortgagelab.kernels.annuities import (
+    ANNUITY,
+    INTEREST_ONLY,
+    INVESTMENT,
+    LIFE,
+    SAVINGS,
+    annuity_factors,
+    scheduled_shares,
+)
+from mortgagelab.kernels.payment_plans import PART
+from mortgagelab.kernels.rate_shock import Borrowers
+from mortgagelab.portfolio.loan_book import LoanBook
+from mortgagelab.portfolio.market import MarketToday
+from mortgagelab.portfolio.market_rates import USUAL_SPREAD
 from mortgagelab.portfolio.statistics import column
+from mortgagelab.portfolio.terms import without_clashes
 from mortgagelab.studies.rate_shock.national import euro, tax_relief
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 
 FLOATING_MONTHS = 12  # Table 2's first row is split here, for market rates that have one of their own.
+OF_A_YEAR = ("year", "repayment")  # which `borrower_years` adds
 # By type code: interest-only and bullet parts are repaid first, and annuities last (footnote 11).
 REPAYMENT_ORDER = np.array([5, 4, 3, 2, 1, 0, 0], np.int8)
 
 
-def months_fixed(contracts: Contracts) -> np.ndarray:
-    """To the next reset; infinite if the rate is fixed for life. A reset that is overdue falls in year 1."""
-    if "next_reset" not in contracts.table:
-        return contracts.fixed()
-    ahead = np.maximum(month_number(contracts.table["next_reset"]) - contracts.now, 0)
-    return np.where(np.isnan(ahead), contracts.fixed(), ahead)
-
-
-def borrowers_of(contracts: Contracts, owner: np.ndarray) -> pd.DataFrame:
+def borrowers_of(book: LoanBook, owner: np.ndarray) -> pd.DataFrame:
     """The hurdle's terms. An extra column of the tape is taken from the borrower's first part."""
-    loans, first = contracts.table, np.unique(owner, return_index=True)[1]
-    if contracts.savings_are_net.any():
-        loans = loans.assign(balance=_gross_and_saved(contracts)[0])
+    loans, first = book.table, np.unique(owner, return_index=True)[1]
+    if book.savings_are_net.any() or book.deferred.any():
+        loans = loans.assign(balance=_gross_and_saved(book)[0])
     table = by_borrower(loans, owner)
-    table["years_to_maturity"] = -highest(-contracts.left, owner) / 12
-    table["years_to_reset"] = -highest(-np.minimum(months_fixed(contracts), contracts.left), owner) / 12
-    extras = [name for name in loans if name not in TABLES["loans"].columns and name not in table]
-    return table.join(loans[extras].take(first).reset_index(drop=True))
+    table["years_to_maturity"] = -highest(-book.left, owner) / 12
+    table["years_to_reset"] = -highest(-np.minimum(book.fixed, book.left), owner) / 12
+    extras = loans[[name for name in loans if name not in TABLES["loans"].columns]].take(first)
+    return table.join(without_clashes(extras, {*table, *OF_A_YEAR}, "the rate shock").reset_index(drop=True))
 
 
 def _fill_gaps(borrowers: pd.DataFrame, settings: RateShockSettings) -> None:
@@ -67,20 +73,19 @@ def _fill_gaps(borrowers: pd.DataFrame, settings: RateShockSettings) -> None:
     gaps("income_y", "income_y, and are left out of the results on payments against income.")
 
 
-def _years_left_and_term(contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
-    left = np.ceil(contracts.left / 12)
-    return left, np.maximum(np.round(contracts.term / 12), left)
+def _years_left_and_term(book: LoanBook) -> tuple[np.ndarray, np.ndarray]:
+    left = np.ceil(book.left / 12)
+    return left, np.maximum(np.round(book.term / 12), left)
 
 
-def _gross_and_saved(contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
-    years_left, term = _years_left_and_term(contracts)
-    loans, saves = contracts.table, np.isin(contracts.kind, [arithmetic.SAVINGS, arithmetic.LIFE])
-    balance, saved, net = column(loans, "balance"), column(loans, "savings_balance", np.nan), contracts.savings_are_net
+def _gross_and_saved(book: LoanBook) -> tuple[np.ndarray, np.ndarray]:
+    """The balance that bears interest, and the pot, by the yearly schedule where the tape lacks it."""
+    years_left, term = _years_left_and_term(book)
+    loans, saves, net = book.table, np.isin(book.kind, [SAVINGS, LIFE]), book.savings_are_net
+    balance, saved = column(loans, "balance") - book.deferred, column(loans, "savings_balance", np.nan)
     if (missing := saves & np.isnan(saved)).any():
-        assume("A missing savings_balance is rebuilt from the yearly schedule, at the loan's present rate.")
-        annuities = np.full(missing.sum(), arithmetic.ANNUITY, np.int64)
-        rate = column(loans, "rate")[missing]
-        unsaved = arithmetic.scheduled_shares(annuities, rate, years_left[missing], term[missing])
+        annuities = np.full(missing.sum(), ANNUITY, np.int64)
+        unsaved = scheduled_shares(annuities, column(loans, "rate")[missing], years_left[missing], term[missing])
         reported, original = balance[missing], column(loans, "original_balance")[missing]
         gross = np.clip(reported / unsaved, reported, np.maximum(original, reported))
         balance[missing] = np.where(net[missing], gross, reported)
@@ -88,46 +93,51 @@ def _gross_and_saved(contracts: Contracts) -> tuple[np.ndarray, np.ndarray]:
     return balance, np.where(saves, saved, 0.0)
 
 
-def _parts(contracts: Contracts, settings: RateShockSettings) -> dict[str, np.ndarray]:
-    loans, kind, fixed = contracts.table, contracts.kind, months_fixed(contracts)
-    if (overdue := month_number(loans["maturity"]) <= contracts.now).any():
+def _with_pots(book: LoanBook, balance: np.ndarray, saved_by_year: np.ndarray) -> np.ndarray:
+    """The kernels' loans. Tax relief is on the gross debt, so a savings or life part has its pot beside it."""
+    loans, saves = book.loans(), np.isin(book.kind, [SAVINGS, LIFE])
+    saved = np.where(book.savings_are_net, saved_by_year, book.saved(balance, loans["coupon"], kinds=(SAVINGS, LIFE)))
+    pots = loans[saves]
+    pots["kind"], pots["balance"], pots["saved"] = book.kind[saves], balance[saves], saved[saves]
+    contracts.start(pots, balance[saves])
+    loans[saves] = pots
+    return loans
+
+
+def _deposit_shares(book: LoanBook, investing: np.ndarray, settings: RateShockSettings) -> np.ndarray:
+    """Eq. B.22."""
+    growth, term = settings.investment_return - settings.investment_fee, _years_left_and_term(book)[1][investing]
+    return np.asarray((1 + growth) ** -(term + 1) / annuity_factors(np.full(len(term), growth), term))
+
+
+def _loans_and_parts(book: LoanBook, settings: RateShockSettings) -> tuple[np.ndarray, np.ndarray]:
+    parts = np.zeros(len(book), PART)
+    balance, parts["saved_by_year"] = _gross_and_saved(book)
+    loans, parts["type"] = _with_pots(book, balance, parts["saved_by_year"]), book.kind
+    parts["rolls_over"] = rolls = (book.paying_as == INTEREST_ONLY) & (settings.at_maturity == "roll_over")
+    if (overdue := month_number(book.table["maturity"]) <= book.now).any():
         caution(
             f"{counted(int(overdue.sum()), 'part')} are past maturity with a balance. They are due in year 1, after its interest."
         )
-        kind = np.where(overdue, arithmetic.INTEREST_ONLY, kind)
-    rolls = (contracts.kind == arithmetic.INTEREST_ONLY) & (settings.at_maturity == "roll_over")
+        loans["kind"][overdue] = parts["type"][overdue] = INTEREST_ONLY
+        loans["level"][overdue] = 0.0
     if rolls.any():
         assume(
             "An interest-only part rolls over at maturity, at the rate that a reset then brings (setting at_maturity)."
         )
-    if not (fixed < contracts.left).any():
+    if not (book.fixed < book.left).any():
         until = " until it rolls over" * bool(rolls.any())
         caution(
             f"No loan's rate resets before it matures, so no shock can reach it{until}. Check next_reset: a blank means fixed for life.",
             True,
         )
-    relief, relief_years = tax_relief(contracts, settings)
-    balance, saved = _gross_and_saved(contracts)
-    years_left, term = _years_left_and_term(contracts)
-    growth, investing = settings.investment_return - settings.investment_fee, kind == arithmetic.INVESTMENT
-    deposit_share = np.zeros(len(kind))
-    annuity = arithmetic.annuity_factors(np.full(investing.sum(), growth), term[investing])
-    deposit_share[investing] = (1 + growth) ** -(term[investing] + 1) / annuity  # eq. B.22
-    return {
-        "kind": kind,
-        "balance": balance,
-        "saved": saved,
-        "balloon": contracts.balloon,
-        "rate": column(loans, "rate"),
-        "months_left": contracts.left,
-        "years_left": np.maximum(years_left, np.where(rolls, settings.horizon_years, 1)).astype(np.int32),
-        "years_to_maturity": years_left.astype(np.int32),
-        "months_fixed": fixed,
-        "reset_months": contracts.reset_months.astype(float),
-        "relief": relief,
-        "relief_years": np.ceil((contracts.origination + 12 * relief_years - contracts.now) / 12),
-        "deposit_share": deposit_share,
-    }
+    parts["relief"], relief_years = tax_relief(book, settings)
+    parts["relief_months"] = book.origination + 12 * relief_years - book.now
+    parts["years_to_maturity"] = _years_left_and_term(book)[0]
+    parts["years_left"] = np.maximum(parts["years_to_maturity"], np.where(rolls, settings.horizon_years, 1))
+    investing = loans["kind"] == INVESTMENT
+    parts["deposit_share"][investing] = _deposit_shares(book, investing, settings)
+    return loans, parts
 
 
 @dataclass(frozen=True)
@@ -140,19 +150,24 @@ class Book:
 
     borrowers: pd.DataFrame
     settings: RateShockSettings
-    _parts: Parts
+    _loans: np.ndarray
+    _parts: np.ndarray
     _first: np.ndarray
     _units: np.ndarray
     _period_edges: np.ndarray
+    _year: int  # in which the first year ends
+    _market: MarketToday | None = None
     _euro: float = 1.0
     _first_part_only: bool = False
 
     @classmethod
-    def of(cls, loans: pd.DataFrame, published: Published, settings: RateShockSettings) -> "Book":
+    def of(
+        cls, loans: pd.DataFrame, published: Published, settings: RateShockSettings, market: MarketToday | None = None
+    ) -> "Book":
+        """`market`, from `Step.market`, gives the index that a margin is added to."""
         if (deferred := column(loans, "deferred_balance")).any():
             assume(f"Deferred principal of {deferred.sum():,.0f} bears no interest, and is left out.")
-            loans = loans.assign(balance=loans["balance"] - deferred)
-        if (repaid := loans["balance"] <= 0).any():
+        if (repaid := loans["balance"] <= deferred).any():
             assume(f"{counted(int(repaid.sum()), 'part')} with no balance are left out.")
             loans = loans[~repaid]
         if loans.empty:
@@ -161,16 +176,47 @@ class Book:
             assume("The tape has no borrower_id, so each part is a borrower of its own.")
         # In the order of their keys, so that neither the rows' order nor the partitions change a result.
         units, owner = np.unique(unit_keys(borrower_ids(loans)), return_inverse=True)
-        contracts = Contracts.of_tape(loans, settings.default_reset_months)
-        borrowers, parts = borrowers_of(contracts, owner), _parts(contracts, settings)
+        book = LoanBook.of_tape(loans, settings)
+        book.name_unmodelled()
+        borrowers, (records, parts) = borrowers_of(book, owner), _loans_and_parts(book, settings)
         _fill_gaps(borrowers, settings)
         by_ltv = 1 + np.searchsorted(published["ltv_edges"], borrowers["original_ltv"].round(9))
         parts["column"] = np.where(borrowers["guaranteed"] > 0, 0, by_ltv)[owner]
-        order = np.lexsort((unit_keys(loans["loan_id"]), REPAYMENT_ORDER[parts["kind"]], owner))
-        first = np.r_[0, np.cumsum(np.bincount(owner))]
-        ordered = Parts(**{name: parts.pop(name)[order] for name in list(parts)})
+        order = np.lexsort((unit_keys(loans["loan_id"]), REPAYMENT_ORDER[parts["type"]], owner))
+        first, year = np.r_[0, np.cumsum(np.bincount(owner))], loans["as_of"].max().year + 1
         edges = np.array([FLOATING_MONTHS, *published["period_edges"]], float)
-        return cls(borrowers, settings, ordered, first, units, edges, euro(loans, settings))
+        return cls(
+            borrowers, settings, records[order], parts[order], first, units, edges, year, market, euro(loans, settings)
+        )
+
+    @property
+    def _over_index(self) -> np.ndarray:
+        """How far the rate on offer lies above the index, by fixed period."""
+        if self._market is None:
+            return np.full(len(self._period_edges) + 1, self.settings.shared("mortgage_spread", USUAL_SPREAD))
+        return np.asarray(self._market.rates[:, 0] - self._market.index)
+
+    def _name_reading(self, by_month: bool) -> None:
+        """Say what the monthly step takes a margin to mean, or what the yearly arithmetic passes over."""
+        loans = self._loans
+        has_margin = ~np.isnan(loans["margin"]) & (loans["fixed"] < loans["left"])
+        if by_month and self._market is not None:
+            self._market.name_index(loans)
+        elif by_month and has_margin.any():
+            assume(
+                f"A loan with a margin resets to that plus the market rate less {self._over_index[0]:.2%} (setting mortgage_spread)."
+            )
+        features = {
+            "margins": has_margin,
+            "payments a year": loans["interval"] > 1,
+            "compounding": loans["compounding"] > 1,
+        }
+        for name, rows in features.items():
+            if rows.any() and not by_month:
+                share = np.average(rows, weights=loans["balance"])
+                caution(
+                    f'The paper\'s yearly arithmetic passes over {name}, on {share:.1%} of the debt. Take shock = "parallel".'
+                )
 
     def with_papers_readings(self) -> "Book":
         """Three readings that the paper's figures imply against its text, for a replication only.
@@ -185,8 +231,8 @@ class Book:
     @property
     def fixed_for_life(self) -> float:
         """The share of the debt whose rate does not reset before maturity."""
-        parts = self._parts
-        return float(np.average(parts.months_fixed >= parts.months_left, weights=parts.balance))
+        loans = self._loans
+        return float(np.average(loans["fixed"] >= loans["left"], weights=loans["balance"]))
 
     def __len__(self) -> int:
         """The number of parts."""
@@ -198,19 +244,23 @@ class Book:
 
     def _slice(self, low: int, high: int) -> "Book":
         first = self._first[low : high + 1]
-        parts = Parts(*(values[first[0] : first[-1]] for values in self._parts))
-        borrowers, units = self.borrowers.iloc[low:high], self._units[low:high]
-        return replace(self, borrowers=borrowers, _parts=parts, _first=first - first[0], _units=units)
+        return self._with(slice(low, high), slice(first[0], first[-1]), first - first[0])
 
     def _take(self, among: np.ndarray) -> "Book":
         sizes = np.diff(self._first)
-        rows, first = np.repeat(among, sizes), np.r_[0, np.cumsum(sizes[among])]
-        parts = Parts(*(values[rows] for values in self._parts))
-        return replace(self, borrowers=self.borrowers[among], _parts=parts, _first=first, _units=self._units[among])
+        return self._with(among, np.repeat(among, sizes), np.r_[0, np.cumsum(sizes[among])])
+
+    def _with(self, borrowers: slice | np.ndarray, parts: slice | np.ndarray, first: np.ndarray) -> "Book":
+        book = replace(self, borrowers=self.borrowers.iloc[borrowers], _units=self._units[borrowers])
+        return replace(book, _loans=self._loans[parts], _parts=self._parts[parts], _first=first)
 
     def _arrays(self) -> Borrowers:
         born_from, ages = np.array(sorted(self.settings.pension_ages), float).T
         cohort = np.searchsorted(born_from, column(self.borrowers, "birth_year", np.inf), "right") - 1
         pension_age = ages[cohort.clip(0)]
         house, age, income = (column(self.borrowers, name, np.nan) for name in ("house_value", "age", "income_y"))
-        return Borrowers(np.array(self._first), np.array(self._units), house, age, income, pension_age)
+        arrays = (
+            np.require(values, requirements=("C", "W"))
+            for values in (self._loans, self._parts, self._first, self._units)
+        )
+        return Borrowers._make([*arrays, house, age, income, pension_age])

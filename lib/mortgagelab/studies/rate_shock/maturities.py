@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from mortgagelab.kernels.contracts import BULLET, INTEREST_ONLY
+from mortgagelab.evaluation.disclosure import can_show
+from mortgagelab.kernels.annuities import BULLET, INTEREST_ONLY
 from mortgagelab.studies.rate_shock.book import Book
-
-FEWEST = 10  # A mean over fewer could show a borrower.
 
 
 def owing_at_maturity(book: Book) -> pd.DataFrame:
@@ -18,10 +17,13 @@ def owing_at_maturity(book: Book) -> pd.DataFrame:
     >>> owing_at_maturity(bank).group.tolist()
     ['before pension age', 'after pension age']
     """
-    parts, who = book._parts, book._arrays()
-    owner, whole = np.repeat(np.arange(len(who.unit)), np.diff(who.first)), np.isin(parts.kind, [INTEREST_ONLY, BULLET])
-    due = np.where(whole, parts.balance, np.minimum(parts.balloon, parts.balance))
-    late = who.age[owner] + parts.months_left / 12 >= who.pension_age[owner]
+    loans, who = book._loans, book._arrays()
+    owner, whole = (
+        np.repeat(np.arange(len(who.unit)), np.diff(who.first)),
+        np.isin(loans["kind"], [INTEREST_ONLY, BULLET]),
+    )
+    due = np.where(whole, loans["balance"], np.minimum(loans["balloon"], loans["balance"]))
+    late = who.age[owner] + loans["left"] / 12 >= who.pension_age[owner]
     table = book.borrowers.assign(principal=np.bincount(owner, due), after=np.bincount(owner, due * late))
     table = table[(table["principal"] > 0) & table["age"].notna()].eval("ltv_at_maturity = principal / house_value")
     groups = table.groupby(
@@ -30,4 +32,4 @@ def owing_at_maturity(book: Book) -> pd.DataFrame:
     sums = groups.agg(principal_due=("principal", "sum"), due_after_pension_age=("after", "sum"))
     figures = sums.join(groups[["age", "income_y", "principal", "ltv_at_maturity"]].mean())
     figures.insert(0, "borrowers", groups.size())
-    return figures.where(groups.size() >= FEWEST, axis=0)[::-1].reset_index()
+    return figures.where(can_show(groups.size()), axis=0)[::-1].reset_index()

@@ -5,8 +5,8 @@ import pandas as pd
 
 from mortgagelab.data.tables.common.borrowers import borrower_ids
 from mortgagelab.errors import assume
-from mortgagelab.kernels.contracts import BULLET, INTEREST_ONLY
-from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.kernels.annuities import BULLET, INTEREST_ONLY
+from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.national import EURO_AREA
 from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.rate_shock.settings import PAPERS_COUNTRY, RateShockSettings
@@ -15,9 +15,9 @@ PAPERS_DEBT = 186_200  # euros a borrower (Table 1)
 LIKE_EUROS = 5  # Money that nothing names counts as euros if the mean debt is within so many times the paper's.
 
 
-def tax_relief(contracts: Contracts, settings: RateShockSettings) -> tuple[np.ndarray, np.ndarray]:
+def tax_relief(book: LoanBook, settings: RateShockSettings) -> tuple[np.ndarray, np.ndarray]:
     """Each part's share of interest that is returned, and the years from origination that this lasts."""
-    loans, said = contracts.table, []
+    loans, said = book.table, []
     share, years = np.full(len(loans), settings.tax_relief), np.full(len(loans), settings.relief_years)
     if settings.as_first_released:
         assume(
@@ -32,9 +32,7 @@ def tax_relief(contracts: Contracts, settings: RateShockSettings) -> tuple[np.nd
         if np.isnan(own[rows]).any():
             said.append(f"{usual:.0%} " + (f"in {code}" if code else "where no country is named"))
         if until := settings.nations.of(code).interest_only_relief_until:
-            late = (
-                rows & np.isin(contracts.kind, [INTEREST_ONLY, BULLET]) & (1970 + contracts.origination // 12 > until)
-            )
+            late = rows & np.isin(book.kind, [INTEREST_ONLY, BULLET]) & (1970 + book.origination // 12 > until)
             share[late] = 0.0
             said += [f"none for {code} interest-only loans from {until + 1}"] * bool(late.any())
     given = ["the loan's tax_rate"] * bool((~np.isnan(own)).any())

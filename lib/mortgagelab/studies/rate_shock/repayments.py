@@ -13,32 +13,43 @@ from mortgagelab.errors import EstimationError, assume, caution, counted, listin
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.estimators.hurdle import hurdle
-from mortgagelab.kernels.contracts import ANNUITY, scheduled_shares
+from mortgagelab.kernels import contracts
 from mortgagelab.portfolio.formulas import fit_supported
-from mortgagelab.portfolio.loan_book import Contracts
+from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.statistics import column
-from mortgagelab.studies.rate_shock.book import Book, borrowers_of, months_fixed
+from mortgagelab.portfolio.terms import Definitions, Terms
+from mortgagelab.studies.rate_shock.book import Book, borrowers_of
 from mortgagelab.studies.rate_shock.national import repayment_threshold
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 
 FEWEST_REPAYMENTS, FEWEST_IN_GROUP = 30, 100
+THIRTEENTH = 1.1  # instalments, with the interest that paying it early saves
 MONTHS = 10_000  # above any month's number, so that a position and a month fit in one key
 
 
-def _due_in_a_year(contracts: Contracts, later_rate: np.ndarray) -> np.ndarray:
-    """The balance after twelve instalments, at the later tape's rate from a reset. A loan that curtailments shorten keeps its instalment."""
-    loans, left, kind = contracts.table, contracts.left, contracts.paying_as
-    balance, rate, first = column(loans, "balance"), column(loans, "rate") / 12, np.minimum(months_fixed(contracts), 12)
-    balloon = np.minimum(contracts.balloon, balance)
-    original = (column(loans, "original_balance") - balloon) * scheduled_shares(kind, rate, left, contracts.term)
-    balance = balance - balloon
-    basis = balance
-    if "after_curtailment" in loans:
-        basis = np.where(contracts.shorten, np.maximum(original, balance), balance)
-    ahead = (basis - balance) * np.where(kind == ANNUITY, (1 + rate) ** 12, 1.0)
-    to_reset = scheduled_shares(kind, rate, left - first, left)
-    from_reset = scheduled_shares(kind, later_rate / 12, left - 12, left - first)
-    return np.where(left <= 12, 0.0, np.maximum(balloon + basis * (to_reset * from_reset) - ahead, 0))
+def _due_in_a_year(book: LoanBook, later_rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The balance after twelve months, at the later tape's rate from a reset; and the thirteenth instalment that weekly and fortnightly plans may pay."""
+    loans, none = book.loans(), np.zeros(len(book))
+    loans["margin"] = np.nan
+    contracts.reset_due(loans, later_rate, none)
+    for _ in range(12):
+        paid = contracts.step(loans, none, later_rate, none).sum(axis=0)
+    often = column(book.table, "payments_per_year", 12) > 12
+    return loans["balance"] + book.deferred * (loans["left"] > 0), THIRTEENTH * paid * often
+
+
+def _rewritten(tapes: pd.DataFrame, rows: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """Of these rows, the parts that were modified or written down before their `later` one."""
+    found = np.zeros(len(later), bool)
+    for values in (column(tapes, "written_down"), column(tapes, "modified")):
+        found |= values[later] > values[rows]
+    if "modified_on" in tapes:
+        found |= month_number(tapes["modified_on"])[later] > month_number(tapes["as_of"])[rows]
+    if count := int((found & (later >= 0)).sum()):
+        assume(
+            f"Modified or written down between two tapes: {counted(count, 'part')}. Their fall is no voluntary repayment."
+        )
+    return found
 
 
 def _new_parts(tapes: pd.DataFrame, new: np.ndarray, month: np.ndarray, ids: pd.Index, pairs: np.ndarray) -> np.ndarray:
@@ -52,7 +63,7 @@ def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataF
     """A row a borrower and year: the terms at its start, and the `repayment` in money. Empty for a single tape.
 
     A repayment is the fall in the balance beyond the schedule, over the parts that are in both tapes and less any new part, if it reaches
-    the threshold. A part that leaves is no repayment, and a borrower who leaves is left out.
+    the threshold. A part that leaves, is modified or is written down is no repayment, and a borrower who leaves is left out.
 
     >>> years = borrower_years(step.table("tapes"), options)
     >>> bool(years.repayment[years.repayment > 0].min() >= options.repayment_threshold)
@@ -73,15 +84,16 @@ def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataF
         return pd.DataFrame({"repayment": []})
     new = np.ones(len(key), bool)
     new[later[later >= 0]] = False
-    contracts, later = Contracts.of_tape(tapes[rows], settings.default_reset_months), later[rows]
-    person, ids = pd.factorize(borrower_ids(contracts.table), sort=True)
+    book, later = LoanBook.of_tape(tapes[rows], settings), later[rows]
+    person, ids = pd.factorize(borrower_ids(book.table), sort=True)
     pairs, owner = np.unique(person * MONTHS + month[rows], return_inverse=True)
-    due = _due_in_a_year(contracts, column(tapes, "rate")[later])
-    fall = np.bincount(owner, np.where(later >= 0, due - column(tapes, "balance")[later], 0.0))
+    due, extra_instalment = _due_in_a_year(book, column(tapes, "rate")[later])
+    falls = np.where((later >= 0) & ~_rewritten(tapes, rows, later), due - column(tapes, "balance")[later], 0.0)
+    fall = np.bincount(owner, falls - np.clip(falls, 0, extra_instalment))
     gone = np.bincount(owner, np.where(later < 0, due, 0.0))
     # Debt that only moves to a new part is not repaid.
     extra = (fall - np.maximum(_new_parts(tapes, new, month, ids, pairs) - gone, 0)).round(2)
-    table = borrowers_of(contracts, owner).assign(
+    table = borrowers_of(book, owner).assign(
         borrower_id=ids.take(pairs // MONTHS),
         year=1970 + (pairs % MONTHS + 12) // 12,
         repayment=np.where(extra >= max(repayment_threshold(tapes, settings), 1.0), extra, 0.0),
@@ -93,10 +105,10 @@ def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataF
     return table[stays].reset_index(drop=True)
 
 
-def fit_groups(pooled: str, by_group: str, years: pd.DataFrame) -> dict[str, Fit]:
+def fit_groups(pooled: str, by_group: str, years: pd.DataFrame, terms: Definitions | None = None) -> dict[str, Fit]:
     """A hurdle for all ("pooled") and one for each interest-only group. A thin group gets the pooled fit, with a note.
 
-    Empty if there are too few repayments to fit any.
+    Empty if there are too few repayments to fit any. `terms` defines names for the formulas, as in {"old": "age > 60"}.
 
     >>> fits = fit_groups("repayment ~ io_share + rate", "repayment ~ rate", borrower_years(step.table("tapes"), options))
     >>> fits["io_100"].variables
@@ -107,9 +119,12 @@ def fit_groups(pooled: str, by_group: str, years: pd.DataFrame) -> dict[str, Fit
             caution(f"The tapes show {counted(count, 'voluntary repayment')}, and a model takes {FEWEST_REPAYMENTS}.")
         return {}
     cluster = "borrower_id" if years["borrower_id"].duplicated().any() else None
+    own = Terms(terms or {}).used_in(pooled, by_group)
+    own.check(years)
+    years = own.added_to(years)
 
     def fitted(formula: str, rows: pd.DataFrame) -> Fit:
-        return fit_supported(lambda terms: hurdle(terms, rows, cluster=cluster), formula, rows)
+        return own.kept_with(fit_supported(lambda kept: hurdle(kept, rows, cluster=cluster), formula, rows), rows)
 
     fits = dict.fromkeys(["pooled", *GROUPS], fitted(pooled, years))
     for group in GROUPS:

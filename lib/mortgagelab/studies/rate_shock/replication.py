@@ -20,8 +20,11 @@ Row = tuple[str, float, float, str]
 
 def _steps(book: Book, published: Published, summary: pd.DataFrame) -> list[Row]:
     """How the synthetic book and the readings were chosen, each beside the figure that it rests on."""
-    parts, owners, table_1 = book._parts, book.borrowers, published["subsample"]
-    years, rates = np.minimum(parts.years_left, book.settings.horizon_years), shocked_rates(published, book.settings)
+    loans, owners, table_1 = book._loans, book.borrowers, published["subsample"]
+    years, rates = (
+        np.minimum(book._parts["years_left"], book.settings.horizon_years),
+        shocked_rates(published, book.settings),
+    )
     delayed = {name: Shock(rates, after_years=int(name)) for name in PRINTED["lowest_mean_rate"].index}
     lowest = simulate(book, delayed, {}, 0).payments.groupby("scenario")["mean_rate"].min()
     with_repayments = summary.reindex(["S3"]).iloc[0]
@@ -29,7 +32,7 @@ def _steps(book: Book, published: Published, summary: pd.DataFrame) -> list[Row]
         ("Interest-only parts roll over: years a loan, as Table 4 implies", 26.2, years.mean(), "inferred"),
         ("Balances follow from the original debt (section 4.2.2): its mean", table_1["original_debt"], owners["original_debt"].mean(), "printed"),
         *[
-            (f"Debt that resets within {months // 12} years, for section 6's lowest rates", share, np.average(parts.months_fixed <= months, weights=parts.balance), "calibrated")
+            (f"Debt that resets within {months // 12} years, for section 6's lowest rates", share, np.average(loans["fixed"] <= months, weights=loans["balance"]), "calibrated")
             for months, share in RESET_WITHIN.items()
         ],
         *[(f"Section 6: lowest mean rate with {n} years of cuts", PRINTED["lowest_mean_rate"][n], lowest[n], "calibrated") for n in delayed],
@@ -38,7 +41,7 @@ def _steps(book: Book, published: Published, summary: pd.DataFrame) -> list[Row]
         ("Full interest-only borrowers are older (section 5.1.2): their mean age", np.nan, owners["age"][owners["io_share"] > 0.999].mean(), "inferred"),
         ("Each squared age is solved, within its rounding, to Table C.1's marginal effect", np.nan, np.nan, "calibrated"),
         ("A repayment goes to the first unmatured part: Table 4's parts repaid", published["parts_repaid"]["S3"], with_repayments["parts_repaid"], "inferred"),
-        ("Large and interest-only loans are cheaper: the rate by debt", RATE_BY_DEBT, np.average(parts.rate, weights=parts.balance), "calibrated"),
+        ("Large and interest-only loans are cheaper: the rate by debt", RATE_BY_DEBT, np.average(loans["coupon"], weights=loans["balance"]), "calibrated"),
         ("Income does not drop at pension age: Table 6's crossings with no shock", published["critical"]["S0"], summary["crosses_limit"]["S0"], "inferred"),
     ]  # fmt: skip
 

@@ -19,9 +19,9 @@ class RateShockSettings(StudySettings):
     horizon_years: Annotated[int, Field(ge=1, le=limits.HORIZON_YEARS)] = 30
     """The years that are simulated."""
     shock: Literal["parallel", "paper"] | None = None
-    """The kind: "parallel" adds shock_bp to today's market rate, and "paper" takes Table 2. Default: "paper" on synthetic data alone."""
+    """The kind: "parallel" adds shock_bp to today's market rate, by month, and "paper" takes Table 2, by year. Default: "paper" on synthetic data alone."""
     market_rate: Rate | None = None
-    """Today's rate on new loans. Default: that of --macro, or else that of the tape's newest loans."""
+    """Today's rate on new loans, for the cash flows too. Default: that of --macro, or else of --curve, or else of the tape's newest loans."""
     shock_bp: Annotated[float, Field(ge=-2000, le=5000)] = 200.0
     """The parallel shock, in basis points."""
     at_maturity: Literal["roll_over", "repay"] = "roll_over"
@@ -59,7 +59,7 @@ class RateShockSettings(StudySettings):
     payment_limit: Share = 0.35
     """Gross payments at or above this share of income are critical."""
     default_reset_months: Annotated[int, Field(ge=1, le=1200)] = 120
-    """The fixed period, where the tape gives none."""
+    """The fixed period, where the tape gives none. If set, it holds in every study, and in the US too."""
     default_ltv: Annotated[float, Field(gt=0, le=5)] = 0.75
     """The original LTV of a borrower with neither original_ltv nor house_value."""
 
@@ -71,10 +71,15 @@ class RateShockSettings(StudySettings):
         """These two settings together also keep the paper's flat tax relief, amounts in euros and critical group."""
         return self.shock == "paper" and self.at_maturity == "repay"
 
-    def is_parallel(self, synthetic: bool = False) -> bool:
+    @property
+    def _of_the_paper(self) -> list[str]:
+        """The settings that ask for the paper's shock, and so for its yearly arithmetic."""
         levels = [name for name in ("shock_rate", "shock_table", "shock_path") if getattr(self, name) is not None]
+        return ['shock = "paper"'] * (self.shock == "paper") + levels
+
+    def is_parallel(self, synthetic: bool = False) -> bool:
         moves = [name for name in ("market_rate", "shock_bp") if self.is_set(name) and getattr(self, name) is not None]
-        paper = ['shock = "paper"'] * (self.shock == "paper") + levels
+        paper = self._of_the_paper
         parallel = ['shock = "parallel"'] * (self.shock == "parallel") + moves
         if paper and parallel:
             raise InputError(f"The settings {paper[0]} and {parallel[0]} describe different shocks. Remove one.")

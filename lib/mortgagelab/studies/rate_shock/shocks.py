@@ -1,29 +1,27 @@
 """The rates that loans reset to."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from mortgagelab.data.files.published import Published
-from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.data.tables.macro import resample
-from mortgagelab.errors import InputError, assume, caution
-from mortgagelab.kernels.rate_shock import Shocks
+from mortgagelab.errors import InputError, assume, caution, listing, suggest
+from mortgagelab.kernels.payment_plans import MONTHS_SHOWN, Shocks
+from mortgagelab.portfolio.market import MarketToday
 from mortgagelab.portfolio.market_rates import TENORS, MarketRates
+from mortgagelab.portfolio.scenarios import is_baseline
+from mortgagelab.studies.rate_shock.book import Book
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
-
-NEWEST_MONTHS, NEWEST_PARTS = (
-    (3, 6, 12),
-    20,
-)  # The shortest of these spans that holds so many parts gives the market rate.
 
 
 @dataclass(frozen=True)
 class Shock:
     """One scenario. `rates` is what a reset brings, as fractions: None for no change, one rate, a list by year, Table 2's 3 × 5,
-    or the 4 × 1 of `market_rates`.
+    the 4 × 1 of `market_rates`, or a scenario's rates by month, as `scenario_shocks` gives them.
 
     For `after_years`, a reset brings `until_then`, or else the setting low_rate_share of it. `longer_years` puts off the next reset and
     lengthens every fixed period. `at_once` reprices every loan in year 1, and `amortises=False` makes all interest-only.
@@ -32,7 +30,7 @@ class Shock:
     0
     """
 
-    rates: ArrayLike | None = None
+    rates: ArrayLike | MarketRates | None = None
     after_years: int = 0
     repayments: bool = False
     longer_years: int = 0
@@ -40,40 +38,58 @@ class Shock:
     amortises: bool = True
     until_then: ArrayLike | None = None
 
-    def _by_year(self, settings: RateShockSettings) -> np.ndarray:
-        years = np.arange(settings.horizon_years)
-        rates = _table(self.rates, years)
-        early = rates * settings.low_rate_share if self.until_then is None else _table(self.until_then, years)
-        return np.where(years[:, None, None] < self.after_years, early, rates)
+    def _offers(self, book: Book) -> np.ndarray:
+        """(the rate on offer or the index, month from 0, fixed period, column of Table 2)."""
+        months = np.arange(12 * book.settings.horizon_years + 1)
+        offers = _offers(self.rates, months, book)
+        if self.until_then is not None:
+            early = _offers(self.until_then, months, book)
+        else:
+            early = offers - offers[0] * (1 - book.settings.low_rate_share)
+            early[0] = offers[0] * book.settings.low_rate_share
+        return np.where(_year_of(months)[:, None, None] < self.after_years, early, offers)
 
-    def _same_as(self, other: "Shock", settings: RateShockSettings) -> bool:
+    def _same_as(self, other: "Shock", book: Book) -> bool:
         flags = [(s.repayments, s.longer_years, s.at_once, s.amortises) for s in (self, other)]
-        return flags[0] == flags[1] and np.array_equal(
-            self._by_year(settings), other._by_year(settings), equal_nan=True
-        )
+        return flags[0] == flags[1] and np.array_equal(self._offers(book), other._offers(book), equal_nan=True)
 
 
-def _table(given: ArrayLike | None, years: np.ndarray) -> np.ndarray:
-    """(year, fixed period, column of Table 2)."""
+def _year_of(months: np.ndarray) -> np.ndarray:
+    """From 0. A date m months after the tape falls in year ceil(m ÷ 12), and at least in the first."""
+    return np.asarray(np.maximum(months - 1, 0) // 12)
+
+
+def _offers(given: ArrayLike | MarketRates | None, months: np.ndarray, book: Book) -> np.ndarray:
+    shape = np.ones((len(months), len(TENORS), 5))
+    if isinstance(given, MarketRates):
+        return np.array([shape * x.take(months, axis=1, mode="clip").T[..., None] for x in (given.rates, given.index)])
     rates = np.asarray(np.nan if given is None else given, float)
     if rates.ndim == 1 and len(rates):
-        rates = rates[np.minimum(years, len(rates) - 1), None, None]
+        rates = rates[np.minimum(_year_of(months), len(rates) - 1), None, None]
     elif rates.shape == (3, 5):
         rates = rates[[0, 0, 1, 2]]
     elif rates.shape not in ((), (4, 1)):
         raise InputError("A shock's rates are one number, a list by year, or a table of 3 rows and 5 columns.")
     if (np.abs(rates) > 1).any():
         raise InputError("A shock's rates are fractions: 0.05 for 5%.")
-    return np.asarray(np.ones((len(years), 4, 5)) * rates)
+    return np.array([shape * rates, shape * rates - book._over_index[:, None]])
 
 
-def stacked(shocks: list[Shock], settings: RateShockSettings) -> Shocks:
+def stacked(shocks: list[Shock], book: Book) -> Shocks:
+    """Contracts run by month against a base that resets to the market, unless the settings ask for the paper's shock."""
+    plans = [replace(shock, repayments=False) for shock in shocks]
+    rates, index = np.array([shock._offers(book) for shock in shocks]).swapaxes(0, 1)
     return Shocks(
-        rates=np.array([shock._by_year(settings) for shock in shocks]),
+        rates=np.ascontiguousarray(rates),
+        index_rates=np.ascontiguousarray(index),
+        period_edges=book._period_edges,
         repayments=np.array([shock.repayments for shock in shocks], bool),
         longer_months=np.array([12.0 * shock.longer_years for shock in shocks]),
         at_once=np.array([shock.at_once for shock in shocks], bool),
         amortises=np.array([shock.amortises for shock in shocks], bool),
+        plan=np.array([next(i for i, other in enumerate(plans) if other._same_as(plan, book)) for plan in plans]),
+        by_month=shocks[0].rates is not None and not book.settings._of_the_paper,
+        linear_as_annuity=book.settings.linear_as_annuity,
     )
 
 
@@ -104,32 +120,38 @@ def market_rates(loans: pd.DataFrame, macro: pd.DataFrame | None, settings: Rate
     >>> market_rates(step.table("loans"), None, options.changed(market_rate=0.04)).ravel().tolist()
     [0.04, 0.04, 0.04, 0.04]
     """
-    if settings.market_rate is not None:
-        return np.full((len(TENORS), 1), settings.market_rate)
-    if (history := MarketRates.of(macro)) is not None:
-        month = month_number(loans["as_of"]).max()
-        nearest = np.clip(month, history.first_month, history.first_month + history.rates.shape[1] - 1)
-        rates, date = history.at(np.full(len(TENORS), nearest), TENORS), np.datetime64(int(nearest), "M")
-        levels = " to ".join(dict.fromkeys(f"{rate:.2%}" for rate in (rates.min(), rates.max())))
-        if abs(nearest - month) > NEWEST_MONTHS[0]:
-            caution(
-                f"--macro does not reach the tape's date, so the market rate is that of {date}: {levels}. Set market_rate.",
-                True,
-            )
-        else:
-            assume(f"The market rate is {levels}, from --macro in {date} (setting market_rate).")
-        return rates[:, None]
-    live = loans[loans["balance"] > 0]
-    age = month_number(live["origination"]).max() - month_number(live["origination"])
-    months = next((span for span in NEWEST_MONTHS if (age < span).sum() >= NEWEST_PARTS), NEWEST_MONTHS[-1])
-    newest = live[age < months]
-    rate = float(np.average(newest["rate"], weights=newest["balance"]))
-    caution(
-        f"The market rate is a guess: {rate:.2%}, the mean of the tape's loans from the {months} months to "
-        f"{newest['origination'].max():%Y-%m}. Set market_rate, or give a mortgage_rate in --macro.",
-        True,
-    )
-    return np.full((len(TENORS), 1), rate)
+    return MarketToday.of(loans, macro, None, settings).rates
+
+
+def scenario_shocks(
+    market: MarketToday, scenarios: dict[str, pd.DataFrame], lead: str | None = None
+) -> dict[str, Shock]:
+    """A shock for each macro scenario that has interest rates: a reset takes the rate on offer in its month.
+
+    The first is `lead`; or else, of those that are no baseline, the one whose rates lie furthest from today's over five years.
+
+    >>> dates = pd.date_range("2016", periods=24, freq="MS")
+    >>> paths = {name: pd.DataFrame({"date": dates, "mortgage_rate": x}) for name, x in {"mild": 0.05, "harsh": 0.09}.items()}
+    >>> list(scenario_shocks(step.market(), paths))
+    ['harsh', 'mild']
+    """
+    if lead is not None and lead not in scenarios:
+        raise InputError(f"scenario_name = '{lead}' is not a scenario. {suggest(lead, scenarios)}")
+    paths = {name: path for name, table in scenarios.items() if (path := market.under(name, table)) is not None}
+    if lacking := [name for name in scenarios if name not in paths]:
+        caution(
+            f"The rate shock leaves out the scenario {listing(lacking)}, which has no mortgage_rate or short_rate.",
+            beside_headline=not paths or lead in lacking,
+        )
+
+    def rank(name: str) -> tuple[bool, bool, float]:
+        moves = paths[name].rates.take(range(MONTHS_SHOWN + 1), axis=1, mode="clip") - market.rates
+        return name != lead, is_baseline(name), -np.abs(moves).mean()
+
+    ordered = sorted(paths, key=rank)
+    if clashes := [name for name in ordered if re.fullmatch(r"S[0-5]", name)]:
+        caution(f"S0 to S5 are the rate shock's own scenarios, so yours is called '{clashes[0]} (scenario)'.")
+    return {name + " (scenario)" * (name in clashes): Shock(paths[name]) for name in ordered}
 
 
 def yearly_rates(scenario: pd.DataFrame) -> list[float] | None:

@@ -16,10 +16,15 @@ from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, ModelWarning, caution
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.uncertainty import drawn_fits
+from mortgagelab.evaluation.disclosure import can_show
 from mortgagelab.kernels import rate_shock as kernels
-from mortgagelab.kernels.contracts import BULLET, INTEREST_ONLY
+from mortgagelab.kernels.annuities import BULLET, INTEREST_ONLY
+from mortgagelab.kernels.payment_plans import MONTHS_SHOWN, Shocks
 from mortgagelab.kernels.stream import stream_key
-from mortgagelab.portfolio.moving_terms import by_powers, still_terms
+from mortgagelab.kernels.voluntary_repayments import EQUATIONS, STATE, Hurdle
+from mortgagelab.portfolio.equations import Equations
+from mortgagelab.portfolio.market_rates import MarketRates
+from mortgagelab.portfolio.projection import index_of, static_covariates
 from mortgagelab.portfolio.statistics import per, ratio
 from mortgagelab.studies.rate_shock.book import Book
 from mortgagelab.studies.rate_shock.shocks import Shock, stacked
@@ -30,13 +35,13 @@ TRAITS = ["age", "pensioner", "income_y", "house_value", "original_debt", "debt"
 TRAITS += ["original_ltv", "ltv", "rate", "original_io_share", "io_share"]
 YEARS_QUOTED = (1, 5, 10)
 STANDINGS = ["stays_below", "crosses_limit", "stays_over", "falls_below"]
-EQUATIONS = ("participation", "amount")
 
 
 class Sums(NamedTuple):
     """The kernel's tallies, summed over borrowers. The first shock is the base."""
 
     by_year: np.ndarray  # (BY_YEAR, shock, year)
+    by_month: np.ndarray  # (BY_MONTH, shock, month)
     by_type: np.ndarray  # (BY_TYPE, shock, type)
     sizes: np.ndarray  # (SIZES, shock, bin)
     own: np.ndarray  # (BY_BORROWER, shock)
@@ -45,7 +50,7 @@ class Sums(NamedTuple):
     traits: np.ndarray  # ([count, sum, sum of squares], [critical, others, stays below], shock, TRAITS)
 
     def at(self, shocks: list[int]) -> "Sums":
-        axes = (1, 1, 1, 1, 0, 1, 2)
+        axes = (1, 1, 1, 1, 1, 0, 1, 2)
         return Sums(*(values.take(shocks, axis) for values, axis in zip(self, axes, strict=True)))
 
 
@@ -57,6 +62,7 @@ class Results:
     `gross_effect` is against the base without repayments, as in the paper. `shock_effect` compares like with like: with
     repayments, it is against the base with them. `critical` borrowers reach the limit of income in that scenario and never in
     its base, and `traits` describes them beside the others. `crosses_limit` is Table 6's group, which retirement alone can join.
+    `by_month` has the first five years, with the `debt` as each month begins. It is empty under the paper's yearly arithmetic.
 
     >>> simulate(bank, {"S0": Shock()}, {}, seed=1).summary.gross_effect.tolist()
     [0.0]
@@ -66,6 +72,7 @@ class Results:
     summary: pd.DataFrame
     by_type: pd.DataFrame
     traits: pd.DataFrame
+    by_month: pd.DataFrame | None = None
 
 
 def _standings(book: Book, who: kernels.Borrowers, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -83,44 +90,45 @@ def _standings(book: Book, who: kernels.Borrowers, own: np.ndarray) -> tuple[np.
     return standings.sum(axis=2), np.einsum("gsb,mbt->mgst", groups, moments, optimize=True)
 
 
-def behaviour_of(fits: list[Fit], still: pd.DataFrame, seed: int) -> kernels.Behaviour:
-    """`fits` has one for each interest-only group. Without any, no one repays."""
-    sums = {}
-    for g, fit in enumerate(fits):
-        for e, equation in enumerate(EQUATIONS):
-            sums[e, g] = by_powers(fit, equation, still, kernels.MOVING)
-    powers = sorted({key for found in sums.values() for key in found})
-    coefficient = np.zeros((len(still), 2, len(fits), len(powers)))
-    for (e, g), found in sums.items():
-        for key, values in found.items():
-            coefficient[:, e, g, powers.index(key)] = values
-    sigma = np.array([fit.params["error"]["sigma"] for fit in fits], float)
-    keys = stream_key(seed, "voluntary repayment"), stream_key(seed, "repayment amount")
-    return kernels.Behaviour(coefficient, np.array(powers, np.int64).reshape(-1, len(kernels.MOVING)), sigma, *keys)
+def hurdle_of(models: list[Equations], static: pd.DataFrame, seed: int) -> Hurdle:
+    """`models` has one for each interest-only group. Without any, no one repays."""
+    equations = [(model, name) for model in models for name in EQUATIONS]
+    return Hurdle(
+        terms=index_of([(*equation, place, slice(None)) for place, equation in enumerate(equations)], static, STATE),
+        reads=np.isin(STATE, [name for model in models for name in model.sources]),
+        sigma=np.array([model.fit.params["error"]["sigma"] for model in models], float),
+        group_edges=GROUP_EDGES,
+        event_key=stream_key(seed, "voluntary repayment"),
+        amount_key=stream_key(seed, "repayment amount"),
+    )
 
 
 def _partition(
-    block: tuple[Book, pd.DataFrame], shocks: kernels.Shocks, fits: list[Fit], seed: int, draws: int
+    block: tuple[Book, pd.DataFrame], shocks: Shocks, models: list[Equations], seed: int, draws: int
 ) -> Sums:
-    book, still = block
+    book, static = block
     s, who = book.settings, book._arrays()
-    count, years = shocks.rates.shape[:2]
-    figures = (s.income_growth, s.pension_share, s.house_price_growth, s.payment_limit)
-    readings = (s.linear_as_annuity, book._first_part_only)
-    rules = kernels.Rules._make([book._period_edges, GROUP_EDGES, *map(float, figures), *readings, draws])
+    count, years = len(shocks.plan), s.horizon_years
+    figures = (s.income_growth, s.pension_share, s.house_price_growth, s.payment_limit, book._year)
+    rules = kernels.Rules._make([*map(float, figures), book._first_part_only, draws])
     blocks = -(-len(who.unit) // kernels.BLOCK)
     tally = kernels.Tally(
         by_year=np.zeros((blocks, count, len(kernels.BY_YEAR), years)),
+        by_month=np.zeros((blocks, count, len(kernels.BY_MONTH), min(MONTHS_SHOWN, 12 * years) * shocks.by_month)),
         by_type=np.zeros((blocks, count, len(kernels.BY_TYPE), len(LOAN_TYPES))),
         sizes=np.zeros((blocks, count, len(kernels.SIZES), kernels.BINS)),
         by_borrower=np.zeros((count, len(kernels.BY_BORROWER), len(who.unit))),
     )
-    parts = kernels.Parts(*map(np.array, book._parts))
-    kernels.simulate_payments(parts, who, behaviour_of(fits, still, seed), shocks, rules, tally)
-    by_year, by_type, sizes = (x.sum(axis=0).swapaxes(0, 1) for x in (tally.by_year, tally.by_type, tally.sizes))
+    kernels.simulate_payments(who, hurdle_of(models, static, seed), shocks, rules, tally)
+    by_year, by_month, by_type, sizes = (x.sum(axis=0).swapaxes(0, 1) for x in tally[:4])
+    if by_year[kernels.UNDEFINED].any():
+        raise InputError(
+            "A term of the repayment model has no value in some later year, as the log of a number below zero has none. "
+            "Bound it, as in log(maximum(x, 0.01)), and fit again."
+        )
     own = tally.by_borrower.swapaxes(0, 1)
     variance = np.maximum(own[kernels.GROSS_SQUARED] - own[kernels.OWN_GROSS] ** 2, 0).sum(axis=1) * shocks.repayments
-    return Sums(by_year, by_type, sizes, own.sum(axis=2), variance, *_standings(book, who, own))
+    return Sums(by_year, by_month, by_type, sizes, own.sum(axis=2), variance, *_standings(book, who, own))
 
 
 def _sums(book: Book, shocks: list[Shock], groups: dict[str, Fit], seed: int, draws: int) -> Sums:
@@ -130,13 +138,14 @@ def _sums(book: Book, shocks: list[Shock], groups: dict[str, Fit], seed: int, dr
         raise InputError(
             "A shock with repayments needs a repayment model: fit_groups, or published_groups and a birth_year."
         )
-    fits = [groups[name] for name in GROUPS] if groups else []
-    if book.borrowers["age"].isna().all() and any("age" in fit.variables for fit in fits):
+    models = [Equations.of(groups[name]) for name in GROUPS] if groups else []
+    if book.borrowers["age"].isna().all() and any("age" in model.required for model in models):
         raise InputError("The repayment model needs birth_year, which this tape lacks. Fit it again on this tape.")
-    still = still_terms(fits, book.borrowers, kernels.MOVING)
+    static, arrays = static_covariates(models, book.borrowers, STATE), stacked(shocks, book)
+    book._name_reading(arrays.by_month)
     starts = range(0, len(book.borrowers), PARTITION)
-    blocks = ((book._slice(low, low + PARTITION), still.iloc[low : low + PARTITION]) for low in starts)
-    run = partial(_partition, shocks=stacked(shocks, book.settings), fits=fits, seed=seed, draws=draws)
+    blocks = ((book._slice(low, low + PARTITION), static.iloc[low : low + PARTITION]) for low in starts)
+    run = partial(_partition, shocks=arrays, models=models, seed=seed, draws=draws)
     partitions = map_blocks(run, blocks, len(starts), "Simulating borrowers", threads=True)
     return reduce(lambda total, sums: Sums(*map(np.add, total, sums)), partitions)
 
@@ -161,13 +170,15 @@ def _change(values: np.ndarray, base: np.ndarray) -> np.ndarray:
 
 
 def _payments(sums: Sums, like: Sums, names: list[str], book: Book) -> pd.DataFrame:
-    gross, net, interest, debt, borrowers, with_income, ratios, over_limit, _, repaid, due, due_retired = sums.by_year
+    gross, coupons, debt, net, mean_debt, borrowers, with_income, ratios, over_limit, _, repaid, due, due_retired, _ = (
+        sums.by_year
+    )
     columns = {
         "total_gross": gross,
         "total_net": net,
         "mean_gross": per(gross, borrowers),
         "mean_net": per(net, borrowers),
-        "mean_rate": per(interest, debt),
+        "mean_rate": per(coupons, mean_debt),
         "debt": debt,
         "repaid": repaid,
         "borrowers": borrowers.round(),
@@ -178,6 +189,12 @@ def _payments(sums: Sums, like: Sums, names: list[str], book: Book) -> pd.DataFr
         "due_after_pension_age": due_retired * (1.0 if book.borrowers["age"].notna().any() else np.nan),
     }
     return _by_scenario(columns, names, "year", range(1, gross.shape[1] + 1))
+
+
+def _by_month(sums: Sums, names: list[str]) -> pd.DataFrame:
+    gross, coupons, debt = sums.by_month
+    columns = {"mean_rate": per(coupons, debt), "total_gross": gross, "debt": debt}
+    return _by_scenario(columns, names, "month", range(1, gross.shape[1] + 1))
 
 
 def _summary(sums: Sums, like: Sums, names: list[str], book: Book, draws: int) -> pd.DataFrame:
@@ -211,14 +228,14 @@ def _summary(sums: Sums, like: Sums, names: list[str], book: Book, draws: int) -
 
 def _by_type(sums: Sums, names: list[str], book: Book) -> pd.DataFrame:
     gross, repayments, _ = sums.by_type
-    parts = np.broadcast_to(np.bincount(book._parts.kind, minlength=len(LOAN_TYPES)), gross.shape)
+    parts = np.broadcast_to(np.bincount(book._parts["type"], minlength=len(LOAN_TYPES)), gross.shape)
     columns = {"parts": parts, "mean_gross": ratio(gross, parts), "repayments": repayments}
     return _by_scenario(columns, names, "type", list(LOAN_TYPES)).query("parts > 0").reset_index(drop=True)
 
 
 def _traits(sums: Sums, names: list[str]) -> pd.DataFrame:
     count, total, squares = sums.traits
-    count = np.where(count >= 10, count, np.nan)  # A mean over fewer could show a borrower.
+    count = np.where(can_show(count), count, np.nan)
     mean = total / count
     variance = np.maximum(squares / count - mean**2, 0) / (count - 1)
     columns = dict(zip(("critical", "others", "stays_below"), mean, strict=True))
@@ -228,10 +245,10 @@ def _traits(sums: Sums, names: list[str]) -> pd.DataFrame:
 
 def _caution_of_cuts(sums: Sums, shocks: dict[str, Shock]) -> None:
     """Of those that are a plain shock from the start."""
-    rates = per(*sums.by_year[[kernels.INTEREST, kernels.DEBT]].sum(axis=2))
+    rates = per(*sums.by_year[[kernels.COUPONS, kernels.MEAN_DEBT]].sum(axis=2))
     for (name, shock), rate in zip(shocks.items(), rates[1:], strict=True):
         plain = shock.amortises and not (shock.after_years or shock.repayments or shock.longer_years or shock.at_once)
-        if plain and rate < rates[0] - 1e-9:
+        if plain and not isinstance(shock.rates, MarketRates) and rate < rates[0] - 1e-9:
             subject = "The shock" if re.fullmatch(r"S\d", name) else f"The scenario '{name}'"
             caution(
                 f"{subject} lowers the book's mean rate, from {rates[0]:.2%} to {rate:.2%}, so it is a cut. "
@@ -245,6 +262,7 @@ def simulate(
 ) -> Results:
     """Every borrower's payments under each shock, against a `base`, in which by default no rate changes. Shocks share their draws.
 
+    Against a base that resets to the market, contracts run by month. Otherwise, and under shock = "paper", they run by year.
     A borrower's mean payment is over the years in which a contract runs, and principal due at maturity is no payment.
 
     >>> simulate(bank, {"S4": Shock(0.06, repayments=True)}, groups, seed=1, draws=4).payments.year.tolist()
@@ -253,13 +271,13 @@ def simulate(
     names, base = list(shocks), replace(base or Shock(), repayments=False)
     runs, places = [base] + [replace(base, repayments=True)] * any(shock.repayments for shock in shocks.values()), [0]
     for shock in shocks.values():
-        places.append(next((i for i, run in enumerate(runs) if run._same_as(shock, book.settings)), len(runs)))
+        places.append(next((i for i, run in enumerate(runs) if run._same_as(shock, book)), len(runs)))
         runs += [shock] * (places[-1] == len(runs))
     every = _sums(book, runs, groups, seed, draws)
     sums, like = every.at(places), every.at([int(runs[place].repayments) for place in places])
     _caution_of_cuts(sums, shocks)
     payments, summary = _payments(sums, like, names, book), _summary(sums, like, names, book, draws)
-    return Results(payments, summary, _by_type(sums, names, book), _traits(sums, names))
+    return Results(payments, summary, _by_type(sums, names, book), _traits(sums, names), _by_month(sums, names))
 
 
 def parameter_error(book: Book, shock: Shock, groups: dict[str, Fit], seed: int, base: Shock | None = None) -> float:
@@ -277,8 +295,8 @@ def parameter_error(book: Book, shock: Shock, groups: dict[str, Fit], seed: int,
     some, effects = book.head(ERROR_BORROWERS), []
     for i in range(PARAMETER_DRAWS):
         sums = _sums(some, [base or Shock(), shock], {name: fits[i] for name, fits in drawn.items()}, seed, draws=8)
-        calm, shocked = sums.own[kernels.OWN_GROSS]
-        effects.append(ratio(shocked, calm))
+        unshocked, shocked = sums.own[kernels.OWN_GROSS]
+        effects.append(ratio(shocked, unshocked))
     return float(np.std(effects, ddof=1))
 
 

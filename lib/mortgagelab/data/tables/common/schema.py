@@ -61,5 +61,10 @@ CONTRACT = {
     "deferred_balance": AMOUNT,
     "margin": replace(INTEREST, high=0.3, near_zero=True),
     "currency": Column("text"),
+    "interest_only_until": Column("date"),
+    "coupon_cap": replace(INTEREST, high=1.0, units=(0.5, 1.0)),
+    "coupon_floor": replace(INTEREST, near_zero=True),
+    "payments_per_year": Column("integer", low=1, high=365),
+    "written_down": AMOUNT,
 }
 CONTRACT_COLUMNS = [name for name, column in CONTRACT.items() if column.required]

@@ -61,6 +61,7 @@ class Table:
     finish: Stage = _unchanged  # on the rows that passed
     merges_files: bool = False  # files may repeat a key and lack a mapped column; `finish` makes one table of them
     offers_columns: bool = False  # a notebook's `needs` may name its optional columns
+    features: Callable[[Rows], set[str]] = lambda rows: set()  # what else its `needs` may name
     asks: dict[str, str] = field(default_factory=dict)  # what `check` asks if neither a column nor a setting gives it
     parent: str | None = None  # the table that its rows belong to, whose download may hold them too
     panel: Panel | None = None

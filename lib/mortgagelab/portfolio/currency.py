@@ -6,20 +6,20 @@ from pathlib import Path
 import pandas as pd
 
 from mortgagelab.errors import InputError, assume, caution, listing
-from mortgagelab.portfolio.national import EURO_AREA, NATIONS
-from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
+from mortgagelab.portfolio.national import EURO_AREA, NATIONS, StudySettings, iso_code
 
-SPELLINGS = {"EL": "GR", "UK": "GB"}  # the EU's, and the ISO codes
 EU_CURRENCIES = {rules.currency for rules in (NATIONS.default, *NATIONS.countries.values()) if rules.rate_floor}
 
 
 def _balances(loans: pd.DataFrame, name: str, blank: str | None) -> pd.Series:
     """By the column's codes, the largest first."""
     codes = loans[name].astype("string").str.strip().str.upper() if name in loans else pd.Series(None, loans.index)
+    if name == "country":
+        codes = codes.map({code: iso_code(code) for code in codes.dropna().unique()})
     return loans["balance"].groupby(codes.fillna(blank) if blank else codes).sum().sort_values(ascending=False)
 
 
-def country_of(loans: pd.DataFrame, settings: CashFlowsSettings) -> str | None:
+def country_of(loans: pd.DataFrame, settings: StudySettings) -> str | None:
     home = settings.nations.home
     countries = list(_balances(loans, "country", home).index)
     if home and home not in countries:
@@ -30,15 +30,16 @@ def country_of(loans: pd.DataFrame, settings: CashFlowsSettings) -> str | None:
             "Pick one country with `where` in a mapping.",
             True,
         )
-    return next((SPELLINGS.get(code, code) for code in countries), None)
+    return next(iter(countries), None)
 
 
-def currency_of(loans: pd.DataFrame, settings: CashFlowsSettings) -> str:
+def currency_of(loans: pd.DataFrame, settings: StudySettings) -> str:
     """The tape's own, or else the setting, or else its countries'."""
+    chosen = settings.shared("currency")
     nations, stated = settings.nations, list(_balances(loans, "currency", None).index)
     countries = list(_balances(loans, "country", nations.home).index)
-    implied = [settings.currency] if settings.currency else sorted({nations.of(c).currency for c in countries})
-    if stated and not settings.currency:  # A blank currency is its country's.
+    implied = [chosen] if chosen else sorted({nations.of(c).currency for c in countries})
+    if stated and not chosen:  # A blank currency is its country's.
         blank = _balances(loans[loans["currency"].isna()], "country", nations.home).index
         stated = list(dict.fromkeys([*stated, *(nations.of(country).currency for country in blank)]))
     if len(found := stated or implied) > 1:
@@ -46,19 +47,17 @@ def currency_of(loans: pd.DataFrame, settings: CashFlowsSettings) -> str:
             f"The tape holds loans in {listing(found)}, which cannot be added up. Pick one with `where` in a mapping"
             + ("." if stated else ", or set currency if its countries share one.")
         )
-    if stated and settings.currency not in (None, stated[0]):
-        caution(f"The setting currency is {settings.currency}, but the tape says {stated[0]}. The tape counts.", True)
+    if stated and chosen not in (None, stated[0]):
+        caution(f"The setting currency is {chosen}, but the tape says {stated[0]}. The tape counts.", True)
     unknown = [c for c in countries if c not in EURO_AREA and nations.of(c).currency == "EUR"]
-    if not (stated or settings.currency) and (
-        unknown := [c for c in unknown if not nations.set_by_user(c, "currency")]
-    ):
+    if not (stated or chosen) and (unknown := [c for c in unknown if not nations.set_by_user(c, "currency")]):
         caution(f"The currency of {listing(unknown)} is not known, so the euro's shocks apply. Set currency.", True)
     return str(next(iter(found), nations.default.currency))
 
 
-def floored(currency: str, country: str | None, settings: CashFlowsSettings) -> bool:
-    if settings.rate_floor is not None:
-        return settings.rate_floor
+def floored(currency: str, country: str | None, settings: StudySettings) -> bool:
+    if (chosen := settings.shared("rate_floor")) is not None:
+        return bool(chosen)
     rules = settings.nations.of(country)
     return rules.rate_floor if rules.currency == currency else currency in EU_CURRENCIES
 

@@ -1,15 +1,22 @@
-"""Whose lending a cap takes away, on a survey or on a tape."""
+"""Where a cap's lost lending comes from, on a survey or on a tape: which borrowers, and which assumptions."""
+
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from mortgagelab.evaluation.segments import by_segment, household_traits, with_traits
+from mortgagelab.evaluation.sensitivity import sensitivity as at_each_end
 from mortgagelab.portfolio.statistics import column, per, ratio
-from mortgagelab.studies.lending_caps.calibration import Baseline
+from mortgagelab.studies.lending_caps.calibration import Baseline, calibrate
 from mortgagelab.studies.lending_caps.caps import purchases_under
+from mortgagelab.studies.lending_caps.indicators import frontier
 from mortgagelab.studies.lending_caps.policy import Policy
-from mortgagelab.studies.lending_caps.tape import NewLoans
+from mortgagelab.studies.lending_caps.tape import RATIOS, NewLoans, outcome_of
 from mortgagelab.studies.lending_caps.tape_tables import groups_of
+
+LTV_RANGE, MISMEASURED, MOST_EXEMPT = 0.03, 0.05, 0.15
 
 
 def _of_survey(baseline: Baseline, policy: Policy, by: list[str]) -> pd.DataFrame:
@@ -80,3 +87,53 @@ def segments(lending: Baseline | NewLoans, policy: Policy, by: list[str]) -> pd.
     0.0
     """
     return _of_tape(lending, policy, by) if isinstance(lending, NewLoans) else _of_survey(lending, policy, by)
+
+
+def _lost(lending: Baseline | NewLoans, policy: Policy) -> float:
+    if isinstance(lending, NewLoans):
+        return outcome_of(lending, policy)[0]["volume_lost"]
+    return float(frontier(lending, {"policy": policy})["lending_lost"].iloc[0])
+
+
+def _at_other_ltvs(baseline: Baseline) -> dict[str, Baseline]:
+    """Calibrated anew. An end that these households cannot reach gives way to the target as it is."""
+    model, found = baseline.model, {}
+    settings = model.settings.changed(education_dummy=float(baseline.parameters["education_dummy"].iloc[0]))
+    for shift in (-LTV_RANGE, LTV_RANGE):
+        scenario = model.scenario.assign(mean_new_ltv=model.scenario["mean_new_ltv"] + shift)
+        with warnings.catch_warnings(action="ignore"):  # They repeat the main run's.
+            other = calibrate(replace(model, scenario=scenario, settings=settings))
+        other = other if other.parameters["met"].all() else baseline
+        found[f"{other.model.scenario['mean_new_ltv'].mean():.0%}"] = other
+    return found
+
+
+def sensitivity(lending: Baseline | NewLoans, policy: Policy) -> dict[str, dict[str, float]]:
+    """For `Step.hangs_on`: the share of new lending that the policy takes away, at both ends of each main assumption.
+
+    >>> list(sensitivity(NewLoans.of(tape, options), policies["ltv80"])["How capped borrowers respond"])
+    ['all borrowing less', 'all being refused']
+    """
+    exempt = max(MOST_EXEMPT, policy.exempt_share)
+    changes: dict[str, dict[str, dict]] = {
+        "How capped borrowers respond": {
+            "all borrowing less": {"responses": {"cheaper_home": 1.0}},
+            "all being refused": {"responses": {"refused": 1.0}},
+        },
+        "The share of lending that is exempt": {
+            "none": {"exempt_share": 0.0},
+            f"{exempt:.0%}": {"exempt_share": exempt},
+        },
+    }
+    if isinstance(lending, NewLoans):  # Higher values and incomes are as good as a looser cap.
+        caps = {name: cap for name in RATIOS if (cap := getattr(policy, name))}
+        changes["House values and incomes as lenders state them"] = {
+            f"{MISMEASURED:.0%} {word}": {name: cap * (1 + sign * MISMEASURED) for name, cap in caps.items()}
+            for word, sign in (("lower", -1), ("higher", 1))
+        }
+    cases = {name: {end: (lending, policy.changed(**to)) for end, to in ends.items()} for name, ends in changes.items()}
+    if isinstance(lending, Baseline):
+        cases["New buyers' mean loan-to-value ratio"] = {
+            end: (other, policy) for end, other in _at_other_ltvs(lending).items()
+        }
+    return at_each_end(lambda case: _lost(*case), cases)

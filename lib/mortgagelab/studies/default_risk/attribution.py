@@ -1,13 +1,14 @@
-"""Who carries the risk: the book's PD, LGD and loss, shared out among its households."""
+"""Where the book's PD, LGD and loss come from: which households, and which assumptions."""
 
 import numpy as np
 import pandas as pd
 
 from mortgagelab.evaluation.segments import by_segment, household_traits
+from mortgagelab.evaluation.sensitivity import sensitivity as at_each_end
 from mortgagelab.portfolio.scenarios import Drivers
 from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.default_risk.model import Model
-from mortgagelab.studies.default_risk.paths import compare
+from mortgagelab.studies.default_risk.paths import compare, cumulative_loss
 from mortgagelab.studies.default_risk.policy import Case
 from mortgagelab.studies.default_risk.trigger import DoubleTrigger
 
@@ -61,3 +62,20 @@ def segments(model: Model | DoubleTrigger, scenario: Drivers, by: list[str]) -> 
         }
 
     return by_segment(household_traits(model.survey).take(rows), by, figures, weight)
+
+
+def sensitivity(model: Model | DoubleTrigger, scenario: Drivers, ranges: dict[str, list[float]]) -> pd.DataFrame:
+    """The scenario's mean PD and total loss as each [default_risk] setting takes each of its values, the others unchanged.
+
+    >>> sensitivity(model, scenarios["adverse"], {"sale_cost": [0.0, 0.1]}).columns.tolist()
+    ['setting', 'value', 'raw_pd', 'pd', 'loss']
+    """
+
+    def figures(changes: dict[str, float]) -> tuple[float, float, float]:
+        mode = {"spending_mode": 2} if "living_cost_share" in changes else {}
+        (path,) = compare(model.changed(**changes, **mode), [Case(scenario)])
+        return path["raw_pd"].mean(), path["pd"].mean(), cumulative_loss(path)
+
+    found = at_each_end(figures, {name: {value: {name: value} for value in values} for name, values in ranges.items()})
+    rows = [(name, value, *found[name][value]) for name, values in ranges.items() for value in values]
+    return pd.DataFrame(rows, columns=["setting", "value", "raw_pd", "pd", "loss"])

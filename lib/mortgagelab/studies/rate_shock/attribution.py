@@ -1,7 +1,5 @@
 """Whose payments rise: the shock, segment by segment."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -28,8 +26,7 @@ def segments(book: Book, loans: pd.DataFrame, shock: Shock, by: list[str], base:
 
     def figures(among: np.ndarray) -> dict[str, float]:
         own = book._take(among)
-        with warnings.catch_warnings(action="ignore"):  # They repeat the whole book's.
-            results = simulate(own, shocks, {}, seed=0, base=base)
+        results = simulate(own, shocks, {}, seed=0, base=base)
         summary, paid = results.summary.iloc[1], results.payments.pivot_table("total_gross", "year", "scenario")
         found = {"borrowers": len(own.borrowers), "debt": own.borrowers["debt"].sum()}
         for year in paid.index.intersection(YEARS_QUOTED):

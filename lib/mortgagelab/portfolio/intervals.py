@@ -1,0 +1,68 @@
+"""A history that reports less often than monthly, with a row for every month that its rows cover."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.draws import Draws, unit_keys
+from mortgagelab.data.partitions.table import Table, totals
+from mortgagelab.data.tables.common.months import first_rows, month_number, month_start
+from mortgagelab.data.tables.common.reporting import Reporting, months_covered
+from mortgagelab.portfolio.loan_book import LoanBook
+from mortgagelab.portfolio.market_rates import MarketRates
+from mortgagelab.portfolio.national import StudySettings
+
+
+@dataclass(frozen=True)
+class Intervals:
+    reporting: Reporting
+    dates: np.ndarray  # of the whole history, as month numbers
+    shows_new_loans: bool  # also those that left before their first report, which stacked tapes do not
+
+    @classmethod
+    def of(cls, history: Table, reporting: Reporting, shows_new_loans: bool) -> "Intervals":
+        return cls(reporting, np.sort(month_number(totals(history, "month").index)), shows_new_loans)
+
+    def _from_origination(self, history: pd.DataFrame) -> pd.DataFrame:
+        """A loan that was made since the last report gets a row for its origination."""
+        month, born = month_number(history["month"]), month_number(history["origination"])
+        previous = self.dates[np.maximum(np.searchsorted(self.dates, month) - 1, 0)]
+        usual = self.reporting.months[self.reporting.rows.argmax()]
+        since = np.maximum(np.minimum(previous, month - usual), self.dates[0])
+        new = first_rows(history["loan_id"]) & (born >= since) & (born < month) & self.shows_new_loans
+        made = history[new].assign(month=month_start(born[new]), balance=history["original_balance"][new])
+        made = made.assign(
+            **{
+                name: made[name].where(np.zeros(len(made), bool))
+                for name in ("exit", "savings_balance", "months_delinquent")
+                if name in made
+            }
+        )
+        return pd.concat([made, history]).sort_values(["loan_id", "month"], ignore_index=True)
+
+    def _months_to_exit(self, rows: pd.DataFrame, covered: np.ndarray, to_maturity: np.ndarray) -> np.ndarray:
+        """An exit fell in one of the months that its row covers. That month is drawn at the book's own rate of leaving."""
+        if self.reporting.dates_exits:
+            return covered
+        months, staying, leaving = self.reporting
+        rate = np.clip(leaving.sum() / (staying @ months + leaving @ (months + 1) / 2), 1e-9, 0.5)
+        possible = np.where(to_maturity >= 1, np.minimum(covered, to_maturity), covered)
+        chance = Draws(0, "history", unit_keys(rows["loan_id"])).uniform("month of exit") * (1 - (1 - rate) ** possible)
+        drawn = np.ceil(np.log1p(-chance) / np.log1p(-rate)).clip(1, possible)
+        return np.where(rows["exit"] == "matured", possible, drawn)
+
+    def every_month(self, history: pd.DataFrame, market: MarketRates | None, settings: StudySettings) -> pd.DataFrame:
+        """Between two reports a loan pays its schedule. `reported` is the month in which a row's outcome became known."""
+        history = self._from_origination(history)
+        month, covered = month_number(history["month"]), np.nan_to_num(months_covered(history), nan=1.0)
+        ends, reported = np.flatnonzero(history["exit"].notna() & (covered > 1)), month_start(month)
+        to_maturity = month_number(history["maturity"])[ends - 1] - month[ends - 1]
+        covered[ends] = self._months_to_exit(history.iloc[ends], covered[ends], to_maturity)
+        month[ends] = month[ends - 1] + covered[ends]
+        later = np.flatnonzero(covered > 1)
+        between = LoanBook.of_rows(history.iloc[later - 1], settings).roll_forward(covered[later] - 1, market)
+        between = between.assign(reported=reported[later[between.pop("row")]])
+        between["balance"] = between["balance"].where(between["balance"] > 0)  # A loan past its maturity still owes.
+        whole = pd.concat([history.assign(month=month_start(month), reported=reported), between])
+        return whole.sort_values(["loan_id", "month"], ignore_index=True)

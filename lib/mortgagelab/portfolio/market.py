@@ -1,0 +1,152 @@
+"""The market on a tape's date, the same for every study, and where a scenario takes its rates."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortgagelab.data.tables.common.months import month_number
+from mortgagelab.data.tables.common.schema import FIXATIONS
+from mortgagelab.data.tables.macro import resample
+from mortgagelab.errors import InputError, assume, caution
+from mortgagelab.portfolio.currency import currency_of, curve_in
+from mortgagelab.portfolio.curves import curve_on, par_rates
+from mortgagelab.portfolio.market_rates import (
+    TENORS,
+    USUAL_SPREAD,
+    MarketRates,
+    for_every_period,
+    short_rates,
+    stated_rates,
+)
+from mortgagelab.portfolio.national import StudySettings
+from mortgagelab.portfolio.scenarios import LEVELS, RATES, Drivers, scenario_drivers
+
+FRESH_MONTHS = 3  # A rate from within so many months is today's.
+NEWEST_MONTHS, NEWEST_PARTS = (3, 6, 12), 20  # The shortest of these spans that holds so many parts gives the guess.
+INDEX_TENORS = np.r_[3, TENORS[1:]]  # months
+
+
+def _from_macro(history: MarketRates, month: int) -> np.ndarray:
+    nearest = int(np.clip(month, history.first_month, history.last_month))
+    rates, date = history.rates[:, nearest - history.first_month], np.datetime64(nearest, "M")
+    levels = " to ".join(dict.fromkeys(f"{rate:.2%}" for rate in (rates.min(), rates.max())))
+    if abs(nearest - month) > FRESH_MONTHS:
+        caution(
+            f"--macro does not reach the tape's date, so the market rate is that of {date}: {levels}. Set market_rate.",
+            True,
+        )
+    else:
+        assume(f"The market rate is {levels}, from --macro in {date} (setting market_rate).")
+    return rates
+
+
+def _from_newest_loans(loans: pd.DataFrame) -> float:
+    live = loans[loans["balance"] > 0]
+    if live.empty:
+        raise InputError("No loan in the tape has a balance above zero.")
+    age = month_number(live["origination"]).max() - month_number(live["origination"])
+    months = next((span for span in NEWEST_MONTHS if (age < span).sum() >= NEWEST_PARTS), NEWEST_MONTHS[-1])
+    newest = live[age < months]
+    rate = float(np.average(newest["rate"], weights=newest["balance"]))
+    caution(
+        f"The market rate is a guess: {rate:.2%}, the mean of the tape's loans from the {months} months to "
+        f"{newest['origination'].max():%Y-%m}. Set market_rate, or give a mortgage_rate in --macro.",
+        True,
+    )
+    return rate
+
+
+def _par_rates(curve: tuple[np.ndarray, np.ndarray], tenors: np.ndarray) -> np.ndarray:
+    years = np.arange(tenors[-1] + 1) / 12
+    return par_rates(np.exp(-np.interp(years, *curve) * years), 0, tenors)
+
+
+@dataclass(frozen=True, eq=False)
+class MarketToday:
+    """`rates` are those on new loans, as 4 × 1, for fixed periods of up to 1, 5 and 10 years and longer."""
+
+    date: pd.Timestamp
+    rates: np.ndarray
+    index: np.ndarray  # by fixed period: what a loan's margin is added to
+    index_source: str
+    curve: tuple[np.ndarray, np.ndarray] | None  # the user's, as years and continuous zero rates
+    history: MarketRates | None
+    macro: pd.DataFrame | None
+
+    @classmethod
+    def of(
+        cls, loans: pd.DataFrame, macro: pd.DataFrame | None, curve: pd.DataFrame | None, settings: StudySettings
+    ) -> "MarketToday":
+        """From the setting market_rate; else `macro`; else the curve plus a spread; else the tape's newest loans."""
+        date, spread = loans["as_of"].max(), settings.shared("mortgage_spread", USUAL_SPREAD)
+        month, history, points = int(month_number([date])[0]), MarketRates.of(macro, settings), None
+        if curve is not None:
+            own = curve_in(curve, currency_of(loans, settings))
+            points = curve_on(own, date, settings.shared("compounding", "continuous"))
+        if (given := settings.shared("market_rate")) is not None:
+            rates = np.full(len(TENORS), given)
+        elif history is not None:
+            rates = _from_macro(history, month)
+        elif points is not None:
+            rates = _par_rates(points, TENORS) + spread
+            assume(
+                f"--macro has no mortgage_rate, so today's is the curve plus {spread:.2%} (setting mortgage_spread)."
+            )
+        else:
+            rates = np.full(len(TENORS), _from_newest_loans(loans))
+        index, source = rates - spread, f"the market rate less {spread:.2%} (setting mortgage_spread)"
+        if points is not None:
+            index, source = _par_rates(points, INDEX_TENORS), "the curve"
+        elif not np.isnan(short := short_rates(macro, np.array([month]))[0]):
+            index[0], source = short, f"the short rate in --macro, and for periods of over a year {source}"
+        return cls(date, rates[:, None], index, source, points, history, macro)
+
+    def name_index(self, loans: np.ndarray) -> None:
+        """Say what the margins of these kernels' loans are added to."""
+        if (~np.isnan(loans["margin"]) & (loans["fixed"] < loans["left"])).any():
+            assume(f"A loan with a margin resets to an index plus that margin. The index is {self.index_source}.")
+
+    def drivers(self, name: str, scenario: pd.DataFrame) -> Drivers | None:
+        """None for a scenario of mortgage rates alone."""
+        macro = self.macro
+        past = macro[macro["date"] <= self.date] if macro is not None and scenario.attrs.get("relative") else macro
+        return scenario_drivers({name: scenario}, past)[name] if set(scenario) & {*RATES, *LEVELS} else None
+
+    def moves(self, name: str, scenario: pd.DataFrame) -> np.ndarray:
+        """Of mortgage rates from today's, as (fixed period, month from 0). The scenario's first month follows the tape's."""
+        stated = stated_rates(scenario)
+        first = next((n for n in ("mortgage_rate", *FIXATIONS) if n in scenario), None)
+        if stated.empty:
+            assume(f"The scenario '{name}' has no mortgage_rate, so mortgage rates move with its short rate.")
+            with warnings.catch_warnings(action="ignore"):  # They are about its other series.
+                drivers = self.drivers(name, scenario)
+            short = np.zeros(1) if drivers is None else np.repeat(drivers.short_rate[1:] - drivers.short_rate[0], 3)
+            moves = np.tile(short, (len(TENORS), 1))
+        elif scenario[first].hasnans and stated.shape[1] == 1:
+            raise InputError(f"The scenario '{name}' has a gap in its mortgage rate. Fill it in.")
+        elif scenario.attrs.get("relative"):
+            start = int(np.diff(month_number(scenario["date"][:2]), append=0)[0].clip(1, len(stated) - 1))
+            moves = for_every_period(stated[start:] - stated.iloc[0])
+        else:  # A period that it leaves out moves as its neighbours do.
+            moves = for_every_period(stated - self.rates[stated.columns, 0])
+        return np.c_[np.zeros(len(TENORS)), moves]
+
+    def under(self, name: str, scenario: pd.DataFrame) -> MarketRates | None:
+        """The rates on offer in each month of a scenario, from the tape's. None if it has no interest rate."""
+        if not any(scenario[n].notna().any() for n in ("mortgage_rate", *FIXATIONS, "short_rate") if n in scenario):
+            return None
+        month, moves = int(month_number([self.date])[0]), self.moves(name, scenario)
+        index = self.index[:, None] + moves
+        if not scenario.attrs.get("relative"):
+            start = resample(scenario, "M").index[0]
+            if abs(start.ordinal - month - 1) > FRESH_MONTHS:
+                caution(
+                    f"The scenario '{name}' starts in {start}, and the tape is of {self.date:%Y-%m}. Its path is moved to "
+                    "start in the month after the tape.",
+                    True,
+                )
+            short = short_rates(scenario, start.ordinal + np.arange(moves.shape[1] - 1))
+            index[0, 1:] = np.where(np.isnan(short), index[0, 1:], short)
+        return MarketRates(month, self.rates + moves, index)

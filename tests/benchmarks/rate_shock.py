@@ -1,4 +1,4 @@
-"""The paper's whole experiment on the synthetic tape, with and without the readings that its figures imply."""
+"""The paper's whole experiment on the synthetic tape, with and without the readings that its figures imply; and a parallel shock by month."""
 
 from measure import timed  # isort: skip
 
@@ -29,3 +29,9 @@ with timed(f"Six scenarios, 30 years, 100 draws, {len(loans):,} parts"):
     print(effects(Book.of(loans, paper, settings).with_papers_readings(), 100))
 print("Without the inferred readings:", effects(Book.of(loans, paper, settings), 10))
 print("And repaid at maturity:", effects(Book.of(loans, paper, settings.changed(at_maturity="repay")), 10))
+
+parallel = {"S0": Shock(0.03), "S1": Shock(0.05), "S2": Shock(0.05, after_years=5, until_then=0.03)}
+parallel |= {f"S{3 + i}": replace(shock, repayments=True) for i, shock in enumerate(parallel.values())}
+for name, book in {"as they are": loans, "all floating": loans.assign(reset_months=1, next_reset=loans.as_of)}.items():
+    with timed(f"The same by month under a parallel shock, with the loans {name}"):
+        rate_shock.simulate(Book.of(book, paper, settings), parallel, groups, 1, 100, base=parallel["S0"])

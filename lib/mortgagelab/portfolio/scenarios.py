@@ -194,7 +194,8 @@ def scenario_drivers(
 
     A table with `attrs["relative"]`, as those in params/scenarios/macro/ have, gives changes from its first row.
 
-    >>> scenario_drivers(step.scenarios())["adverse"].quarters
+    >>> table = pd.DataFrame({"date": pd.date_range("2030", periods=12, freq="QS"), "unemployment": 0.08})
+    >>> scenario_drivers({"adverse": table})["adverse"].quarters
     12
     """
     past = _by_quarter(history)
@@ -242,7 +243,8 @@ def _past(name: str, start: pd.Period, history: pd.DataFrame, surveyed: pd.Perio
 def aged(scenarios: dict[str, Drivers], history: pd.DataFrame | None, survey_year: int) -> dict[str, Drivers]:
     """Each scenario with the history since the survey's last quarter, which the double trigger lives through first.
 
-    >>> aged(scenarios, None, survey_year=2017)["adverse"].past is None
+    >>> table = pd.DataFrame({"date": pd.date_range("2030", periods=4, freq="QS"), "unemployment": 0.08})
+    >>> aged(scenario_drivers({"adverse": table}), None, survey_year=2017)["adverse"].past is None
     True
     """
     quarterly, found = _by_quarter(history), dict(scenarios)

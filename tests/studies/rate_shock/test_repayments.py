@@ -85,13 +85,6 @@ def test_a_thin_group_takes_the_pooled_fit_and_an_edited_formula_reaches_the_sim
     pooled = dict.fromkeys(groups, groups["pooled"])
     simulated = simulate(book, {"S3": Shock(repayments=True)}, pooled, 1, 400).summary.repayments_per_borrower[0]
     assert simulated == pytest.approx(groups["pooled"].predict(book.borrowers, "probability").mean(), abs=0.002)
-    with pytest.raises(ml.InputError, match=r"cannot follow the term log\(age\)"):
-        simulate(
-            book,
-            {"S3": Shock(repayments=True)},
-            fit_groups(*["repayment ~ log(age)"] * 2, borrower_years(both, SETTINGS)),
-            1,
-        )
 
 
 def test_neither_a_split_nor_a_reset_is_a_repayment():

@@ -63,6 +63,8 @@ class Layout:
         (skip, shift), findings, known = self.start(source) or (0, 0), request.findings, len(request.findings.problems)
         options, last = request.mapping.reading.changed(decimal="."), 0
         positions = {name: int(place) - 1 + shift for place, name in map(str.split, self.fields.split(","))}
+        width = max(len(source.head[skip]), self.widths.start + shift)  # An older release lacks the last fields.
+        positions = {name: place for name, place in positions.items() if place < width}
         for chunk in source.body(skip, len(source.head[skip]), list(positions.values()), findings):
             cells = chunk.set_axis(list(positions), axis=1)
             cells, last = cells[cells[key] != ""], max(last, max(cells.index, default=0))

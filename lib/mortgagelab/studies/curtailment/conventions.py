@@ -1,19 +1,33 @@
 """What detection learned of the lender's schedules, and the patterns that may only look like curtailment."""
 
+import numpy as np
 import pandas as pd
 
 from mortgagelab.data.partitions.table import Table, added, each
 from mortgagelab.errors import caution, counted
 
 FEWEST_MONTHS, MOST_MONTHS, STEADY = 6, 0.75, 0.15
-HALF_AN_INSTALMENT, TWICE_A_YEAR = 0.05, (1 / 13, 1 / 4)  # how near to it; and as a share of the months
+# A third fortnight falls in every fifth to seventh month. It repays half an instalment, less any interest of its own.
+THIRD_FORTNIGHT, MONTHS_APART = (0.2, 0.6), (5, 7)
 OFF_SCHEDULE, OFTEN = 0.05, 1 / 3  # of an instalment; and of the months
 HEADLINE_SHARE = 0.1  # of the curtailed cash
-READ = ["loan_id", "day_count", "shorten", "at_risk", "curtailed", "amount", "opening", "scheduled", "rate", "behind"]
+READ = [
+    "loan_id",
+    "day_count",
+    "shorten",
+    "at_risk",
+    "curtailed",
+    "amount",
+    "opening",
+    "scheduled",
+    "rate",
+    "behind",
+    "month_number",
+]
 PATTERNS = {
     "steady": "curtail in most months by a steady amount. They may have a standing order, or a higher instalment than "
     "their contract implies. If so, give scheduled_principal.",
-    "fortnightly": "curtail half an instalment about twice a year, as those do who pay every fortnight. If they do, give "
+    "fortnightly": "curtail up to half an instalment every six months or so, as those do who pay every fortnight. If they do, give "
     "payments_per_year as 26.",
     "indexed": "have a balance that often falls by less than the schedule, or rises, with no arrears, as one that is indexed "
     "to prices or a currency does. Their curtailments may be falls in that index. If so, give the balance without it.",
@@ -21,13 +35,16 @@ PATTERNS = {
 
 
 def _marked(piece: pd.DataFrame) -> pd.DataFrame:
-    """With `half` where half an instalment is curtailed, and `short` where a payment leaves more than is due."""
+    """With `half` where up to half an instalment is curtailed, and `short` where a payment leaves more than is due."""
     instalment, following = piece["scheduled"] + piece["opening"] * piece["rate"] / 12, piece.shift(-1)
     fall = (piece["opening"] - following["opening"]).where(following["loan_id"] == piece["loan_id"])
     paid_up = ~piece["behind"] & ~following["behind"].fillna(False).astype(bool)
+    half = (piece["amount"] / instalment).between(*THIRD_FORTNIGHT)
+    apart = piece["month_number"][half].groupby(piece["loan_id"][half], observed=True).diff().reindex(piece.index)
     return piece.assign(
         size=piece["amount"].where(piece["curtailed"]),
-        half=(piece["amount"] / instalment - 0.5).abs() < HALF_AN_INSTALMENT,
+        half=half,
+        out_of_step=apart.notna() & ~apart.between(*MONTHS_APART),
         short=(fall < piece["scheduled"] - OFF_SCHEDULE * instalment) & (fall.abs() > 0.5) & paid_up,
     )
 
@@ -35,12 +52,14 @@ def _marked(piece: pd.DataFrame) -> pd.DataFrame:
 def _by_loan(piece: pd.DataFrame) -> pd.DataFrame:
     loans = _marked(piece).groupby("loan_id", sort=False, observed=True)
     table = (
-        loans[["at_risk", "curtailed", "half", "short", "amount"]].sum().join(loans[["day_count", "shorten"]].last())
+        loans[["at_risk", "curtailed", "half", "out_of_step", "short", "amount"]]
+        .sum()
+        .join(loans[["day_count", "shorten"]].last())
     )
     months, events = table["at_risk"], table["curtailed"]
     found = {
         "steady": (events > MOST_MONTHS * months) & (loans["size"].std() < STEADY * loans["size"].mean()),
-        "fortnightly": (table["half"] >= 2) & (table["half"] / months).between(*TWICE_A_YEAR),
+        "fortnightly": (table["half"] >= np.maximum(months // MONTHS_APART[1], 2)) & (table["out_of_step"] == 0),
         "indexed": (table["short"] > OFTEN * months) & (events > 0),
     }
     found = {name: rows & (months >= FEWEST_MONTHS) for name, rows in found.items()}

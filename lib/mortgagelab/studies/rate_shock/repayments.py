@@ -23,19 +23,19 @@ from mortgagelab.studies.rate_shock.national import repayment_threshold
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 
 FEWEST_REPAYMENTS, FEWEST_IN_GROUP = 30, 100
-THIRTEENTH = 1.1  # instalments, with the interest that paying it early saves
+MOST_EXTRA = 1.6  # instalments in a year of 27 fortnights, with the interest that they save
 MONTHS = 10_000  # above any month's number, so that a position and a month fit in one key
 
 
 def _due_in_a_year(book: LoanBook, later_rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The balance after twelve months, at the later tape's rate from a reset; and the thirteenth instalment that weekly and fortnightly plans may pay."""
+    """The balance after twelve months, at the later tape's rate from a reset; and the extra that weekly and fortnightly plans may pay."""
     loans, none = book.loans(), np.zeros(len(book))
     loans["margin"] = np.nan
     contracts.reset_due(loans, later_rate, none)
     for _ in range(12):
         paid = contracts.step(loans, none, later_rate, none).sum(axis=0)
     often = column(book.table, "payments_per_year", 12) > 12
-    return loans["balance"] + book.deferred * (loans["left"] > 0), THIRTEENTH * paid * often
+    return loans["balance"] + book.deferred * (loans["left"] > 0), MOST_EXTRA * paid * often
 
 
 def _rewritten(tapes: pd.DataFrame, rows: np.ndarray, later: np.ndarray) -> np.ndarray:

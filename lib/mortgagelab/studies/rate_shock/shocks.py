@@ -39,7 +39,10 @@ class Shock:
     until_then: ArrayLike | None = None
 
     def _offers(self, book: Book) -> np.ndarray:
-        """(the rate on offer or the index, month from 0, fixed period, column of Table 2)."""
+        """(the rate on offer or the index, month from 0, fixed period, column of Table 2).
+
+        A reset counts to the year in which its rate is first paid.
+        """
         months = np.arange(12 * book.settings.horizon_years + 1)
         offers = _offers(self.rates, months, book)
         if self.until_then is not None:
@@ -47,16 +50,11 @@ class Shock:
         else:
             early = offers - offers[0] * (1 - book.settings.low_rate_share)
             early[0] = offers[0] * book.settings.low_rate_share
-        return np.where(_year_of(months)[:, None, None] < self.after_years, early, offers)
+        return np.where(months[:, None, None] < 12 * self.after_years, early, offers)
 
     def _same_as(self, other: "Shock", book: Book) -> bool:
         flags = [(s.repayments, s.longer_years, s.at_once, s.amortises) for s in (self, other)]
         return flags[0] == flags[1] and np.array_equal(self._offers(book), other._offers(book), equal_nan=True)
-
-
-def _year_of(months: np.ndarray) -> np.ndarray:
-    """From 0. A date m months after the tape falls in year ceil(m ÷ 12), and at least in the first."""
-    return np.asarray(np.maximum(months - 1, 0) // 12)
 
 
 def _offers(given: ArrayLike | MarketRates | None, months: np.ndarray, book: Book) -> np.ndarray:
@@ -65,7 +63,7 @@ def _offers(given: ArrayLike | MarketRates | None, months: np.ndarray, book: Boo
         return np.array([shape * x.take(months, axis=1, mode="clip").T[..., None] for x in (given.rates, given.index)])
     rates = np.asarray(np.nan if given is None else given, float)
     if rates.ndim == 1 and len(rates):
-        rates = rates[np.minimum(_year_of(months), len(rates) - 1), None, None]
+        rates = rates[np.minimum(months // 12, len(rates) - 1), None, None]
     elif rates.shape == (3, 5):
         rates = rates[[0, 0, 1, 2]]
     elif rates.shape not in ((), (4, 1)):

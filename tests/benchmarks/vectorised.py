@@ -4,10 +4,13 @@ They do less than the kernels, which also keep the tallies behind the other tabl
 generator in place of the keyed stream. Both favour NumPy.
 """
 
+from types import SimpleNamespace
+
 import numpy as np
 from scipy import sparse, special
 
 from mortgagelab.kernels.annuities import ANNUITY, BULLET, INTEREST_ONLY, INVESTMENT, LIFE, LINEAR, SAVINGS
+from mortgagelab.kernels.expressions import OPERATIONS
 
 rng = np.random.default_rng(0)
 
@@ -94,17 +97,40 @@ def default_risk(homes, blocks, workers, market, cases, terms, tally):
     return np.array(totals)
 
 
-def rate_shock(p, who, how, shocks, rules, tally):
-    """Gross payments by shock."""
+def _terms(index, state, static):
+    """The value of each of an Index's terms. What all rows share stays a number."""
+    program = index.program
+    values = [*state, *static, *program.constants]
+    for operation, a, b, c in program.steps:
+        if (name := OPERATIONS[operation]) == "piecewise":  # Steps only.
+            pieces = program.pieces[b:c]
+            values.append(pieces[np.searchsorted(pieces[:, 0], values[a], "right") - 1, 2])
+        elif name == "fill":
+            values.append(np.where(np.isnan(values[a]), values[b], values[a]))
+        else:
+            function = getattr(np, name)
+            values.append(1.0 * function(*(values[a], values[b])[: function.nin]))
+    return [values[row] for row in index.row]
+
+
+def _columns(*records):
+    return SimpleNamespace(**{name: np.array(x[name]) for x in records for name in x.dtype.names})
+
+
+def rate_shock(who, hurdle, shocks, rules, tally):
+    """Gross payments by shock, in the paper's years."""
+    p, coefficient = _columns(who.loans, who.parts), hurdle.terms.coefficient
     n, sizes, totals = len(who.unit), np.diff(who.first), []
-    owner, years, starts = np.repeat(np.arange(n), sizes), np.ceil(p.months_left / 12), who.first[:-1]
+    owner, years, starts = np.repeat(np.arange(n), sizes), np.ceil(p.left / 12), who.first[:-1]
     is_io, saves = np.isin(p.kind, [INTEREST_ONLY, BULLET])[:, None], np.isin(p.kind, [SAVINGS, LIFE])
     for s, repays in enumerate(shocks.repayments):
-        balance, saved = (np.repeat(x[:, None], rules.draws if repays else 1, axis=1) for x in (p.balance, p.saved))
-        rate, reset, row, total = p.rate, p.months_fixed, np.searchsorted(rules.period_edges, p.reset_months), 0.0
-        for t in range(shocks.rates.shape[1]):
-            due, left = (reset <= 12 * (t + 1)) & (reset < p.months_left), np.maximum(years - t, 1)
-            offered = shocks.rates[s, t, row, p.column]
+        balance, saved = (
+            np.repeat(x[:, None], rules.draws if repays else 1, axis=1) for x in (p.balance, p.saved_by_year)
+        )
+        rate, reset, row, total = p.coupon, p.fixed, np.searchsorted(shocks.period_edges, p.reset_months), 0.0
+        for t in range(shocks.rates.shape[1] // 12):
+            due, left = (reset <= 12 * (t + 1)) & (reset < p.left), np.maximum(years - t, 1)
+            offered = shocks.rates[s, 12 * t, row, p.column]
             rate = np.where(due & ~np.isnan(offered), offered, rate)
             reset = np.where(due, reset + p.reset_months * ((12 * (t + 1) - reset) // p.reset_months + 1), reset)
             balance *= (years > t)[:, None]
@@ -115,21 +141,20 @@ def rate_shock(p, who, how, shocks, rules, tally):
                     np.add.reduceat(balance * rate[:, None], starts) / debt,
                     debt / who.house[:, None],
                 ]
-                state += [1.0 * (state[2] > 1), (who.age + t)[:, None]]
-                group, index = np.searchsorted(rules.group_edges, state[0], "right"), [0.0, 0.0]
-                for k, powers in enumerate(how.powers):
-                    term = 1.0
-                    for values, power in zip(state, powers, strict=False):
-                        term = term * values**power if power else term
+                state = [debt, *state, 1.0 * (state[2] > 1), (who.age + t)[:, None], 0, 0, 0]
+                group, index = np.searchsorted(hurdle.group_edges, state[1], "right"), [0.0, 0.0]
+                for k, term in enumerate(_terms(hurdle.terms, state, hurdle.terms.static.T[..., None])):
                     index = [
-                        x + how.coefficient[0, e, :, k][group] * term
+                        x + coefficient[0, e::2, k][group] * term
                         if k
-                        else np.take_along_axis(how.coefficient[:, e, :, 0], group, 1)
+                        else np.take_along_axis(coefficient[:, e::2, 0], group, 1)
                         for e, x in enumerate(index)
                     ]
                 chosen = rng.standard_normal(debt.shape) < index[0]
                 amount, owed = np.zeros(debt.shape), np.maximum(balance - saved, 0)
-                amount[chosen] = np.exp(index[1][chosen] + how.sigma[group[chosen]] * rng.standard_normal(chosen.sum()))
+                amount[chosen] = np.exp(
+                    index[1][chosen] + hurdle.sigma[group[chosen]] * rng.standard_normal(chosen.sum())
+                )
                 ahead = np.cumsum(owed, axis=0) - owed
                 balance -= np.clip(amount[owner] - (ahead - ahead[starts][owner]), 0, owed)
             factor = annuity_factor(rate, left)
@@ -163,26 +188,27 @@ def _incentive(kind, balance, saved, free, c, m, left, fixed, tax, cost):
     return np.maximum((c - m) * net - tax * (c * balance * old - m * (balance + added) * new) - added, 0)
 
 
-def cash_flows(o, h, equity, paths, block, out):
+def cash_flows(loans, parts, model, equity, paths, block, out):
     """Interest by scenario, for recast loans with no LTV. The incentive is worked out only where it can be positive."""
+    o, coefficient = _columns(loans, parts), np.ascontiguousarray(model.terms.coefficient.transpose(1, 2, 0))
     totals, annuity, linear, savings = [], o.kind == ANNUITY, o.kind == LINEAR, o.kind == SAVINGS
     for s, market in enumerate(paths.market):
         balance, saved, rate, fixed, staying, total = (
             o.balance,
             o.saved,
-            o.rate / 12,
+            o.coupon / 12,
             o.fixed,
             np.ones(len(o.kind)),
             0.0,
         )
         for t in range(int(o.left.max())):
-            left, month, resets = np.maximum(o.left - t, 1), o.month + t + 1, fixed <= 0
+            left, month, resets = np.maximum(o.left - t, 1), o.month[0] + t + 1, fixed <= 0
             discount, annuities, end = (
                 paths.discount[s],
                 paths.annuity[s],
                 t + np.minimum(o.reset_months, left).astype(int),
             )
-            forward = (discount[t] - discount[end]) / (annuities[end] - annuities[t]) + o.margin / 12
+            forward = (discount[t] - discount[end]) / (annuities[end] - annuities[t]) + o.spread / 12
             rate, fixed = np.where(resets, forward, rate), np.where(resets, o.reset_months, fixed)
             period, incentive = np.minimum(fixed, left), np.zeros(len(rate))
             offered = market[np.searchsorted(paths.period_edges, period), max(t + 1 - paths.lag, 0)]
@@ -193,10 +219,10 @@ def cash_flows(o, h, equity, paths, block, out):
                 )
                 / 1000
             )
-            decades, index = (1970 + month // 12 - o.birth_year) / 10, h.season[np.arange(len(rate)), month % 12]
-            for k, places in enumerate(h.factors):
-                index = index + h.coefficient[:, k] * {9: incentive, 2: decades, 3: decades**2}[places[0]]
-            hazard = np.exp(-np.exp(-index)) * special.expit(h.seasoning[:, 0] + h.seasoning[:, 1] * (o.age + t + 1))
+            state = [month, o.age + t + 1, balance, 0, 12 * rate, 12 * offered, incentive, 0, 0, 0]
+            terms = [(k, x) for k, x in enumerate(_terms(model.terms, state, model.terms.static.T)) if np.ndim(x) or x]
+            seasoning = sum(coefficient[0, k] * x for k, x in terms if coefficient[0, k, 0])
+            hazard = np.exp(-np.exp(-sum(coefficient[1, k] * x for k, x in terms))) * special.expit(seasoning)
             sinking, paying = 1 / annuity_factor(rate, left) - rate, staying * (1 - paths.default[s, t])
             rest = balance * (1 - np.select([left <= 1, annuity, linear], [1.0, sinking, 1 / left]))
             total += (paying * balance) @ rate

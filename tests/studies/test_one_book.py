@@ -16,10 +16,11 @@ from contracts import Contract, as_ecb, as_esma, macro, own_columns, roll
 from mortgagelab import cash_flows, curtailment, prepayment, rate_shock
 from mortgagelab.data import reader
 from mortgagelab.data.tables.common.contracts import tapes_of
+from mortgagelab.errors import HeadlineWarning
 from mortgagelab.portfolio.market import MarketToday
 from mortgagelab.workbench.settings import Settings
 from support import published
-from tapes import PLAIN, flat, loan
+from tapes import PLAIN, flat, loan, sloping
 
 pytestmark = pytest.mark.filterwarnings("ignore::mortgagelab.ModelWarning")
 SETTINGS, TODAY = Settings(rate_shock={"at_maturity": "repay"}), 30
@@ -116,7 +117,7 @@ def test_yearly_tapes_on_schedule_show_no_voluntary_repayment(book, form):
 
 @given(BOOKS, st.sampled_from([1, 3, 12]))
 def test_prepayment_sees_each_months_balance_at_any_interval(book, every):
-    book = [replace(c, written_down=None) for c in book]
+    book = [replace(c, written_down=None, margin=c.margin or (0.01 if c.reset_months <= 3 else None)) for c in book]
     history = read(ml.read_history, own_columns(book, range(6, 55, every), "month"))
     panel = prepayment.loan_months(history, macro(0, 60), SETTINGS.prepayment).query("age > 6")
     due = pd.concat(roll(c).loc[7:54] for c in book)
@@ -151,6 +152,69 @@ def test_the_cpr_does_not_depend_on_the_reporting_interval(planted, dates, exits
     panel = prepayment.loan_months(reported(leaving_at(planted), list(dates), exits_dated), None, SETTINGS.prepayment)
     cpr = 1 - (1 - panel.prepaid.mean()) ** 12
     assert abs(cpr - planted) < 2.5 * planted / np.sqrt(panel.prepaid.sum())
+
+
+@pytest.mark.parametrize("staggered", [False, True])
+def test_an_exit_that_is_known_before_the_next_report_does_not_raise_the_cpr(staggered):
+    rows = leaving_at(0.1, 12_000, 42)
+    rows = rows[((rows.t - staggered * rows.loan) % 12 == 0) | rows.ends]
+    panel = prepayment.loan_months(reported(rows, list(range(43)), True), None, SETTINGS.prepayment)
+    recent = panel[panel.month > panel.month.max() - pd.DateOffset(months=12)]
+    for part in (panel, recent):
+        assert abs(1 - (1 - part.prepaid.mean()) ** 12 - 0.1) < 2.5 * 0.1 / np.sqrt(part.prepaid.sum())
+
+
+def test_loans_that_vanish_without_an_exit_are_named_beside_the_headline():
+    rows = leaving_at(0.1, 600)
+    with pytest.warns(HeadlineWarning, match="with a balance and no exit"):
+        prepayment.loan_months(reported(rows[rows.t % 3 == 0], list(range(49)), True), None, SETTINGS.prepayment)
+
+
+def test_a_few_missing_rows_lose_no_prepayment():
+    rows = leaving_at(0.3, 1500)
+    whole, holed = (
+        prepayment.loan_months(reported(kept, list(range(49)), True), None, SETTINGS.prepayment)
+        for kept in (rows, rows[(rows.t != 20) | rows.ends | (rows.born == 20)])
+    )
+    assert len(holed) == pytest.approx(len(whole), rel=0.002) and holed.prepaid.sum() == whole.prepaid.sum()
+
+
+def test_between_reports_a_floater_keeps_its_distance_from_the_market():
+    floater = Contract(first_reset=1, reset_months=1)
+    own = own_columns([floater], range(6, 25, 3), "month").eval("rate = rate - 0.01")
+    panel = prepayment.loan_months(read(ml.read_history, own), macro(0, 30), SETTINGS.prepayment).query("age > 6")
+    np.testing.assert_allclose(panel.rate, roll(floater).coupon[7:25] - 0.01)
+
+
+def test_tapes_of_staggered_dates_measure_every_loans_years():
+    tapes = pd.concat(own_columns([Contract()], [n, n + 12]).assign(loan_id=f"L{n}") for n in range(6, 18))
+    assert len(rate_shock.borrower_years(read(every_tape, tapes), SETTINGS.rate_shock)) == 12
+
+
+def test_a_stray_late_date_does_not_replace_the_book():
+    own = own_columns([Contract(lent=1e5 + n) for n in range(20)], [6])
+    assert len(read(ml.read_loans, own.assign(as_of=own.as_of.mask(own.index == 3, contracts.day(18))))) == 20
+
+
+@pytest.mark.parametrize("filler", [0.0, 2.0])
+def test_a_fixed_rates_filler_is_no_margin(filler):
+    assert "margin" not in esma({"RREL42": "FXPR", "RREL46": filler, "RREL47": 60, "RREL51": "2024-06-30"})
+
+
+@pytest.mark.parametrize("period", [1, 12, 24, 84])
+def test_on_a_sloping_curve_both_studies_take_the_index_of_the_loans_own_period(period):
+    loans, curve = loan(reset=0, reset_months=period, margin=0.01), sloping(0.01, 0.04, 0.05)
+    assert shocked(loans, curve=curve, rise=0).by_month.mean_rate[0] == pytest.approx(
+        flows(loans, curve=curve).eval("12 * interest / opening")[0]
+    )
+
+
+def test_a_loan_that_curtailments_would_shorten_pays_its_schedule_after_a_rise():
+    own = own_columns([Contract(coupon=0.02, first_reset=12, reset_months=24)], [TODAY]).assign(
+        after_curtailment="shorten"
+    )
+    due = ahead([Contract(coupon=0.02, first_reset=12, reset_months=24)])
+    assert flows(read(ml.read_loans, own)).eval("interest + scheduled")[0] == pytest.approx(due.paid.iloc[0])
 
 
 def test_curtailment_names_the_interval_that_it_cannot_use():
@@ -301,7 +365,7 @@ def test_a_feature_that_is_not_modelled_is_named_with_its_share(study):
 
 
 def test_the_projection_is_scored_against_later_tapes():
-    book = [Contract(first_reset=20 + 3 * n, margin=[None, 0.02][n % 2]) for n in range(6)]
+    book = [Contract(first_reset=20 + 3 * n, margin=[None, 0.02][n % 2]) for n in range(10)]
     tapes = read(every_tape, own_columns(book, [6, 18, 30, 42]))
     table, errors = rate_shock.backtest(tapes, macro(0, 42), SETTINGS.rate_shock)
     assert len(table) == 2 * (3 + 2 + 1) and errors["projection"] < 1e-9 and errors["no_change"] > 0.5

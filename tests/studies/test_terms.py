@@ -53,6 +53,7 @@ def test_a_term_is_what_numpy_makes_of_it(text):
         ({"mine": "balanse / 2"}, "reads balanse, which is no column and no term.*balance"),
         ({"mine": "other + 1", "other": "mine"}, "defined by itself"),
         ({"mine": "rate", "rate": "2"}, "rate is both a term and a column"),
+        ({"mine": "savings_balance / balance"}, "reads savings_balance, which this model's rows do not hold"),
         ({"mine": len}, "needs a plain name and a text"),
     ],
 )
@@ -94,6 +95,7 @@ def smms(saved, history, macro, loans=25):
     ("right", "terms"),
     [
         ("np.log(balance) + rate_gap", {}),
+        ("to_reset + I(next_reset > '2010')", {"to_reset": "log(next_reset - month + 1)"}),
         ("seasoned_gap + winter", {"seasoned_gap": "maximum(rate_gap, 0) * sqrt(age)", "winter": "month_of_year < 3"}),
         ("bs(age, df=4) + np.log1p(incentive):flat + burden", {"burden": "balance * rate / original_balance"}),
     ],
@@ -116,12 +118,12 @@ def test_an_analysts_term_reaches_the_forecast_and_the_cash_flows(model, right, 
     np.testing.assert_allclose(monthly, 1 - (1 - ahead.cpr) ** (1 / 12), rtol=2e-4)
 
 
-@pytest.mark.parametrize("name", ["ltv", "share_left", "refinance", "log_age"])
+@pytest.mark.parametrize("name", ["ltv", "borrower_age", "share_left", "refinance", "log_age"])
 def test_renaming_an_own_column_changes_no_result(name):
     history, macro, _ = sample()
 
     def under(own):
-        renamed = history.assign(**{own: 100 * history.original_ltv})
+        renamed = history.drop(columns="birth_year").assign(**{own: 100 * history.original_ltv})
         panel = prepayment.loan_months(renamed, macro, SETTINGS.prepayment)
         return smms({"hazards": prepayment.fit_hazards(f"prepaid ~ {own}", panel, fewest=10**6)}, renamed, macro)[1]
 

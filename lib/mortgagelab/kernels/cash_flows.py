@@ -226,7 +226,7 @@ def _project(
     if months > seen:
         _follow_credit(part, equity, seen, months, own.path, own.survival)
         if part.model == FITTED:
-            shared_terms(part, i, model.terms, seen, months, own.path, own.values, own.prepaying)
+            shared_terms(loan, part, i, model, seen, months, own.path, own.values, own.prepaying)
     _prepay(loan, part, i, model, scenarios, s, months, own)
     for t in range(term if s == 0 else 0):
         own.prepaying.base_hazard[t] = own.prepaying.hazard[min(t, months - 1)]

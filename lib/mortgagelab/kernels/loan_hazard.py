@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mortgagelab.kernels.contracts import Loan
 from mortgagelab.kernels.expressions import Index, add_terms, load_static, run
 from mortgagelab.kernels.jit import inner, kernel
 from mortgagelab.kernels.lanes import exp
@@ -18,9 +19,9 @@ BY_AGE, FITTED, OTS = range(3)
 SEASONING, FACTOR = range(2)  # the hazard's equations
 
 # What a projection moves, as the first rows of the terms' values.
-SHARED_STATE = ("month", "age", "balance")  # Every scenario takes the first one's.
+SHARED_STATE = ("month", "age", "balance", "next_reset")  # Every scenario takes the first one's.
 STATE = (*SHARED_STATE, "rate", "market_rate", "incentive", "burnout", "incentive_share", "passed_up")
-MONTH, AGE, BALANCE, RATE, MARKET_RATE, INCENTIVE, BURNOUT, INCENTIVE_SHARE, PASSED_UP = range(len(STATE))
+MONTH, AGE, BALANCE, NEXT_RESET, RATE, MARKET_RATE, INCENTIVE, BURNOUT, INCENTIVE_SHARE, PASSED_UP = range(len(STATE))
 
 
 class Hazard(NamedTuple):
@@ -58,10 +59,23 @@ def ots_cpr(rate: Any, market: Any, age: Any) -> Any:
 
 @inner(fastmath={"contract"})
 def shared_terms(
-    part: Part, i: int, index: Index, seen: int, months: int, path: Path, values: np.ndarray, out: Prepaying
+    loan: Loan,
+    part: Part,
+    i: int,
+    model: Hazard,
+    seen: int,
+    months: int,
+    path: Path,
+    values: np.ndarray,
+    out: Prepaying,
 ) -> None:
     """What all scenarios share of the fitted hazard. The balances of the months already `seen` stay."""
-    month, age, deferred = part.month + 1, part.age + 1, part.deferred
+    index, month, age, deferred = model.terms, part.month + 1, part.age + 1, part.deferred
+    for t in range(months if model.reads[NEXT_RESET] else 0):
+        passed = max(np.floor((t - loan.fixed) / loan.reset_months) + 1, 0.0)
+        values[NEXT_RESET, t] = (
+            part.month + loan.fixed + passed * loan.reset_months if loan.fixed < math.inf else math.nan
+        )
     for t in range(np.uint64(seen), np.uint64(months)):
         values[MONTH, t], values[AGE, t], values[BALANCE, t] = month + t, age + t, path.balance[t] + deferred
     load_static(index, i, months, values)

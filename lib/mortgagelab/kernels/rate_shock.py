@@ -260,9 +260,9 @@ def _left_at_maturity(kind: int, balance: np.ndarray, n: int) -> float:
 
 @inner(forceinline=True)
 def _years_run(who: Borrowers, i: int, plan: np.ndarray) -> float:
-    """Within the horizon, with a share of the last one."""
+    """Within the horizon, with a share of the last one, and at least 1."""
     last = min(who.parts[i].years_left, len(plan)) - 1
-    return float(last + plan[last].length)
+    return max(float(last + plan[last].length), 1.0)
 
 
 @inner(forceinline=True)

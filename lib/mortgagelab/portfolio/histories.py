@@ -6,9 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mortgagelab.data.draws import unit_keys
-from mortgagelab.data.partitions.table import Table, gather, totals, where
+from mortgagelab.data.partitions.table import Table, each, gather, totals, where
 from mortgagelab.data.tables.common.contracts import live_at_the_end
-from mortgagelab.data.tables.common.months import first_rows
+from mortgagelab.data.tables.common.months import first_rows, month_number
 from mortgagelab.errors import caution, counted
 
 MOST_UNREPORTED = 0.1  # of the balance; more than any month's exits that were not marked
@@ -78,6 +78,28 @@ def check_last_month(history: Table, unit: str = "loan") -> None:
             f"The last month, {last:%Y-%m}, lacks {counted(len(absent), unit)} with {absent.sum() / before['balance'].sum():.0%} of "
             "the balance at the report before. The forecast leaves them out. Complete that month, or remove it.",
             beside_headline=True,
+        )
+
+
+def _ends(piece: pd.DataFrame) -> pd.DataFrame:
+    last = piece[np.roll(first_rows(piece["loan_id"]), -1)]
+    due = month_number(last["maturity"]) - month_number(last["month"]) <= 12 if "maturity" in last else False
+    return last[["loan_id"]].assign(
+        left=last["exit"].notna(), owing=last["exit"].isna() & (last["balance"] != 0) & np.logical_not(due)
+    )
+
+
+def check_silent_exits(history: Table) -> None:
+    """A loan that stops while it still owes, well before maturity and with no exit, is censored. Many such hide prepayments."""
+    loans = pd.concat(
+        each(history, _ends, [name for name in ("loan_id", "month", "exit", "balance", "maturity") if name in history])
+    )
+    silent = int((loans["owing"] & ~among(loans["loan_id"], live_at_the_end(history, ["loan_id"])["loan_id"])).sum())
+    if silent:
+        caution(
+            f"{counted(silent, 'loan')} stop before the history's end with a balance and no exit, beside {int(loans['left'].sum()):,} that have one. "
+            "They count as no prepayment. If they were repaid, the CPR is too low: give each a last row with its exit.",
+            beside_headline=silent > MOST_UNREPORTED * loans["left"].sum(),
         )
 
 

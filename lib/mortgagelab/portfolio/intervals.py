@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.draws import Draws, unit_keys
-from mortgagelab.data.partitions.table import Table, totals
+from mortgagelab.data.partitions.table import Table, added, each
 from mortgagelab.data.tables.common.months import first_rows, month_number, month_start
 from mortgagelab.data.tables.common.reporting import Reporting, months_covered
 from mortgagelab.portfolio.loan_book import LoanBook
@@ -14,15 +14,31 @@ from mortgagelab.portfolio.market_rates import MarketRates
 from mortgagelab.portfolio.national import StudySettings
 
 
+def _seen_again(piece: pd.DataFrame) -> pd.DataFrame:
+    """By month, the loans that had not left at their next row, and those that have no next row and no exit."""
+    stays, has_next = piece["exit"].isna().to_numpy(), ~np.roll(first_rows(piece["loan_id"]), -1)
+    counts = {"again": has_next & np.roll(stays, -1), "last": stays & ~has_next}
+    return pd.DataFrame(counts, piece.index).groupby(piece["month"]).sum()
+
+
 @dataclass(frozen=True)
 class Intervals:
     reporting: Reporting
     dates: np.ndarray  # of the whole history, as month numbers
     shows_new_loans: bool  # also those that left before their first report, which stacked tapes do not
+    final_dates: np.ndarray  # after which the loans that stayed have not been reported again
 
     @classmethod
     def of(cls, history: Table, reporting: Reporting, shows_new_loans: bool) -> "Intervals":
-        return cls(reporting, np.sort(month_number(totals(history, "month").index)), shows_new_loans)
+        counts = added(each(history, _seen_again, ["loan_id", "month", "exit"])).sort_index()
+        dates, is_final = month_number(counts.index), counts["again"] < counts["last"]
+        return cls(reporting, dates, shows_new_loans, dates[is_final])
+
+    def _without_early_news(self, history: pd.DataFrame) -> pd.DataFrame:
+        """An exit that is known before the stayers' next report would count months at risk for leavers alone."""
+        previous = month_number(history["month"]) - months_covered(history)
+        is_early = np.isin(previous, self.final_dates) | (previous > max(self.final_dates, default=np.inf))
+        return history[~(history["exit"].notna() & is_early)].reset_index(drop=True)
 
     def _from_origination(self, history: pd.DataFrame) -> pd.DataFrame:
         """A loan that was made since the last report gets a row for its origination."""
@@ -54,14 +70,16 @@ class Intervals:
 
     def every_month(self, history: pd.DataFrame, market: MarketRates | None, settings: StudySettings) -> pd.DataFrame:
         """Between two reports a loan pays its schedule. `reported` is the month in which a row's outcome became known."""
-        history = self._from_origination(history)
+        history = self._without_early_news(self._from_origination(history))
         month, covered = month_number(history["month"]), np.nan_to_num(months_covered(history), nan=1.0)
         ends, reported = np.flatnonzero(history["exit"].notna() & (covered > 1)), month_start(month)
         to_maturity = month_number(history["maturity"])[ends - 1] - month[ends - 1]
         covered[ends] = self._months_to_exit(history.iloc[ends], covered[ends], to_maturity)
         month[ends] = month[ends - 1] + covered[ends]
         later = np.flatnonzero(covered > 1)
-        between = LoanBook.of_rows(history.iloc[later - 1], settings).roll_forward(covered[later] - 1, market)
+        between = LoanBook.of_rows(history.iloc[later - 1], settings).roll_forward(
+            covered[later] - 1, market, keep_distance=True
+        )
         between = between.assign(reported=reported[later[between.pop("row")]])
         between["balance"] = between["balance"].where(between["balance"] > 0)  # A loan past its maturity still owes.
         whole = pd.concat([history.assign(month=month_start(month), reported=reported), between])

@@ -12,14 +12,24 @@ from mortgagelab.data.tables.common.months import at_start, first_rows, month_nu
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, assume, caution, counted
 from mortgagelab.kernels import contracts
-from mortgagelab.kernels.annuities import ANNUITY, BULLET, INTEREST_ONLY, LIFE, LINEAR, SAVINGS, scheduled_shares
+from mortgagelab.kernels.annuities import (
+    ANNUITY,
+    BULLET,
+    INTEREST_ONLY,
+    INVESTMENT,
+    LIFE,
+    LINEAR,
+    SAVINGS,
+    scheduled_shares,
+)
 from mortgagelab.portfolio.histories import at_random
-from mortgagelab.portfolio.market_rates import MarketRates
+from mortgagelab.portfolio.market_rates import FLOATING_MONTHS, MarketRates
 from mortgagelab.portfolio.national import Nations, StudySettings
 from mortgagelab.portfolio.statistics import column
 
 DEFAULT_RESET_MONTHS = 120
 INTERVALS = {1: 12, 2: 6, 3: 4, 4: 3, 6: 2, 12: 1}  # months between instalments, by their number a year
+SHORT_PERIOD = 36  # months; after so short a period, the balance reflects earlier coupons more than any curtailment
 FEWEST_SAVERS = 10  # from which a tape shows whether its savings parts are net
 HEADLINE_SHARE = 0.1  # of the balance, from which a feature that is not modelled is named beside the headline
 ALL = slice(None)
@@ -95,8 +105,14 @@ class LoanBook:
 
     @cached_property
     def term(self) -> np.ndarray:
-        stated = column(self.table, "original_term", np.nan)
-        return np.where(np.isnan(stated), np.maximum(self.left + self.now - self.origination, 1.0), stated)
+        """In months: `original_term`, which the agency readers give, or else from origination to maturity."""
+        stated, dated = (
+            column(self.table, "original_term", np.nan),
+            np.maximum(self.left + self.now - self.origination, 1.0),
+        )
+        if (in_years := 6 * stated < dated).any():
+            assume("original_term is far shorter than the dates say, so it is not in months, and is not used.")
+        return np.where(np.isnan(stated) | in_years, dated, stated)
 
     @cached_property
     def balloon(self) -> np.ndarray:
@@ -285,9 +301,30 @@ class LoanBook:
         never = np.isin(self.kind, [ANNUITY, LINEAR]) & (months <= self.interval)
         return np.select([later, never], [ANNUITY, BULLET], kind)
 
+    @property
+    def type(self) -> np.ndarray:
+        """As stated; but an interest-only loan that is to amortise is an annuity, as if it had been stated so."""
+        return np.where((self.kind == INTEREST_ONLY) & (self.paying_as == ANNUITY), ANNUITY, self.kind)
+
+    @property
+    def pays_thirteen(self) -> np.ndarray:
+        """Weekly and fortnightly plans may pay thirteen instalments a year."""
+        payments = column(self.table, "payments_per_year", 12)
+        return np.asarray((payments > 12) & (payments % 12 > 0))
+
     @cached_property
     def deferred(self) -> np.ndarray:
         return np.minimum(column(self.table, "deferred_balance"), column(self.table, "balance"))
+
+    @property
+    def _keeps_first_instalment(self) -> np.ndarray:
+        """A loan that curtailments shorten does, unless its contract was rewritten, or frequent resets have worked it out anew."""
+        rewritten = (
+            self.deferred + self.balloon + column(self.table, "written_down") + column(self.table, "modified")
+        ) > 0
+        was_reset = (self.months_at_coupon < self.now - self.origination) & (self.paying_as == ANNUITY)
+        keeps = self.shorten & ~rewritten & ~(was_reset & (self.reset_months <= SHORT_PERIOD))
+        return np.asarray(keeps)
 
     def loans(self) -> np.ndarray:
         """A tape's rows as the kernels' loans, ready for the monthly step. A masked balance is the schedule's."""
@@ -297,23 +334,35 @@ class LoanBook:
         loans["saved"] = np.where(self.paying_as == SAVINGS, self.saved(balance, loans["coupon"]), 0.0)
         loans["shorten"], loans["fixed"], loans["reset_months"] = self.shorten, self.fixed, self.reset_months
         loans["cap"], loans["floor"] = column(table, "coupon_cap", np.inf), column(table, "coupon_floor", -np.inf)
+        if ((loans["coupon"] > loans["cap"] + 1e-9) | (loans["coupon"] < loans["floor"] - 1e-9)).any():
+            assume(
+                "Some coupons lie beyond their coupon_cap or coupon_floor. These limit the rate itself, from the next reset."
+            )
         loans["margin"] = column(table, "margin", np.nan)
-        # A loan that curtailments shorten still pays its first instalment, unless its contract was rewritten.
-        rewritten = (self.deferred + self.balloon + column(table, "written_down") + column(table, "modified")) > 0
-        contracts.start(loans, np.where(self.shorten & ~rewritten, np.maximum(scheduled, balance), balance))
+        contracts.start(loans, np.where(self._keeps_first_instalment, np.maximum(scheduled, balance), balance))
         return loans
 
-    def roll_forward(self, months: int | np.ndarray, market: MarketRates | None) -> pd.DataFrame:
+    def roll_forward(
+        self, months: int | np.ndarray, market: MarketRates | None, keep_distance: bool = False
+    ) -> pd.DataFrame:
         """The history that a tape's loans would write in so many months, if they paid their schedule. It is sorted as the tape is.
 
-        A reset takes the market's rate of its month; without a market, coupons stay. `row` is the loan's position in the tape.
+        A reset takes the market's rate of its month; without a market, coupons stay. With `keep_distance`, a floating
+        coupon that has no margin stays as far from that rate as it is. `row` is the loan's position in the tape.
         """
         loans, rows, wanted = self.loans(), np.arange(len(self)), np.broadcast_to(months, len(self))
+        distance = np.zeros(len(self))
+        if keep_distance and market is not None:
+            floats = (self.fixed <= self.reset_months) & (self.reset_months <= FLOATING_MONTHS)
+            distance = floats * (
+                loans["coupon"] - market.for_resets(self.now - self.months_at_coupon, self.reset_months)[0]
+            )
 
         def offers(ahead: int) -> tuple[np.ndarray, np.ndarray]:
             if market is None:
                 return (np.full(len(rows), np.nan),) * 2
-            return market.for_resets(self.now[rows] + ahead, loans["reset_months"])
+            offered, index = market.for_resets(self.now[rows] + ahead, loans["reset_months"])
+            return offered + distance[rows], index
 
         contracts.reset_due(loans, *offers(0))
         steps = []
@@ -336,7 +385,10 @@ class LoanBook:
 
     def name_unmodelled(self) -> None:
         """Caution of each feature that the tape states and the monthly step does not know."""
-        for feature, rows in unmodelled_features(self.table).items():
+        features, has_pot = unmodelled_features(self.table), np.isin(self.paying_as, [SAVINGS, LIFE, INVESTMENT])
+        if (odd := has_pot & ((self.left > self._after_interest_only) | (self.interval > 1))).any():
+            features["deposits that start later, or come less often than monthly"] = odd
+        for feature, rows in features.items():
             share = self._share(rows)
             caution(
                 f"Not modelled: {feature}, on {counted(int(rows.sum()), 'part')} with {share:.1%} of the balance.",

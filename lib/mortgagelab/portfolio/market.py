@@ -8,11 +8,13 @@ import pandas as pd
 
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.data.tables.common.schema import FIXATIONS
-from mortgagelab.data.tables.macro import resample
+from mortgagelab.data.tables.macro import by_period
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.portfolio.currency import currency_of, curve_in
 from mortgagelab.portfolio.curves import curve_on, par_rates
 from mortgagelab.portfolio.market_rates import (
+    FLOATING_MONTHS,
+    PERIOD_EDGES,
     TENORS,
     USUAL_SPREAD,
     MarketRates,
@@ -25,6 +27,7 @@ from mortgagelab.portfolio.scenarios import LEVELS, RATES, Drivers, scenario_dri
 
 FRESH_MONTHS = 3  # A rate from within so many months is today's.
 NEWEST_MONTHS, NEWEST_PARTS = (3, 6, 12), 20  # The shortest of these spans that holds so many parts gives the guess.
+MOST_APART = 0.015  # of a floating coupon from its index and margin
 INDEX_TENORS = np.r_[3, TENORS[1:]]  # months
 
 
@@ -61,6 +64,12 @@ def _from_newest_loans(loans: pd.DataFrame) -> float:
 def _par_rates(curve: tuple[np.ndarray, np.ndarray], tenors: np.ndarray) -> np.ndarray:
     years = np.arange(tenors[-1] + 1) / 12
     return par_rates(np.exp(-np.interp(years, *curve) * years), 0, tenors)
+
+
+def _monthly_short_rates(scenario: pd.DataFrame) -> pd.Series:
+    if "short_rate" not in scenario or scenario["short_rate"].isna().all():
+        return pd.Series(index=pd.PeriodIndex([], freq="M"), dtype=float)
+    return by_period(scenario.set_index("date")["short_rate"], "M").dropna()
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +112,27 @@ class MarketToday:
             index[0], source = short, f"the short rate in --macro, and for periods of over a year {source}"
         return cls(date, rates[:, None], index, source, points, history, macro)
 
+    def index_for(self, months: np.ndarray) -> np.ndarray:
+        """For these fixed periods. A curve has a rate for each."""
+        if self.curve is None:
+            return self.index[np.searchsorted(PERIOD_EDGES, months)]
+        periods, place = np.unique(months.astype(np.int64), return_inverse=True)
+        return _par_rates(self.curve, periods)[place]
+
     def name_index(self, loans: np.ndarray) -> None:
-        """Say what the margins of these kernels' loans are added to."""
-        if (~np.isnan(loans["margin"]) & (loans["fixed"] < loans["left"])).any():
+        """Say what the margins of these kernels' loans are added to, and where their coupons belie that."""
+        follows = ~np.isnan(loans["margin"]) & (loans["fixed"] < loans["left"])
+        if follows.any():
             assume(f"A loan with a margin resets to an index plus that margin. The index is {self.index_source}.")
+        implied = np.clip(self.index[0] + loans["margin"], loans["floor"], loans["cap"])
+        floats = follows & (loans["fixed"] <= loans["reset_months"]) & (loans["reset_months"] <= FLOATING_MONTHS)
+        if (apart := floats & (np.abs(implied - loans["coupon"]) > MOST_APART)).any():
+            share = np.average(apart, weights=loans["balance"] + 1e-9)
+            caution(
+                f"Floating loans with {share:.1%} of the balance pay over {100 * MOST_APART:g} points more or less than the index and their "
+                "margin, and jump to it at the next reset. If they follow another index, give it as short_rate in --macro.",
+                beside_headline=share > 0.1,
+            )
 
     def drivers(self, name: str, scenario: pd.DataFrame) -> Drivers | None:
         """None for a scenario of mortgage rates alone."""
@@ -133,20 +159,52 @@ class MarketToday:
             moves = for_every_period(stated - self.rates[stated.columns, 0])
         return np.c_[np.zeros(len(TENORS)), moves]
 
+    def _origin_in(self, name: str, months: pd.PeriodIndex) -> int:
+        """The month of a scenario that stands for the tape's. It is the tape's own, unless the scenario lies apart from it."""
+        month, start = int(month_number([self.date])[0]), months[0].ordinal
+        if start - FRESH_MONTHS - 1 <= month < months[-1].ordinal:
+            return month
+        caution(
+            f"The scenario '{name}' starts in {months[0]}, and the tape is of {self.date:%Y-%m}. Its path is moved to "
+            "start in the month after the tape.",
+            True,
+        )
+        return int(start - 1)
+
+    def _short_moves(self, name: str, short: pd.Series, origin: int) -> pd.Series:
+        """From the short rate at the origin: that of --macro, of the curve, or of the scenario itself."""
+        assume(f"The scenario '{name}' has no mortgage_rate, so mortgage rates move with its short rate.")
+        known = [
+            short_rates(self.macro, np.array([origin]))[0],
+            self.index[0] if self.curve else np.nan,
+            short.get(origin),
+        ]
+        if not (levels := [level for level in known if pd.notna(level)]):
+            caution(
+                f"Today's short rate is not known, so the first of the scenario '{name}', {short.iloc[0]:.2%}, counts as no change "
+                "for loans without a margin. Give a short_rate in --macro.",
+                True,
+            )
+        return short - [*levels, short.iloc[0]][0]
+
     def under(self, name: str, scenario: pd.DataFrame) -> MarketRates | None:
         """The rates on offer in each month of a scenario, from the tape's. None if it has no interest rate."""
-        if not any(scenario[n].notna().any() for n in ("mortgage_rate", *FIXATIONS, "short_rate") if n in scenario):
+        month, stated = int(month_number([self.date])[0]), stated_rates(scenario)
+        short = _monthly_short_rates(scenario)
+        if stated.empty and short.empty:
             return None
-        month, moves = int(month_number([self.date])[0]), self.moves(name, scenario)
-        index = self.index[:, None] + moves
-        if not scenario.attrs.get("relative"):
-            start = resample(scenario, "M").index[0]
-            if abs(start.ordinal - month - 1) > FRESH_MONTHS:
-                caution(
-                    f"The scenario '{name}' starts in {start}, and the tape is of {self.date:%Y-%m}. Its path is moved to "
-                    "start in the month after the tape.",
-                    True,
-                )
-            short = short_rates(scenario, start.ordinal + np.arange(moves.shape[1] - 1))
-            index[0, 1:] = np.where(np.isnan(short), index[0, 1:], short)
-        return MarketRates(month, self.rates + moves, index)
+        if scenario.attrs.get("relative"):
+            moves = self.moves(name, scenario)
+            return MarketRates(month, self.rates + moves, self.index[:, None] + moves)
+        months = short.index if stated.empty else stated.index
+        origin, short = self._origin_in(name, months), short.set_axis(short.index.asi8)
+        ahead = np.arange(origin + 1, max([months[-1].ordinal, *short.index[-1:]]) + 1)
+        if stated.empty:
+            moves = pd.DataFrame(dict.fromkeys(range(len(TENORS)), self._short_moves(name, short, origin)))
+        else:
+            moves = pd.DataFrame(self.moves(name, scenario)[:, 1:].T, months.asi8)
+        path = np.c_[np.zeros(len(TENORS)), moves.reindex(ahead, method="ffill").fillna(0.0).to_numpy().T]
+        index, stated_index = self.index[:, None] + path, short.reindex(ahead, method="ffill").to_numpy(float)
+        index[0, 1:] = np.where(np.isnan(stated_index), index[0, 1:], stated_index)
+        assume(f"The scenario '{name}' ends after {len(ahead)} months, and its last rates then hold.")
+        return MarketRates(month, self.rates + path, index)

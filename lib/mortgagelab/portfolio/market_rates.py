@@ -13,6 +13,7 @@ from mortgagelab.portfolio.national import StudySettings
 TENORS = np.minimum(list(FIXATIONS.values()), 240)  # months that stand for each fixed period
 TEN_YEARS = 2
 PERIOD_EDGES = np.array(list(FIXATIONS.values())[:-1], float)  # the longest fixed period in each row but the last
+FLOATING_MONTHS = 3  # A coupon that is reset so often follows the market closely.
 USUAL_SPREAD = 0.015  # of mortgage rates over the index, unless the setting mortgage_spread gives it
 
 

@@ -14,6 +14,7 @@ from mortgagelab.portfolio.expressions import Expression, column, evaluate, in_o
 from mortgagelab.portfolio.terms import flags_of
 
 CENTURY = 1200  # months
+MOVING_DATES = ("month", "next_reset")
 
 
 def static_covariates(models: Sequence[Equations], table: pd.DataFrame, state: Collection[str]) -> pd.DataFrame:
@@ -45,15 +46,15 @@ def _has_sources(model: Equations, name: str, present: Collection[str], state: C
 
 
 def _by_month(expression: Expression) -> Expression:
-    """With each comparison or level of the date `month` as steps in the month's number, which is what a kernel has."""
-    if "month" not in expression.columns or expression.operation == "column":
+    """With each comparison or level of a date that moves as steps in its month's number, which is what a kernel has."""
+    if expression.columns.isdisjoint(MOVING_DATES) or expression.operation == "column":
         return expression
     if expression.arguments:
         return replace(expression, arguments=tuple(map(_by_month, expression.arguments)))
-    months = np.arange(-CENTURY, 2 * CENTURY)
-    (values,) = evaluate([expression], pd.DataFrame({"month": month_start(months)}))
+    (name,), months = expression.columns, np.arange(-CENTURY, 2 * CENTURY)
+    (values,) = evaluate([expression], pd.DataFrame({name: month_start(months)}))
     starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
-    return Expression("piecewise", (column("month"),), tuple((float(months[i]), 0.0, float(values[i])) for i in starts))
+    return Expression("piecewise", (column(name),), tuple((float(months[i]), 0.0, float(values[i])) for i in starts))
 
 
 def index_of(

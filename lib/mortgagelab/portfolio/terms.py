@@ -66,8 +66,11 @@ class Terms:
         words = set(re.findall(r"\w+", " ".join(formulas)))
         return self.only(name for name in self.definitions if name in words)
 
-    def check(self, table: Iterable[str], known: Collection[str] = ()) -> None:
-        """Refuse a term with a column's name, and one that reads a name which means nothing. `known` may be absent."""
+    def check(self, table: Iterable[str], known: Collection[str] = (), withheld: Collection[str] = ()) -> None:
+        """Refuse a term with a column's name, and one that reads a name which means nothing. `known` may be absent.
+
+        `withheld` are the columns of a tape or history that this study's rows never hold.
+        """
         columns = list(table)
         if clashes := [name for name in self.definitions if name in columns or name in known]:
             raise InputError(
@@ -75,6 +78,10 @@ class Terms:
             )
         for term in self.definitions:
             for name in self.sources([term]):
+                if name in withheld and name not in columns:
+                    raise InputError(
+                        f"The term {term} reads {name}, which this model's rows do not hold. {suggest(name, columns)}"
+                    )
                 if name not in (*columns, *known, *OPTIONAL):
                     hint = suggest(name, [*columns, *known, *self.definitions])
                     raise InputError(f"The term {term} reads {name}, which is no column and no term. {hint}")

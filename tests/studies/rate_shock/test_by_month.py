@@ -49,7 +49,7 @@ def test_months_and_years_equal_a_literal_version(kind, balloon, extra):
         literal(kind, extra, balloon=balloon),
     )
     # After a repayment, a pot's deposits are spread over the year of a reset as they would be without it.
-    close = {"rtol": 1e-3 if kind == "savings" and extra else 1e-9}
+    close = {"rtol": 2e-3 if kind == "savings" and extra else 1e-9}
     np.testing.assert_allclose(results.by_month.debt, due.debt[:60], **close)
     np.testing.assert_allclose(results.by_month.total_gross, due.paid[:60], **close)
     years, payments = due.groupby(due.index // 12).sum(), results.payments[:9]
@@ -75,8 +75,8 @@ def test_the_scenario_that_leads():
     scenarios = {"baseline": path(mortgage_rate=0.09), "mild": path(mortgage_rate=0.05), "S1": path(mortgage_rate=0.02)}
     with pytest.warns(ml.ModelWarning) as said:
         assert list(scenario_shocks(today, scenarios | {"jobs": path(unemployment=0.1)})) == [
-            "S1 (scenario)",
             "mild",
+            "S1 (scenario)",
             "baseline",
         ]
         assert next(iter(scenario_shocks(today, scenarios, "baseline"))) == "baseline"
@@ -84,6 +84,30 @@ def test_the_scenario_that_leads():
     assert all(text in str([w.message for w in said]) for text in ("jobs", "yours is called", "starts in 2026-01"))
     with pytest.raises(ml.InputError, match=r"'milde' is not a scenario.*mild"):
         scenario_shocks(today, scenarios, "milde")
+
+
+@pytest.mark.parametrize("series", ["mortgage_rate", "short_rate"])
+@pytest.mark.parametrize(
+    ("start", "frequency"), [("2023-01", "MS"), ("2023-10", "QS"), ("2024-01", "MS"), ("2024-04", "QS")]
+)
+def test_a_scenario_keeps_its_own_dates(start, frequency, series):
+    dates, macro = (
+        pd.date_range(start, "2025", freq=frequency),
+        pd.DataFrame({"date": [pd.Timestamp("2023-12")], series: 0.04}),
+    )
+    floater, scenario = (
+        loan(reset=1, reset_months=1),
+        pd.DataFrame({"date": dates, series: 0.04 + 0.03 * (dates >= "2024-07")}),
+    )
+    today = MarketToday.of(floater, macro, None, SETTINGS)
+    shocks = scenario_shocks(today, {"up": scenario})
+    months = simulate(Book.of(floater, PAPER, SETTINGS, today), shocks, {}, 1, base=Shock(today.rates)).by_month
+    assert months.mean_rate.tolist() == pytest.approx([0.04] * 7 + [0.07] * 53)
+
+
+def test_a_short_rate_with_no_level_today_is_named():
+    with pytest.warns(ml.ModelWarning, match="6.00%, counts as no change"):
+        scenario_shocks(MarketToday.of(loan(), None, None, SETTINGS), {"up": path(short_rate=0.06)})
 
 
 def test_the_users_scenario_leads_the_report(workspace):

@@ -52,7 +52,8 @@ def _unmodelled(sheet: Sheet, columns: dict[str, pd.Series], margin_changes: pd.
             sheet, "AR72", "3", "4", "5", "12"
         ),
         "an index-linked or part-and-part repayment (AR69)": is_one_of(sheet, "AR69", "6", "7"),
-        "another payment frequency (AR70; taken as monthly)": is_one_of(sheet, "AR70", "6"),
+        "another payment frequency (AR70; taken as monthly)": is_one_of(sheet, "AR70", "5", "6")
+        & (columns["type"] != "interest_only"),
         "a cap whose level is not given (AR112)": is_one_of(sheet, "AR107", "6") & columns["coupon_cap"].isna(),
         "a later change of margin (AR113, AR115)": margin_changes | sheet.optional_text("AR115").notna(),
     }

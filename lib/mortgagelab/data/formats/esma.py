@@ -17,7 +17,9 @@ from mortgagelab.errors import InputError, counted
 
 NAME = "ESMA Annex 2"
 KINDS = ["loans"]
-_LOAN = [f"RREL{n}" for n in (2, 3, 4, 5, 6, 16, 20, 23, 24, 28, 29, 30, 35, 36, 37, 41, 42, 43, *range(46, 53), 54)]
+_LOAN = [
+    f"RREL{n}" for n in (2, 3, 4, 5, 6, 16, 20, 23, 24, 28, 29, 30, 35, 36, 37, 38, 41, 42, 43, *range(46, 53), 54)
+]
 _LOAN += [f"RREL{n}" for n in (59, 60, 65, 68, 69, 73)]
 _PAYMENTS_A_YEAR = {"MNTH": 12, "QUTR": 4, "SEMI": 2, "YEAR": 1}
 _COLLATERAL = [f"RREC{n}" for n in (2, 3, 4, 5, 13, 16, 17, 23)]
@@ -104,6 +106,9 @@ def _unmodelled(sheet: Sheet, columns: dict[str, pd.Series], margin_changes: pd.
         & repays
         & ("type" not in sheet.mapped),
         "another payment frequency (RREL37; taken as monthly)": odd_dates & repays,
+        "interest that is not paid monthly (RREL38; counted as it accrues)": is_one_of(
+            sheet, "RREL38", "QUTR", "SEMI", "YEAR", "OTHR"
+        ),
         "a choice or change of index or rate type (RREL42)": is_one_of(
             sheet, "RREL42", "FINX", "SWIC", "OBLS", "MODE", "OTHR"
         ),

@@ -127,6 +127,16 @@ def margins(
     `fields` are the present margin, that after the first revision, and the revision's date.
     """
     present, revised = (beside_coupon(sheet, name, "margin", coupon) for name in fields[:2])
+    # For a fixed rate, the field may hold that rate itself, or zero.
+    rate = percent(sheet, coupon, "rate")
+    is_filler = (kind != FLOATING) & ((present == 0) | np.isclose(present, rate))
+    revised_is_filler = (kind == PERIODIC) & ((revised == 0) | np.isclose(revised, rate))
+    if fillers := int(((is_filler | revised_is_filler) & (kind != FOR_LIFE)).sum()):
+        sheet.note(
+            Count(fillers, "part"),
+            f" with a fixed rate have 0 or that rate in {fields[0]} or {fields[1]}, which is read as no margin.",
+        )
+    present, revised = present.mask(is_filler), revised.mask(revised_is_filler)
     later = (kind == FLOATING) & ~(sheet.optional(fields[2], sheet.date, "datetime64[s]") <= next_reset)
     return revised.mask(later & present.notna()).fillna(present), later & ((revised - present).abs() > 0)
 

@@ -98,13 +98,16 @@ def finish_history(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
         rows = Count(int(empty.sum()), "row")
         findings.note("Dropped ", rows, " without a balance after a loan's end.", kind="dropped rows")
     table["balance"] = table["balance"].mask(ends, 0.0)
-    for name in [n for n in table if n in CONTRACT_COLUMNS and table[n].hasnans]:
+    for name in [n for n in table if n in (*CONTRACT_COLUMNS, "written_down") and table[n].hasnans]:
         table[name] = table[name].groupby(loan).ffill()
     # A payoff row is often blank but for its code.
     for name in [n for n in table if n not in MONTHLY and table.loc[ends, n].hasnans]:
         table[name] = table[name].mask(ends & ~first & table[name].isna(), table[name].shift())
     if gaps := int((months_covered(table) > 1).sum()):
-        findings.note(Count(gaps, "gap"), " in loans' months. No flow is inferred across a gap.")
+        findings.note(
+            Count(gaps, "gap"),
+            " in loans' months. Across one, a loan is taken to pay its schedule, and no curtailment is measured.",
+        )
     return table[~empty]
 
 

@@ -1,6 +1,7 @@
 """Where prepayment, curtailment and default come from: a setting, the user's estimates, a paper, or a stated constant."""
 
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -102,11 +103,12 @@ class Prepayment:
         source = "the hazards fitted by the prepayment study, with their last year's effect"
         return cls(source, hazards, by_age, rules)._with_burnout(history, macro)
 
-    def _equations(self, fit: Fit) -> Equations:
-        """One of the hazards, over a loan's state and static covariates."""
+    def _equations(self, fit: Fit, static: Collection[str] = ()) -> Equations:
+        """One of the hazards, over a loan's state and these static covariates."""
+        derived = {name: text for name, text in DERIVED.items() if name not in static}
         if self._improved is not None:
-            return replace(self._improved._equations, fit=fit).over(DERIVED)
-        return (self._fallback.equations(fit) if self._fallback else Equations.of(fit)).over(DERIVED)
+            return replace(self._improved._equations, fit=fit).over(derived)
+        return (self._fallback.equations(fit) if self._fallback else Equations.of(fit)).over(derived)
 
     @property
     def _reads(self) -> set[str]:

@@ -11,6 +11,7 @@ from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.cash_flows.behaviour import Prepayment
 from mortgagelab.studies.prepayment.hazards import rows_by_hazard
 from mortgagelab.studies.prepayment.panel import borrower_terms
+from mortgagelab.studies.prepayment.terms import OF_BORROWER
 
 
 def _birth_years(book: LoanBook, prepayment: Prepayment) -> np.ndarray:
@@ -29,14 +30,17 @@ def _birth_years(book: LoanBook, prepayment: Prepayment) -> np.ndarray:
 def static_of(book: LoanBook, prepayment: Prepayment) -> pd.DataFrame:
     """The hazards' static covariates, and each loan's type. A performing loan stays out of arrears."""
     loans, read = book.table, prepayment._reads
-    table = loans[[name for name in loans if name in read]].assign(months_delinquent=0.0)
-    if "birth_year" in read:
+    own_ages = [
+        name for name in OF_BORROWER if name in loans and "birth_year" not in loans and not prepayment._fallback
+    ]
+    table = loans[[name for name in loans if name in read or name in own_ages]].assign(months_delinquent=0.0)
+    if "birth_year" in read and not own_ages:
         table["birth_year"] = _birth_years(book, prepayment)
     if "house_value" in table:
         table["house_value"] = table["house_value"].where(table["house_value"] > 0)
     if "other_parts" in read - set(loans) and "borrower_id" in loans:
         table["other_parts"] = borrower_terms(loans[["loan_id", "borrower_id"]], book.now)["other_parts"]
-    models = [prepayment._equations(fit) for fit in prepayment.hazards.values()]
+    models = [prepayment._equations(fit, own_ages) for fit in prepayment.hazards.values()]
     return static_covariates(models, table, STATE).assign(type=loans["type"])
 
 
@@ -45,7 +49,7 @@ def hazard_of(prepayment: Prepayment, static: pd.DataFrame, fitted: bool, penalt
     for fit, rows in rows_by_hazard(prepayment.hazards, static) if fitted else ():
         if fit._designs["seasoning"].variables != ["age"]:
             raise InputError("Cash flows need a hazard whose seasoning is in `age`, the loan's age in months.")
-        own = prepayment._equations(fit)
+        own = prepayment._equations(fit, static)
         equations += [(own, "seasoning", SEASONING, rows), (own, "factor", FACTOR, rows)]
     model = prepayment._improved
     return Hazard(

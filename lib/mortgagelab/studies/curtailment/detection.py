@@ -42,7 +42,7 @@ def find(book: LoanBook, settings: CurtailmentSettings) -> tuple[kernels.Months,
         reported=column(history, "scheduled_principal", np.nan),
         term=book.term,
         original=column(history, "original_balance"),
-        payment_share=np.where(payments > 12, 13 / payments, 0.0),  # Such a plan may pay thirteen instalments a year.
+        payment_share=np.where(book.pays_thirteen, 13 / payments, 0.0),
         custom=_customs(history),
     )
     found = kernels.Found(

@@ -26,7 +26,20 @@ from mortgagelab.studies.curtailment.settings import CurtailmentSettings
 Columns = dict[str, Any]
 LONGEST_FIXED = 360
 # These can stand in formulas, as extra columns can.
-USABLE = ("borrower_id", "currency", "margin", "deferred_balance", "coupon_cap", "coupon_floor", "payments_per_year")
+USABLE = (
+    "borrower_id",
+    "type",
+    "currency",
+    "margin",
+    "deferred_balance",
+    "coupon_cap",
+    "coupon_floor",
+    "payments_per_year",
+    "income_y",
+    "original_ltv",
+    "tax_rate",
+    "guaranteed",
+)
 # The panel's names for the fields of a loan that only some books need.
 SCHEDULE = {"interval": "instalment_months", "compounding": "compounding_months", "amortising": "amortising_months"}
 

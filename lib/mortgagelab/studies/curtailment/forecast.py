@@ -16,7 +16,7 @@ from mortgagelab.kernels import contracts
 from mortgagelab.kernels.annuities import ANNUITY
 from mortgagelab.kernels.curtailment import curtail_and_pay
 from mortgagelab.portfolio.statistics import ratio
-from mortgagelab.studies.curtailment.determinants import Columns, activity_terms, contract_terms, loans_in
+from mortgagelab.studies.curtailment.determinants import USABLE, Columns, activity_terms, contract_terms, loans_in
 from mortgagelab.studies.curtailment.model import Model, at_risk, segment
 
 PATHS = 40_000  # a small book is copied until it has about so many
@@ -67,7 +67,7 @@ def project(
 ) -> Iterator[Month]:
     """Each month's rows and expected cash, for loans that do not leave. Only the market rate moves, by each month's shift."""
     needed = [*model._sources, "base", "curtailments"]
-    unread = {"loan_id", "borrower_id", "verdict", "day_count"} - set(needed)
+    unread = {"loan_id", "verdict", "day_count", *USABLE} - set(needed)
     names = origin.columns.difference(["month", *unread], sort=False)
     state: Columns = {name: np.tile(origin[name].to_numpy(), copies) for name in names}
     loans = _after_first_month(state)

@@ -17,8 +17,9 @@ from mortgagelab.portfolio.equations import Equations
 from mortgagelab.portfolio.formulas import fit_supported, mentioned, supported
 from mortgagelab.portfolio.histories import some_loans
 from mortgagelab.portfolio.statistics import ratio
-from mortgagelab.portfolio.terms import CALENDAR, MONTH_NAMES, Terms
+from mortgagelab.portfolio.terms import CALENDAR, MONTH_NAMES, OPTIONAL, Terms
 from mortgagelab.studies.curtailment.benchmarks import last_year, monthly_totals, rate_and_retention
+from mortgagelab.studies.curtailment.determinants import USABLE
 
 FEWEST_EVENTS = 30
 QUANTILES = 100
@@ -224,7 +225,7 @@ def fit_model(specification: dict[str, Any], panel: Table) -> Model:
     predicted = formulas if specification.get("full_band") or specification.get("tie_level") else formulas[:1]
     derived = {name: text for name, text in DERIVED.items() if name not in panel}
     own = Terms({**derived, **Terms(specification.get("terms", {})).definitions}).used_in(*formulas)
-    own.check(panel)
+    own.check(panel, withheld=OPTIONAL - {*USABLE, "birth_year", "house_value", "balloon"})
     defined = list(own.definitions.values())
     rows = at_risk(panel, mentioned(panel, *predicted, *defined, "loan_id month base amount ends curtailments"))
     used = mentioned(panel, *formulas, *defined, "loan_id base amount curtailments")

@@ -72,7 +72,7 @@ def fit_hazards(
     if (events := int(by_type.sum())) < FEWEST_EVENTS:
         raise EstimationError(
             f"There are too few events to estimate prepayment: {counted(events, 'prepayment')} among "
-            f"{counted(len(totals(panel, 'loan_id')), 'loan')}, and it takes at least {FEWEST_EVENTS}. Give a history with more loans."
+            f"{counted(len(totals(panel, 'loan_id')), 'loan')}, and it takes at least {FEWEST_EVENTS}. Give a history with more loans, with the column exit."
         )
     own = papers_terms(formula, terms, panel)
     defined = [*own.definitions.values(), *id_columns(panel)] if own.definitions else []

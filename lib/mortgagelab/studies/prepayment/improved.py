@@ -19,7 +19,7 @@ from mortgagelab.portfolio.histories import id_columns, picked
 from mortgagelab.portfolio.statistics import column
 from mortgagelab.portfolio.terms import MONTH_NAMES, Definitions, Terms, without_clashes
 from mortgagelab.studies.prepayment.hazards import given_seasoning
-from mortgagelab.studies.prepayment.terms import DEEPEST_LOCK_IN, OF_LOANS, UNFITTED, WORKED_OUT
+from mortgagelab.studies.prepayment.terms import DEEPEST_LOCK_IN, OF_LOANS, OUTCOMES, UNFITTED, WORKED_OUT
 
 DAMPINGS = (0.0, 0.02, 0.05, 0.1, 0.2, 0.4, 0.8)  # the values of k tried, per point and year passed up
 SEASONING_START = (-0.4, 0.125)  # the paper's curve for interest-only loans
@@ -175,7 +175,7 @@ def terms_of(formula: str, given: Definitions | None, shipped: Definitions, pane
     columns = without_clashes(
         pd.DataFrame(columns=list(panel)), {*terms.definitions} & {*shipped}, "the improved hazard"
     )
-    terms.check(columns, WORKED_OUT)
+    terms.check(columns, WORKED_OUT, OUTCOMES)
     return terms
 
 
@@ -223,7 +223,7 @@ def fit_improved(formula: str, panel: Table, terms: Definitions | None = None) -
     if events < FEWEST_EVENTS:
         raise EstimationError(
             f"There are too few events to estimate prepayment: {counted(events, 'prepayment')}, and it takes {FEWEST_EVENTS}. "
-            "Give a history with more loans."
+            "Give a history with more loans, with the column exit."
         )
     own = terms_of(formula, terms, OF_LOANS, panel)
     used = mentioned(panel, formula, ALWAYS_READ, *own.definitions.values())

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.partitions.table import Table, added, derive, each, totals
-from mortgagelab.data.tables.common.months import before, first_rows
+from mortgagelab.data.tables.common.months import before, first_rows, month_start
 from mortgagelab.data.tables.common.reporting import Reporting
 from mortgagelab.errors import assume, counted
 from mortgagelab.kernels.refinancing import Offer, burnouts
+from mortgagelab.portfolio.histories import check_silent_exits
 from mortgagelab.portfolio.intervals import Intervals
 from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.market_rates import MarketRates
@@ -18,11 +19,10 @@ from mortgagelab.portfolio.statistics import column, first_median
 from mortgagelab.portfolio.terms import Terms, calendar_of, without_clashes
 from mortgagelab.studies.prepayment.incentive import free_amount, penalties_and_incentives, rate_terms
 from mortgagelab.studies.prepayment.settings import PrepaymentSettings
-from mortgagelab.studies.prepayment.terms import DERIVED, WORKED_OUT
+from mortgagelab.studies.prepayment.terms import DERIVED, OF_BORROWER, OUTCOMES, WORKED_OUT
 
 LOAN_TO_INCOME = 3.5  # Appendix A
 EXITS_MISSED = 3  # A month that could show exits, and should have so many, has none one time in twenty.
-OUTCOMES = ("exit", "scheduled_principal", "savings_balance", "next_reset", "rounded", "modified", "written_down")
 
 
 def _incomes(book: LoanBook) -> np.ndarray:
@@ -77,7 +77,7 @@ def borrower_terms(table: pd.DataFrame, month: np.ndarray) -> dict[str, np.ndarr
     """The calendar, and what the table knows of the borrower."""
     terms = calendar_of(month)
     if "birth_year" in table:
-        ages = Terms({name: DERIVED[name] for name in ("borrower_age", "borrower_age_2")})
+        ages = Terms({name: DERIVED[name] for name in OF_BORROWER})
         born = pd.DataFrame({"year": terms["year"], "birth_year": column(table, "birth_year", np.nan)}, copy=False)
         if (unknown := born["birth_year"].isna()).any() and not unknown.all():
             assume(f"{unknown.mean():.1%} of the rows have no birth_year, and get the median age.")
@@ -131,6 +131,8 @@ def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: Prepay
         panel |= {"market_rate": offered, "incentive": incentive, "burnout": burnouts(incentive, restart)}
         plain = offers._replace(tax=plain_tax_rates(book, settings))
         panel |= rate_terms(plain, market, seen, book.months_at_coupon, first)
+    if "next_reset" in history:
+        panel["next_reset"] = month_start(book.now + book.fixed)
     if "house_value" in history:
         house = book.at_start(column(history, "house_value", np.nan))
         panel["house_value"] = np.where(house > 0, house, np.nan)
@@ -161,7 +163,7 @@ def _months_of(
     seen_first: bool,
 ) -> pd.DataFrame:
     """With `seen_first`, a loan is at risk only after its first row."""
-    history = without_clashes(history, WORKED_OUT, "prepayment")
+    history = without_clashes(history, WORKED_OUT - set(OF_BORROWER * ("birth_year" not in history)), "prepayment")
     if intervals is not None:
         history = intervals.every_month(history, market, settings)
     panel = panel_of(history, market, settings)
@@ -183,10 +185,17 @@ def loan_months(history: Table, macro: pd.DataFrame | None, settings: Prepayment
     market, reporting = MarketRates.of(macro, settings), Reporting.of(history)
     if market is None:
         assume("No mortgage_rate was given in --macro, so there is no refinance incentive or burnout.")
-    stacked = _starts_with_a_tape(history)
-    intervals = None if reporting.is_monthly else Intervals.of(history, reporting, shows_new_loans=not stacked)
+    check_silent_exits(history)
+    stacked, spaced = _starts_with_a_tape(history), not reporting.has_only_holes
+    intervals = (
+        None if reporting.is_monthly else Intervals.of(history, reporting, shows_new_loans=spaced and not stacked)
+    )
     build = partial(
-        _months_of, market=market, settings=settings, intervals=intervals, seen_first=stacked or bool(intervals)
+        _months_of,
+        market=market,
+        settings=settings,
+        intervals=intervals,
+        seen_first=stacked or (spaced and bool(intervals)),
     )
     panel = derive(history, build, "Working out the loan-months")
     if intervals:
@@ -198,7 +207,8 @@ def loan_months(history: Table, macro: pd.DataFrame | None, settings: Prepayment
         lost = totals(history, "exit")["rows"].get("prepaid", 0) - totals(panel, "prepaid")["rows"].get(True, 0)
         assume(
             f"The history reports {reporting.usual}. Each row is at risk for the months since the loan's row before, in which "
-            f"it paid its schedule.{exits} A first row whose start is not known is not at risk, which leaves out {counted(int(lost), 'prepayment')}."
+            f"it paid its schedule.{exits} Left out are a first row whose start is not known, and an exit that comes before "
+            f"the next report of the loans that stayed: {counted(int(lost), 'prepayment')}."
         )
     elif stacked:
         assume(

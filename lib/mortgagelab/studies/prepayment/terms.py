@@ -10,6 +10,15 @@ DERIVED = CALENDAR | {
     "borrower_age_2": "borrower_age ** 2",
     "rate_gap": "100 * (rate - market_rate)",
 }
+OF_BORROWER = ("borrower_age", "borrower_age_2")  # Without birth_year, these may be the user's own columns.
+OUTCOMES = (
+    "exit",
+    "scheduled_principal",
+    "savings_balance",
+    "rounded",
+    "modified",
+    "written_down",
+)  # of a month, so no covariates
 WORKED_OUT = {*STATE, *DERIVED, "prepaid", "reported"}
 
 DEEPEST_LOCK_IN = -3.0  # points; by then only those who must move still repay
@@ -33,5 +42,5 @@ def papers_terms(formula: str, given: Definitions | None, columns: Iterable[str]
     """Those that a formula of the paper's hazard needs, checked. It fits neither constant."""
     constants = {name: repr(value) for name, value in UNFITTED.items() if given}
     terms = Terms({**constants, **Terms(given or {}).definitions}).used_in(formula)
-    terms.check(columns, WORKED_OUT)
+    terms.check(columns, WORKED_OUT, OUTCOMES)
     return terms

@@ -207,7 +207,7 @@ def rolling_errors(table: pd.DataFrame) -> pd.Series:
     table = table.dropna(subset=["actual", "predicted"])
     table = table[table.groupby("year")["model"].transform("nunique") == table["model"].nunique()]
     weight = table.get("balance", pd.Series(1.0, table.index)).astype(float) * table.get("months", 12)
-    return 100 * score(table.assign(weight=weight))["rmse"].rename(None)
+    return 100 * score(table.assign(weight=weight))["rmse"].rename(None).sort_index()
 
 
 def leading(errors: list[pd.Series], paper_converged: bool = True) -> str:

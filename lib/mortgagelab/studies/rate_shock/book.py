@@ -10,6 +10,7 @@ from mortgagelab.data.files.published import Published
 from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.borrowers import borrower_ids, by_borrower, highest
 from mortgagelab.data.tables.common.months import month_number
+from mortgagelab.data.tables.common.schema import LOAN_TYPES
 from mortgagelab.errors import InputError, assume, caution, counted
 from mortgagelab.kernels import contracts
 from mortgagelab.kernels.annuities import (
@@ -25,7 +26,7 @@ from mortgagelab.kernels.payment_plans import PART
 from mortgagelab.kernels.rate_shock import Borrowers
 from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.market import MarketToday
-from mortgagelab.portfolio.market_rates import USUAL_SPREAD
+from mortgagelab.portfolio.market_rates import PERIOD_EDGES, USUAL_SPREAD
 from mortgagelab.portfolio.statistics import column
 from mortgagelab.portfolio.terms import without_clashes
 from mortgagelab.studies.rate_shock.national import euro, tax_relief
@@ -42,6 +43,8 @@ def borrowers_of(book: LoanBook, owner: np.ndarray) -> pd.DataFrame:
     loans, first = book.table, np.unique(owner, return_index=True)[1]
     if book.savings_are_net.any() or book.deferred.any():
         loans = loans.assign(balance=_gross_and_saved(book)[0])
+    if "interest_only_until" in loans:
+        loans = loans.assign(type=pd.Categorical.from_codes(book.type, list(LOAN_TYPES)))
     table = by_borrower(loans, owner)
     table["years_to_maturity"] = -highest(-book.left, owner) / 12
     table["years_to_reset"] = -highest(-np.minimum(book.fixed, book.left), owner) / 12
@@ -113,7 +116,7 @@ def _deposit_shares(book: LoanBook, investing: np.ndarray, settings: RateShockSe
 def _loans_and_parts(book: LoanBook, settings: RateShockSettings) -> tuple[np.ndarray, np.ndarray]:
     parts = np.zeros(len(book), PART)
     balance, parts["saved_by_year"] = _gross_and_saved(book)
-    loans, parts["type"] = _with_pots(book, balance, parts["saved_by_year"]), book.kind
+    loans, parts["type"] = _with_pots(book, balance, parts["saved_by_year"]), book.type
     parts["rolls_over"] = rolls = (book.paying_as == INTEREST_ONLY) & (settings.at_maturity == "roll_over")
     if (overdue := month_number(book.table["maturity"]) <= book.now).any():
         caution(
@@ -180,6 +183,13 @@ class Book:
         book.name_unmodelled()
         borrowers, (records, parts) = borrowers_of(book, owner), _loans_and_parts(book, settings)
         _fill_gaps(borrowers, settings)
+        if (
+            market is not None
+        ):  # A shock has an index for each band of periods, and the loan's own may lie apart from it.
+            periods = np.minimum(book.reset_months, book.left)
+            records["margin"] += (
+                market.index_for(periods) - market.index[np.searchsorted(PERIOD_EDGES, book.reset_months)]
+            )
         by_ltv = 1 + np.searchsorted(published["ltv_edges"], borrowers["original_ltv"].round(9))
         parts["column"] = np.where(borrowers["guaranteed"] > 0, 0, by_ltv)[owner]
         order = np.lexsort((unit_keys(loans["loan_id"]), REPAYMENT_ORDER[parts["type"]], owner))

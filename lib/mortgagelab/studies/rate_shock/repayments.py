@@ -17,7 +17,7 @@ from mortgagelab.kernels import contracts
 from mortgagelab.portfolio.formulas import fit_supported
 from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.statistics import column
-from mortgagelab.portfolio.terms import Definitions, Terms
+from mortgagelab.portfolio.terms import OPTIONAL, Definitions, Terms
 from mortgagelab.studies.rate_shock.book import Book, borrowers_of
 from mortgagelab.studies.rate_shock.national import repayment_threshold
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
@@ -34,8 +34,7 @@ def _due_in_a_year(book: LoanBook, later_rate: np.ndarray) -> tuple[np.ndarray, 
     contracts.reset_due(loans, later_rate, none)
     for _ in range(12):
         paid = contracts.step(loans, none, later_rate, none).sum(axis=0)
-    often = column(book.table, "payments_per_year", 12) > 12
-    return loans["balance"] + book.deferred * (loans["left"] > 0), MOST_EXTRA * paid * often
+    return loans["balance"] + book.deferred * (loans["left"] > 0), MOST_EXTRA * paid * book.pays_thirteen
 
 
 def _rewritten(tapes: pd.DataFrame, rows: np.ndarray, later: np.ndarray) -> np.ndarray:
@@ -77,10 +76,17 @@ def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataF
     later = key.get_indexer(key + 12) if key.is_unique else np.full(len(key), -1)
     # Years are counted back from the latest date that has a tape a year before it.
     months = np.unique(month[live & (later >= 0)])
-    rows = live & np.isin(month, months[(months.max(initial=0) - months) % 12 == 0])
+    in_step = (months.max(initial=0) - month) % 12 == 0
+    own_latest = pd.Series(np.where(live & (later >= 0), month, -1)).groupby(loan).transform("max").to_numpy()
+    staggered = (np.bincount(loan, in_step)[loan] == 0) & (own_latest >= 0)  # Such a loan counts from its own dates.
+    rows = live & np.where(staggered, (own_latest - month) % 12 == 0, in_step) & np.isin(month, months)
     if not rows.any():
         if np.ptp(month) >= 3 and len(np.unique(loan)) < len(loan):
             caution("No two tapes are twelve months apart, so no voluntary repayment can be measured.")
+        elif np.ptp(month) >= 12:
+            caution(
+                "No loan of an earlier tape matches a later one, so no voluntary repayment can be measured. Check loan_id."
+            )
         return pd.DataFrame({"repayment": []})
     new = np.ones(len(key), bool)
     new[later[later >= 0]] = False
@@ -120,7 +126,7 @@ def fit_groups(pooled: str, by_group: str, years: pd.DataFrame, terms: Definitio
         return {}
     cluster = "borrower_id" if years["borrower_id"].duplicated().any() else None
     own = Terms(terms or {}).used_in(pooled, by_group)
-    own.check(years)
+    own.check(years, withheld=OPTIONAL)
     years = own.added_to(years)
 
     def fitted(formula: str, rows: pd.DataFrame) -> Fit:

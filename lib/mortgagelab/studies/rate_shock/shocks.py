@@ -126,7 +126,7 @@ def scenario_shocks(
 ) -> dict[str, Shock]:
     """A shock for each macro scenario that has interest rates: a reset takes the rate on offer in its month.
 
-    The first is `lead`; or else, of those that are no baseline, the one whose rates lie furthest from today's over five years.
+    The first is `lead`; or else, of those that are no baseline, the one with the highest rates over five years.
 
     >>> dates = pd.date_range("2016", periods=24, freq="MS")
     >>> paths = {name: pd.DataFrame({"date": dates, "mortgage_rate": x}) for name, x in {"mild": 0.05, "harsh": 0.09}.items()}
@@ -144,7 +144,7 @@ def scenario_shocks(
 
     def rank(name: str) -> tuple[bool, bool, float]:
         moves = paths[name].rates.take(range(MONTHS_SHOWN + 1), axis=1, mode="clip") - market.rates
-        return name != lead, is_baseline(name), -np.abs(moves).mean()
+        return name != lead, is_baseline(name), -moves.mean()
 
     ordered = sorted(paths, key=rank)
     if clashes := [name for name in ordered if re.fullmatch(r"S[0-5]", name)]:

@@ -13,7 +13,7 @@ import pandas as pd
 from mortgagelab.data.partitions.blocks import map_blocks
 from mortgagelab.data.tables.common.borrowers import GROUP_EDGES, GROUPS
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import InputError, ModelWarning, caution
+from mortgagelab.errors import InputError, ModelWarning, assume, caution
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.uncertainty import drawn_fits
 from mortgagelab.evaluation.disclosure import can_show
@@ -143,6 +143,8 @@ def _sums(book: Book, shocks: list[Shock], groups: dict[str, Fit], seed: int, dr
         raise InputError("The repayment model needs birth_year, which this tape lacks. Fit it again on this tape.")
     static, arrays = static_covariates(models, book.borrowers, STATE), stacked(shocks, book)
     book._name_reading(arrays.by_month)
+    if models and book._loans["shorten"].any():
+        assume("A voluntary repayment lowers the payment, as in the paper, also where after_curtailment is shorten.")
     starts = range(0, len(book.borrowers), PARTITION)
     blocks = ((book._slice(low, low + PARTITION), static.iloc[low : low + PARTITION]) for low in starts)
     run = partial(_partition, shocks=arrays, models=models, seed=seed, draws=draws)

@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.tables.common.borrowers import borrower_ids
 from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.evaluation import backtest as shared
+from mortgagelab.evaluation.disclosure import can_show
 from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.market_rates import MarketRates
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
@@ -24,7 +26,10 @@ def _from_origin(fold: shared.Fold, market: MarketRates, settings: RateShockSett
     later = pd.DataFrame(fold.held_out(["loan_id", "month", "rate", "balance"]))
     rolled = book.roll_forward(fold.months, market)
     rolled = rolled.assign(no_change=book.table["rate"].to_numpy()[rolled["row"]], projection=rolled["rate"])
-    rows = rolled[["loan_id", "month", "projection", "no_change"]].merge(later.rename(columns={"balance": "weight"}))
+    rows = rolled.filter(["loan_id", "borrower_id", "month", "projection", "no_change"]).merge(
+        later.rename(columns={"balance": "weight"})
+    )
+    rows = rows[can_show(borrower_ids(rows).groupby(rows["month"]).transform("nunique"))]
     resetting = np.average(book.fixed < np.minimum(book.left, fold.months + 1), weights=book.table["balance"])
     if rows.empty or resetting < FEWEST_RESETS:
         return pd.DataFrame()
@@ -42,7 +47,7 @@ def backtest(
     """The `predicted` and `actual` mean rate of the loans that stayed, by origin and month; and each model's RMSE in points.
 
     Each earlier tape is rolled forward for up to three years, at the rates that were then on offer. The benchmark is `no_change`.
-    Both are empty with a single tape, without those rates, or if hardly a loan resets.
+    Both are empty with a single tape, without those rates, with under ten borrowers, or if hardly a loan resets.
 
     >>> backtest(step.table("loans"), step.table("macro"), options)[1].empty
     True

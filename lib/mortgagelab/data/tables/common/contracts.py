@@ -195,7 +195,9 @@ def _renumbered(tapes: pd.DataFrame) -> pd.Series:
     # Round amounts and dates repeat by chance too, but then within a date as well.
     distinct = by_date["contract"].nunique()
     copied = (by_date["repeats"].mean() > 0.5) & (distinct > np.maximum(0.9 * by_date.size(), 4))
-    long_before = np.flatnonzero(np.diff(month_number(dates)) >= 11).max(initial=-1)
+    earlier = by_date.size().cumsum().to_numpy()[:-1]
+    is_a_tape = len(tapes) - earlier >= 0.2 * by_date.size().to_numpy()[:-1]  # and not a few stray dates
+    long_before = np.flatnonzero((np.diff(month_number(dates)) >= 11) & is_a_tape).max(initial=-1)
     return tapes["as_of"].isin([*copied.index[copied], *dates[: long_before + 1]])
 
 

@@ -42,6 +42,11 @@ class Reporting(NamedTuple):
         return bool(2 * self.rows[self.months == 1].sum() >= self.rows.sum())
 
     @property
+    def has_only_holes(self) -> bool:
+        """Whether so many rows cover one month that a loan's first row does too."""
+        return bool(self.rows[self.months == 1].sum() >= 0.9 * self.rows.sum())
+
+    @property
     def is_monthly(self) -> bool:
         skipped = self.rows @ (self.months - 1)
         return self.is_mostly_monthly and skipped <= max(FEW_HOLES, HOLES_SHARE * self.rows.sum())

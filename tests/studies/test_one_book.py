@@ -17,6 +17,7 @@ from mortgagelab import cash_flows, curtailment, prepayment, rate_shock
 from mortgagelab.data import reader
 from mortgagelab.data.tables.common.contracts import tapes_of
 from mortgagelab.errors import HeadlineWarning
+from mortgagelab.evaluation.backtest import Fold
 from mortgagelab.portfolio.market import MarketToday
 from mortgagelab.workbench.settings import Settings
 from support import published
@@ -160,7 +161,7 @@ def test_an_exit_that_is_known_before_the_next_report_does_not_raise_the_cpr(sta
     rows = rows[((rows.t - staggered * rows.loan) % 12 == 0) | rows.ends]
     panel = prepayment.loan_months(reported(rows, list(range(43)), True), None, SETTINGS.prepayment)
     recent = panel[panel.month > panel.month.max() - pd.DateOffset(months=12)]
-    for part in (panel, recent):
+    for part in (panel, recent, Fold(panel, pd.Timestamp("2017-07"), 12).training()):
         assert abs(1 - (1 - part.prepaid.mean()) ** 12 - 0.1) < 2.5 * 0.1 / np.sqrt(part.prepaid.sum())
 
 
@@ -211,7 +212,7 @@ def test_on_a_sloping_curve_both_studies_take_the_index_of_the_loans_own_period(
 
 def test_a_loan_that_curtailments_would_shorten_pays_its_schedule_after_a_rise():
     own = own_columns([Contract(coupon=0.02, first_reset=12, reset_months=24)], [TODAY]).assign(
-        after_curtailment="shorten"
+        after_curtailment="shorten", margin=0.01
     )
     due = ahead([Contract(coupon=0.02, first_reset=12, reset_months=24)])
     assert flows(read(ml.read_loans, own)).eval("interest + scheduled")[0] == pytest.approx(due.paid.iloc[0])

@@ -15,9 +15,10 @@ from mortgagelab.portfolio.national import StudySettings
 
 
 def _seen_again(piece: pd.DataFrame) -> pd.DataFrame:
-    """By month, the loans that had not left at their next row, and those that have no next row and no exit."""
+    """By month: the loans that had not left at their next row, the sum of those rows' months, and the loans with no next row and no exit."""
     stays, has_next = piece["exit"].isna().to_numpy(), ~np.roll(first_rows(piece["loan_id"]), -1)
-    counts = {"again": has_next & np.roll(stays, -1), "last": stays & ~has_next}
+    again = has_next & np.roll(stays, -1)
+    counts = {"again": again, "next": again * np.roll(month_number(piece["month"]), -1), "last": stays & ~has_next}
     return pd.DataFrame(counts, piece.index).groupby(piece["month"]).sum()
 
 
@@ -27,12 +28,14 @@ class Intervals:
     dates: np.ndarray  # of the whole history, as month numbers
     shows_new_loans: bool  # also those that left before their first report, which stacked tapes do not
     final_dates: np.ndarray  # after which the loans that stayed have not been reported again
+    next_dates: np.ndarray  # on which those that stayed after each of `dates` were reported again, on average
 
     @classmethod
     def of(cls, history: Table, reporting: Reporting, shows_new_loans: bool) -> "Intervals":
         counts = added(each(history, _seen_again, ["loan_id", "month", "exit"])).sort_index()
         dates, is_final = month_number(counts.index), counts["again"] < counts["last"]
-        return cls(reporting, dates, shows_new_loans, dates[is_final])
+        next_dates = (counts["next"] / counts["again"]).ffill().round().to_numpy()
+        return cls(reporting, dates, shows_new_loans, dates[is_final], next_dates)
 
     def _without_early_news(self, history: pd.DataFrame) -> pd.DataFrame:
         """An exit that is known before the stayers' next report would count months at risk for leavers alone."""
@@ -68,11 +71,18 @@ class Intervals:
         drawn = np.ceil(np.log1p(-chance) / np.log1p(-rate)).clip(1, possible)
         return np.where(rows["exit"] == "matured", possible, drawn)
 
+    def _reported(self, history: pd.DataFrame) -> np.ndarray:
+        """When each row's outcome counts as known. An exit with its own date waits for the stayers' next report, for the same reason."""
+        month = month_number(history["month"])
+        previous = np.searchsorted(self.dates, month - np.nan_to_num(months_covered(history)), "right") - 1
+        waits = history["exit"].notna().to_numpy() & self.reporting.dates_exits & ~first_rows(history["loan_id"])
+        return month_start(np.where(waits, np.fmax(month, self.next_dates[previous.clip(0)]), month))
+
     def every_month(self, history: pd.DataFrame, market: MarketRates | None, settings: StudySettings) -> pd.DataFrame:
         """Between two reports a loan pays its schedule. `reported` is the month in which a row's outcome became known."""
         history = self._without_early_news(self._from_origination(history))
         month, covered = month_number(history["month"]), np.nan_to_num(months_covered(history), nan=1.0)
-        ends, reported = np.flatnonzero(history["exit"].notna() & (covered > 1)), month_start(month)
+        ends, reported = np.flatnonzero(history["exit"].notna() & (covered > 1)), self._reported(history)
         to_maturity = month_number(history["maturity"])[ends - 1] - month[ends - 1]
         covered[ends] = self._months_to_exit(history.iloc[ends], covered[ends], to_maturity)
         month[ends] = month[ends - 1] + covered[ends]

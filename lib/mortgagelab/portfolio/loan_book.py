@@ -29,7 +29,6 @@ from mortgagelab.portfolio.statistics import column
 
 DEFAULT_RESET_MONTHS = 120
 INTERVALS = {1: 12, 2: 6, 3: 4, 4: 3, 6: 2, 12: 1}  # months between instalments, by their number a year
-SHORT_PERIOD = 36  # months; after so short a period, the balance reflects earlier coupons more than any curtailment
 FEWEST_SAVERS = 10  # from which a tape shows whether its savings parts are net
 HEADLINE_SHARE = 0.1  # of the balance, from which a feature that is not modelled is named beside the headline
 ALL = slice(None)
@@ -318,12 +317,12 @@ class LoanBook:
 
     @property
     def _keeps_first_instalment(self) -> np.ndarray:
-        """A loan that curtailments shorten does, unless its contract was rewritten, or frequent resets have worked it out anew."""
+        """A loan that curtailments shorten does, unless its contract was rewritten, or an index has moved its coupon."""
         rewritten = (
             self.deferred + self.balloon + column(self.table, "written_down") + column(self.table, "modified")
         ) > 0
         was_reset = (self.months_at_coupon < self.now - self.origination) & (self.paying_as == ANNUITY)
-        keeps = self.shorten & ~rewritten & ~(was_reset & (self.reset_months <= SHORT_PERIOD))
+        keeps = self.shorten & ~rewritten & ~(was_reset & ~np.isnan(column(self.table, "margin", np.nan)))
         return np.asarray(keeps)
 
     def loans(self) -> np.ndarray:

@@ -203,3 +203,25 @@ def test_freddie_macs_note_sales_and_taken_houses_are_defaults(tmp_path):
     files = write(tmp_path, "m.txt", "\n".join(map("|".join, rows))), write(tmp_path, "l.txt", loans)
     assert ml.read_history(*files).exit[6] == "defaulted"
     assert ml.read_loans(files[1], write(tmp_path, "m.txt", "|".join(rows[-1]))).defaulted.tolist() == [True]
+
+
+def test_fannie_maes_adjustable_rate_and_interest_only_terms(tmp_path):
+    loan = {
+        "c2": "001",
+        "c8": 3.0,
+        "c9": 3.0,
+        "c10": 1e5,
+        "c12": 1e5,
+        "c13": 360,
+        "c14": "122014",
+        "c19": "012045",
+        "c40": "00",
+    }
+    terms = {"c35": "ARM", "c37": "Y", "c38": "022025", "c91": 12, "c92": "012020", "c97": 2, "c98": 5, "c99": 2.25}
+    path = write(
+        tmp_path, "arm.txt", line(108, c3="062016", **loan, **terms) + line(108, c3="072016", c64=700, **loan, **terms)
+    )
+    row = ml.read_history(path).iloc[-1]
+    assert [row.margin, row.coupon_cap, row.reset_months, row.written_down] == pytest.approx([0.0225, 0.08, 12, 700])
+    assert [f"{date:%Y-%m}" for date in (row.next_reset, row.interest_only_until)] == ["2020-01", "2025-01"]
+    assert row.unmodelled == "a limit on each change of rate"

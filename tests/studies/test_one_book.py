@@ -17,8 +17,10 @@ from mortgagelab import cash_flows, curtailment, prepayment, rate_shock
 from mortgagelab.data import reader
 from mortgagelab.data.tables.common.contracts import tapes_of
 from mortgagelab.errors import HeadlineWarning
+from mortgagelab.estimators.given import given_fit
 from mortgagelab.evaluation.backtest import Fold
 from mortgagelab.portfolio.market import MarketToday
+from mortgagelab.studies.curtailment.forecast import project
 from mortgagelab.workbench.settings import Settings
 from support import published
 from tapes import PLAIN, flat, loan, sloping
@@ -370,3 +372,22 @@ def test_the_projection_is_scored_against_later_tapes():
     tapes = read(every_tape, own_columns(book, [6, 18, 30, 42]))
     table, errors = rate_shock.backtest(tapes, macro(0, 42), SETTINGS.rate_shock)
     assert len(table) == 2 * (3 + 2 + 1) and errors["projection"] < 1e-9 and errors["no_change"] > 0.5
+
+
+@pytest.mark.parametrize("after", ["recast", "shorten"])
+def test_the_curtailment_forecast_rolls_a_balance_as_the_schedule_does(after):
+    own = own_columns([Contract()], range(1, 13), "month").assign(after_curtailment=after)
+    origin = curtailment.next_month(read(ml.read_history, own), None, SETTINGS.curtailment)
+    always = given_fit("logit", "curtailed", {"main": {"Intercept": 30.0}}, "a test")
+    a_hundredth = given_fit("logit", "curtailment_rate", {"main": {"Intercept": np.log(1 / 99)}}, "a test")
+    balance, rate, months = (
+        float(own.balance.iloc[-1]),
+        0.04 / 12,
+        project(curtailment.Model(always, a_hundredth, 0.0), origin, 6, 1),
+    )
+    for left, month in zip(range(228, 0, -1), months, strict=False):
+        if after == "recast" or left == 228:
+            instalment = balance * rate / (1 - (1 + rate) ** -left)
+        balance = balance * (1 + rate) - instalment
+        assert month.rows.base[0] == pytest.approx(balance, rel=1e-6)
+        balance *= 0.99

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-*_TABLES, _LAST_TABLE = table_names()
 _STUDIES = ", ".join(name.replace("_", "-") for name in SUBPACKAGES)
 
 
@@ -158,7 +157,7 @@ def upgrade(workspace: WorkspaceOption = Path()) -> None:
 
 @app.command()
 def check(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{', '.join(_TABLES)} or {_LAST_TABLE}.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{', '.join(table_names())} or scenario.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     mapping: MapOption = None,
     out: Annotated[
@@ -168,13 +167,14 @@ def check(
     draft_map: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a draft of a mapping for an unknown tape, and stop.")
     ] = None,
+    workspace: WorkspaceOption = Path(),
 ) -> None:
-    """Say what was understood of a file."""
+    """Say what was understood of a file, and which of its columns the workspace's last refresh used."""
     from mortgagelab.workbench.check import check as run, draft
 
     if draft_map:
         return draft(kind, files, _flags(assignments, mapping), draft_map, _console())
-    run(kind, files, _flags(assignments, mapping), out, _console())
+    run(kind, files, _flags(assignments, mapping), out, _console(), workspace)
 
 
 class _Stopped(BaseException):

@@ -58,6 +58,14 @@ class HeadlineWarning(ModelWarning):
     """The study's answer itself may mislead, so the report shows this beside it."""
 
 
+class UnusedInputWarning(HeadlineWarning):
+    """Something that the user gave does not reach the answer. The summary says so too."""
+
+
+def passed_over(text: str) -> None:
+    warnings.warn(text, UnusedInputWarning, stacklevel=2)
+
+
 def assume(text: str) -> None:
     warnings.warn(text, AssumptionWarning, stacklevel=2)
 

@@ -23,6 +23,7 @@ from mortgagelab.data.partitions.spill import Spill
 from mortgagelab.data.partitions.table import Partitions, of_parquet
 from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.cleaning import checked, conform, tidy
+from mortgagelab.data.tables.common.contracts import UNMODELLED
 from mortgagelab.data.tables.common.table import Panel, Reading
 from mortgagelab.errors import InputError, listing
 
@@ -51,16 +52,30 @@ def read(
             stack.callback(source.close)
         if panel := request.table.panel:
             sources, beside = dispatch.sort_out(sources, beside, panel, request)
-            rows = _read_panel(sources, beside, panel, request, Path(scratch), folder)
+            rows, joined = _read_panel(sources, beside, panel, request, Path(scratch), folder)
         else:
+            joined = []
             pieces = list(dispatch.pieces(sources, request, held=True))
             rows = _whole(pieces, None, sources, request, _reading(sources, request, parent))
     named = [*request.used(sources), *(source.name for source in [*sources, *beside] if panel)]
     formats = list(dict.fromkeys(request.formats))
-    described = {"format": ", ".join(formats), "formats": formats, "files": list(dict.fromkeys(named))}
+    described: dict[str, Any] = {"format": ", ".join(formats), "formats": formats, "files": list(dict.fromkeys(named))}
+    described |= _columns_given(request, joined, list(rows.columns))
     rows.attrs.clear()
     rows.attrs.update(with_notes(described, request.findings.notes))
     return rows
+
+
+def _columns_given(request: Request, joined: list[str], columns: list[str]) -> dict[str, Any]:
+    """The columns of the table's own files and of its contracts' files; those that the reader made of them; and those left unread."""
+    derived, own = request.table.derived(set(request.columns)), (FILE, ROW, UNMODELLED)
+    return {
+        "table": request.kind,
+        "given": [name for name in request.columns if name not in (*own, *derived)],
+        "joined": [name for name in joined if name not in own],
+        "derived": {name: source for name, source in derived.items() if name in columns},
+        "unread": list(dict.fromkeys(request.findings.unread)),
+    }
 
 
 def read_table(kind: str, paths: Iterable[Any], mapping: MappingLike = None) -> pd.DataFrame:
@@ -78,7 +93,8 @@ def _reading(sources: list[Source], request: Request, parent: pd.DataFrame | Non
 
 def _read_panel(
     sources: list[Source], beside: list[Source], panel: Panel, request: Request, scratch: Path, folder: Path | None
-) -> pd.DataFrame | Partitions:
+) -> tuple[pd.DataFrame | Partitions, list[str]]:
+    """With the columns of the contracts' files."""
     of_contracts = Request(panel.contracts, request.mapping, request.findings)
     contracts = dispatch.read_contracts(beside, panel.unit, of_contracts) if beside else None
     spill = Spill(scratch, panel.unit, panel.owner)
@@ -89,9 +105,10 @@ def _read_panel(
     reading = _reading(sources, request)
     if beside:
         dispatch.check_mapping_was_used(beside, of_contracts)
+    joined = [] if contracts is None else list(contracts.columns)
     if folder and spill.files:
-        return _in_partitions(spill, contracts, panel, request, reading.files, folder)
-    return _whole(pieces, contracts, sources, request, reading)
+        return _in_partitions(spill, contracts, panel, request, reading.files, folder), joined
+    return _whole(pieces, contracts, sources, request, reading), joined
 
 
 def _finished(rows: pd.DataFrame, contracts: pd.DataFrame | None, request: Request, reading: Reading) -> pd.DataFrame:

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from mortgagelab.errors import InputError, assume, caution, listing
-from mortgagelab.portfolio.national import EURO_AREA, NATIONS, StudySettings, iso_code
+from mortgagelab.data.tables.common.schema import EURO_AREA
+from mortgagelab.portfolio.national import NATIONS, StudySettings, iso_code
 
 EU_CURRENCIES = {rules.currency for rules in (NATIONS.default, *NATIONS.countries.values()) if rules.rate_floor}
 

@@ -10,7 +10,7 @@ import pandas as pd
 from mortgagelab.data.tables.common.contracts import require_contracts, unmodelled_features
 from mortgagelab.data.tables.common.months import at_start, first_rows, month_number, month_start
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import InputError, assume, caution, counted
+from mortgagelab.errors import InputError, assume, counted, passed_over
 from mortgagelab.kernels import contracts
 from mortgagelab.kernels.annuities import (
     ANNUITY,
@@ -30,7 +30,6 @@ from mortgagelab.portfolio.statistics import column
 DEFAULT_RESET_MONTHS = 120
 INTERVALS = {1: 12, 2: 6, 3: 4, 4: 3, 6: 2, 12: 1}  # months between instalments, by their number a year
 FEWEST_SAVERS = 10  # from which a tape shows whether its savings parts are net
-HEADLINE_SHARE = 0.1  # of the balance, from which a feature that is not modelled is named beside the headline
 ALL = slice(None)
 
 
@@ -389,7 +388,4 @@ class LoanBook:
             features["deposits that start later, or come less often than monthly"] = odd
         for feature, rows in features.items():
             share = self._share(rows)
-            caution(
-                f"Not modelled: {feature}, on {counted(int(rows.sum()), 'part')} with {share:.1%} of the balance.",
-                beside_headline=share >= HEADLINE_SHARE,
-            )
+            passed_over(f"Not modelled: {feature}, on {counted(int(rows.sum()), 'part')} with {share:.1%} of the balance.")

@@ -23,7 +23,7 @@ from mortgagelab.portfolio.market_rates import (
     stated_rates,
 )
 from mortgagelab.portfolio.national import StudySettings
-from mortgagelab.portfolio.scenarios import LEVELS, RATES, Drivers, scenario_drivers
+from mortgagelab.portfolio.scenarios import Drivers, has_drivers, scenario_drivers
 
 FRESH_MONTHS = 3  # A rate from within so many months is today's.
 NEWEST_MONTHS, NEWEST_PARTS = (3, 6, 12), 20  # The shortest of these spans that holds so many parts gives the guess.
@@ -138,7 +138,7 @@ class MarketToday:
         """None for a scenario of mortgage rates alone."""
         macro = self.macro
         past = macro[macro["date"] <= self.date] if macro is not None and scenario.attrs.get("relative") else macro
-        return scenario_drivers({name: scenario}, past)[name] if set(scenario) & {*RATES, *LEVELS} else None
+        return scenario_drivers({name: scenario}, past)[name] if has_drivers(scenario) else None
 
     def moves(self, name: str, scenario: pd.DataFrame) -> np.ndarray:
         """Of mortgage rates from today's, as (fixed period, month from 0). The scenario's first month follows the tape's."""

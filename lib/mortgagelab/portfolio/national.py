@@ -13,7 +13,6 @@ from mortgagelab.data.files.strict import Share, Strict, Watched
 from mortgagelab.errors import InputError
 
 SHIPPED = tomllib.loads(resources.files(__package__).joinpath("national.toml").read_text(encoding="utf-8"))
-EURO_AREA = {"AT", "BE", "BG", "CY", "DE", "EE", "ES", "FI", "FR", "GR", "HR", "IE", "IT", "LT", "LU", "LV", "MT", "NL", "PT", "SI", "SK"}  # fmt: skip
 SPELLINGS = {"EL": "GR", "UK": "GB"}  # the EU's, and the ISO codes
 
 # A study's own setting of the same name has the same type.

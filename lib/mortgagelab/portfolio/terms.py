@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.tables import TABLES
 from mortgagelab.errors import InputError, caution, listing, suggest
 from mortgagelab.estimators.expressions import columns_in
@@ -106,8 +107,10 @@ class Terms:
         found = {name: self.expression(name, flags) for name in [*self.definitions, *self.usual]}
         found = {name: x for name, x in found.items() if x.columns or name in self.usual}
         lacking = [name for name in self.definitions if name not in found]
-        values = evaluate(list(found.values()), table)
-        return table.drop(columns=lacking, errors="ignore").assign(**dict(zip(found, values, strict=True)))
+        with lineage.deferred():
+            values = evaluate(list(found.values()), table)
+        added = table.drop(columns=lacking, errors="ignore").assign(**dict(zip(found, values, strict=True)))
+        return lineage.tagged(added, {name: lineage.behind(table, x.columns) for name, x in found.items()})
 
     def kept_with(self, fit: Fit, rows: pd.DataFrame) -> Fit:
         """The fit, holding the terms that it reads and their medians in these rows, for loans that lack one."""

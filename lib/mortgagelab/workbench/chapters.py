@@ -10,7 +10,8 @@ from mortgagelab.workbench import freshness, reads, sections
 from mortgagelab.workbench.evidence import HangsOn, Headline, Standing, standing_of
 from mortgagelab.workbench.reads import Present, Record
 from mortgagelab.workbench.sections import Brief, DataUsed, Section, basis_of
-from mortgagelab.workbench.studies import STUDIES, title_of
+from mortgagelab.workbench.studies import DATA, STUDIES, title_of
+from mortgagelab.workbench.usage import Usage, columns_read
 from mortgagelab.workbench.workspace import Workspace
 
 
@@ -19,6 +20,7 @@ class Chapter:
     study: str
     sections: list[Section]
     stale: dict[str, str]  # by notebook, what has changed since it ran
+    usage: Usage | None = None
 
     @property
     def title(self) -> str:
@@ -47,6 +49,10 @@ class Chapter:
     @property
     def headline_cautions(self) -> list[str]:
         return self._all("headline_cautions")
+
+    @property
+    def unused_inputs(self) -> list[str]:
+        return [*(self.usage.lines if self.usage else ()), *self._all("unused_inputs")]
 
     @property
     def basis(self) -> str:
@@ -116,9 +122,16 @@ def present_chapters(workspace: Workspace) -> tuple[list[Chapter], list[str]]:
     found, records = sections.read_all(workspace), {name: r for name, r in Record.all_in(workspace).items() if r.step}
     latest = reads.run_flags() if workspace.staging else next((r.flags for r in reversed(records.values())), {})
     present, stale, foreign = Present(workspace, latest), dict[str, str](), set[str]()
+    given = []
     with suppress(InputError):  # If an input has gone, nothing can be told.
         stale = {records[name].step: cause for name, cause in freshness.stale(present, records).items()}
         foreign = {records[name].step for name in freshness.of_other_inputs(present, records)}
         unrecorded = [s for s in found if s.notebook not in {record.step for record in records.values()}]
         foreign |= {s.notebook for s in unrecorded if basis_of(s.data) == "synthetic" and present.inputs.has_records}
-    return chapters_of([section for section in found if section.notebook not in foreign], stale), sorted(foreign)
+        given = present.inputs.columns()
+    found = [section for section in found if section.notebook not in foreign]
+    chapters = chapters_of(found, stale)
+    for chapter in chapters:
+        if chapter.study != DATA and (read := columns_read(chapter.sections, found)) is not None:
+            chapter.usage = Usage(given, read)
+    return chapters, sorted(foreign)

@@ -1,5 +1,8 @@
 """`mortgagelab check`: say what was understood."""
 
+import json
+import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +14,16 @@ from rich.text import Text
 from mortgagelab.data import reader
 from mortgagelab.data.files.writer import write_table
 from mortgagelab.data.formats.draft import draft_mapping
+from mortgagelab.data.scenarios import read_scenarios
 from mortgagelab.data.tables import TABLES
 from mortgagelab.errors import InputError, counted, listing, suggest
-from mortgagelab.workbench.settings import load_settings
+from mortgagelab.workbench import check_scenario, memory
+from mortgagelab.workbench.inputs import columns_given, for_scenarios
+from mortgagelab.workbench.reads import Present
+from mortgagelab.workbench.settings import Settings, load_settings
+from mortgagelab.workbench.stamps import file_hash, read_notebook
+from mortgagelab.workbench.usage import nearest_of_ours
+from mortgagelab.workbench.workspace import Workspace, template
 
 
 def _range(values: pd.Series, kind: str) -> str:
@@ -30,13 +40,13 @@ def _range(values: pd.Series, kind: str) -> str:
 
 
 def _check_kind(kind: str) -> None:
-    if kind not in TABLES:
-        raise InputError(f"'{kind}' is not a kind of table. {suggest(kind, TABLES)}")
+    if kind not in (kinds := [*TABLES, "scenario"]):
+        raise InputError(f"'{kind}' is not a kind of table. {suggest(kind, kinds)}")
 
 
 def draft(kind: str, paths: list[Path], flags: dict[str, Any], out: Path, console: Console) -> None:
     _check_kind(kind)
-    text = draft_mapping(kind, paths, load_settings(None, flags).mapping(Path.cwd()).reading)
+    text = draft_mapping("macro" if kind == "scenario" else kind, paths, load_settings(None, flags).mapping(Path.cwd()).reading)
     try:
         with out.open("x", encoding="utf-8") as file:
             file.write(text)
@@ -46,11 +56,66 @@ def draft(kind: str, paths: list[Path], flags: dict[str, Any], out: Path, consol
     console.print(f"Wrote {out}, with {marked}. Go through them, then pass it with --map.")
 
 
-def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None, console: Console) -> None:
+def _last_account(workspace: Path, kind: str, paths: list[Path]) -> pd.DataFrame | None:
+    """The rows of inputs.csv, if the workspace's last refresh took these very files."""
+    outputs = workspace / "outputs"
+    with suppress(OSError, ValueError, KeyError):
+        taken = {file["sha256"] for file in json.loads((outputs / "run.json").read_bytes())["inputs"][kind]}
+        if set(map(file_hash, paths)) <= taken:
+            return pd.read_csv(outputs / "inputs.csv", keep_default_na=False).query("table == @kind")
+    return None
+
+
+def _show_use(kind: str, paths: list[Path], given: list[str], workspace: Path, console: Console) -> None:
+    ours = TABLES["macro" if kind == "scenario" else kind].columns
+    for name in given:
+        if name not in ours and (meant := nearest_of_ours(kind, name)) and meant not in given:
+            console.print(f"{name} looks like {meant}. To have it read as that, rename it or use a mapping.")
+    account = _last_account(workspace, kind, paths)
+    if account is not None and len(account):
+        for study, rows in account.groupby("study", sort=False):
+            unused = rows["column"][~rows["used"]]
+            words = f"did not use {listing(unused, most=40)}" if len(unused) else "used every column"
+            console.print(f"In the last refresh, {study} {words if rows['used'].any() else 'did not use this table'}.")
+        return
+    folder = workspace / "notebooks" if (workspace / "notebooks").is_dir() else template() / "notebooks"
+    words = {word for path in folder.glob("*.ipynb") for cell in read_notebook(path)[0] for word in re.findall(r"\w+", cell)}
+    if unused := [name for name in given if name not in ours and name not in words]:
+        console.print(f"Not used, because no notebook names them: {listing(unused, most=40)}")
+    console.print("After a refresh, outputs/inputs.csv and this command say which study used which column.")
+
+
+def _check_scenarios(paths: list[Path], settings: Settings, out: Path | None, workspace: Path, console: Console) -> None:
+    """They start from the workspace's macro history, if it has one."""
+    found = read_scenarios(paths, for_scenarios(settings.mapping(Path.cwd()), settings.country))
+    macro, tables = None, {name: rows for name, (_, rows) in found.items()}
+    with suppress(InputError):
+        live = Workspace.at(workspace)
+        if (inputs := Present(live, memory.remembered(live, {})).inputs).has("macro"):
+            macro = inputs.table("macro")
+            console.print(f"History: {listing(macro.attrs['files'])}, from the workspace.")
+    for name, rows in tables.items():
+        check_scenario.show(name, rows, macro, console)
+    console.print()
+    for note in dict.fromkeys(note for rows in tables.values() for note in rows.attrs["notes"]):
+        console.print(f"Note: {note}")
+    given = list(dict.fromkeys(name for rows in tables.values() for _, name in columns_given(rows.attrs)))
+    _show_use("scenario", paths, given, workspace, console)
+    if out:
+        write_table(pd.concat(rows.assign(scenario=name) for name, rows in tables.items()), out)
+        console.print(f"Wrote {out}")
+
+
+def check(
+    kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None, console: Console, workspace: Path = Path()
+) -> None:
     _check_kind(kind)
     if out and out.resolve() in (path.resolve() for path in paths):
         raise InputError(f"--out {out} would overwrite the input. Name another file.")
-    table = reader.read_table(kind, paths, load_settings(None, flags).mapping(Path.cwd()))
+    settings = load_settings(None, flags)
+    if kind == "scenario":
+        return _check_scenarios(paths, settings, out, workspace, console)
+    table = reader.read_table(kind, paths, settings.mapping(Path.cwd()))
     schema = TABLES[kind].columns
     console.print(
         f"{kind}: {counted(len(table), 'row')} from {listing(table.attrs['files'])} ({table.attrs['format']})"
@@ -65,6 +130,7 @@ def check(kind: str, paths: list[Path], flags: dict[str, Any], out: Path | None,
             console.print(f"{label}: {listing(sorted(names), most=20)}")
     for note in table.attrs["notes"]:
         console.print(f"Note: {note}")
+    _show_use(kind, paths, [*table.attrs["given"], *table.attrs["unread"]], workspace, console)
     for name, question in TABLES[kind].asks.items():
         if name not in flags and (name not in table or table[name].isna().all()):
             console.print(question)

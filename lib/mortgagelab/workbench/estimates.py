@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mortgagelab.data import lineage
 from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.workbench import reads, store
 from mortgagelab.workbench.inputs import RECORDS
@@ -11,11 +12,14 @@ from mortgagelab.workbench.sections import DataUsed, basis_of
 from mortgagelab.workbench.stamps import short_hash
 from mortgagelab.workbench.workspace import checked_name
 
+ESTIMATES = "estimates"  # In the account of inputs, an estimate stands for the columns behind it.
+
 
 @dataclass(frozen=True)
 class Estimates:
     folder: Path
     used: list[DataUsed]  # grows as the notebook reads
+    behind: dict[str, list[lineage.Origin]]
 
     def _path(self, name: str) -> Path:
         return self.folder / f"{checked_name(name)}.json"
@@ -25,6 +29,7 @@ class Estimates:
         return [used for used in self.used if used.kind in RECORDS]
 
     def save(self, name: str, estimates: Any) -> None:
+        self.behind[name] = sorted(lineage.so_far())
         origin = {
             "synthetic": basis_of(self.used) == "synthetic",
             "input_hash": short_hash(sorted({used.hash for used in self._records})),
@@ -58,4 +63,5 @@ class Estimates:
             caution(
                 f"The estimates in {path.name} come from other data than this notebook's ({kind}). Run the earlier notebooks again to match them."
             )
+        lineage.count([(ESTIMATES, name)])
         return estimates

@@ -1,4 +1,4 @@
-"""The summary, the report, the workbook, scorecard.csv and replication.csv, from the notebooks' sections."""
+"""The summary, the report, the workbook, and inputs.csv, scorecard.csv and replication.csv, from the notebooks' sections."""
 
 import base64
 import json
@@ -10,7 +10,7 @@ import pandas as pd
 
 from mortgagelab import __version__
 from mortgagelab.data.files.writer import write_csv
-from mortgagelab.workbench import reads
+from mortgagelab.workbench import reads, usage
 from mortgagelab.workbench.chapters import Chapter, present_chapters
 from mortgagelab.workbench.evidence import SCORECARD
 from mortgagelab.workbench.studies import DATA
@@ -39,6 +39,11 @@ def _replication(chapters: list[Chapter]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["study", "quantity", "published", "ours", "calibrated_to", "data", "verdict"])
 
 
+def _inputs(chapters: list[Chapter]) -> pd.DataFrame:
+    rows = [(c.study, *origin, origin in c.usage.read) for c in chapters if c.usage for origin in c.usage.given]
+    return pd.DataFrame(rows, columns=usage.COLUMNS)
+
+
 def _number(value: Any) -> str:
     return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
 
@@ -56,7 +61,7 @@ def render(template: str, outputs: Path | None = None, **values: Any) -> str:
 
 
 def write_report(title: str = "Household mortgage risk") -> pd.DataFrame:
-    """Write summary.html, report.html, results.xlsx, scorecard.csv and replication.csv in outputs/.
+    """Write summary.html, report.html, results.xlsx, inputs.csv, scorecard.csv and replication.csv in outputs/.
 
     Returns each study's headline, basis and standing.
 
@@ -87,8 +92,8 @@ def _write(workspace: Workspace, title: str) -> pd.DataFrame:
         write_whole(outputs / page, render(f"{page}.j2", outputs, **values))
     write_csv(replication, outputs / "replication.csv", digits=6)
     write_csv(scorecard, outputs / "scorecard.csv", digits=6)
-    write_whole(
-        outputs / "results.xlsx", workbook(outputs, chapters, {"Scorecard": scorecard, "Replication": replication})
-    )
+    write_csv(inputs := _inputs(chapters), outputs / "inputs.csv")
+    general = {"Scorecard": scorecard, "Replication": replication} | ({"Inputs": inputs} if len(inputs) else {})
+    write_whole(outputs / "results.xlsx", workbook(outputs, chapters, general))
     rows = [(c.study, c.basis, c.headline, c.standing and c.standing.kind) for c in studies]
     return pd.DataFrame(rows, columns=["study", "data", "headline", "standing"])

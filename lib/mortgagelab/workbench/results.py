@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 from IPython.display import Image, display
 
+from mortgagelab.data import lineage
 from mortgagelab.data.files.writer import workbook_bytes, write_csv
-from mortgagelab.errors import AssumptionWarning, HeadlineWarning, ModelWarning
+from mortgagelab.errors import AssumptionWarning, HeadlineWarning, ModelWarning, UnusedInputWarning
 from mortgagelab.plots import labels
 from mortgagelab.plots.charts import bars
 from mortgagelab.plots.description import described
@@ -32,6 +33,7 @@ _WARNINGS: dict[type[Warning], tuple[Literal["assumption", "caution"], str]] = {
     AssumptionWarning: ("assumption", "Assumed"),
     ModelWarning: ("caution", "Caution"),
     HeadlineWarning: ("caution", "Caution"),
+    UnusedInputWarning: ("caution", "Caution"),
 }
 _show_warning = warnings.showwarning
 
@@ -61,7 +63,8 @@ class Results:
                 return _show_warning(message, category, *details, **more)
             kind, prefix = _WARNINGS[category]
             cell, run = running_cell()
-            if self.state(Remark(kind=kind, text=str(message), beside_headline=category is HeadlineWarning)):
+            place = {"beside_headline": issubclass(category, HeadlineWarning), "unused_input": category is UnusedInputWarning}
+            if self.state(Remark(kind=kind, text=str(message), **place)):
                 self._shown[str(message)] = cell
             if self._shown.get(str(message)) == cell and (run, str(message)) not in self._said:
                 self._said.add((run, str(message)))
@@ -175,6 +178,7 @@ class Results:
 
     def finish(self, seed: int) -> None:
         section = self.section
+        section.columns_read = sorted(lineage.so_far())
         section.written, section.seed = dt.datetime.now().strftime("%Y-%m-%d %H:%M"), seed
         write_whole(sections.folder(self.workspace) / f"{section.notebook}.json", section.model_dump_json(indent=1))
         print(*["Synthetic data."] * (self.basis == "synthetic"), *section.findings, sep="\n")

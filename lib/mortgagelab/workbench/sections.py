@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import BaseModel, Field, ValidationError, computed_field, model_validator
 
+from mortgagelab.data.lineage import Origin
 from mortgagelab.errors import InputError
 from mortgagelab.workbench.evidence import HangsOn, Headline, Score
 from mortgagelab.workbench.inputs import RECORDS
@@ -58,6 +59,7 @@ class Remark(BaseModel):
     kind: Literal["finding", "assumption", "caution"]
     text: str
     beside_headline: bool = False
+    unused_input: bool = False
 
 
 class Section(BaseModel):
@@ -75,6 +77,8 @@ class Section(BaseModel):
     hangs_on: HangsOn | None = None
     beside_answer: list[str] = []  # the images that the report does not fold away
     tables: dict[str, list[str]] = {}  # by CSV file, its columns of text
+    columns_read: list[Origin] | None = None  # of the user's; None in an earlier release's section
+    behind_estimates: dict[str, list[Origin]] = {}  # those that were read when each was saved
 
     @model_validator(mode="before")
     @classmethod
@@ -118,7 +122,12 @@ class Section(BaseModel):
 
     @property
     def headline_cautions(self) -> list[str]:
-        return [said.text for said in self.statements if isinstance(said, Remark) and said.beside_headline]
+        remarks = (said for said in self.statements if isinstance(said, Remark))
+        return [said.text for said in remarks if said.beside_headline and not said.unused_input]
+
+    @property
+    def unused_inputs(self) -> list[str]:
+        return [said.text for said in self.statements if isinstance(said, Remark) and said.unused_input]
 
 
 def folder(workspace: Workspace) -> Path:

@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 from filelock import FileLock
 
+from mortgagelab.data import lineage
 from mortgagelab.data.partitions.table import Partitions, Table, borrow_pieces, lend_pieces
 from mortgagelab.errors import InputError
 from mortgagelab.workbench import reads
@@ -25,13 +26,14 @@ def _write(folder: Path, table: Table, used: list[DataUsed]) -> None:
     folder.mkdir()
     content = lend_pieces(table, folder) if isinstance(table, Partitions) else table
     with (folder / "table.pickle").open("wb") as file:
-        pickle.dump((content, used), file, protocol=5)
+        pickle.dump((content, used, lineage.origins_of(table), lineage.so_far()), file, protocol=5)
 
 
 def _read(folder: Path) -> tuple[Table, list[DataUsed]]:
     with (folder / "table.pickle").open("rb") as file:
-        content, used = pickle.load(file)
-    return content if isinstance(content, pd.DataFrame) else borrow_pieces(content, folder), used
+        content, used, origins, columns_read = pickle.load(file)
+    lineage.count(columns_read)
+    return lineage.tagged(content, origins) if isinstance(content, pd.DataFrame) else borrow_pieces(content, folder), used
 
 
 @dataclass(frozen=True)

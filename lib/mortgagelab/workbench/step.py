@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.files.strict import read_toml
 from mortgagelab.data.partitions.blocks import runtime, use_scheduler
@@ -50,6 +51,7 @@ class Step:
         workspace = Workspace.of_notebook()
         recover(workspace)
         notices.new_block()
+        lineage.start()
         section = Section(notebook=checked_name(name), study=study_of(name), question=question)
         with reads.unwatched():
             flags = flags_of(workspace, flags or {})
@@ -60,7 +62,7 @@ class Step:
         reads.name_step(name, self._supply.inputs)
         for study in STUDIES.values() if scheduler else ():
             reads.note_section(study.settings)
-        self._estimates = Estimates(workspace.estimated, section.data)
+        self._estimates = Estimates(workspace.estimated, section.data, section.behind_estimates)
         self._shelf = Shelf(self._supply)
         self._results = Results(workspace, section)
         self._results.collect_warnings()

@@ -8,11 +8,12 @@ import pandas as pd
 
 from mortgagelab.data.files.notes import notes_of
 from mortgagelab.data.files.published import Published
-from mortgagelab.errors import InputError, assume, caution, listing, suggest
+from mortgagelab.data.partitions.table import with_origins
+from mortgagelab.errors import InputError, assume, caution, listing, passed_over, suggest
 from mortgagelab.portfolio.scenarios import is_baseline
 from mortgagelab.studies.declaration import Recipe, Tables
 from mortgagelab.workbench import reads
-from mortgagelab.workbench.inputs import KINDS, RECORDS, Inputs
+from mortgagelab.workbench.inputs import KINDS, RECORDS, Inputs, origins_in
 from mortgagelab.workbench.sections import DataUsed, Section, basis_of
 from mortgagelab.workbench.settings import Settings
 from mortgagelab.workbench.stamps import files_in, short_hash, stamps
@@ -87,7 +88,11 @@ class Supply:
         if isinstance(table, pd.DataFrame):
             table = table.copy(deep=False)
             table.attrs = {key: value for key, value in table.attrs.items() if key != "hashes"}
-        return table
+        return self._followed(table)
+
+    @staticmethod
+    def _followed(table: Any) -> Any:
+        return with_origins(table, origins_in(table)) if table.attrs.get("table") else table
 
     def table(self, kind: str) -> Any:
         if kind not in KINDS:
@@ -118,7 +123,7 @@ class Supply:
                 )
             return {name: self._noted("scenario", table) for name, table in found.items()}
         assume("The scenarios are those in params/scenarios/macro/. As shipped they are illustrations, not forecasts.")
-        return found
+        return {name: self._followed(table) for name, table in found.items()}
 
     def scenario(self) -> tuple[str, pd.DataFrame]:
         found = self.scenarios()
@@ -127,4 +132,6 @@ class Supply:
         if name not in found:
             raise InputError(f"scenario_name = '{name}' is not a scenario. {suggest(name, found)}")
         assume(f"The macro scenario is '{name}' (setting scenario_name).")
+        if others := [other for other, table in found.items() if other != name and table.attrs["table"]]:
+            passed_over(f"Of your scenarios, '{name}' is taken here, and not {listing(map(repr, others))}.")
         return name, found[name]

@@ -35,6 +35,7 @@ class Findings:
     # For each file, the user's name of each of our columns.
     origins: dict[str, dict[str, str]] = field(default_factory=dict)
     seen: set[str] = field(default_factory=set)  # the bare names of the columns met in any file
+    unread: list[str] = field(default_factory=list)  # a file's series that its format has no column for
 
     def note(self, *parts: str | Count, kind: NoteKind = "remark") -> None:
         if (note := Note(parts, kind)) not in self.notes:

@@ -7,6 +7,7 @@ _SURVEYS = ["scf", "hfcs", "psid"]
 _LOANS = ["fannie_mae", "freddie_mac", "ecb_rmbs", "esma"]
 _MARKETS = ["fed_scenario", "fred", "ecb_curve", "ecb_rates"]
 _DOWNLOADS = ["statistics", "fhfa", "tenors"]
-FORMATS = [import_module(f"{__name__}.{name}") for name in [*_SURVEYS, *_LOANS, *_MARKETS, *_DOWNLOADS]]
-# These leave a file alone if a mapping says where its columns are.
-GIVE_WAY = FORMATS[-len(_DOWNLOADS) :]
+_LOOSE = [*_DOWNLOADS, "scenario_tables"]
+FORMATS = [import_module(f"{__name__}.{name}") for name in [*_SURVEYS, *_LOANS, *_MARKETS, *_LOOSE]]
+# These leave a file alone if a mapping says where its columns are, or if their own `gives_way` says so.
+GIVE_WAY = FORMATS[-len(_LOOSE) :]

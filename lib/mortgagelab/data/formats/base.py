@@ -27,6 +27,7 @@ class Request:
     findings: Findings
     formats: list[str] = field(default_factory=list)  # those met so far
     files: set[str] = field(default_factory=set)  # those that gave rows
+    columns: dict[str, None] = field(default_factory=dict)  # those that they gave, in order
 
     @property
     def table(self) -> Table:

@@ -81,9 +81,8 @@ def _is_own(source: Source, request: Request) -> bool:
 
 def _by_format(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     for module in FORMATS:
-        offered = [
-            source for source in sources if source.head and not (module in GIVE_WAY and _is_own(source, request))
-        ]
+        gives_way = getattr(module, "gives_way", _is_own)
+        offered = [source for source in sources if source.head and not (module in GIVE_WAY and gives_way(source, request))]
         if found := [source for source in offered if module.recognises(source)]:
             if request.kind not in module.KINDS:
                 raise InputError(
@@ -111,6 +110,7 @@ def pieces(sources: list[Source], request: Request, held: bool) -> Iterator[pd.D
         if held and (rows := rows + len(piece)) > limits.ROWS:
             raise InputError(f"{piece[FILE].iloc[0]} passes the limit of {limits.ROWS:,} rows in memory. Give fewer.")
         request.files.add(piece[FILE].iloc[0])
+        request.columns.update(dict.fromkeys(piece.columns))
         yield conform(piece, request.table)
 
 

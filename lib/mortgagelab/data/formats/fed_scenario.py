@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.files.layout import header_names
+from mortgagelab.data.files.columns import bare, snake_case
+from mortgagelab.data.files.layout import find_header, header_names
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.tables import TABLES
+from mortgagelab.data.tables.macro import by_period_growth
 
 NAME = "Federal Reserve stress test"
 KINDS = ["macro"]
@@ -26,17 +28,6 @@ QUARTERS = 13  # of every supervisory scenario
 def recognises(source: Source) -> bool:
     names = header_names(source, _COLUMNS)
     return {"date", "unemploymentrate"} <= names and bool({"3monthtreasuryrate", "3monthtreasuryyield"} & names)
-
-
-def split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The history and the scenarios of a table that was given as a scenario. Some years' files hold both."""
-    past = pd.Series(False, index=table.index)
-    if NAME in table.attrs["formats"]:
-        past = table["scenario"].str.match("(?i)actual|histor") if "scenario" in table else past
-        if past.all() or not past.any():
-            long_ago = len(table) > 4 * QUARTERS and table["date"].min().year < 2000
-            past = (table["date"].rank(method="dense", ascending=False) > QUARTERS) & long_ago
-    return table[past], table[~past]
 
 
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
@@ -57,7 +48,10 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
                 # Growth is annualised. It is kept beside the index, whose base differs from file to file.
                 growth = np.log1p(sheet.rate(label, schema["short_rate"], "percent")) / 4
                 in_order = growth[date.sort_values().index].groupby(name if name is not None else lambda _: 0)
-                columns |= {ours: 100 * np.exp(in_order.cumsum()), f"fed_{ours}_growth": growth}
+                columns |= {ours: 100 * np.exp(in_order.cumsum()), by_period_growth(ours): growth}
         request.findings.origins[source.name] = _RATES | _LEVELS | _GROWTH | {"date": "Date"}
         request.findings.note("In the Federal Reserve's tables, nominal disposable income stands in for wages.")
+        known = set(map(bare, [*_COLUMNS, *request.mapped_names]))
+        header = source.head[find_header(source, _COLUMNS)]
+        request.findings.unread += [snake_case(label) for label in header if bare(label) not in {"", *known}]
         yield sheet.table(columns)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from mortgagelab.data import lineage
 from mortgagelab.errors import InputError, RunError
 
 T = TypeVar("T")
@@ -102,7 +103,8 @@ def _on_cluster(address: str, function: Callable[[Any], T], blocks: Iterator[Any
                 pending.append(client.submit(_Task(function, block), pure=False))
         if not pending:
             return
-        result, messages = _result(pending.popleft(), client, address)
+        result, messages, read = _result(pending.popleft(), client, address)
+        lineage.count(read)
         for message in messages:
             warnings.warn(message, stacklevel=2)
         yield result
@@ -115,11 +117,11 @@ class _Task:
     function: Callable[[Any], Any]
     block: Any
 
-    def __call__(self) -> tuple[Any, list[Warning | str]]:
+    def __call__(self) -> tuple[Any, list[Warning | str], set[lineage.Origin]]:
         from mortgagelab.kernels.jit import ONE_AT_A_TIME
 
-        with ONE_AT_A_TIME, warnings.catch_warnings(record=True, action="always") as caught:
-            return self.function(self.block), [warning.message for warning in caught]
+        with ONE_AT_A_TIME, warnings.catch_warnings(record=True, action="always") as caught, lineage.deferred() as read:
+            return self.function(self.block), [warning.message for warning in caught], read
 
     def __repr__(self) -> str:
         return "mortgagelab"

@@ -19,6 +19,7 @@ import pyarrow as pa
 import pyarrow.feather
 import pyarrow.parquet
 
+from mortgagelab.data import lineage
 from mortgagelab.data.frames import as_pandas
 from mortgagelab.data.partitions.blocks import map_blocks, runtime
 from mortgagelab.errors import InputError
@@ -54,6 +55,7 @@ class Partitions:
     attrs: dict[str, Any] = field(default_factory=dict)
     _rows: int | None = None
     _scratch: Scratch | None = None
+    _origins: lineage.Origins = field(default_factory=dict)  # which each piece is tagged with
 
     def __contains__(self, name: str) -> bool:
         return name in self.columns
@@ -70,6 +72,18 @@ class Partitions:
 
 
 Table: TypeAlias = pd.DataFrame | Partitions
+
+
+def _tagged(load: Loader, origins: lineage.Origins, *which: Any) -> pd.DataFrame:
+    return lineage.tagged(load(*which), origins)
+
+
+def with_origins(table: Table, origins: lineage.Origins) -> Any:
+    """As `lineage.tagged`, for either kind of table."""
+    if isinstance(table, pd.DataFrame):
+        return lineage.tagged(table, origins)
+    loaders: list[Loader] = [partial(_tagged, load, origins) for load in table._loaders]
+    return replace(table, _loaders=loaders, _origins=origins)
 
 
 def _picked(table: pa.Table, rows: np.ndarray | None) -> pd.DataFrame:
@@ -152,16 +166,20 @@ def each(
     )
 
 
-def _feather(path: Path, columns: Columns, rows: np.ndarray | None = None) -> pd.DataFrame:
-    return _picked(pyarrow.feather.read_table(path, None if columns is None else list(columns)), rows)
+def _feather(path: Path, origins: lineage.Origins, columns: Columns, rows: np.ndarray | None = None) -> pd.DataFrame:
+    piece = _picked(pyarrow.feather.read_table(path, None if columns is None else list(columns)), rows)
+    return lineage.tagged(piece, origins)
 
 
-def _store(block: tuple[Loader, Path], function: Callable[[pd.DataFrame], pd.DataFrame]) -> tuple[int, list[str]]:
+def _store(
+    block: tuple[Loader, Path], function: Callable[[pd.DataFrame], pd.DataFrame]
+) -> tuple[int, list[str], lineage.Origins]:
     load, path = block
     piece = function(load(None)).reset_index(drop=True)
     piece.attrs = {}
-    piece.to_feather(path, compression="lz4")
-    return len(piece), list(piece.columns)
+    with lineage.deferred():
+        piece.to_feather(path, compression="lz4")
+    return len(piece), list(piece.columns), lineage.origins_of(piece)
 
 
 def derive(table: Table, function: Callable[[pd.DataFrame], pd.DataFrame], label: str) -> Any:
@@ -171,8 +189,9 @@ def derive(table: Table, function: Callable[[pd.DataFrame], pd.DataFrame], label
     scratch = Scratch()
     blocks = [(load, scratch.path / f"{i}.feather") for i, load in enumerate(table._loaders)]
     stored = _once_each(lambda: list(map_blocks(partial(_store, function=function), blocks, len(blocks), label, True)))
-    loaders: list[Loader] = [partial(_feather, path) for _, path in blocks]
-    return Partitions(loaders, stored[0][1], table.attrs, sum(rows for rows, _ in stored), scratch)
+    (_, columns, _), origins = stored[0], lineage.merged(own for *_, own in stored)
+    loaders: list[Loader] = [partial(_feather, path, origins) for _, path in blocks]
+    return Partitions(loaders, columns, table.attrs, sum(rows for rows, *_ in stored), scratch, origins)
 
 
 @dataclass(frozen=True)
@@ -183,6 +202,7 @@ class Pieces:
     columns: list[str]
     attrs: dict[str, Any]
     rows: int
+    origins: lineage.Origins
 
 
 def _link(source: Path, target: Path) -> None:
@@ -200,7 +220,7 @@ def lend_pieces(table: Partitions, folder: Path) -> Pieces:
         return lend_pieces(derive(table, lambda piece: piece, "Keeping the table"), folder)
     for i, file in enumerate(files):
         _link(file, folder / f"{i}.feather")
-    return Pieces(len(files), table.columns, table.attrs, len(table))
+    return Pieces(len(files), table.columns, table.attrs, len(table), table._origins)
 
 
 def borrow_pieces(pieces: Pieces, folder: Path) -> Partitions:
@@ -209,8 +229,8 @@ def borrow_pieces(pieces: Pieces, folder: Path) -> Partitions:
     files = [scratch.path / f"{i}.feather" for i in range(pieces.count)]
     for file in files:
         _link(folder / file.name, file)
-    loaders: list[Loader] = [partial(_feather, file) for file in files]
-    return Partitions(loaders, pieces.columns, pieces.attrs, pieces.rows, scratch)
+    loaders: list[Loader] = [partial(_feather, file, pieces.origins) for file in files]
+    return Partitions(loaders, pieces.columns, pieces.attrs, pieces.rows, scratch, pieces.origins)
 
 
 def _filtered(

@@ -132,6 +132,7 @@ TABLE = Table(
     panel=Panel(
         unit="loan_id",
         period="month",
+        exit="exit",
         owner="borrower_id",
         contracts="loans",
         stacked_period="as_of",

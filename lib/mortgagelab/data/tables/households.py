@@ -1,8 +1,17 @@
 """A household survey."""
 
+import pandas as pd
+
 from mortgagelab.data.files.columns import Column
+from mortgagelab.data.tables.common.plausibility import OF_HOUSEHOLDS, check_ratios
 from mortgagelab.data.tables.common.schema import AMOUNT, FLAG, ID, INTEREST, NEEDED_AMOUNT, WAVE
-from mortgagelab.data.tables.common.table import Table
+from mortgagelab.data.tables.common.table import Reading, Table
+
+
+def _check(households: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    check_ratios(households, OF_HOUSEHOLDS, reading.findings)
+    return households
+
 
 TABLE = Table(
     {
@@ -23,4 +32,5 @@ TABLE = Table(
     },
     key=(*WAVE, "household_id"),
     records=True,
+    check=_check,
 )

@@ -8,8 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.files.columns import Column
 from mortgagelab.data.files.problems import FILE, ROW, Findings
+from mortgagelab.data.tables.common.growth import GROWTH, check_growth_and_levels, index_from
 from mortgagelab.data.tables.common.schema import FIXATIONS, INTEREST
 from mortgagelab.data.tables.common.table import Reading, Table
 from mortgagelab.errors import InputError, listing
@@ -17,6 +19,11 @@ from mortgagelab.errors import InputError, listing
 RATES = ["unemployment", "short_rate", "mortgage_rate", "delinquency", *FIXATIONS]
 LEVELS = ["house_prices", "wages", "stock_prices", "cpi", "mortgage_debt"]
 _FREQUENCY = {1: "M", 3: "Q", 12: "Y"}  # by the months between observations
+
+
+def by_period_growth(level: str) -> str:
+    """The column beside an index that a file gives as growth by quarter, with that growth in logs."""
+    return f"fed_{level}_growth"
 
 
 def spacing(dates: pd.Index) -> int:
@@ -52,10 +59,11 @@ def by_period(series: pd.Series, frequency: str) -> pd.Series:
 
 def resample(macro: pd.DataFrame, frequency: str) -> pd.DataFrame:
     numbers = macro.set_index("date").select_dtypes("number")
-    columns = {name: by_period(numbers[name], frequency) for name in numbers if numbers[name].notna().any()}
+    with lineage.deferred():
+        columns = {name: by_period(numbers[name], frequency) for name in numbers if numbers[name].notna().any()}
     if not columns:
         return pd.DataFrame(index=pd.PeriodIndex([], freq=frequency))
-    table = pd.DataFrame(columns)
+    table = lineage.tagged(pd.DataFrame(columns), lineage.origins_of(numbers))
     return table.reindex(pd.period_range(table.index.min(), table.index.max()))
 
 
@@ -103,9 +111,9 @@ def merge_files(table: pd.DataFrame, files: list[str], findings: Findings) -> pd
         found = {file: part[name].dropna() for file, part in parts.items() if part[name].notna().any()}
         if not found or not pd.api.types.is_float_dtype(table[name]):
             continue
-        if f"fed_{name}_growth" in table:
+        if by_period_growth(name) in table:
             dated = table.set_index("date")
-            found = _linked(found, dated[f"fed_{name}_growth"], dated[FILE])
+            found = _linked(found, dated[by_period_growth(name)], dated[FILE])
         pieces = _one_frequency(list(found.values()))
         merged[name] = pieces[0]
         for file, piece in list(zip(found, pieces, strict=True))[1:]:
@@ -115,24 +123,52 @@ def merge_files(table: pd.DataFrame, files: list[str], findings: Findings) -> pd
 
 def _prepare(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Several files make one path, whatever they call their scenarios."""
+    check_growth_and_levels(rows, reading.findings)
     return rows.drop(columns="scenario", errors="ignore") if len(reading.files) > 1 else rows
 
 
+def _index(path: pd.DataFrame, growth: str, files: list[str]) -> pd.Series:
+    known = path[["date", growth]].dropna()
+    frequency = _FREQUENCY[spacing(pd.Index(known["date"]))]
+    rates = by_period(known.set_index("date")[growth], frequency)
+    if rates.hasnans:
+        raise InputError(
+            f"{listing(files)}: {growth} has no value for {listing(rates.index[rates.isna()], most=4)}, so no index follows from it. Fill it in."
+        )
+    return known["date"].dt.to_period(frequency).map(index_from(rates)) if len(known) else pd.Series(dtype=float)
+
+
+def _derived(given: set[str]) -> dict[str, str]:
+    indices = {level: growth for level, growth in GROWTH.items() if growth in given and level not in given}
+    return indices | {by_period_growth(level): level for level in GROWTH if by_period_growth(level) in given}
+
+
+def _with_indices(rows: pd.DataFrame, files: list[str]) -> pd.DataFrame:
+    """Growth that stands in place of a level gives one, for each scenario."""
+    paths = [path for _, path in rows.groupby("scenario")] if "scenario" in rows else [rows]
+    lacking = {level: growth for level, growth in GROWTH.items() if growth in rows and level not in rows}
+    return rows.assign(**{level: pd.concat(_index(path, growth, files) for path in paths) for level, growth in lacking.items()})
+
+
 def _finish(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    if not any(name in rows for name in (*RATES, *LEVELS)):
+    if not any(name in rows for name in SERIES):
         raise InputError(
             f"{listing(reading.files)} has none of the series {listing([*RATES, *LEVELS])}. "
             "Rename its columns, or say where they are with a mapping (--map)."
         )
-    return merge_files(rows, reading.files, reading.findings) if len(reading.files) > 1 else rows
+    rows = merge_files(rows, reading.files, reading.findings) if len(reading.files) > 1 else rows
+    return _with_indices(rows, reading.files) if len(rows) else rows
 
 
+_YEARLY_GROWTH = Column("rate", low=-0.99, high=100, units=(0.25, 1.0), near_zero=True)
 SERIES = {
     "unemployment": Column("rate", low=1e-4, high=0.6, units=(0.4, 1.0)),
     "short_rate": replace(INTEREST, near_zero=True),
     **dict.fromkeys(["mortgage_rate", *FIXATIONS], INTEREST),
     "delinquency": Column("rate", low=0, high=1),
     **dict.fromkeys(LEVELS, Column("number", low=1e-9)),
+    **dict.fromkeys(["inflation", "wage_growth"], _YEARLY_GROWTH),
+    **dict.fromkeys(["house_price_growth", "stock_price_growth"], replace(_YEARLY_GROWTH, units=(0.7, 1.0))),
 }
 TABLE = Table(
     {"scenario": Column("text"), "date": Column("date", required=True), **SERIES},
@@ -141,4 +177,5 @@ TABLE = Table(
     finish=_finish,
     merges_files=True,
     offers_columns=True,
+    derived=_derived,
 )

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from mortgagelab.data.files.columns import Column
-from mortgagelab.data.files.problems import FILE, ROW
+from mortgagelab.data.files.problems import FILE, ROW, Findings
 from mortgagelab.data.tables.common.checks import household_key
+from mortgagelab.data.tables.common.plausibility import INCOME_TO_PAYMENTS, check_ratio
 from mortgagelab.data.tables.common.schema import AMOUNT, FLAG, ID, STATUSES, WAVE
 from mortgagelab.data.tables.common.table import Reading, Table
 
@@ -20,6 +21,13 @@ def _numbered(members: pd.DataFrame) -> pd.DataFrame:
     return members.assign(member_id=number.astype("str").array)
 
 
+def _check_incomes(members: pd.DataFrame, households: pd.DataFrame, key: list[str], findings: Findings) -> None:
+    """Against the mortgage payments of the households that they earn for."""
+    incomes = members.groupby(key, observed=True)["income_y"].sum().rename("earned")
+    homes = households[[*key, "mortgage_payment_m"]].join(incomes, on=key)
+    check_ratio(INCOME_TO_PAYMENTS, homes["earned"], homes["mortgage_payment_m"], members[FILE].iloc[0], findings)
+
+
 def _check(members: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     members, households, findings = _numbered(members), reading.parent, reading.findings
     if households is not None:
@@ -28,6 +36,7 @@ def _check(members: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         homeless = ~housed & ~findings.flagged(members)
         remedy = "Give both files of one survey, with ids spelt alike."
         findings.flag(members, homeless, "household_id", "the member has no household", remedy)
+        _check_incomes(members, households, key, findings)
     return members
 
 

@@ -62,4 +62,5 @@ TABLE = Table(
     prepare=_by_month,
     check=_check,
     finish=_finish,
+    derived=lambda given: {made: source for made, source in (("cpr", "smm"), ("smm", "cpr")) if made not in given},
 )

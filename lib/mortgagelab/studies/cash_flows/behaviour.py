@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.data.tables.common.contracts import live_at_the_end
@@ -250,7 +251,7 @@ class Default:
         s, yearly = self._settings, np.tile([[self._rules.pd_anchor], [self._rules.lgd_anchor]], -(-months // 12) + 100)
         if self._bridge and (drivers := market._drivers):
             shift = market._forward_shift(np.arange(drivers.quarters) / 4, 0.25, shock) * s.shocks_move_default
-            scenario = {"base": replace(drivers, short_rate=drivers.short_rate + np.r_[0, shift])}
+            scenario = {market._scenario: drivers._with(short_rate=drivers._paths["short_rate"] + np.r_[0, shift])}
             shocked = shock != Shock()
             with warnings.catch_warnings(
                 action="ignore" if shocked or s.cdr == 0 else None
@@ -260,7 +261,9 @@ class Default:
                 caution(
                     "Under some shocks the short rate leaves the range of the bridge equations, so PD and LGD stop moving at its edge."
                 )
-            yearly[:, : len(found)] = found[["pd", "lgd"]].T
+            for row, (outcome, constant) in enumerate({"pd": s.cdr, "lgd": s.lgd}.items()):
+                with lineage.only_if(constant is None and s.cdr != 0):
+                    yearly[row, : len(found)] = found[outcome]
         elif self._bridge and s.cdr != 0:
             caution(
                 "The scenario has no unemployment, short rate, prices or wages, so PD and LGD stay at their anchors, also under the shocks."
@@ -273,7 +276,8 @@ class Default:
     def _equity(self, market: Market, months: int) -> Equity:
         """Once the scenario has ended, prices stay where they are, and the anchors stand for calm times again."""
         s, risk, floor = self._settings, self._rules.settings, self._rules.equity_floor
-        year, prices = np.arange(-(-months // 12)), market._drivers.house_prices if market._drivers else np.zeros(1)
+        with lineage.only_if(s.follows_equity):
+            year, prices = np.arange(-(-months // 12)), market._drivers.house_prices if market._drivers else np.zeros(1)
         now, later = (prices.take(4 * year + quarters, mode="clip") for quarters in (2, risk.sale_quarters))
         forced, running = np.log((1 - risk.forced_sale_discount) / (1 + risk.sale_cost)), 4 * year + 4 < len(prices)
         sigma = np.sqrt(risk.house_error**2 + risk.house_drift**2 * np.minimum(year + 0.5, DRIFT_YEARS))

@@ -41,6 +41,7 @@ class Market:
     _spread: float | None  # the margin of every reset, if the user set it
     _drivers: Drivers | None
     _floor: tuple[float, float] | None
+    _scenario: str = ""  # its name
 
     @classmethod
     def of(
@@ -77,7 +78,7 @@ class Market:
             )
         floor = (published["floor"]["start"], published["floor"]["rise"])
         margin = spread if settings.is_set("mortgage_spread") else None
-        market = cls(currency, settings, country, *points, today, moves, margin, drivers, floor)
+        market = cls(currency, settings, country, *points, today, moves, margin, drivers, floor, scenario[0] if scenario else "")
         return market if floored(currency, country, settings) else replace(market, _floor=None)
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mortgagelab.data import lineage
 from mortgagelab.data.files.published import Published
 from mortgagelab.errors import assume, caution
 from mortgagelab.portfolio.scenarios import Drivers
@@ -36,6 +37,22 @@ def grid_range(driver: str, country: str) -> tuple[float, float]:
 
 def yearly_drivers(drivers: Drivers, rules: Rules) -> dict[str, pd.DataFrame]:
     """For PD, each year's mean levels and log growth. For LGD, prices and rates until the sale."""
+    with lineage.deferred():
+        tables = _yearly_drivers(drivers, rules)
+    origins = {name: drivers._origins.get(GROWTH.get(name, name), ()) for name in _RANGES}
+    return {outcome: lineage.tagged(table, origins) for outcome, table in tables.items()}
+
+
+def _reach(driver: str, value: float, country: str) -> tuple[str, str]:
+    """In words: how far a driver goes, and its grid. Growth is in logs, and is quoted as the change that it makes."""
+    shown = np.array([value, *grid_range(driver, country)])
+    if driver in GROWTH:
+        value, low, high = np.expm1(shown)
+        return f"{GROWTH[driver].replace('_', ' ')} change by {value:+.1%}", f"{low:+.0%} to {high:+.0%}"
+    return f"{driver.replace('_', ' ')} reaches {value:.1%}", f"{shown[1]:.0%} to {shown[2]:.0%}"
+
+
+def _yearly_drivers(drivers: Drivers, rules: Rules) -> dict[str, pd.DataFrame]:
     starts = 4 * np.arange(drivers.quarters // 4)
     sale = rules.settings.sale_quarters
 
@@ -82,7 +99,7 @@ class Bridge:
 
     def _index(self, outcome: str, values: pd.DataFrame) -> np.ndarray:
         index = np.zeros(len(values))
-        for driver in self.drivers(outcome):
+        for driver in self._terms(outcome):
             x = np.clip(values[driver].to_numpy(), *grid_range(driver, self.rules.country))
             index += self.coefficients[f"{outcome}_{driver}"] * x + self.coefficients[f"{outcome}_{driver}_2"] * x**2
         return index
@@ -91,6 +108,9 @@ class Bridge:
         """Under the paper's rule, house prices move PD only where there is strategic default."""
         hypothetical = outcome == "pd" and self.rules.rule == "paper" and self.rules.strategic_default == 0
         return [driver for driver in DRIVERS[outcome] if not (hypothetical and driver == "house_growth")]
+
+    def _terms(self, outcome: str) -> list[str]:
+        return [d for d in self.drivers(outcome) if self.coefficients[[f"{outcome}_{d}", f"{outcome}_{d}_2"]].any()]
 
     def predict(self, outcome: str, values: pd.DataFrame, calm: pd.DataFrame) -> np.ndarray:
         """ "pd" or "lgd" at these values of the drivers, which are held to the grid."""
@@ -114,12 +134,12 @@ class Bridge:
         """Each driver that leaves its grid, with its furthest value."""
         values, calm, found = yearly_drivers(drivers, self.rules), yearly_drivers(drivers.calm(), self.rules), []
         for outcome in DRIVERS:
-            for driver in self.drivers(outcome):
+            for driver in self._terms(outcome):
                 low, high = grid_range(driver, self.rules.country)
-                path = np.r_[values[outcome][driver], calm[outcome][driver]]
+                with lineage.deferred():
+                    path = np.r_[values[outcome][driver], calm[outcome][driver]]
                 furthest = path[np.abs(path - (low + high) / 2).argmax()]
-                matters = self.coefficients[[f"{outcome}_{driver}", f"{outcome}_{driver}_2"]].any()
-                if matters and not low - 1e-9 <= furthest <= high + 1e-9:
+                if not low - 1e-9 <= furthest <= high + 1e-9:
                     found.append((driver, furthest))
         return found
 
@@ -129,12 +149,8 @@ class Bridge:
 
     def cause(self, scenario: Drivers) -> str:
         """Why the equations cannot be trusted in this scenario. Empty if it stays within their grids."""
-        beyond = [
-            f"{driver.replace('_', ' ')} reaches {value:.1%}, outside the grid of {{:.0%}} to {{:.0%}}".format(
-                *grid_range(driver, self.rules.country)
-            )
-            for driver, value in self._outside(scenario)
-        ]
+        reaches = (_reach(driver, value, self.rules.country) for driver, value in self._outside(scenario))
+        beyond = [f"{reach}, outside the grid of {grid}" for reach, grid in reaches]
         return "; ".join(dict.fromkeys(beyond))
 
     def paths(self, scenarios: dict[str, Drivers]) -> pd.DataFrame:
@@ -153,16 +169,19 @@ class Bridge:
         )
         for name, drivers in scenarios.items():
             for driver, furthest in self._outside(drivers):
-                low, high = grid_range(driver, rules.country)
+                reach, grid = _reach(driver, furthest, rules.country)
                 caution(
-                    f"In the scenario '{name}', {driver} reaches {furthest:.1%}. The bridge equations hold it to their "
-                    f"grid of {low:.0%} to {high:.0%}, because a quadratic can turn outside it."
+                    f"In the scenario '{name}', {reach}. The bridge equations hold that to their "
+                    f"grid of {grid}, because a quadratic can turn outside it."
                 )
             values, calm = yearly_drivers(drivers, rules), yearly_drivers(drivers.calm(), rules)
             columns: dict[str, np.ndarray] = {"year": np.arange(1, drivers.quarters // 4 + 1)}
+            origins = {}
             for outcome in DRIVERS:
-                columns[f"raw_{outcome}"] = columns[outcome] = self.predict(outcome, values[outcome], calm[outcome])
-            tables[name] = pd.DataFrame(columns)
+                with lineage.deferred() as origins[outcome]:
+                    found = self.predict(outcome, values[outcome], calm[outcome])
+                columns[f"raw_{outcome}"] = columns[outcome] = found
+            tables[name] = lineage.tagged(pd.DataFrame(columns), origins | {f"raw_{k}": own for k, own in origins.items()})
         return stack(tables, "scenario")
 
     def slopes(self) -> pd.Series:

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.tables.macro import resample
 from mortgagelab.errors import InputError, assume, listing
 from mortgagelab.kernels.budgets import Economy
-from mortgagelab.studies.default_risk import scenario_drivers
+from mortgagelab.portfolio.scenarios import has_growth, scenario_drivers, series_before
 from mortgagelab.studies.lending_caps.settings import LendingCapsSettings
 
 PAPER_YEAR, HIGHEST_INFLATION = 2017, 0.3
@@ -51,12 +52,16 @@ def _from_macro(name: str, scenario: pd.DataFrame, history: pd.DataFrame | None,
     logs = {growth: getattr(drivers, level) for growth, level in GROWTH.items() if level != "cpi"}
     table = pd.DataFrame({growth: np.expm1(np.diff(log[::4])) for growth, log in logs.items()})
     table["unemployment"] = drivers.unemployment[1 : 4 * years + 1].reshape(-1, 4).mean(axis=1)
-    if "cpi" in ahead:
-        before = (quarterly if lead else past)["cpi"].get(ahead.index[0] - 1, np.nan)
+    if has_growth(ahead, "cpi"):
+        table["inflation"] = ahead["inflation"].to_numpy()[3::4]
+    elif "cpi" in ahead:
+        earlier = quarterly["cpi"] if lead else series_before(scenario, past, "cpi")
+        before = earlier.get(ahead.index[0] - 1, np.nan)
         table["inflation"] = _inflation(name, ahead["cpi"], before)
     means = ahead.groupby(np.arange(len(ahead)) // 4).mean()
     table = table.join(means.filter(["mortgage_rate", "debt_growth", "new_loan_growth", "mean_new_ltv", *OPTIONAL]))
-    start = [published["mortgage_rate"].iloc[0], *past["mortgage_rate"].dropna()][-1]
+    with lineage.only_if(lead or "mortgage_rate" not in table):
+        start = [published["mortgage_rate"].iloc[0], *past["mortgage_rate"].dropna()][-1]
     if "mortgage_rate" not in table:
         assume(f"The scenario '{name}' has no mortgage_rate. It starts at {start:.2%} and moves with the short rate.")
         short_rate = drivers.short_rate[1 : 4 * years + 1].reshape(-1, 4).mean(axis=1)

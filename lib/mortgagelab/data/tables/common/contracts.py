@@ -9,6 +9,7 @@ import pandas as pd
 from mortgagelab.data.files.notes import Count, Note, with_notes
 from mortgagelab.data.partitions.table import Table, each, gather, where
 from mortgagelab.data.tables.common.months import at_start, first_rows, month_number, month_start
+from mortgagelab.data.tables.common.plausibility import OF_LOANS, check_ratios
 from mortgagelab.data.tables.common.schema import CONTRACT_COLUMNS
 from mortgagelab.data.tables.common.table import Reading
 from mortgagelab.errors import InputError, counted, listing
@@ -41,6 +42,7 @@ def check_contracts(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         if "coupon_floor" in table:
             crossed = table["coupon_floor"] > table["coupon_cap"]
             flag(table, crossed, "coupon_floor", "the floor is above coupon_cap", "Correct one, and check their units.")
+    check_ratios(table, OF_LOANS, reading.findings)
     if "currency" in table:
         table["currency"] = table["currency"].str.upper()
         if len(found := table["currency"].value_counts().index) > 1:

@@ -15,6 +15,8 @@ WAVE = {
     "implicate": Column("integer"),
 }
 
+EURO_AREA = {"AT", "BE", "BG", "CY", "DE", "EE", "ES", "FI", "FR", "GR", "HR", "IE", "IT", "LT", "LU", "LV", "MT", "NL", "PT", "SI", "SK"}  # fmt: skip
+
 # Mortgage rates for fixed periods of up to so many months.
 FIXATIONS = {"mortgage_rate_1y": 12, "mortgage_rate_5y": 60, "mortgage_rate_10y": 120, "mortgage_rate_long": 1200}
 
@@ -66,5 +68,6 @@ CONTRACT = {
     "coupon_floor": replace(INTEREST, near_zero=True),
     "payments_per_year": Column("integer", low=1, high=365),
     "written_down": AMOUNT,
+    "credit_score": Column("number"),
 }
 CONTRACT_COLUMNS = [name for name, column in CONTRACT.items() if column.required]

@@ -1,0 +1,176 @@
+"""The layouts in which scenarios are published, each as one list of cells with their labels and periods."""
+
+import re
+from dataclasses import dataclass
+
+import pandas as pd
+
+from mortgagelab.data.files import dates
+from mortgagelab.data.files.columns import bare
+from mortgagelab.data.files.problems import Findings
+from mortgagelab.data.files.sheet import as_text
+from mortgagelab.data.files.sources import Source
+from mortgagelab.data.formats.base import file_stem
+from mortgagelab.data.formats.series_labels import meaning_of, plain
+
+HISTORY = "history"
+CELLS = ["scenario", "area", "label", "heading", "period", "cell", "row"]
+_ROLES = {
+    "period": "date|year|quarter|period|time|timeperiod|month|yearquarter|jaar|jahr",
+    "scenario": "scenario|scenarioname|scenarios",
+    "area": "country|countrycode|countryname|geo|iso|code|area",
+    "label": "variable|variables|variablename|series|indicator|item",
+    "heading": "unit|units|measure",
+    "cell": "value|obsvalue",
+}
+_SCENARIO = re.compile(r"\b(severely adverse|severe|adverse|baseline|base|central|stress|downside|upside|mild)\b")
+_PAST = re.compile(r"histor|actual|outturn|^starting point")
+_AHEAD = re.compile(r"(stress )?(projections?|scenario|forecasts?)")
+
+
+def is_period(cell: str) -> bool:
+    return not dates.SERIAL.fullmatch(cell) and dates.parse(dates.tidy(_period(cell))) is not None
+
+
+def _period(cell: str) -> str:
+    """Without the mark of a forecast or a footnote, as in 2026f."""
+    return re.sub(r"(?i)(?<=\d) ?(\([efp]\)|[efp]|\*+)$", "", cell.strip())
+
+
+def _role(header: str) -> str:
+    return next((role for role, words in _ROLES.items() if re.fullmatch(words, bare(header))), "")
+
+
+def _scenario_in(text: str) -> str:
+    """A deviation from the starting point is published for the adverse scenario alone."""
+    if _PAST.search(plain(text)):
+        return HISTORY
+    found = _SCENARIO.search(plain(text))
+    return found[1] if found else "adverse" * ("deviation from" in plain(text))
+
+
+def sheet_title(source: Source) -> str:
+    return source.name.removeprefix(f"{source.workbook}[").removesuffix("]").strip() if source.workbook else ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`top` is the header's row from 0. Periods run `across` it, or else down the rows."""
+
+    source: Source
+    top: int
+    across: bool
+
+    @classmethod
+    def of(cls, source: Source) -> "Layout | None":
+        """A scenario's table names a series that we know; or, in a workbook with a sheet a series, its scenarios."""
+        head = [[cell.strip() for cell in row] for row in source.head]
+        for top, row in enumerate(head):
+            periods = [i for i, cell in enumerate(row) if is_period(cell)]
+            if len(periods) > 1 and not any(re.fullmatch(r"[-+\d.,%]+", cell) for cell in row[: periods[0]]):
+                labels = [cell for below in head[top + 1 :] for cell in below[: periods[0]]]
+                above = [cell for before in head[:top] for cell in before]
+                named = any(map(meaning_of, [*labels, *above, sheet_title(source), file_stem(source)]))
+                if labels and (named or (source.workbook and any(map(_scenario_in, above)))):
+                    return cls(source, top, True)
+            roles = set(map(_role, row))
+            is_dated = "period" in roles or any(is_period(below[0]) for below in head[top + 1 : top + 6] if below)
+            if is_dated and {"label", "cell"} <= roles:
+                return cls(source, top, False)
+            if is_dated and sum(map(bool, row)) > ("period" in roles) and any(map(meaning_of, row[1:] or row)):
+                return cls(source, top, False)
+            if "period" in roles and any(map(meaning_of, row)):
+                return cls(source, top, False)
+        return None
+
+    @property
+    def header(self) -> list[str]:
+        return [cell.strip().removesuffix(".0") for cell in self.source.head[self.top]]
+
+    @property
+    def _title(self) -> str:
+        """What stands alone in a row above the header."""
+        rows = [[cell.strip() for cell in row if cell.strip()] for row in self.source.head[: self.top]]
+        return " ".join(row[0] for row in rows if len(row) == 1)
+
+    def cells(self, findings: Findings) -> pd.DataFrame:
+        width = len(self.header)
+        chunks = list(self.source.body(self.top + 1, width, list(range(width)), findings))
+        if not chunks:
+            return pd.DataFrame(columns=CELLS)
+        grid = pd.concat(chunks).astype(object)
+        grid = grid.where(grid.notna(), "")
+        texts = grid.map(lambda cell: as_text(cell).strip())
+        found = self._across(grid, texts) if self.across else self._down(grid, texts, findings)
+        return found.reindex(columns=CELLS, fill_value="")
+
+    def _column_headings(self, first: int) -> pd.Series:
+        """The row above the periods, in which a heading stands over the first column of its group."""
+        above = pd.Series([cell.strip() for cell in self.source.head[self.top - 1]] if self.top else [], dtype="str")
+        above = above.reindex(range(len(self.header))).replace("", None)[first:]
+        return above.ffill().fillna("")
+
+    def _across(self, grid: pd.DataFrame, texts: pd.DataFrame) -> pd.DataFrame:
+        periods = [i for i, cell in enumerate(self.header) if is_period(cell)]
+        headings, left = self._column_headings(periods[0]), texts.iloc[:, : periods[0]]
+        left = left.loc[:, (left != "").any()]
+        is_data = texts[periods].map(lambda text: bool(re.search(r"\d", text))).any(axis=1)
+        roles = {i: _role(self.header[i]) for i in left}
+        for i in left:
+            values = left.loc[is_data & (left[i] != ""), i]
+            if not roles[i] and len(values) and all(_SCENARIO.fullmatch(plain(v).removesuffix(" scenario")) for v in values):
+                roles[i] = "scenario"
+        # A row without figures heads those below it, and a blank at the left repeats the cell above.
+        section = left.agg(" ".join, axis=1).str.strip().where(~is_data).replace("", None).ffill().fillna("")
+        filled = left[is_data].copy()
+        filled.iloc[:, :-1] = filled.iloc[:, :-1].replace("", None).ffill().fillna("")
+
+        def joined(*wanted: str) -> pd.Series:
+            own = filled[[i for i in filled if roles[i] in wanted]]
+            return pd.Series(["|".join(row) for row in own.to_numpy()], own.index, dtype="str")
+
+        rows = pd.DataFrame({"scenario": joined("scenario"), "area": joined("area"), "heading": joined("heading")})
+        rows["label"], section = joined("label", "").str.replace("|", " ").str.strip(), section[is_data]
+        if not rows["label"].map(meaning_of).any():  # The rows are countries or scenarios, and a title names the series.
+            titles = [sheet_title(self.source), self._title, file_stem(self.source)]
+            title = next(filter(meaning_of, titles), next(filter(None, titles)))
+            rows["area"] = joined("area", "label", "")
+            rows["label"] = section.where(section.map(meaning_of).notna(), title)
+        rows["scenario"] = rows["scenario"].mask(rows["scenario"] == "", section.map(_scenario_in))
+        rows["heading"] += " " + section + " " + self._title
+        found = []
+        for i in periods:
+            named = _scenario_in(headings[i])
+            is_derived = re.match(r"level (of )?deviation( \d|$| \()", plain(headings[i]))
+            scenario = rows["scenario"].mask((rows["scenario"] == "") | (named == HISTORY), named)
+            # A summary, such as the cumulative growth up to the last year, has a heading of its own over one column.
+            if not is_derived and (named == HISTORY or (headings[periods] == headings[i]).sum() > 1):
+                own = {"scenario": scenario, "heading": headings[i] + " " + rows["heading"], "cell": grid.loc[is_data, i]}
+                found.append(rows.assign(**own, period=_period(self.header[i]), row=rows.index))
+        return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
+
+    def _down(self, grid: pd.DataFrame, texts: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+        roles = {i: _role(header) for i, header in enumerate(self.header)}
+        dated = [i for i in roles if roles[i] == "period"] or [0]
+        period, parts = texts[dated[0]], {bare(self.header[i]): texts[i] for i in dated}
+        if "year" in parts and (finer := [name for name in ("date", "quarter", "month") if name in parts]):
+            period = parts[finer[0]]
+            if period.str.fullmatch(r"(?i)q?\d{0,2}").all():
+                year = parts["year"].replace("", None).ffill().fillna("")
+                period = (year + "-" + "Q" * (finer[0] == "quarter") + period.str.lstrip("qQ")).where(period != "", "")
+        is_data = texts.drop(columns=dated).map(lambda text: bool(re.fullmatch(r"\W*\d[\d\W]*(e[-+]?\d+)?", text))).any(axis=1)
+        is_data |= period.map(is_period) & (texts.drop(columns=dated) != "").any(axis=1)
+        rows = pd.DataFrame({"period": period.map(_period), "row": texts.index})
+        rows = rows.assign(**{role: texts[i] for i, role in roles.items() if role in ("scenario", "area", "label", "heading")})
+        if "scenario" not in rows:
+            named = re.search(r"\((.+)\)|- (.+)", title := sheet_title(self.source))
+            rows["scenario"] = {"b": "base", "s": "stress"}.get(name := (named[1] or named[2]).strip() if named else _scenario_in(title) and title, name)
+        if (divider := ~is_data & period.map(plain).str.fullmatch(_AHEAD.pattern)).any():
+            rows.loc[: divider.idxmax(), "scenario"] = HISTORY
+        elif skipped := int((~is_data & (texts != "").any(axis=1)).sum()):
+            findings.note(f"{self.source.name}: skipped {skipped} of its rows, which hold no figure.")
+        if "label" in rows and "cell" in roles.values():
+            return rows.assign(cell=grid[next(i for i in roles if roles[i] == "cell")])[is_data]
+        series = [i for i in roles if not roles[i] and i not in dated and self.header[i]]
+        found = [rows.assign(label=self.header[i], heading=self._title, cell=grid[i])[is_data] for i in series]
+        return pd.concat(found, ignore_index=True) if found else pd.DataFrame()

@@ -113,6 +113,16 @@ def _follow_market(scenarios: Scenarios, s: int, first: int, last: int, fixed: f
         first, fixed = end, fixed - (end - first)
 
 
+@inner(forceinline=True)
+def _follow_period(loan: Loan, first: int, last: int, collar: float, path: Path) -> None:
+    """What a fixed period settles beforehand. It has a loop of its own, which can be vectorised."""
+    coupon, rate, left, fixed = loan.coupon / 12, loan.rate, loan.left + first, min(loan.fixed, loan.left) + first
+    growth = math.log1p(coupon)
+    for t in range(np.uint64(first), np.uint64(last)):
+        path.coupon[t], path.growth[t], path.rate[t], path.collar[t] = coupon, growth, rate, collar
+        path.left[t], path.fixed[t], path.is_reset[t] = left - np.int32(t), fixed - np.int32(t), 0.0
+
+
 @inner()
 def follow_contract(loan: Loan, part: Part, scenarios: Scenarios, s: int, months: int, path: Path) -> int:
     """Rolls the loan forward and fills its path. Returns the months until it is repaid, at most so many."""
@@ -125,19 +135,20 @@ def follow_contract(loan: Loan, part: Part, scenarios: Scenarios, s: int, months
             offered = offered_coupon(loan, forward + part.spread, quoted(loan, forward))
             reset(loan, offered)
             collar = loan.rate - monthly_rate(loan, offered) if loan.coupon != offered else 0.0
-        fixed, last, coupon = min(loan.fixed, loan.left), int(min(first + loan.fixed, months)), loan.coupon / 12
-        growth, rate = math.log1p(coupon), loan.rate
-        _follow_market(scenarios, s, first, last, fixed, whole, path)
+        last = int(min(first + loan.fixed, months))
+        _follow_period(loan, first, last, collar, path)
+        _follow_market(scenarios, s, first, last, min(loan.fixed, loan.left), whole, path)
+        path.is_reset[first] = is_reset
         for t in range(np.uint64(first), np.uint64(last)):
-            path.coupon[t], path.growth[t], path.rate[t], path.collar[t] = coupon, growth, rate, collar
-            path.balance[t], path.saved[t], path.left[t] = loan.balance, loan.saved, loan.left
-            path.balloon[t] = math.inf if is_interest_only(loan) else loan.balloon
-            path.fixed[t], path.is_reset[t] = fixed, is_reset
+            # The path is written last, so that the step's balance stays in a register.
+            opening, saved, balloon = loan.balance, loan.saved, math.inf if is_interest_only(loan) else loan.balloon
             pay(loan, 1.0)
-            path.rest[t], path.grown[t] = loan.balance, loan.saved
+            rest, grown = loan.balance, loan.saved
             curtail_share(loan, curtailed[t])
-            fixed, is_reset = fixed - 1.0, False
-            if loan.balance <= 0.0 and part.deferred == 0.0:
+            is_repaid = loan.balance <= 0.0 and part.deferred == 0.0
+            path.balance[t], path.saved[t], path.balloon[t] = opening, saved, balloon
+            path.rest[t], path.grown[t] = rest, grown
+            if is_repaid:
                 last = months = int(np.int64(t)) + 1
                 break
         first = last

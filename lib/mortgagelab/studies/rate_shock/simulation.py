@@ -29,7 +29,7 @@ from mortgagelab.portfolio.statistics import per, ratio
 from mortgagelab.studies.rate_shock.book import Book
 from mortgagelab.studies.rate_shock.shocks import Shock, stacked
 
-PARTITION = 128 * kernels.BLOCK  # borrowers
+PARTITION = 64 * kernels.BLOCK  # borrowers
 PARAMETER_DRAWS, ERROR_BORROWERS = 20, 2000
 TRAITS = ["age", "pensioner", "income_y", "house_value", "original_debt", "debt"]
 TRAITS += ["original_ltv", "ltv", "rate", "original_io_share", "io_share"]

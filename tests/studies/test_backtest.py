@@ -34,7 +34,7 @@ def test_a_model_sees_only_what_was_known_before_its_origin():
         [5, 7, 2],
     ]
     assert failed == [MONTHS[0]]
-    by_quarter = PANEL.assign(reported=MONTHS + pd.offsets.QuarterBegin(0, startingMonth=3))
+    by_quarter = PANEL.assign(_reported=MONTHS + pd.offsets.QuarterBegin(0, startingMonth=3))
     assert backtest({"latest": latest}, by_quarter, MONTHS[[5]], 1).predicted.tolist() == [2]
 
 

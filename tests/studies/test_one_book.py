@@ -16,6 +16,8 @@ from contracts import Contract, as_ecb, as_esma, macro, own_columns, roll
 from mortgagelab import cash_flows, curtailment, prepayment, rate_shock
 from mortgagelab.data import reader
 from mortgagelab.data.tables.common.contracts import tapes_of
+from mortgagelab.data.tables.common.months import month_number, month_start
+from mortgagelab.data.tables.common.reporting import reporting_features
 from mortgagelab.errors import HeadlineWarning
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.evaluation.backtest import Fold
@@ -391,3 +393,77 @@ def test_the_curtailment_forecast_rolls_a_balance_as_the_schedule_does(after):
         balance = balance * (1 + rate) - instalment
         assert month.rows.base[0] == pytest.approx(balance, rel=1e-6)
         balance *= 0.99
+
+
+@pytest.mark.parametrize("exits_dated", [False, True])
+def test_an_own_column_that_moves_does_not_give_an_exit_away(exits_dated):
+    history = reported(leaving_at(0.2, 1500), list(range(0, 49, 12)), exits_dated)
+    panel = prepayment.loan_months(history.assign(clock=month_number(history.month)), None, SETTINGS.prepayment)
+    assert (panel.groupby(["loan_id", "clock"]).month.transform("min") > month_start(panel.clock)).all()
+    stale = (month_number(panel.month) - panel.clock).groupby(panel.prepaid).mean()
+    assert stale[True] == pytest.approx(stale[False], abs=0.5)
+
+
+@pytest.mark.parametrize("name", ["row", "reported", "awaited"])
+@pytest.mark.parametrize("every", [1, 3])
+def test_an_own_columns_name_changes_no_forecast(name, every):
+    history = reported(leaving_at(0.2, 500), list(range(0, 49, every)), False)
+
+    def forecast(name):
+        own = history.assign(**{name: history.loan_id.astype(int) % 5})
+        panel = prepayment.loan_months(own, None, SETTINGS.prepayment)
+        hazards = prepayment.fit_hazards(f"prepaid ~ {name}", Fold(panel, pd.Timestamp("2019-01"), 12).training())
+        return prepayment.forecast(hazards, own, None, {"flat": np.zeros(12)}, SETTINGS.prepayment, 1).cpr
+
+    np.testing.assert_allclose(forecast(name), forecast("mine"))
+
+
+def test_a_history_that_ends_by_quarter_is_not_one_by_month():
+    rows = leaving_at(0.1, 100)
+    assert reporting_features(reported(rows, [*range(0, 12, 3), *range(12, 49)], False))
+    assert not reporting_features(reported(rows, [*range(36), *range(36, 49, 3)], False))
+
+
+def test_a_missing_month_does_not_start_the_held_out_year():
+    own = own_columns([Contract(lent=1e5 + n) for n in range(3)], [*range(1, 25), *range(26, 37)], "month")
+    panel = curtailment.loan_months(read(ml.read_history, own), None, SETTINGS.curtailment)
+    always = given_fit("logit", "curtailed", {"main": {"Intercept": 0.0}}, "a test")
+    little = given_fit("logit", "curtailment_rate", {"main": {"Intercept": -5.0}}, "a test")
+    table = curtailment.backtest_forecast(
+        {"m": curtailment.Model(always, little, 0.0)}, curtailment.holdout(panel)[1], 1
+    )
+    assert table.month.min() == (contracts.START + 27).start_time
+
+
+def test_a_floater_whose_coupon_rises_late_in_the_year_repays_nothing():
+    rows = roll(Contract(lent=6e5, coupon=0.005, first_reset=1, reset_months=1), lambda _, m: 0.005 + 0.03 * (m > 22))
+    own = own_columns([Contract(lent=6e5, first_reset=1, reset_months=1)], [12, 24])
+    tapes = read(every_tape, own.assign(balance=rows.balance[[12, 24]].to_numpy(), rate=[0.005, 0.035]))
+    assert rate_shock.borrower_years(tapes, SETTINGS.rate_shock).repayment.tolist() == [0]
+
+
+def test_a_floater_that_pays_far_from_the_market_is_named():
+    market = pd.DataFrame({"date": [pd.Timestamp("2023-12-01")], "mortgage_rate": 0.045})
+    with pytest.warns(HeadlineWarning, match="100.0% of the balance pay over half a point"):
+        shocked(loan(reset=1, reset_months=1, rate=0.06), market)
+
+
+def test_a_loan_that_floats_later_keeps_its_interval():
+    later = {"RREL42": "FLCF", "RREL50": 1.5, "RREL51": "2024-06-30"}
+    loans = esma(*(later | {"RREL2": f"{months:02}", "RREL47": months} for months in (6, 12, 60)))
+    assert loans.reset_months.tolist() == [6, 12, 1]
+
+
+@pytest.mark.parametrize(
+    ("earlier", "later"),
+    [({"1": 150_000, "1b": 50_000}, {"1b": 50_000}), ({"1": 200_000}, {"1": 100_000, "1b": 100_000})],
+)
+def test_a_split_between_two_tapes_is_no_repayment(earlier, later):
+    dates = {"2022-12-31": earlier, "2023-12-31": later}
+    rows = [
+        ESMA | {"RREL35": "BLLT", "RREL6": date, "RREL3": part, "RREL30": balance}
+        for date, parts in dates.items()
+        for part, balance in parts.items()
+    ]
+    years = rate_shock.borrower_years(read(every_tape, pd.DataFrame(rows)), SETTINGS.rate_shock)
+    assert years.repayment.tolist() == [0]

@@ -13,15 +13,16 @@ from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import EstimationError, InputError
 from mortgagelab.portfolio.histories import between
+from mortgagelab.portfolio.intervals import REPORTED
 
-# Columns that put off the month in which a row's outcome was known: to the next one, or to its report.
-KNOWN_LATER = ("awaited", "reported")
+# In the curtailment panel, a row that is `awaited` is settled by the next month's.
+AWAITING = ("awaited", "curtailed")
 MISS_PENALTY = 40  # 2 ÷ α, for a 95% band
 
 
 def _known(rows: pd.DataFrame, origin: pd.Timestamp) -> pd.Series:
-    known = rows["reported" if "reported" in rows else "month"] < origin
-    if "awaited" in rows:
+    known = rows[REPORTED if REPORTED in rows else "month"] < origin
+    if all(name in rows for name in AWAITING):
         known &= ~(rows["awaited"] & (rows["month"] >= origin - pd.DateOffset(months=1)))
     return known
 
@@ -43,7 +44,7 @@ class Fold:
 
     def training(self, columns: list[str] | None = None) -> Table:
         """The rows whose outcome was known before the origin."""
-        needs = ["month", *(name for name in KNOWN_LATER if name in self.panel)]
+        needs = ["month", *(name for name in (REPORTED, *AWAITING) if name in self.panel)]
         return where(self.panel, partial(_known, origin=self.origin), needs, columns)
 
     def held_out(self, columns: list[str] | None = None) -> Table:

@@ -7,11 +7,22 @@ import pandas as pd
 
 from mortgagelab.data.draws import Draws, unit_keys
 from mortgagelab.data.partitions.table import Table, added, each
+from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.months import first_rows, month_number, month_start
 from mortgagelab.data.tables.common.reporting import Reporting, months_covered
 from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.market_rates import MarketRates
 from mortgagelab.portfolio.national import StudySettings
+
+REPORTED = "_reported"  # the month in which a row's outcome became known; no column of a user's starts so
+
+
+def _as_last_reported(history: pd.DataFrame) -> pd.DataFrame:
+    """Covariates that no contract rolls forward stand as at the report before, for leavers and stayers alike."""
+    names = [name for name in history if name not in TABLES["history"].columns or name in ("income_y", "credit_score")]
+    before = np.arange(len(history)) - ~first_rows(history["loan_id"])
+    earlier = history[names].take(before).set_axis(history.index)
+    return pd.concat([history.drop(columns=names), earlier], axis=1)[list(history)]
 
 
 def _seen_again(piece: pd.DataFrame) -> pd.DataFrame:
@@ -79,7 +90,7 @@ class Intervals:
         return month_start(np.where(waits, np.fmax(month, self.next_dates[previous.clip(0)]), month))
 
     def every_month(self, history: pd.DataFrame, market: MarketRates | None, settings: StudySettings) -> pd.DataFrame:
-        """Between two reports a loan pays its schedule. `reported` is the month in which a row's outcome became known."""
+        """Between two reports a loan pays its schedule."""
         history = self._without_early_news(self._from_origination(history))
         month, covered = month_number(history["month"]), np.nan_to_num(months_covered(history), nan=1.0)
         ends, reported = np.flatnonzero(history["exit"].notna() & (covered > 1)), self._reported(history)
@@ -90,7 +101,9 @@ class Intervals:
         between = LoanBook.of_rows(history.iloc[later - 1], settings).roll_forward(
             covered[later] - 1, market, keep_distance=True
         )
-        between = between.assign(reported=reported[later[between.pop("row")]])
+        between = between.assign(**{REPORTED: reported[later[between.index]]}).reset_index(drop=True)
         between["balance"] = between["balance"].where(between["balance"] > 0)  # A loan past its maturity still owes.
-        whole = pd.concat([history.assign(month=month_start(month), reported=reported), between])
+        whole = pd.concat(
+            [_as_last_reported(history).assign(month=month_start(month), **{REPORTED: reported}), between]
+        )
         return whole.sort_values(["loan_id", "month"], ignore_index=True)

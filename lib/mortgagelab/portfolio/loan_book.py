@@ -347,7 +347,7 @@ class LoanBook:
         """The history that a tape's loans would write in so many months, if they paid their schedule. It is sorted as the tape is.
 
         A reset takes the market's rate of its month; without a market, coupons stay. With `keep_distance`, a floating
-        coupon that has no margin stays as far from that rate as it is. `row` is the loan's position in the tape.
+        coupon that has no margin stays as far from that rate as it is. The index is the loan's position in the tape.
         """
         loans, rows, wanted = self.loans(), np.arange(len(self)), np.broadcast_to(months, len(self))
         distance = np.zeros(len(self))
@@ -379,8 +379,9 @@ class LoanBook:
             }
             steps.append(pd.DataFrame(moved))
         future = pd.concat(steps).sort_values("row", kind="stable", ignore_index=True)
-        rolled = self.table.take(future["row"]).reset_index(drop=True)
-        return rolled.assign(**{name: future[name] for name in future if name in ("row", "month", *self.table)})
+        rows = future.pop("row").to_numpy()
+        moved = {name: future[name].to_numpy() for name in future if name in ("month", *self.table)}
+        return self.table.take(rows).set_axis(rows).assign(**moved)
 
     def name_unmodelled(self) -> None:
         """Caution of each feature that the tape states and the monthly step does not know."""

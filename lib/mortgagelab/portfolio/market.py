@@ -134,6 +134,22 @@ class MarketToday:
                 beside_headline=share > 0.1,
             )
 
+    def name_floaters(self, loans: np.ndarray) -> None:
+        """For a study in which a loan with no margin takes the rate on offer, whatever it pays today."""
+        floats = (
+            np.isnan(loans["margin"])
+            & (loans["fixed"] <= loans["reset_months"])
+            & (loans["reset_months"] <= FLOATING_MONTHS)
+        )
+        offered = np.clip(self.rates[0, 0], loans["floor"], loans["cap"])
+        if (apart := floats & (np.abs(offered - loans["coupon"]) > MOST_APART / 3)).any():
+            share = np.average(apart, weights=loans["balance"] + 1e-9)
+            caution(
+                f"Floating loans with {share:.1%} of the balance pay over half a point more or less than new loans, and move to "
+                "that rate at the next reset, also with no shock. Give their margin to keep their distance, as the cash flows do.",
+                beside_headline=share > 0.1,
+            )
+
     def drivers(self, name: str, scenario: pd.DataFrame) -> Drivers | None:
         """None for a scenario of mortgage rates alone."""
         macro = self.macro

@@ -13,7 +13,7 @@ from mortgagelab.workbench.workspace import template
 
 _NEEDS = {notebook: needs for study in STUDIES.values() for notebook, needs in study.needs.items()}
 _LACKS = {
-    BY_MONTH: "a history with a row a month. Over longer intervals, a curtailment cannot be told from a late or early instalment",
+    BY_MONTH: "a history with a row a month, up to its end. Over longer intervals, a curtailment cannot be told from a late or early instalment",
     "country": "a country (--set country=…)",
     "delinquency": "delinquency in --macro",
     "unemployment": "unemployment in --macro",

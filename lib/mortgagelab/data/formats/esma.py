@@ -119,13 +119,18 @@ def _unmodelled(sheet: Sheet, columns: dict[str, pd.Series], margin_changes: pd.
     return unmodelled(features)
 
 
-def _halves_apart(parts: pd.DataFrame) -> pd.DataFrame:
-    """A loan that was split keeps its RREL2, so its parts go by their RREL3. They stay one borrower's."""
+def _split_loans(parts: pd.DataFrame) -> pd.Series:
     shared = parts[parts.duplicated(["loan_id", "as_of"], keep=False)]
-    split = shared[shared.groupby(["loan_id", "as_of"])["link"].transform("nunique") > 1]
-    parts.loc[split.index, "borrower_id"] = split["borrower_id"].fillna(split["loan_id"])
-    parts.loc[split.index, "loan_id"] = split["link"]
-    return parts
+    return shared["loan_id"][shared.groupby(["loan_id", "as_of"])["link"].transform("nunique") > 1]
+
+
+def _halves_apart(parts: pd.DataFrame, split: pd.Series) -> pd.DataFrame:
+    """A loan that was split keeps its RREL2, so on every date its parts go by their RREL3. They stay one borrower's."""
+    if (rows := parts["loan_id"].isin(split)).any():
+        borrower = parts.get("borrower_id", parts["loan_id"].where(rows))
+        parts["borrower_id"] = borrower.mask(rows & borrower.isna(), parts["loan_id"])
+        parts["loan_id"] = parts["loan_id"].mask(rows, parts["link"])
+    return parts.drop(columns="link")
 
 
 def _parts(sheet: Sheet) -> dict[str, pd.Series]:
@@ -149,6 +154,11 @@ def _parts(sheet: Sheet) -> dict[str, pd.Series]:
     grace, kind = sheet.optional("RREL36", sheet.date, "datetime64[s]"), coded(sheet, "RREL42", _RATE_TYPES)
     columns["interest_only_until"] = grace.mask(columns["type"] == "interest_only")
     columns |= european.resets(sheet, columns, kind, "RREL51", "RREL47") | _restructuring(sheet)
+    if "reset_months" in columns:  # RREL47 is that of the floating years, unless it is too long to be.
+        interval = sheet.optional("RREL47")
+        columns["reset_months"] = columns["reset_months"].mask(
+            (kind == european.THEN_FLOATING) & interval.between(1, 12), interval
+        )
     fields, next_reset = ("RREL46", "RREL50", "RREL51"), columns.get("next_reset", pd.NaT)
     columns["margin"], margin_changes = european.margins(sheet, kind, next_reset, fields, "RREL43")
     return columns | _unmodelled(sheet, columns, margin_changes)
@@ -198,10 +208,7 @@ def _tape(source: Source, separate: pd.DataFrame | None, request: Request) -> pd
     pieces.clear()
     found = pd.concat(items, ignore_index=True) if separate is None else separate
     items.clear()
-    original = parts["loan_id"].copy()
-    parts = parts if "loan_id" in request.table_mapping.columns else _halves_apart(parts)
-    homes = _of_homes(parts.assign(loan_id=original), found, separate is not None, request)
-    columns = homes | {str(name): column for name, column in parts.items() if name != "link"}
+    columns = _of_homes(parts, found, separate is not None, request) | dict(parts.items())
     table = pd.DataFrame(european.given(columns), copy=False)
     # With the collateral beside it, a loan on several properties has a row for each.
     again = table.duplicated("loan_id", keep=False) & itemised
@@ -218,11 +225,15 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     options, findings = request.mapping.reading, request.findings
     beside = {s: whole_sheet(s, _COLLATERAL, options, findings) for s in sources if s not in tapes}
     tables = {source: _collateral(sheet, sheet.text("RREC2")) for source, sheet in beside.items()}
+    found = []
     for position, source in enumerate(tapes):
         # Collateral has no date of its own: it belongs to the tape in its workbook, or in its place in the list.
         own = [table for other, table in tables.items() if source.workbook and other.workbook == source.workbook]
         own = own or ([list(tables.values())[position]] if len(tables) == len(tapes) else list(tables.values()))
-        yield _tape(source, pd.concat(own) if own else None, request)
+        found.append(_tape(source, pd.concat(own) if own else None, request))
         findings.note(
             "ESMA's template has no code for savings, life or investment parts, and no birth year. A mapping can add them."
         )
+    split = pd.concat(map(_split_loans, found))[: 0 if "loan_id" in request.table_mapping.columns else None]
+    while found:
+        yield _halves_apart(found.pop(0), split)

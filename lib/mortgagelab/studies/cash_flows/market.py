@@ -12,7 +12,7 @@ from mortgagelab.errors import assume, caution
 from mortgagelab.kernels.loan_path import LONGEST
 from mortgagelab.portfolio.currency import EU_CURRENCIES, country_of, currency_of, floored
 from mortgagelab.portfolio.curves import curve_of, par_rates
-from mortgagelab.portfolio.market import MarketToday
+from mortgagelab.portfolio.market import FRESH_MONTHS, MarketToday
 from mortgagelab.portfolio.market_rates import TEN_YEARS, TENORS
 from mortgagelab.portfolio.scenarios import Drivers
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
@@ -75,6 +75,15 @@ class Market:
                 "The scenario starts in the month after the tape. Its move of mortgage rates from today's is added to the "
                 "forward rates, for coupons and discounting alike, and its last move lasts."
             )
+            name, table = scenario
+            if not table.attrs.get("relative") and (start := table["date"].min()) < date - pd.DateOffset(
+                months=FRESH_MONTHS
+            ):
+                caution(
+                    f"The scenario '{name}' starts in {start:%Y-%m}, before the tape of {date:%Y-%m}, and all of it is moved to after "
+                    "the tape. To keep its dates, give its earlier rows to --macro.",
+                    True,
+                )
         floor = (published["floor"]["start"], published["floor"]["rise"])
         margin = spread if settings.is_set("mortgage_spread") else None
         market = cls(currency, settings, country, *points, today, moves, margin, drivers, floor)

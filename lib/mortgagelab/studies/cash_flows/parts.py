@@ -26,7 +26,7 @@ from mortgagelab.studies.prepayment.incentive import free_amount
 from mortgagelab.studies.prepayment.panel import plain_tax_rates, refinance_costs, tax_rates
 
 GROUPS = (*LOAN_TYPES, "non_performing")
-FLOATING_MONTHS = 12
+VARIABLE_MONTHS = 12  # A coupon that is fixed for at most so long shows its margin when it is set.
 DEFAULT_MONTHS = 3  # of arrears
 
 
@@ -45,7 +45,7 @@ def _spreads(book: LoanBook, market: Market) -> np.ndarray:
     usual = np.full(len(book), market._spread, float)
     if market._spread is None:
         usual = (market._today.rates[:, 0] - market._par_today(TENORS))[np.searchsorted(PERIOD_EDGES, period)]
-        fresh = (period <= FLOATING_MONTHS) & (book.months_at_coupon < FRESH_MONTHS)
+        fresh = (period <= VARIABLE_MONTHS) & (book.months_at_coupon < FRESH_MONTHS)
         own = column(book.table, "rate") - market._par_today(np.minimum(period, book.left))
         if (needed & fresh).any():
             assume(

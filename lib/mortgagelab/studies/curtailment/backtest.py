@@ -10,7 +10,7 @@ from mortgagelab.data.draws import Draws, unit_keys
 from mortgagelab.data.partitions.table import Table, added, each, totals
 from mortgagelab.data.tables.common.contracts import month_range
 from mortgagelab.data.tables.common.months import month_number
-from mortgagelab.errors import assume
+from mortgagelab.errors import InputError, assume
 from mortgagelab.evaluation.backtest import Fold, held_out_year, score
 from mortgagelab.kernels.curtailment import Chances, draw_curtailments
 from mortgagelab.kernels.stream import stream_key
@@ -47,7 +47,12 @@ def holdout(panel: Table, year: int | None = None) -> tuple[Table, Table]:
     if year is None and start < earliest:
         assume(f"The history is short, so only the months from {earliest:%Y-%m} are held out.")
         start = earliest
-    return split(Fold(panel, start, 12))
+    training, held_out = split(Fold(panel, start, 12))
+    if not len(at_risk(held_out, ["month"])):
+        raise InputError(
+            f"No loan reports two months in a row in the year from {start:%Y-%m}, so no curtailment can be held out. Set holdout_year."
+        )
+    return training, held_out
 
 
 def _sums(rows: pd.DataFrame, model: Model, months: pd.Index, seed: int, draws: int) -> tuple[np.ndarray, ...]:
@@ -122,7 +127,7 @@ def backtest_forecast(models: dict[str, Model], held_out: Table, seed: int) -> p
 
     >>> table = backtest_forecast({"mine": model}, held_out, seed=1)
     """
-    start = month_range(held_out)[0]
+    start = month_range(at_risk(held_out, ["month"]))[0]
 
     def cash(piece: pd.DataFrame) -> pd.DataFrame:
         live = among(piece["loan_id"], piece["loan_id"][(piece["month"] == start) & piece["at_risk"]])

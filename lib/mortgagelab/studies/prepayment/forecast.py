@@ -49,9 +49,7 @@ def future_months(
     book = LoanBook.of_rows(last, settings)
     if not (reporting := Reporting.of(past)).is_monthly:
         past = Intervals.of(past, reporting, shows_new_loans=False).every_month(past, market, settings)
-    future = book.roll_forward(np.minimum(book.now.max() - book.now + months, book.left - 1), market).drop(
-        columns="row"
-    )
+    future = book.roll_forward(np.minimum(book.now.max() - book.now + months, book.left - 1), market)
     whole = pd.concat([past, future]).sort_values(["loan_id", "month"], ignore_index=True)
     panel = panel_of(whole, market, settings)
     return panel[panel["month"] > last["month"].max()]

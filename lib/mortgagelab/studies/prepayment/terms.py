@@ -19,7 +19,7 @@ OUTCOMES = (
     "modified",
     "written_down",
 )  # of a month, so no covariates
-WORKED_OUT = {*STATE, *DERIVED, "prepaid", "reported"}
+WORKED_OUT = {*STATE, *DERIVED, "prepaid"}
 
 DEEPEST_LOCK_IN = -3.0  # points; by then only those who must move still repay
 UNFITTED = {"damping": 0.0, "deepest": DEEPEST_LOCK_IN}  # the two constants that the improved hazard fits

@@ -14,6 +14,7 @@ from mortgagelab.evaluation.backtest import Fold, backtest, held_out_year, score
 from mortgagelab.kernels.speeds import cpr, cpr_over
 from mortgagelab.portfolio.formulas import mentioned
 from mortgagelab.portfolio.histories import among, between
+from mortgagelab.portfolio.intervals import REPORTED
 from mortgagelab.portfolio.market_rates import MarketRates
 from mortgagelab.portfolio.terms import Definitions, Terms
 from mortgagelab.studies.prepayment.forecast import followed, future_months, hazard_of, psa, survivors_smm
@@ -131,7 +132,7 @@ class _YearAhead:
     def _live(self, fold: Fold) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Their last rows, and the months ahead of those that a forecast follows."""
         if self._cohort is None or self._cohort[0] != fold.origin:
-            since = None if "reported" in fold.panel else fold.origin - pd.DateOffset(months=1)
+            since = None if REPORTED in fold.panel else fold.origin - pd.DateOffset(months=1)
             live = live_at_the_end(between(self.history, since, fold.origin))
             live = ahead = live[month_number(live["maturity"]) > month_number([fold.origin])[0]]
             if len(live):

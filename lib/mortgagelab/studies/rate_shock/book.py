@@ -32,7 +32,7 @@ from mortgagelab.portfolio.terms import without_clashes
 from mortgagelab.studies.rate_shock.national import euro, tax_relief
 from mortgagelab.studies.rate_shock.settings import RateShockSettings
 
-FLOATING_MONTHS = 12  # Table 2's first row is split here, for market rates that have one of their own.
+SHORTEST_PERIOD = 12  # Table 2's first row is split here, for market rates that have one of their own.
 OF_A_YEAR = ("year", "repayment")  # which `borrower_years` adds
 # By type code: interest-only and bullet parts are repaid first, and annuities last (footnote 11).
 REPAYMENT_ORDER = np.array([5, 4, 3, 2, 1, 0, 0], np.int8)
@@ -194,7 +194,7 @@ class Book:
         parts["column"] = np.where(borrowers["guaranteed"] > 0, 0, by_ltv)[owner]
         order = np.lexsort((unit_keys(loans["loan_id"]), REPAYMENT_ORDER[parts["type"]], owner))
         first, year = np.r_[0, np.cumsum(np.bincount(owner))], loans["as_of"].max().year + 1
-        edges = np.array([FLOATING_MONTHS, *published["period_edges"]], float)
+        edges = np.array([SHORTEST_PERIOD, *published["period_edges"]], float)
         return cls(
             borrowers, settings, records[order], parts[order], first, units, edges, year, market, euro(loans, settings)
         )
@@ -212,6 +212,7 @@ class Book:
         has_margin = ~np.isnan(loans["margin"]) & (loans["fixed"] < loans["left"])
         if by_month and self._market is not None:
             self._market.name_index(loans)
+            self._market.name_floaters(loans)
         elif by_month and has_margin.any():
             assume(
                 f"A loan with a margin resets to that plus the market rate less {self._over_index[0]:.2%} (setting mortgage_spread)."

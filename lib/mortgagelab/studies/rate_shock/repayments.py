@@ -93,7 +93,12 @@ def borrower_years(tapes: pd.DataFrame, settings: RateShockSettings) -> pd.DataF
     book, later = LoanBook.of_tape(tapes[rows], settings), later[rows]
     person, ids = pd.factorize(borrower_ids(book.table), sort=True)
     pairs, owner = np.unique(person * MONTHS + month[rows], return_inverse=True)
-    due, extra_instalment = _due_in_a_year(book, column(tapes, "rate")[later])
+    rate = column(tapes, "rate")
+    # Of a coupon that is reset more than once between two tapes, the path is not known. The lower end repays the most.
+    resets_again = book.fixed + book.reset_months < 12
+    due, extra_instalment = _due_in_a_year(
+        book, np.where(resets_again, np.minimum(rate[rows], rate[later]), rate[later])
+    )
     falls = np.where((later >= 0) & ~_rewritten(tapes, rows, later), due - column(tapes, "balance")[later], 0.0)
     fall = np.bincount(owner, falls - np.clip(falls, 0, extra_instalment))
     gone = np.bincount(owner, np.where(later < 0, due, 0.0))

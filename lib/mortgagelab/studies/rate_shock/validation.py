@@ -25,7 +25,9 @@ def _from_origin(fold: shared.Fold, market: MarketRates, settings: RateShockSett
     book = LoanBook.of_tape(known[known["month"] == known["month"].max()], settings).sample(MOST_PARTS)
     later = pd.DataFrame(fold.held_out(["loan_id", "month", "rate", "balance"]))
     rolled = book.roll_forward(fold.months, market)
-    rolled = rolled.assign(no_change=book.table["rate"].to_numpy()[rolled["row"]], projection=rolled["rate"])
+    rolled = rolled.assign(
+        no_change=book.table["rate"].to_numpy()[rolled.index], projection=rolled["rate"]
+    ).reset_index(drop=True)
     rows = rolled.filter(["loan_id", "borrower_id", "month", "projection", "no_change"]).merge(
         later.rename(columns={"balance": "weight"})
     )

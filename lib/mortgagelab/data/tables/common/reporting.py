@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.partitions.table import Table, added, each
+from mortgagelab.data.partitions.table import Table, added, each, where
 from mortgagelab.data.tables.common.months import first_rows, month_number
 
 BY_MONTH = "a history by month"  # in a notebook's `needs`
@@ -69,4 +69,7 @@ class Reporting(NamedTuple):
 
 
 def reporting_features(history: Table) -> set[str]:
-    return {BY_MONTH} if Reporting.of(history).is_mostly_monthly else set()
+    """A model by month is tested on the last twelve, and forecasts from them."""
+    since = max(each(history, lambda piece: piece["month"].max(), ["month"])) - pd.DateOffset(months=12)
+    last_year = where(history, lambda piece: piece["month"] >= since, ["month"], ["loan_id", "month", "exit"])
+    return {BY_MONTH} if all(Reporting.of(rows).is_mostly_monthly for rows in (history, last_year)) else set()

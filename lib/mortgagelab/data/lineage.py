@@ -67,7 +67,7 @@ def origins_of(table: Any) -> Origins:
 
 def tagged(table: pd.DataFrame, origins: Mapping[str, Iterable[Origin]]) -> pd.DataFrame:
     """The same table, with these columns' origins."""
-    if found := {name: frozenset(own) for name, own in origins.items() if own}:
+    if found := {name: frozenset(own) for name, own in origins.items() if own and name in table.columns}:
         _wrap_pandas()
         vars(table)["_origins"] = {**origins_of(table), **found}
     return table

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from mortgagelab.errors import InputError, assume, caution, listing
 from mortgagelab.data.tables.common.schema import EURO_AREA
+from mortgagelab.errors import InputError, assume, caution, listing
 from mortgagelab.portfolio.national import NATIONS, StudySettings, iso_code
 
 EU_CURRENCIES = {rules.currency for rules in (NATIONS.default, *NATIONS.countries.values()) if rules.rate_floor}

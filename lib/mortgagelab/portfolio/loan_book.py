@@ -389,4 +389,6 @@ class LoanBook:
             features["deposits that start later, or come less often than monthly"] = odd
         for feature, rows in features.items():
             share = self._share(rows)
-            passed_over(f"Not modelled: {feature}, on {counted(int(rows.sum()), 'part')} with {share:.1%} of the balance.")
+            passed_over(
+                f"Not modelled: {feature}, on {counted(int(rows.sum()), 'part')} with {share:.1%} of the balance."
+            )

@@ -91,7 +91,8 @@ class Drivers:
         highest, rise = paths["unemployment"].max(), paths["short_rate"].max() - paths["short_rate"][0]
         falls = {name: -np.expm1(paths[name].min()) for name in LEVELS}
         moves = {
-            "unemployment": f"unemployment rises to {round(100 * highest, 1):g}%" * bool(highest > paths["unemployment"][0] + 0.01),
+            "unemployment": f"unemployment rises to {round(100 * highest, 1):g}%"
+            * bool(highest > paths["unemployment"][0] + 0.01),
             "house_prices": f"house prices fall {falls['house_prices']:.0%}" * bool(falls["house_prices"] > 0.01),
             "short_rate": f"interest rates rise {100 * rise:.1f} points" * bool(rise > 0.01),
         }
@@ -173,7 +174,9 @@ def _quarterly(name: str, scenario: pd.DataFrame) -> pd.DataFrame:
             given = [c for c in (GROWTH.get(column), column) if c in table]
             if all(table[c].hasnans for c in given):
                 gaps = listing(table.index[table[given[0]].isna()], most=4)
-                raise InputError(f"The scenario '{name}' has a gap: column {given[0]} has no value for {gaps}. Fill it in.")
+                raise InputError(
+                    f"The scenario '{name}' has a gap: column {given[0]} has no value for {gaps}. Fill it in."
+                )
     if not 4 <= len(table) <= 4 * limits.HORIZON_YEARS:
         raise InputError(
             f"The scenario '{name}' spans {len(table)} quarters. Give 4 to {4 * limits.HORIZON_YEARS}, in two rows or more."
@@ -208,7 +211,9 @@ def has_growth(table: pd.DataFrame, level: str) -> bool:
         return GROWTH[level] in table and not table[GROWTH[level]].hasnans
 
 
-def _growth_path(name: str, scenario: pd.DataFrame, table: pd.DataFrame, history: pd.DataFrame, column: str) -> np.ndarray:
+def _growth_path(
+    name: str, scenario: pd.DataFrame, table: pd.DataFrame, history: pd.DataFrame, column: str
+) -> np.ndarray:
     growth = table[GROWTH[column]].to_numpy()
     apart = (table[column] / table[column].shift(4) - 1 - growth)[3::4].abs() > MOST_APART if column in table else []
     if any(apart):
@@ -225,7 +230,9 @@ def _growth_path(name: str, scenario: pd.DataFrame, table: pd.DataFrame, history
     return np.r_[0.0, chained(growth, year_before - year_before[-1])]
 
 
-def _level_path(name: str, scenario: pd.DataFrame, table: pd.DataFrame, history: pd.DataFrame, column: str) -> np.ndarray:
+def _level_path(
+    name: str, scenario: pd.DataFrame, table: pd.DataFrame, history: pd.DataFrame, column: str
+) -> np.ndarray:
     """In logs, from the quarter before the scenario. `table` and `history` are by quarter."""
     if has_growth(table, column):
         return _growth_path(name, scenario, table, history, column)

@@ -46,7 +46,9 @@ def _check_kind(kind: str) -> None:
 
 def draft(kind: str, paths: list[Path], flags: dict[str, Any], out: Path, console: Console) -> None:
     _check_kind(kind)
-    text = draft_mapping("macro" if kind == "scenario" else kind, paths, load_settings(None, flags).mapping(Path.cwd()).reading)
+    text = draft_mapping(
+        "macro" if kind == "scenario" else kind, paths, load_settings(None, flags).mapping(Path.cwd()).reading
+    )
     try:
         with out.open("x", encoding="utf-8") as file:
             file.write(text)
@@ -79,13 +81,17 @@ def _show_use(kind: str, paths: list[Path], given: list[str], workspace: Path, c
             console.print(f"In the last refresh, {study} {words if rows['used'].any() else 'did not use this table'}.")
         return
     folder = workspace / "notebooks" if (workspace / "notebooks").is_dir() else template() / "notebooks"
-    words = {word for path in folder.glob("*.ipynb") for cell in read_notebook(path)[0] for word in re.findall(r"\w+", cell)}
+    words = {
+        word for path in folder.glob("*.ipynb") for cell in read_notebook(path)[0] for word in re.findall(r"\w+", cell)
+    }
     if unused := [name for name in given if name not in ours and name not in words]:
         console.print(f"Not used, because no notebook names them: {listing(unused, most=40)}")
     console.print("After a refresh, outputs/inputs.csv and this command say which study used which column.")
 
 
-def _check_scenarios(paths: list[Path], settings: Settings, out: Path | None, workspace: Path, console: Console) -> None:
+def _check_scenarios(
+    paths: list[Path], settings: Settings, out: Path | None, workspace: Path, console: Console
+) -> None:
     """They start from the workspace's macro history, if it has one."""
     found = read_scenarios(paths, for_scenarios(settings.mapping(Path.cwd()), settings.country))
     macro, tables = None, {name: rows for name, (_, rows) in found.items()}

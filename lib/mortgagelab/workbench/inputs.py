@@ -64,7 +64,9 @@ def origins_in(table: Any) -> lineage.Origins:
             found[column] = found.get(column, frozenset()) | {(source, column)}
     derived = table.attrs["derived"] | ({panel.stacked_period: panel.period} if panel else {})
     found |= {column: found[source] for column, source in derived.items() if source in found}
-    if panel and panel.stacked_period in table and panel.period not in table:  # A snapshot, of the units that have not left.
+    if (
+        panel and panel.stacked_period in table and panel.period not in table
+    ):  # A snapshot, of the units that have not left.
         found[panel.stacked_period] |= found.get(panel.exit, frozenset())
     return {column: own for column, own in found.items() if column in table}
 
@@ -188,7 +190,9 @@ class Inputs:
         mapping = for_scenarios(self.mapping, self.settings.country) if own else None
         for name, (path, rows) in read_scenarios(paths, mapping).items():
             if "history" in rows.attrs:
-                caution(f"{path.name} also holds history. The scenario is taken to start in {rows['date'].min():%B %Y}.")
+                caution(
+                    f"{path.name} also holds history. The scenario is taken to start in {rows['date'].min():%B %Y}."
+                )
             # Growth, or a history of its own, says where a scenario starts.
             has_start = "history" in rows.attrs or not set(rows).isdisjoint(GROWTH.values())
             is_users = bool(own) or not _is_shipped(path)

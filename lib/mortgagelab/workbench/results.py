@@ -63,7 +63,10 @@ class Results:
                 return _show_warning(message, category, *details, **more)
             kind, prefix = _WARNINGS[category]
             cell, run = running_cell()
-            place = {"beside_headline": issubclass(category, HeadlineWarning), "unused_input": category is UnusedInputWarning}
+            place = {
+                "beside_headline": issubclass(category, HeadlineWarning),
+                "unused_input": category is UnusedInputWarning,
+            }
             if self.state(Remark(kind=kind, text=str(message), **place)):
                 self._shown[str(message)] = cell
             if self._shown.get(str(message)) == cell and (run, str(message)) not in self._said:

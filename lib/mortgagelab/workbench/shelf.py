@@ -33,7 +33,9 @@ def _read(folder: Path) -> tuple[Table, list[DataUsed]]:
     with (folder / "table.pickle").open("rb") as file:
         content, used, origins, columns_read = pickle.load(file)
     lineage.count(columns_read)
-    return lineage.tagged(content, origins) if isinstance(content, pd.DataFrame) else borrow_pieces(content, folder), used
+    return lineage.tagged(content, origins) if isinstance(content, pd.DataFrame) else borrow_pieces(
+        content, folder
+    ), used
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,9 @@ from mortgagelab.workbench.sections import Section
 COLUMNS = ["study", "table", "column", "used"]
 MOST_NAMED = 14
 # Words in our names that say nothing by themselves, and the field's other words for what ours hold.
-_EMPTY_WORDS = "id y m of as per year month months date time original other next after until first down last survey name"
+_EMPTY_WORDS = (
+    "id y m of as per year month months date time original other next after until first down last survey name"
+)
 _OTHER_WORDS = """arrears dpd delinq delinquency default fico pd lgd forbearance dti lti cltv salary collateral valuation
     coupon spread index fixed fixation penalty prepayment amortisation amortization grace hpi hicp euribor"""
 

@@ -82,7 +82,9 @@ def _is_own(source: Source, request: Request) -> bool:
 def _by_format(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
     for module in FORMATS:
         gives_way = getattr(module, "gives_way", _is_own)
-        offered = [source for source in sources if source.head and not (module in GIVE_WAY and gives_way(source, request))]
+        offered = [
+            source for source in sources if source.head and not (module in GIVE_WAY and gives_way(source, request))
+        ]
         if found := [source for source in offered if module.recognises(source)]:
             if request.kind not in module.KINDS:
                 raise InputError(

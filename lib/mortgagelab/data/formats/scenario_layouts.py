@@ -118,7 +118,11 @@ class Layout:
         roles = {i: _role(self.header[i]) for i in left}
         for i in left:
             values = left.loc[is_data & (left[i] != ""), i]
-            if not roles[i] and len(values) and all(_SCENARIO.fullmatch(plain(v).removesuffix(" scenario")) for v in values):
+            if (
+                not roles[i]
+                and len(values)
+                and all(_SCENARIO.fullmatch(plain(v).removesuffix(" scenario")) for v in values)
+            ):
                 roles[i] = "scenario"
         # A row without figures heads those below it, and a blank at the left repeats the cell above.
         section = left.agg(" ".join, axis=1).str.strip().where(~is_data).replace("", None).ffill().fillna("")
@@ -131,7 +135,9 @@ class Layout:
 
         rows = pd.DataFrame({"scenario": joined("scenario"), "area": joined("area"), "heading": joined("heading")})
         rows["label"], section = joined("label", "").str.replace("|", " ").str.strip(), section[is_data]
-        if not rows["label"].map(meaning_of).any():  # The rows are countries or scenarios, and a title names the series.
+        if (
+            not rows["label"].map(meaning_of).any()
+        ):  # The rows are countries or scenarios, and a title names the series.
             titles = [sheet_title(self.source), self._title, file_stem(self.source)]
             title = next(filter(meaning_of, titles), next(filter(None, titles)))
             rows["area"] = joined("area", "label", "")
@@ -145,7 +151,11 @@ class Layout:
             scenario = rows["scenario"].mask((rows["scenario"] == "") | (named == HISTORY), named)
             # A summary, such as the cumulative growth up to the last year, has a heading of its own over one column.
             if not is_derived and (named == HISTORY or (headings[periods] == headings[i]).sum() > 1):
-                own = {"scenario": scenario, "heading": headings[i] + " " + rows["heading"], "cell": grid.loc[is_data, i]}
+                own = {
+                    "scenario": scenario,
+                    "heading": headings[i] + " " + rows["heading"],
+                    "cell": grid.loc[is_data, i],
+                }
                 found.append(rows.assign(**own, period=_period(self.header[i]), row=rows.index))
         return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
 
@@ -158,13 +168,21 @@ class Layout:
             if period.str.fullmatch(r"(?i)q?\d{0,2}").all():
                 year = parts["year"].replace("", None).ffill().fillna("")
                 period = (year + "-" + "Q" * (finer[0] == "quarter") + period.str.lstrip("qQ")).where(period != "", "")
-        is_data = texts.drop(columns=dated).map(lambda text: bool(re.fullmatch(r"\W*\d[\d\W]*(e[-+]?\d+)?", text))).any(axis=1)
+        is_data = (
+            texts.drop(columns=dated)
+            .map(lambda text: bool(re.fullmatch(r"\W*\d[\d\W]*(e[-+]?\d+)?", text)))
+            .any(axis=1)
+        )
         is_data |= period.map(is_period) & (texts.drop(columns=dated) != "").any(axis=1)
         rows = pd.DataFrame({"period": period.map(_period), "row": texts.index})
-        rows = rows.assign(**{role: texts[i] for i, role in roles.items() if role in ("scenario", "area", "label", "heading")})
+        rows = rows.assign(
+            **{role: texts[i] for i, role in roles.items() if role in ("scenario", "area", "label", "heading")}
+        )
         if "scenario" not in rows:
             named = re.search(r"\((.+)\)|- (.+)", title := sheet_title(self.source))
-            rows["scenario"] = {"b": "base", "s": "stress"}.get(name := (named[1] or named[2]).strip() if named else _scenario_in(title) and title, name)
+            rows["scenario"] = {"b": "base", "s": "stress"}.get(
+                name := (named[1] or named[2]).strip() if named else _scenario_in(title) and title, name
+            )
         if (divider := ~is_data & period.map(plain).str.fullmatch(_AHEAD.pattern)).any():
             rows.loc[: divider.idxmax(), "scenario"] = HISTORY
         elif skipped := int((~is_data & (texts != "").any(axis=1)).sum()):

@@ -52,13 +52,17 @@ def _swap_rates(cells: pd.DataFrame) -> pd.DataFrame:
     is_swap = cells["label"].str.contains("(?i)swap") & cells["area"].str.contains("|", regex=False)
     tenor, currency = cells["area"].str.partition("|")[2], cells["area"].str.partition("|")[0]
     area = currency.replace({"EUR": "euro area", "GBP": "uk", "USD": "us"})
-    return cells.assign(label=cells["label"].mask(is_swap, "Swap rate " + tenor), area=cells["area"].mask(is_swap, area))
+    return cells.assign(
+        label=cells["label"].mask(is_swap, "Swap rate " + tenor), area=cells["area"].mask(is_swap, area)
+    )
 
 
 def _of_one_area(cells: pd.DataFrame, name: str, request: Request) -> pd.DataFrame:
     """Those of the area that the setting `series` names, with the series that have no area."""
     own = cells["area"].mask(cells["area"] == "", cells["label"].map(area_of))
-    names = own.map({area: frozenset(area_of(part, whole=True) for part in area.split("|") if part) for area in own.unique()})
+    names = own.map(
+        {area: frozenset(area_of(part, whole=True) for part in area.split("|") if part) for area in own.unique()}
+    )
     column = cells["meaning"].map(lambda meaning: meaning and _LEVEL_OF.get(meaning.column, meaning.column))
     national = names[column.notna() & ~column.isin(list(_WIDER)) & (own != "")]
     offered = national if len(national) else names[column.notna() & (own != "")]
@@ -82,7 +86,9 @@ def _of_one_area(cells: pd.DataFrame, name: str, request: Request) -> pd.DataFra
         is_member = bool(codes & {*EURO_AREA, "EURO AREA"}) or (series == "stock_prices" and not chosen & {"uk", "us"})
         if is_member and not (keep & (column == series)).any():
             keep |= (column == series) & names.map(lambda area, wider=wider: not area.isdisjoint(wider))
-    request.findings.unread += [snake_case(label) for label in cells.loc[~cells["label"].isin(cells["label"][keep]), "label"].unique()]
+    request.findings.unread += [
+        snake_case(label) for label in cells.loc[~cells["label"].isin(cells["label"][keep]), "label"].unique()
+    ]
     return cells[keep]
 
 
@@ -114,7 +120,9 @@ def _yearly_growth(values: pd.DataFrame, meaning: Meaning, label: str, name: str
     elif months == 3:
         steps = np.log1p(growth) / (4 if meaning.measure == "annualised" else 1)
     else:
-        raise InputError(f"{name}: '{label}' is growth by quarter, and the periods are not quarters. Give growth over a year.")
+        raise InputError(
+            f"{name}: '{label}' is growth by quarter, and the periods are not quarters. Give growth over a year."
+        )
     if months == 12:
         return {meaning.column: np.expm1(steps)}
     level = _LEVEL_OF[meaning.column]
@@ -126,13 +134,20 @@ def _series(cells: pd.DataFrame, meaning: Meaning | None, rule: Rule, sheet: She
     label, file = cells["label"].iloc[0], sheet.source.name
     own = Sheet(sheet.source, pd.DataFrame({label: cells["cell"]}), sheet.options, Findings(), sheet.decided)
     name = meaning.column if meaning else snake_case(label)
-    if meaning and SERIES[name].kind == "rate" and "%" in cells["heading"].iloc[0] and not (rule.unit or rule.scale != 1):
+    if (
+        meaning
+        and SERIES[name].kind == "rate"
+        and "%" in cells["heading"].iloc[0]
+        and not (rule.unit or rule.scale != 1)
+    ):
         rule = rule.model_copy(update={"unit": "percent"})
     values = read_column(own, name, SERIES.get(name), rule.model_copy(update={"source": label}))
     rows = cells[["scenario", "date"]].assign(value=values, **{FILE: file, ROW: cells["row"]}).dropna(subset="value")
     for problem in own.findings.problems:
         found = None if problem.rows is None else np.unique(cells.loc[problem.rows, "row"])
-        request.findings.problems.append(type(problem)(file, label, re.sub(r" \(row \d+\)", "", problem.text), problem.remedy, found))
+        request.findings.problems.append(
+            type(problem)(file, label, re.sub(r" \(row \d+\)", "", problem.text), problem.remedy, found)
+        )
     request.findings.notes += [note for note in own.findings.notes if note not in request.findings.notes]
     request.findings.origins.setdefault(file, {})[name] = label
     checked = rows.rename(columns={"value": name})
@@ -176,7 +191,9 @@ def _table(sources: list[Source], request: Request) -> pd.DataFrame:
     cells = _of_one_area(cells, name, request)
     chosen, pieces = _chosen_labels(cells, name), []
     # A rate that can be near zero takes its unit from the others, so it is read after them.
-    for label in sorted(cells["label"].unique(), key=lambda label: label not in chosen or SERIES[chosen[label].column].near_zero):
+    for label in sorted(
+        cells["label"].unique(), key=lambda label: label not in chosen or SERIES[chosen[label].column].near_zero
+    ):
         own, meaning = cells[cells["label"] == label], chosen.get(label)
         if meaning is None and snake_case(label) in request.table.columns:
             findings.unread.append(f"{snake_case(label)}_{snake_case(own['heading'].iloc[0])}".strip("_"))

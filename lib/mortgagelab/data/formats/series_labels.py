@@ -51,7 +51,9 @@ def plain(text: object) -> str:
 
 def area_of(text: str, whole: bool = False) -> str:
     """The country that a label starts with, or that the `whole` text is, in one spelling."""
-    found = (name for name, words in _AREAS.items() if re.match(rf"({words}){'$' if whole else '( |$|:|,)'}", plain(text)))
+    found = (
+        name for name, words in _AREAS.items() if re.match(rf"({words}){'$' if whole else '( |$|:|,)'}", plain(text))
+    )
     return next(found, plain(text) if whole else "")
 
 

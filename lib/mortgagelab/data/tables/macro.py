@@ -147,7 +147,9 @@ def _with_indices(rows: pd.DataFrame, files: list[str]) -> pd.DataFrame:
     """Growth that stands in place of a level gives one, for each scenario."""
     paths = [path for _, path in rows.groupby("scenario")] if "scenario" in rows else [rows]
     lacking = {level: growth for level, growth in GROWTH.items() if growth in rows and level not in rows}
-    return rows.assign(**{level: pd.concat(_index(path, growth, files) for path in paths) for level, growth in lacking.items()})
+    return rows.assign(
+        **{level: pd.concat(_index(path, growth, files) for path in paths) for level, growth in lacking.items()}
+    )
 
 
 def _finish(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:

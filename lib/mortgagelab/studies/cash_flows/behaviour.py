@@ -210,6 +210,10 @@ def _origin(
     return origin
 
 
+def follows_equity(settings: CashFlowsSettings) -> bool:
+    return (settings.cdr is None or settings.lgd is None) and settings.cdr != 0
+
+
 @dataclass(frozen=True)
 class Default:
     """The source of PD and LGD: the settings cdr and lgd; else `saved` bridge equations; else the published ones; else the anchors.
@@ -276,7 +280,7 @@ class Default:
     def _equity(self, market: Market, months: int) -> Equity:
         """Once the scenario has ended, prices stay where they are, and the anchors stand for calm times again."""
         s, risk, floor = self._settings, self._rules.settings, self._rules.equity_floor
-        with lineage.only_if(s.follows_equity):
+        with lineage.only_if(follows_equity(s)):
             year, prices = np.arange(-(-months // 12)), market._drivers.house_prices if market._drivers else np.zeros(1)
         now, later = (prices.take(4 * year + quarters, mode="clip") for quarters in (2, risk.sale_quarters))
         forced, running = np.log((1 - risk.forced_sale_discount) / (1 + risk.sale_cost)), 4 * year + 4 < len(prices)

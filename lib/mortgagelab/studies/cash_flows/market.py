@@ -87,7 +87,9 @@ class Market:
                 )
         floor = (published["floor"]["start"], published["floor"]["rise"])
         margin = spread if settings.is_set("mortgage_spread") else None
-        market = cls(currency, settings, country, *points, today, moves, margin, drivers, floor, scenario[0] if scenario else "")
+        market = cls(
+            currency, settings, country, *points, today, moves, margin, drivers, floor, scenario[0] if scenario else ""
+        )
         return market if floored(currency, country, settings) else replace(market, _floor=None)
 
     @property

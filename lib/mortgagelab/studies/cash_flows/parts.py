@@ -5,10 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import assume, counted
+from mortgagelab.errors import assume, counted, passed_over
 from mortgagelab.kernels.loan_hazard import BY_AGE, FITTED, OTS
 from mortgagelab.kernels.loan_path import PART
 from mortgagelab.kernels.refinancing import gaps_passed_up
@@ -17,7 +18,7 @@ from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.market import FRESH_MONTHS
 from mortgagelab.portfolio.market_rates import PERIOD_EDGES, TENORS
 from mortgagelab.portfolio.statistics import column
-from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
+from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment, follows_equity
 from mortgagelab.studies.cash_flows.hazard import static_of
 from mortgagelab.studies.cash_flows.market import Market
 from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
@@ -96,11 +97,16 @@ def _failed(loans: pd.DataFrame, now: np.ndarray) -> np.ndarray:
             f"In default, {DEFAULT_MONTHS} months in arrears or past maturity: {counted(int(owing.sum()), 'part')}, "
             "valued at their recovery and shown apart."
         )
+    if (early := ~failed & (column(loans, "months_delinquent") > 0)).any():
+        share = np.average(early, weights=column(loans, "balance"))
+        passed_over(
+            f"Arrears of under {DEFAULT_MONTHS} months (months_delinquent) raise no loss: loans with {share:.1%} of the balance have them, and count as paid up."
+        )
     return np.asarray(failed)
 
 
 def _name_ltvs(ltv: np.ndarray, settings: CashFlowsSettings) -> None:
-    if (settings.cdr is None or settings.lgd is None) and settings.cdr != 0:
+    if follows_equity(settings):
         if not np.isnan(ltv).all():
             assume(
                 f"PD and LGD follow each borrower's LTV, around those at {settings.reference_ltv:.0%} (setting reference_ltv)."
@@ -131,9 +137,13 @@ def parts_of(
     parts["highest"] = (
         np.nan if prepayment._highest is None else np.array(tape["loan_id"].map(prepayment._highest), float)
     )
-    with warnings.catch_warnings(action=None if prepayment._reads & {"incentive", "burnout"} else "ignore"):
+    in_money = prepayment._reads & {"incentive", "burnout"}
+    with warnings.catch_warnings(action=None if in_money else "ignore"), lineage.only_if(in_money):
         parts["tax"], parts["cost"] = tax_rates(book, rules), refinance_costs(book, rules)
-    parts["ltv"] = _ltvs(tape, loans["balance"] + book.deferred - loans["saved"], order)
-    parts["uncovered"] = 1 - settings.guarantee_share * (column(tape, "guaranteed") > 0) * (settings.lgd is None)
+    net_debt = loans["balance"] + book.deferred - loans["saved"]
+    with lineage.only_if(follows_equity(settings)):
+        parts["ltv"] = _ltvs(tape, net_debt, order)
+    with lineage.only_if(settings.lgd is None and settings.cdr != 0):
+        parts["uncovered"] = 1 - settings.guarantee_share * (column(tape, "guaranteed") > 0) * (settings.lgd is None)
     _name_ltvs(parts["ltv"], settings)
     return loans[order], parts[order], static_of(book, prepayment).take(order), order

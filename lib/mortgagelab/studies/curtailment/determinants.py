@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.partitions.table import Table, derive
 from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.contracts import month_range
@@ -39,6 +40,7 @@ USABLE = (
     "original_ltv",
     "tax_rate",
     "guaranteed",
+    "credit_score",
 )
 # The panel's names for the fields of a loan that only some books need.
 SCHEDULE = {"interval": "instalment_months", "compounding": "compounding_months", "amortising": "amortising_months"}
@@ -156,11 +158,10 @@ def static_terms(book: LoanBook, loans: np.ndarray) -> Columns:
 def with_terms(table: pd.DataFrame, state: Columns) -> pd.DataFrame:
     ours = state | activity_terms(state) | contract_terms(state)
     own = table[[name for name in table if name in USABLE or name not in (*TABLES["history"].columns, "as_of")]]
-    extras = {
-        name: values.array for name, values in without_clashes(own, {*ours, *SCHEDULE.values()}, "curtailment").items()
-    }
+    own = without_clashes(own, {*ours, *SCHEDULE.values()}, "curtailment")
+    extras = {name: values.array for name, values in own.items()}
     columns = {"loan_id": table["loan_id"].array, "month": month_start(state["month_number"]), **extras, **ours}
-    return pd.DataFrame(columns, index=table.index, copy=False)
+    return lineage.tagged(pd.DataFrame(columns, index=table.index, copy=False), lineage.origins_of(own))
 
 
 def _all_months(history: pd.DataFrame, market: MarketRates | None, settings: CurtailmentSettings) -> pd.DataFrame:

@@ -181,7 +181,9 @@ class Bridge:
                 with lineage.deferred() as origins[outcome]:
                     found = self.predict(outcome, values[outcome], calm[outcome])
                 columns[f"raw_{outcome}"] = columns[outcome] = found
-            tables[name] = lineage.tagged(pd.DataFrame(columns), origins | {f"raw_{k}": own for k, own in origins.items()})
+            tables[name] = lineage.tagged(
+                pd.DataFrame(columns), origins | {f"raw_{k}": own for k, own in origins.items()}
+            )
         return stack(tables, "scenario")
 
     def slopes(self) -> pd.Series:

@@ -48,7 +48,9 @@ def borrowers_of(book: LoanBook, owner: np.ndarray) -> pd.DataFrame:
     table = by_borrower(loans, owner)
     table["years_to_maturity"] = -highest(-book.left, owner) / 12
     table["years_to_reset"] = -highest(-np.minimum(book.fixed, book.left), owner) / 12
-    extras = loans[[name for name in loans if name not in TABLES["loans"].columns]].take(first)
+    extras = loans[[name for name in loans if name not in TABLES["loans"].columns or name == "credit_score"]].take(
+        first
+    )
     return table.join(without_clashes(extras, {*table, *OF_A_YEAR}, "the rate shock").reset_index(drop=True))
 
 

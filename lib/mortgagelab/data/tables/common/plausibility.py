@@ -59,7 +59,9 @@ def check_ratio(ratio: Ratio, values: pd.Series, base: pd.Series, file: str, fin
         findings.note(f"Some amounts look wrong. {file}, column {label}: it is {size}. {ratio.hint}", kind="caution")
     elif ratio.usual[0] and (strays := found < ratio.possible[0]).mean() > MOST_STRAYS:
         parts = (f"Some amounts look wrong. {file}, column {label}: in ", Count(int(strays.sum()), "row"))
-        findings.note(*parts, f" it is under {ratio.possible[0]:g} times {ratio.base}. Are those in thousands?", kind="caution")
+        findings.note(
+            *parts, f" it is under {ratio.possible[0]:g} times {ratio.base}. Are those in thousands?", kind="caution"
+        )
 
 
 def check_ratios(rows: pd.DataFrame, ratios: list[Ratio], findings: Findings) -> None:

@@ -64,7 +64,9 @@ class Table:
     offers_columns: bool = False  # a notebook's `needs` may name its optional columns
     features: Callable[[Rows], set[str]] = lambda rows: set()  # what else its `needs` may name
     asks: dict[str, str] = field(default_factory=dict)  # what `check` asks if neither a column nor a setting gives it
-    derived: Callable[[set[str]], dict[str, str]] = lambda given: {}  # of the given columns: the reader's own, and what each is made from
+    derived: Callable[[set[str]], dict[str, str]] = (
+        lambda given: {}
+    )  # of the given columns: the reader's own, and what each is made from
     parent: str | None = None  # the table that its rows belong to, whose download may hold them too
     panel: Panel | None = None
     snapshots: Snapshots | None = None

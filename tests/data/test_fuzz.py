@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, given, settings, strategies as st
 
 import mortgagelab as ml
 from esma_xml import collateral, document, record
+from mortgagelab.data.formats.mapping import Rule
 from support import ROOT, write
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "0"))
@@ -100,7 +101,7 @@ def test_cells_headers_and_tags(seed, changes, bad_rows):
 
 
 names = st.sampled_from(["loan_id", "as_of", "type", "maturity", "balance", "rate", "guaranteed", "country", "mine"])
-keys = st.sampled_from("from value join sum year month add_years add_months codes blank unit scale date_format".split())  # noqa: SIM905
+keys = st.sampled_from([field.alias or name for name, field in Rule.model_fields.items()])
 scalars = (
     names
     | cells

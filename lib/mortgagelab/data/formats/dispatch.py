@@ -14,6 +14,7 @@ from mortgagelab.data.formats import FORMATS, GIVE_WAY
 from mortgagelab.data.formats.base import Request
 from mortgagelab.data.formats.mapping import Rule, TableMapping
 from mortgagelab.data.formats.own_columns import expected_names, read_own, source_columns
+from mortgagelab.data.formats.wide import in_parts, is_wide
 from mortgagelab.data.tables.common.checks import drop_duplicates
 from mortgagelab.data.tables.common.cleaning import conform
 from mortgagelab.data.tables.common.table import Panel
@@ -101,7 +102,8 @@ def _by_format(sources: list[Source], request: Request) -> Iterator[pd.DataFrame
         if not any(cell.strip() for row in source.head for cell in row):
             raise InputError(f"{source.name} is empty. Export it again.")
         for sheet in _own_sheets(source, request):
-            yield read_own(sheet, request.table, _mapping_for(sheet, request), request.table.required)
+            for part in in_parts(sheet, request.table_mapping):
+                yield read_own(part, request.table, _mapping_for(part, request), request.table.required)
 
 
 def pieces(sources: list[Source], request: Request, held: bool) -> Iterator[pd.DataFrame]:
@@ -124,6 +126,7 @@ def sort_out(
     names, dates = [*period, *request.table.columns], set(map(bare, [*period, panel.period]))
     own = [source for source in sources if source.head and source.workbook is None and not _held(source)]
     undated = [source for source in own if period and not header_names(source, names) & dates]
+    undated = [source for source in undated if not is_wide(source, request.table_mapping)]
     return sources, beside + (undated if len(undated) < len(own) else [])
 
 

@@ -8,20 +8,22 @@ import pandas as pd
 from mortgagelab.data.files.columns import Column, bare, snake_case
 from mortgagelab.data.files.problems import Findings
 from mortgagelab.data.files.sheet import Sheet
+from mortgagelab.data.formats.mapping import PERIOD
 
 # Words and the abbreviations made of them, in English, Dutch and German. An earlier one is the better sign.
 NAMES = {
     "loan_id": r"loan_?(id|n[ou]|nr|ref)|(contract|account|acct|deel|lening|darlehen).*(id|n[or]|num)|id$|n(umber|ummer|r|o)$",
     "as_of": r"as_?of|cut_?off|report|snapshot|peil|stichtag|period|year$|^date$",
+    "month": r"^(month|date|period|quarter|time)$|as_?of|cut_?off|report|snapshot|peil|stichtag|period|month$|maand",
     "origination": r"ori?g|start|ingang|beginn|clos|fi?rst|mo?rt.*d|^date",
     "maturity": r"matur|mat_?d|end|eind|expir",
     "original_balance": r"ori?g|init|oorspr|ursprung|hoofdsom|amount|amt|betrag",
     "balance": r"upb|ba?la?nc|bal|outst|saldo|rest|schuld|curr",
-    "rate": r"^rate|int.*ra?te?|coupon|rente|zins|ra?te?$",
+    "rate": r"int.*ra?te?|^rate|coupon|rente|zins|ra?te?$",
     "type": r"amort|(^|_)repay|aflos|tilgung|^(loan|mortgage)?_?type|product|vorm",
     "term": r"term|looptijd|laufzeit|tenor",
     "next_reset": r"reset|herzien|fix.*(end|until)|zinsbind",
-    "original_ltv": r"ltv|loan_?to_?value",
+    "original_ltv": r"ori?g.*ltv|ltv.*ori?g|ltv|loan_?to_?value",
     "original_dsti": r"dsti|^dti|^back",
     "house_value": r"(house|home|prop|coll|market).*val|valuation|apprais|waarde|^price",
     "income_y": r"^income|income|inkomen|einkommen",
@@ -48,6 +50,14 @@ class Profile:
         numbers = numbers if len(numbers) > 0.9 * len(texts) else numbers[:0]
         dated = len(texts) > 0 and (numbers.empty or numbers.between(190001, 21001231).all())
         return cls(label, texts, numbers, dated and trial.date(label).count() > 0.9 * len(texts))
+
+    @classmethod
+    def stacked(cls, pattern: str, parts: list["Profile"]) -> "Profile":
+        """Columns by period, as one. Zeros would hide what a balance usually is."""
+        texts = pd.concat([part.texts for part in parts], ignore_index=True)
+        numbers = pd.concat([part.numbers for part in parts], ignore_index=True)
+        numbers = numbers[numbers != 0] if len(numbers) > 0.9 * len(texts) else numbers[:0]
+        return cls(pattern, texts, numbers, is_date=False)
 
     def whole(self, low: float, high: float) -> bool:
         return len(self.numbers) > 0 and (self.numbers.between(low, high) & (self.numbers % 1 == 0)).mean() > 0.98
@@ -81,7 +91,7 @@ def guess(profiles: list[Profile], columns: dict[str, Column]) -> dict[str, list
             found[name] = exact[name]
         elif name in NAMES and (name in columns or (name == "term" and "maturity" in columns)):
             signs = re.split(r"\|(?![^(]*\))", NAMES[name])
-            named = [p for sign in signs for p in free if re.search(sign, snake_case(p.label))]
+            named = [p for sign in signs for p in free if re.search(sign, snake_case(p.label.replace(PERIOD, "")))]
             if fitting := list({p.label: p for p in named if p.could_be(name, columns.get(name))}.values()):
                 found[name], free = fitting, [p for p in free if p is not fitting[0]]
     return found

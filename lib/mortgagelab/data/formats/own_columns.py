@@ -1,26 +1,19 @@
 """A file in our own columns, or in the user's through a mapping."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mortgagelab.data.files.columns import Column, Kind, bare, snake_case
-from mortgagelab.data.files.problems import Findings
-from mortgagelab.data.files.sheet import Sheet, as_text
-from mortgagelab.data.formats.mapping import Rule, TableMapping
-from mortgagelab.data.tables.common.months import month_number, month_start
+from mortgagelab.data.files.columns import bare, snake_case
+from mortgagelab.data.files.notes import Count
+from mortgagelab.data.files.problems import ROW, Problem
+from mortgagelab.data.files.sheet import Sheet
+from mortgagelab.data.formats.mapping import Rule, TableMapping, is_by_period, source_columns
+from mortgagelab.data.formats.rules import comparable, comparables, read_column, read_extra, tally
+from mortgagelab.data.formats.wide import WideSheet
 from mortgagelab.data.tables.common.table import Table
-from mortgagelab.errors import InputError, counted, listing, suggest
-
-
-def source_columns(name: str, rule: Rule) -> list[str]:
-    origin = [rule.source, *(rule.join or []), *(rule.sum or []), rule.year]
-    if rule.value is None and not any(origin):
-        origin = [name]
-    return [part for part in [*origin, rule.month, rule.add_years, rule.add_months] if isinstance(part, str)]
+from mortgagelab.data.tables.history import lost_exits
+from mortgagelab.errors import InputError, listing, suggest
 
 
 def expected_names(schema: Table, mapping: TableMapping) -> list[str]:
@@ -28,118 +21,14 @@ def expected_names(schema: Table, mapping: TableMapping) -> list[str]:
     return [*schema.columns, *mapping.where, *mapped]
 
 
-def _comparable(value: Any) -> str:
-    """1, 1.0 and '01' are one code, and so are 'Fixed' and 'fixed'."""
-    text = as_text(value).strip().lower()
-    try:
-        return as_text(float(text)) if len(text) < 16 else text
-    except ValueError:
-        return text
-
-
-def _comparables(texts: pd.Series) -> pd.Series:
-    return texts.map({text: _comparable(text) for text in texts.dropna().unique()})
-
-
 def pick_rows(sheet: Sheet, mapping: TableMapping) -> Sheet:
     for name, wanted in mapping.where.items():
-        accepted = [_comparable(value) for value in (wanted if isinstance(wanted, list) else [wanted])]
-        keep = _comparables(sheet.text(name)).fillna("").isin(accepted)
-        left_out = counted(int((~keep).sum()), "row")
-        sheet.note(f"the mapping leaves out {left_out} where {name} is not {wanted}.")
+        accepted = [comparable(value) for value in (wanted if isinstance(wanted, list) else [wanted])]
+        keep = comparables(sheet.text(name)).fillna("").isin(accepted)
+        left_out = Count(int((~keep).sum()), "row")
+        tally(sheet, "the mapping leaves out ", left_out, f" where {name} is not {wanted}.")
         sheet = sheet.rows(keep)
     return sheet
-
-
-def _prepared(sheet: Sheet, name: str, rule: Rule) -> tuple[Sheet, str]:
-    """The cells after constants, joins, codes and blanks, and their label."""
-    if rule.value is not None:
-        label, cells = name, pd.Series([rule.value] * len(sheet.cells), index=sheet.cells.index, dtype=object)
-    elif rule.join:
-        first, *others = (sheet.identifier(part) for part in rule.join)
-        label, cells = "+".join(rule.join), first.str.cat(others, sep="-") if others else first
-    elif rule.codes is not None or rule.blank is not None:
-        label = sheet.label(rule.source or name)
-        texts = sheet.text(label, missing=[""]) if rule.codes else sheet.text(label)
-        cells = sheet.cells[label].astype(object).mask(texts.isna())
-        if rule.codes:
-            codes = {_comparable(code): value for code, value in rule.codes.items()}
-            keys = _comparables(texts)
-            other = codes.pop("*", None)
-            cells = cells if other is None else cells.mask(sheet.text(label).notna(), other)
-            cells = cells.mask(keys.isin(list(codes)), keys.map(codes).astype(object))
-        if rule.blank is not None:
-            cells = cells.mask(texts.isna(), rule.blank)
-    else:
-        return sheet, rule.source or name
-    others = sheet.cells.drop(columns=sheet._labels.get(bare(label), []))
-    return replace(sheet, cells=others.assign(**{label: cells})), label
-
-
-def _months_later(sheet: Sheet, start: pd.Series, rule: Rule) -> pd.Series:
-    years, months = (sheet.number(x) if isinstance(x, str) else x for x in (rule.add_years, rule.add_months))
-    shift = pd.Series(12 * years + months, index=start.index).round()
-    month = month_number(start) + shift.where(shift.abs() < 5000)
-    return pd.Series(month_start(month), index=start.index)
-
-
-def _date_from_parts(sheet: Sheet, rule: Rule) -> pd.Series:
-    year, month = (
-        sheet.number(x) if isinstance(x, str) else pd.Series(x, index=sheet.cells.index, dtype=float)
-        for x in (rule.year, rule.month)
-    )
-    month = month if rule.blank is None else month.fillna(rule.blank)
-    for label, values, low, high in ((rule.year, year, 1800, 2199), (rule.month, month, 1, 12)):
-        bad = values.notna() & ~values.isin(range(low, high + 1))
-        if isinstance(label, str):
-            text = f"is not a whole number from {low} to {high}"
-            sheet.complain(label, text, "Correct it.", values[bad].map(as_text))
-        values[bad] = np.nan
-    return pd.Series(month_start(12 * (year - 1970) + month - 1), index=year.index)
-
-
-def _extra(sheet: Sheet, label: str) -> pd.Series:
-    """An unknown column is numbers, or yes and no, if every cell is; else it stays text."""
-    sheet = sheet.only(label)
-    column = sheet.cells[sheet.label(label)]
-    if pd.api.types.is_datetime64_any_dtype(column):
-        return sheet.date(label)
-    texts = sheet.text(label)
-    if bare(label) != "country" and not texts.str.match(r"0\d|\d{16}").any():  # NO is Norway.
-        for read in (lambda s: s.number(label, "extra"), lambda s: s.flag(label)):
-            # A short trial spares a long column of words the full parse.
-            trials = [replace(s, findings=Findings()) for s in (replace(sheet, cells=sheet.cells.head(50)), sheet)]
-            if not any((values := read(trial)) is None or trial.findings.problems for trial in trials):
-                return values
-    return texts
-
-
-def _kind_of_extra(rule: Rule) -> Kind | None:
-    if rule.year or rule.date_format:
-        return "date"
-    return "rate" if rule.unit else None
-
-
-def read_column(sheet: Sheet, name: str, column: Column | None, rule: Rule) -> pd.Series:
-    kind = column.kind if column else _kind_of_extra(rule)
-    if rule.sum:
-        total = pd.concat([sheet.number(part) for part in rule.sum], axis=1).sum(axis=1, min_count=1)
-        return total.fillna(np.nan if rule.blank is None else rule.blank) * rule.scale
-    if rule.year is not None:
-        return _months_later(sheet, _date_from_parts(sheet, rule), rule)
-    cells, label = _prepared(sheet, name, rule)
-    if kind == "date":
-        found = cells.date(label, rule.date_format)
-        return _months_later(sheet, found, rule) if rule.add_years or rule.add_months else found
-    if kind == "rate" and (rule.unit or rule.scale == 1):
-        return cells.rate(label, column or Column("rate"), rule.unit) * rule.scale
-    if kind in ("number", "money", "integer", "rate") or rule.scale != 1:
-        return cells.number(label, kind or "number") * rule.scale
-    if column and kind == "code":
-        return cells.code(label, column.codes)
-    if kind is None:
-        return _extra(cells, label)
-    return {"id": cells.identifier, "text": cells.text, "flag": cells.flag}[kind](label)
 
 
 def _extra_names(sheet: Sheet, schema: Table, used: set[str]) -> Iterator[tuple[str, str]]:
@@ -155,7 +44,7 @@ def _extra_names(sheet: Sheet, schema: Table, used: set[str]) -> Iterator[tuple[
             yield name, label
 
 
-def read_own(sheet: Sheet, schema: Table, mapping: TableMapping, required: list[str]) -> pd.DataFrame:
+def _read_rows(sheet: Sheet, schema: Table, mapping: TableMapping, required: list[str]) -> pd.DataFrame:
     sheet.findings.seen |= {bare(name) for name in sheet.cells}
     # One mapping serves several files, so a rule gives way where a file lacks its columns and can do without.
     rules = {name: Rule() for name in schema.columns if name in sheet} | {
@@ -177,4 +66,37 @@ def read_own(sheet: Sheet, schema: Table, mapping: TableMapping, required: list[
     found = {name: read_column(sheet, name, schema.columns.get(name), rules[name]) for name in order}
     columns = {name: found[name] for name in rules}
     used = {bare(part) for parts in [*sources.values(), rules] for part in parts}
-    return sheet.table(columns | {name: _extra(sheet, label) for name, label in _extra_names(sheet, schema, used)})
+    return sheet.table(columns | {name: read_extra(sheet, label) for name, label in _extra_names(sheet, schema, used)})
+
+
+def _read_wide(sheet: Sheet, schema: Table, mapping: TableMapping, required: list[str]) -> pd.DataFrame:
+    """The columns that hold for a whole loan are read once, and repeated in its months."""
+    sheet.findings.seen |= {bare(name) for name in sheet.cells}
+    wide = WideSheet.of(pick_rows(sheet, mapping), mapping.columns)
+    static = {name: rule for name, rule in mapping.columns.items() if name not in wide.rules}
+    needed = [name for name in required if name not in wide.rules]
+    return wide.history(_read_rows(wide.static_columns(static), schema, TableMapping(columns=static), needed), schema)
+
+
+def _without_unread_exits(rows: pd.DataFrame, sheet: Sheet, problems: list[Problem]) -> pd.DataFrame:
+    """Exits in rows that cannot be read are counted here, since such rows never reach a partition's checks."""
+    origin = sheet.findings.origins[sheet.source.name]["exit"]
+    lost = pd.Series(False, index=rows.index)
+    for problem in problems:
+        if problem.rows is not None:
+            could_be_one = problem.column in (origin, *origin.split("+"))
+            lost |= rows[ROW].isin(problem.rows) & (rows["exit"].notna() | could_be_one)
+    if not lost.any():
+        return rows
+    tally(sheet, *lost_exits(rows.loc[lost, ROW].nunique()), kind="caution")
+    return rows.assign(exit=rows["exit"].mask(lost))
+
+
+def read_own(sheet: Sheet, schema: Table, mapping: TableMapping, required: list[str]) -> pd.DataFrame:
+    if any(is_by_period(name, rule) for name, rule in mapping.columns.items()):
+        return _read_wide(sheet, schema, mapping, required)
+    earlier = len(sheet.findings.problems)
+    rows = _read_rows(sheet, schema, mapping, required)
+    if "exit" in schema.columns and "exit" in rows:
+        return _without_unread_exits(rows, sheet, sheet.findings.problems[earlier:])
+    return rows

@@ -10,15 +10,16 @@ import pandas as pd
 
 from mortgagelab.data.files.columns import Column
 from mortgagelab.data.files.notes import Count
-from mortgagelab.data.files.problems import FILE, ROW, Findings
+from mortgagelab.data.files.problems import FILE, ROW, Findings, Problem
 from mortgagelab.data.tables.common.contracts import ASKS, MONTHLY, check_contracts
 from mortgagelab.data.tables.common.months import first_rows, month_number, month_start
 from mortgagelab.data.tables.common.reporting import months_covered, reporting_features
 from mortgagelab.data.tables.common.schema import AMOUNT, CONTRACT, CONTRACT_COLUMNS, EXITS, FLAG, ID, NEEDED_AMOUNT
-from mortgagelab.data.tables.common.table import Panel, Table
+from mortgagelab.data.tables.common.table import Panel, Reading, Table
 from mortgagelab.errors import listing
 
 _MOVING = ["rate", "next_reset", "savings_balance", "house_value"]
+FEWEST_FINAL = 3  # Fewer loans may well have been in default when the history began.
 
 
 def note_contracts_only(findings: Findings) -> None:
@@ -82,6 +83,84 @@ def _after_the_last_balance(table: pd.DataFrame, loan: np.ndarray, findings: Fin
     return np.asarray(since > 1)
 
 
+def lost_exits(rows: int) -> tuple[str | Count, ...]:
+    """A note's words. Without it, dropping bad rows would turn defaults and prepayments into survivors unseen."""
+    return (
+        "An exit is lost with ",
+        Count(rows, "bad row"),
+        ", or put off to a row that repeats it. So prepayment and default rates come out too low. Correct such rows.",
+    )
+
+
+def _note_lost_exits(rows: pd.DataFrame, findings: Findings) -> None:
+    if len(rows):
+        findings.note(*lost_exits(len(rows.drop_duplicates([FILE, ROW]))), kind="caution")
+
+
+def _in_clash(table: pd.DataFrame) -> np.ndarray:
+    """The rows that share their loan and month with a row that differs. All of them will be flagged."""
+    key = ["loan_id", "month"]
+    shared = table.duplicated(key, keep=False).to_numpy()
+    distinct = table[shared].drop(columns=[FILE, ROW]).drop_duplicates()
+    clashes = table.index.isin(distinct.index[distinct.duplicated(key, keep=False)])
+    # In a file with a column a month, the loan's other months go with its row.
+    origins = pd.MultiIndex.from_frame(table.loc[clashes, [FILE, ROW]])
+    return pd.MultiIndex.from_frame(table[[FILE, ROW]]).isin(origins) if clashes.any() else clashes
+
+
+def check_history(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    table = check_contracts(table, reading)
+    if "exit" in table:
+        bad = reading.findings.flagged(table) | _in_clash(table)
+        _note_lost_exits(table[bad & table["exit"].notna()], reading.findings)
+    return table
+
+
+def origin_key(name: str, month: pd.Timestamp) -> str:
+    """Where `Findings.origins` holds the user's column for one month, if a file has a column a month."""
+    return f"{name} {month:%Y-%m}"
+
+
+def _flag_going_on(table: pd.DataFrame, going_on: np.ndarray, findings: Findings) -> None:
+    text, remedy = "the loan goes on after its exit", "Remove the exit, or give the later loan its own id."
+    rows = table[going_on].drop_duplicates([FILE, ROW])
+    keys = [origin_key("balance", month) for month in rows["month"]]
+    columns = [
+        key if key in findings.origins.get(file, {}) else "exit" for file, key in zip(rows[FILE], keys, strict=True)
+    ]
+    for column, own in rows.groupby(np.array(columns)):
+        findings.flag(own, np.ones(len(own), bool), str(column), text, remedy)
+
+
+def _refuse_final_status(table: pd.DataFrame, repeated: np.ndarray, later_exits: bool, findings: Findings) -> None:
+    """A status that says how each loan ended would, read as an exit, end every such loan in its first month."""
+    owing = table[repeated & (table["balance"] > 0).to_numpy()]
+    if not later_exits and owing["loan_id"].nunique() >= FEWEST_FINAL:
+        file = str(owing[FILE].iloc[0])
+        column = findings.origins.get(file, {}).get("exit", "exit")
+        text = f"every loan with an exit has it from its first row on, as in row {owing[ROW].iloc[0]}"
+        findings.problems.append(Problem(file, column, text, "Leave it blank before the month in which the loan ends."))
+
+
+def _after_the_exit(table: pd.DataFrame, first: np.ndarray, findings: Findings) -> tuple[np.ndarray, np.ndarray]:
+    """The rows that repeat a loan's exit, and those that owe nothing after it. Any other row after it is bad."""
+    loan, ends = np.cumsum(first), table["exit"].notna().to_numpy()
+    ended = pd.Series(ends).groupby(loan).cumsum().to_numpy() - ends > 0
+    if not ended.any():
+        return ended, ended
+    exits = ends & ~ended
+    codes = pd.Series(pd.factorize(table["exit"])[0])
+    repeated = ended & (codes == codes.where(exits).groupby(loan).transform("first")).to_numpy()
+    _refuse_final_status(table, repeated, bool((exits & ~first).any()), findings)
+    going_on = ended & ~repeated & (table["balance"] > 0).to_numpy()
+    if going_on.any():
+        _flag_going_on(table, going_on, findings)
+        _note_lost_exits(table[exits & findings.flagged(table)], findings)
+    if rows := int(repeated.sum()):
+        findings.note("Dropped ", Count(rows, "row"), " in which a loan's exit is repeated.", kind="dropped rows")
+    return repeated, ended & ~repeated & ~going_on
+
+
 def finish_history(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """Sorted, with nothing owed after an exit, and with a contract that carries on where a row leaves it blank."""
     table = table.sort_values(["loan_id", "month"], ignore_index=True)
@@ -90,10 +169,7 @@ def finish_history(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
         table["exit"] = pd.Categorical([None] * len(table), list(EXITS))
     first, ends = first_rows(table["loan_id"]), table["exit"].notna().to_numpy()
     loan = np.cumsum(first)
-    ended = pd.Series(ends).groupby(loan).cumsum().to_numpy() - ends > 0
-    empty = ended & ~(table["balance"] > 0).to_numpy()
-    remedy = "Remove the exit, or give the later loan its own id."
-    findings.flag(table, ended & ~empty, "exit", "the loan goes on after its exit", remedy)
+    repeated, empty = _after_the_exit(table, first, findings)
     if (empty := empty | _after_the_last_balance(table, loan, findings)).any():
         rows = Count(int(empty.sum()), "row")
         findings.note("Dropped ", rows, " without a balance after a loan's end.", kind="dropped rows")
@@ -108,7 +184,7 @@ def finish_history(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
             Count(gaps, "gap"),
             " in loans' months. Across one, a loan is taken to pay its schedule, and no curtailment is measured.",
         )
-    return table[~empty]
+    return table[~(empty | repeated)]
 
 
 TABLE = Table(
@@ -125,7 +201,7 @@ TABLE = Table(
     },
     key=("loan_id", "month"),
     records=True,
-    check=check_contracts,
+    check=check_history,
     features=reporting_features,
     asks=ASKS,
     finish=lambda rows, reading: finish_history(rows, reading.findings),

@@ -289,6 +289,11 @@ def test_a_draft_notices_a_column_a_month(tmp_path, labels, form):
     assert rows(ml.read_history(path, mapping=answered(text, *answers)), "balance") == EXPECTED
 
 
+def test_a_draft_finds_a_header_of_dates_below_a_title(tmp_path):
+    text = draft(write(tmp_path, "w.csv", "Our book,,,\nAccount No,202301,202302,202303\n1,900,800,700\n"))
+    assert tomllib.loads(text)["history"]["columns"] == {"loan_id": "Account No", "balance": "{period}"}
+
+
 def test_a_draft_notices_rates_and_statuses_by_month(tmp_path):
     text = draft(write(tmp_path, "w.csv", WIDE.replace("r_2", "rate_2")))
     assert 'rate = { from = "rate_{period}", unit = "percent" }' in text and 'exit = { from = "st_{period}"' in text

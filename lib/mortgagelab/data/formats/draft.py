@@ -14,7 +14,14 @@ from mortgagelab.data.files.opening import open_files
 from mortgagelab.data.files.options import ReadingOptions
 from mortgagelab.data.files.problems import Findings
 from mortgagelab.data.files.sheet import Sheet, sheets
-from mortgagelab.data.formats.draft_history import by_period, exit_questions, month_from_names, numbered, quoted
+from mortgagelab.data.formats.draft_history import (
+    by_period,
+    exit_questions,
+    month_from_names,
+    numbered,
+    quoted,
+    wide_header,
+)
 from mortgagelab.data.formats.guesses import Profile, guess
 from mortgagelab.data.formats.mapping import PERIOD
 from mortgagelab.data.tables import TABLES
@@ -29,7 +36,7 @@ def _first_rows(paths: list[Path], names: list[str], options: ReadingOptions) ->
         sources = open_files(paths, options, Path(scratch), Findings())
         for source in sorted((s for s in sources if s.head), key=lambda s: -s.width)[:1]:
             with closing(source):
-                for sheet in sheets(source, names, options, Findings()):
+                for sheet in sheets(source, [*names, *wide_header(source)], options, Findings()):
                     if len(sheet.cells):
                         return replace(sheet, cells=sheet.cells.head(ROWS))
     raise InputError(f"{paths[0].name} has no rows to draft a mapping from.")

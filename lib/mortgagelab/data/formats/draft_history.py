@@ -5,6 +5,7 @@ import re
 
 from mortgagelab.data.files.columns import bare, snake_case
 from mortgagelab.data.files.sheet import FLAGS
+from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.guesses import NAMES, Profile
 from mortgagelab.data.formats.mapping import PERIOD
 from mortgagelab.data.formats.period_names import NUMBER, families, is_date, period_in
@@ -35,6 +36,15 @@ def quoted(text: object) -> str:
 
 def _is_named(profile: Profile, signs: str) -> bool:
     return bool(re.search(signs, snake_case(profile.label.replace(PERIOD, ""))))
+
+
+def wide_header(source: Source) -> list[str]:
+    """A name that marks the header, where that is mostly dates and would pass for data below a title."""
+    filled = [[cell for cell in row if cell.strip()] for row in source.head]
+    widest = max(map(len, filled))
+    first = next(row for row in filled if 2 * len(row) > widest or not widest)
+    words = [cell for cell in first if not is_date(cell)]
+    return words[:1] if len(first) - len(words) > 2 else []
 
 
 def by_period(profiles: list[Profile]) -> tuple[list[Profile], Profile | None]:

@@ -22,7 +22,7 @@ _ORIGINS = ("from", "value", "join", "sum", "year", "flags")
 _NUMBERED = 'Numbered quarters are { value = "2000-03", add_months = "COLUMN", scale = 3 }, with the month of number 0.'
 _NUMBERS = ("number", "money", "integer", "rate", None)  # None is an extra column
 # The keys that some kinds of column alone can use.
-_KINDS: dict[str, tuple[Kind | None, ...]] = {
+_KINDS: dict[str, tuple[str | None, ...]] = {
     **dict.fromkeys(("year", "add_years", "add_months", "date_format"), ("date",)),
     **dict.fromkeys(("multiply_by", "divide_by"), _NUMBERS),
     "sum": (*_NUMBERS, "id", "text", "flag"),

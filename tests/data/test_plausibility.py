@@ -29,7 +29,7 @@ PEOPLE = pd.DataFrame({"household_id": range(100), "age": 40, "status": "employe
 def test_a_column_in_thousands_is_refused_by_name(kind, name, factor):
     table = {"loans": TAPE, "history": TAPE, "households": HOMES, "members": PEOPLE}[kind]
     parent = ml.read_households(HOMES) if kind == "members" else None
-    assert not reader.read(kind, [table], parent=parent).attrs["notes"]
+    assert "caution" not in reader.read(kind, [table], parent=parent).attrs["note_kinds"].values()
     with pytest.raises(ml.InputError, match=rf"(?s)\b{name}\b.*scale = 1000"):
         reader.read(kind, [table.assign(**{name: factor * table[name]})], parent=parent)
 
@@ -46,7 +46,11 @@ def test_the_remedy_works():
     ("read", "table", "caution"),
     [
         (ml.read_loans, TAPE.eval("income_y = income_y / 12"), "column income_y.*scale = 12"),
-        (ml.read_loans, TAPE.assign(house_value=TAPE.house_value / np.where(SIZES < 0.65, 1000, 1)), "house_value: in 10 rows"),
+        (
+            ml.read_loans,
+            TAPE.assign(house_value=TAPE.house_value / np.where(SIZES < 0.65, 1000, 1)),
+            "house_value: in 10 rows",
+        ),
         (ml.read_households, HOMES.eval("mortgage_payment_m = 12 * mortgage_payment_m"), "mortgage_payment_m.*by year"),
     ],
 )

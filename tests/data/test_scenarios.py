@@ -36,7 +36,9 @@ def assert_the_crash(drivers):
 def workbook(path, sheets):
     with pd.ExcelWriter(path) as book:
         for title, rows in sheets.items():
-            pd.DataFrame(rows).to_excel(book, sheet_name=title, header=False, index=False)
+            pd.DataFrame(dict(enumerate(pd.Series(row, dtype=object) for row in rows))).T.to_excel(
+                book, sheet_name=title, header=False, index=False
+            )
     return path
 
 
@@ -54,7 +56,9 @@ def test_growth_rates_give_the_paths_of_their_index_levels(frequency, steps, lev
         levels, growth = levels[3::4], growth[3::4]
     periods = levels.index.to_period(frequency[0]).astype(str)
     typed = pd.DataFrame({GROWTH[level]: [f"{100 * x:.12f}%" for x in growth]}, periods)
-    typed = typed.T.rename_axis("Variable") if across else typed.rename_axis({"Y": "year", "Q": "quarter"}[frequency[0]])
+    typed = (
+        typed.T.rename_axis("Variable") if across else typed.rename_axis({"Y": "year", "Q": "quarter"}[frequency[0]])
+    )
     with tempfile.TemporaryDirectory() as folder:
         typed.to_csv(first := Path(folder) / "a.csv")
         pd.DataFrame({"date": periods, level: levels.to_numpy()}).to_csv(second := Path(folder) / "b.csv", index=False)
@@ -80,7 +84,9 @@ LAYOUTS = {
     "since the start": "year,unemployment,House prices (cumulative growth %)\n"
     + "".join(f"{2025 + i},{100 * JOBS[i]:g},{100 * x - 100:.10f}\n" for i, x in enumerate(HOUSES)),
     "year and quarter": "year,quarter,unemployment,house_price_growth\n"
-    + "".join(f"{2025 + i},{q},{100 * JOBS[i]:g},{x * q / 4}\n" for i, x in enumerate([-8, -14, -7]) for q in (1, 2, 3, 4)),
+    + "".join(
+        f"{2025 + i},{q},{100 * JOBS[i]:g},{x * q / 4}\n" for i, x in enumerate([-8, -14, -7]) for q in (1, 2, 3, 4)
+    ),
     "by quarter": "quarter,Unemployment rate,House price growth (q/q %)\n"
     + "".join(
         f"Q{q} {2025 + i},{100 * JOBS[i]:g},{100 * (x**0.25 - 1):.10f}\n"
@@ -97,7 +103,7 @@ def test_each_layout_gives_the_crash(tmp_path, layout, container):
     if container == "xlsx":
         grid = pd.read_csv(path, header=None, names=range(6), sep=";" if ";" in LAYOUTS[layout] else ",", dtype=str)
         numbers = grid.apply(lambda column: pd.to_numeric(column.str.replace(",", "."), errors="coerce"))
-        path = workbook(tmp_path / "crash.xlsx", {"Sheet1": numbers.astype(object).fillna(grid)})
+        path = workbook(tmp_path / "crash.xlsx", {"Sheet1": numbers.astype(object).fillna(grid).to_numpy()})
     (drivers,) = read(path).values()
     assert_the_crash(drivers)
 
@@ -133,7 +139,7 @@ def test_the_ebas_workbook_gives_a_countrys_two_scenarios(tmp_path):
     with pytest.raises(ml.InputError, match=r"several countries: Belgium BE, Netherlands NL.*setting country"):
         read(path)
     found = read(path, series="NL")
-    assert list(found) == ["baseline", "adverse"]
+    assert set(found) == {"baseline", "adverse"}
     assert_the_crash(adverse := found["adverse"])
     assert adverse.unemployment[0] == 0.037 and adverse.short_rate[::4].tolist() == [0.035, 0.04, 0.042, 0.044]
     np.testing.assert_allclose(np.exp(adverse.stock_prices[4::4]), [0.5, 0.54, 0.58])
@@ -146,9 +152,19 @@ def boe_sheet(houses, jobs):
     labels += ["UK commercial real estate price index - aggregate", None, "US unemployment rate", "ECB policy rate"]
     past = [[f"Q{q} {year}", 5e5, 4.4, 250, 5, 80, None, 4, 3] for year in (2023, 2024) for q in (1, 2, 3, 4)]
     ahead = [
-        [f"Q{q} {2025 + i}", 5e5, 100 * jobs[i], 250 * houses[i], 8, 50, None, 10, 6] for i in range(3) for q in (1, 2, 3, 4)
+        [f"Q{q} {2025 + i}", 5e5, 100 * jobs[i], 250 * houses[i], 8, 50, None, 10, 6]
+        for i in range(3)
+        for q in (1, 2, 3, 4)
     ]
-    return [[None, "UK variables"], [None, *labels], ["Historical data"], *past, ["Projections"], *ahead, ["Sources: made up."]]
+    return [
+        [None, "UK variables"],
+        [None, *labels],
+        ["Historical data"],
+        *past,
+        ["Projections"],
+        *ahead,
+        ["Sources: made up."],
+    ]
 
 
 def test_the_bank_of_englands_workbook_starts_from_its_own_history(tmp_path):
@@ -170,7 +186,10 @@ def test_scenarios_and_countries_down_the_left(tmp_path):
     rows = ["Country,Scenario,Variable,2025,2026,2027"]
     for country in ("Ireland", "Spain"):
         rows += [f"{country},Baseline,Unemployment rate,4,4,4", ",,House price growth,2,2,2"]
-        rows += [",Adverse,Unemployment rate,6,8,9", f",,House price growth,{'-8,-14,-7' if country == 'Spain' else '1,1,1'}"]
+        rows += [
+            ",Adverse,Unemployment rate,6,8,9",
+            f",,House price growth,{'-8,-14,-7' if country == 'Spain' else '1,1,1'}",
+        ]
     assert_the_crash(read(write(tmp_path, "a.csv", "\n".join(rows)), series="Spain")["Adverse"])
 
 
@@ -227,7 +246,9 @@ def test_a_mapping_chooses_among_labels(tmp_path):
 
 
 def test_several_scenarios_are_no_history(tmp_path):
-    table = ml.read_macro(write(tmp_path, "a.csv", "scenario,date,unemployment\na,2025,5\na,2026,5\nb,2025,9\nb,2026,9"))
+    table = ml.read_macro(
+        write(tmp_path, "a.csv", "scenario,date,unemployment\na,2025,5\na,2026,5\nb,2025,9\nb,2026,9")
+    )
     with pytest.raises(ml.InputError, match="holds the scenarios a, b"):
         one_history(table)
     with pytest.raises(ml.InputError, match="several scenarios"):

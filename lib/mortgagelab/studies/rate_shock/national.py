@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.tables.common.borrowers import borrower_ids
+from mortgagelab.data.tables.common.schema import EURO_AREA
 from mortgagelab.errors import assume
 from mortgagelab.kernels.annuities import BULLET, INTEREST_ONLY
 from mortgagelab.portfolio.loan_book import LoanBook
-from mortgagelab.portfolio.national import EURO_AREA
 from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.rate_shock.settings import PAPERS_COUNTRY, RateShockSettings
 

@@ -335,8 +335,8 @@ def test_doubts_about_the_country_or_currency_stand_beside_the_headline():
     for curve in (named, flat(0.02).assign(currency="EUR")):
         with pytest.warns(HeadlineWarning, match="book is in USD, but the curve is in EUR"):
             books.cash_flow_book(loan(country="US"), curve=curve)
-    with pytest.warns(HeadlineWarning, match="currency of JP is not known"):
-        books.cash_flow_book(loan(country="JP"), curve=flat(0.02))
+    with pytest.warns(HeadlineWarning, match="currency of ZZ is not known"):
+        books.cash_flow_book(loan(country="ZZ"), curve=flat(0.02))
     with pytest.warns(HeadlineWarning, match="no shock sizes for NOK"):
         supervisory_shocks(PAPER, "NOK")
     rules = ml.default_risk.country_rules("the tape's country", published("default_risk"), Settings().default_risk)

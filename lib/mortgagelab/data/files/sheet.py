@@ -1,7 +1,6 @@
 """A table's raw cells, and their reading as numbers, rates, dates, flags and codes."""
 
 import datetime as dt
-import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,6 +11,7 @@ import pandas as pd
 
 from mortgagelab.data.files import dates, layout
 from mortgagelab.data.files.columns import Column, bare
+from mortgagelab.data.files.labels import FLAGS, by_column_name, is_non_answer, unnumbered, yes_or_no
 from mortgagelab.data.files.notes import Count
 from mortgagelab.data.files.numbers import Spelling, currencies, plain_values
 from mortgagelab.data.files.options import ReadingOptions
@@ -24,16 +24,7 @@ MISSING = [
     *("none", "missing", "unknown", "\\n", "(blank)"),
     *("nvt", "n.v.t.", "n.v.t", "onbekend", "#n/b", "k.a.", "k. a.", "#nv"),  # Dutch and German
 ]
-FLAGS: dict[Any, list[str]] = {
-    True: ["1", "1.0", "yes", "y", "t", "ja", "j", "waar", "wahr"],
-    False: ["0", "0.0", "no", "n", "f", "nee", "nein", "onwaar", "falsch"],
-}
 _NO_DATA = r"nd,?[1-7](?:[,-].*)?"  # the ECB's and ESMA's codes
-_NUMBERED = re.compile(r"^\W*-?\d+[.):\]]?\s+(?:[-=]\s+)?")  # as in "1. Employed"
-_NON_ANSWER = re.compile(
-    r"(don?o?n?tknow|doesnotknow|dk|refus|noanswer|not(applicable|ascertained|asked|stated|known|answered)|inap|missing"
-    r"|unknown|weetniet|geenantwoord|keineangabe|wei(ss|ß)nicht|trifftnichtzu|verweigert)\w*|na(refused)?"
-)
 UNITS = {"fraction": 1.0, "percent": 100.0, "basis_points": 1e4}
 
 
@@ -41,6 +32,15 @@ def as_text(cell: Any) -> str:
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
         return str(int(cell))
     return cell.isoformat()[:10] if isinstance(cell, dt.date) else str(cell)
+
+
+def _past_precision(column: pd.Series) -> pd.Series:
+    """The cells that are floats so large that neighbouring whole numbers have become one."""
+    if column.dtype.kind == "f":
+        return column.abs() >= (2**24 if column.dtype == np.float32 else 2**53)
+    if column.dtype == object:  # A spreadsheet keeps fifteen digits.
+        return column.map(lambda cell: isinstance(cell, float) and abs(cell) >= 1e15).astype(bool)
+    return pd.Series(False, index=column.index)
 
 
 @dataclass
@@ -94,9 +94,7 @@ class Sheet:
         """Codes that Stata labels "Don't know" or the like become missing, but for a zero and the columns to `keep`."""
         blanked, kept = {}, set(map(bare, keep))
         for label, words in self.cells.attrs.get("labels", {}).items():
-            codes = [
-                code for code, word in words.items() if code and _NON_ANSWER.fullmatch(bare(_NUMBERED.sub("", word)))
-            ]
+            codes = [code for code, word in words.items() if code and is_non_answer(word)]
             if bare(label) not in kept and (found := self.cells[label].isin(codes)).any():
                 said = listing(words[code] for code in codes)
                 self.note(f"{label} is missing in ", Count(int(found.sum()), "row"), f" labelled {said}.")
@@ -140,9 +138,12 @@ class Sheet:
 
     def identifier(self, name: str) -> pd.Series:
         ids = self.text(name, missing=["", "n/a", "#n/a", "null", "nan", "."])
-        suspects = ids[ids.str.contains("E+", regex=False)]
-        rounded = suspects[suspects.str.fullmatch(r"\d[.,]\d+E\+\d\d")]
+        suspects = ids[ids.str.contains("+", regex=False)]
+        rounded = suspects[suspects.str.fullmatch(r"\d[.,]\d+[Ee]\+\d\d")]
         self.complain(name, "is an id that a spreadsheet has rounded", "Export the column as text.", rounded)
+        too_long = ids[_past_precision(self.cells[self.label(name)]) & ids.notna()]
+        text = "is an id with more digits than a floating-point number holds"
+        self.complain(name, text, "Export the column as text, from the original.", too_long)
         # A program that held whole-number ids as floats writes 1.0 for 1.
         floats = ids.head(50).dropna().str.endswith(".0").all() and ids.dropna().str.fullmatch(r"\d+\.0").all()
         return ids.str.removesuffix(".0") if floats else ids
@@ -351,28 +352,49 @@ class Sheet:
         self.complain(name, "is not a date", "Write it as YYYY-MM-DD.", cells[found.isna() & cells.notna()])
         return found
 
+    def _value_labels(self, name: str) -> dict[str, str]:
+        labels = self.cells.attrs.get("labels", {}).get(self.label(name), {})
+        return {as_text(code): label for code, label in labels.items()}
+
     def code(self, name: str, words: dict[Any, list[str]]) -> pd.Series:
         """One of the keys of `words`, from itself or its other spellings in any case."""
         ours = list(words)
         lookup = {bare(word): i for i, key in enumerate(ours) for word in [as_text(key), *words[key]]}
-        cells = self.text(name)
-        labels = self.cells.attrs.get("labels", {}).get(self.label(name), {})
+        cells, labels = self.text(name), self._value_labels(name)
+
+        def position(value: str) -> int:
+            spellings = [unnumbered(labels[value])] if value in labels else []
+            if not value.startswith("-"):  # Or -1 would pass for 1.
+                spellings.append(unnumbered(value).removesuffix(".0"))
+            return next((lookup[bare(word)] for word in spellings if bare(word) in lookup), -1)
+
         codes, values = pd.factorize(cells)
-        spelt = {as_text(code): _NUMBERED.sub("", label) for code, label in labels.items()}
-        known = [
-            lookup.get(
-                bare(spelt.get(v, "?")),
-                -1 if v[0] == "-" else lookup.get(bare(_NUMBERED.sub("", v).removesuffix(".0")), -1),
-            )
-            for v in values
-        ]
-        found = pd.Series(pd.Categorical.from_codes(np.array([*known, -1])[codes], ours), index=cells.index)
+        known = np.array([*map(position, values), -1])
+        found = pd.Series(pd.Categorical.from_codes(known[codes], ours), index=cells.index)
         remedy = f"Use {listing(ours)}, or give the column `codes` in a mapping."
         self.complain(name, "is not a known value", remedy, cells[found.isna() & cells.notna()])
         return found
 
     def flag(self, name: str) -> pd.Series:
-        return self.code(name, FLAGS).astype(object).astype("boolean")
+        """Yes or no. A code that has a label means what the label says, since 1 may well be "Female"."""
+        if not (labels := self._value_labels(name)):
+            return self.code(name, FLAGS).astype(object).astype("boolean")
+        cells, column = self.text(name), self.cells[self.label(name)]
+        labels = {code: label for code, label in labels.items() if code == "0" or not is_non_answer(label)}
+        meanings = {code: said for code, label in labels.items() if (said := yes_or_no(label)) is not None}
+        if column.dtype != object:  # If it is, a mapping has rewritten the codes that the labels belong to.
+            meanings = by_column_name(name, labels) | meanings
+        if unclear := [code for code in labels if code not in meanings and (cells == code).any()]:
+            shown = listing(f"{code} '{labels[code]}'" for code in unclear)
+            remedy = (
+                f"Give the column codes = {{ {unclear[0]} = true, ... }} in a mapping, with true or false for each."
+            )
+            self.complain(name, f"the labels do not say yes or no ({shown})", remedy)
+        labelled = cells.isin(list(labels))
+        others = self.rows(~labelled).code(name, FLAGS).astype(object)
+        found = np.array(cells.map(meanings), dtype=object)
+        found[~labelled.to_numpy()] = others.to_numpy()
+        return pd.Series(found, index=cells.index).astype("boolean")
 
 
 def _distinct(file: str, labels: dict[int, str], known: list[str]) -> dict[int, str]:

@@ -27,9 +27,11 @@ class Source:
     delimiter = ""
     workbook: str | None = None  # set on the sheets of a workbook that has several
     epoch_is_excel = True  # whether a plain number can be an Excel date
+    typed = False  # whether its columns have names and types of their own; `head` is then the names alone
 
     def __init__(self, name: str, head: list[list[str]]) -> None:
         self.name, self.head = name, head
+        self.first_rows = head  # to know a layout without a header by
         self._readings: list[Chunks] = []
         self.width = max(map(len, head), default=0)
         if self.width > limits.COLUMNS:

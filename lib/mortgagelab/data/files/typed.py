@@ -3,19 +3,35 @@
 import struct
 import warnings
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import unquote
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute
 import pyarrow.parquet
 
 from mortgagelab.data.files import encoding, limits
 from mortgagelab.data.files.problems import Findings
+from mortgagelab.data.files.sheet import as_text
 from mortgagelab.data.files.sources import Chunks, Source
 from mortgagelab.data.frames import as_arrow
 from mortgagelab.errors import InputError, listing
+
+_FIRST_ROWS = 5
+_WIDEST_WITHOUT_HEADER = 200  # No layout by position is wider, so a wide survey is spared the look at its rows.
+
+
+def _as_texts(rows: pd.DataFrame) -> list[list[str]]:
+    return [["" if pd.isna(cell) else as_text(cell) for cell in row] for row in rows.astype(object).to_numpy()]
+
+
+def _is_too_long_for_floats(column: Any) -> bool:
+    """pandas makes floats of whole numbers with a gap among them, and floats run long ids together."""
+    ends = pyarrow.compute.min_max(column).as_py().values()
+    return any(end is not None and abs(end) >= 2**53 for end in ends)
 
 
 def _plain(column: Any) -> Any:
@@ -25,6 +41,8 @@ def _plain(column: Any) -> Any:
         return (
             column.cast(pa.string()) if kind.scale == 0 and kind.precision > 15 else column.cast(pa.string()).cast("f8")
         )
+    if pa.types.is_integer(kind) and column.null_count and _is_too_long_for_floats(column.cast(kind)):
+        return column.cast(kind).cast(pa.string())
     if isinstance(kind, pa.BaseExtensionType):
         return pa.array(column.to_pandas().astype("str"))
     if "binary" not in str(kind):
@@ -37,6 +55,7 @@ def _plain(column: Any) -> Any:
 
 class _ArrowSource(Source):
     epoch_is_excel = False
+    typed = True
 
     def __init__(self, name: str, schema: pa.Schema, constants: dict[str, str], findings: Findings) -> None:
         if nested := [field.name for field in schema if pa.types.is_nested(field.type)]:
@@ -44,13 +63,20 @@ class _ArrowSource(Source):
         self._own = [n for n in schema.names if n not in nested and not n.startswith("__index_level_")]
         self._constants = {key: value for key, value in constants.items() if key not in self._own}
         super().__init__(name, [[*self._own, *self._constants]])
+        if 0 < len(self._own) <= _WIDEST_WITHOUT_HEADER:
+            with closing(self._chunks(list(range(self.width)), _FIRST_ROWS)) as chunks:
+                self.first_rows = [*self.head, *_as_texts(next(chunks, pd.DataFrame()))]
 
-    def _batches(self, names: list[str]) -> Iterator[Any]:
+    def _batches(self, names: list[str], rows: int | None) -> Iterator[Any]:
+        """The first has at most `rows` rows."""
         raise NotImplementedError
 
     def _body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Chunks:
+        return self._chunks(positions)
+
+    def _chunks(self, positions: list[int], rows: int | None = None) -> Chunks:
         first, names = 1, [self.head[0][i] for i in positions]
-        for batch in self._batches([name for name in names if name in self._own] or self._own[:1]):
+        for batch in self._batches([name for name in names if name in self._own] or self._own[:1], rows):
             columns = [
                 pa.repeat(self._constants[n], len(batch)) if n in self._constants else _plain(batch[n]) for n in names
             ]
@@ -71,15 +97,16 @@ class ParquetSource(_ArrowSource):
         constants = {key: value.replace("__HIVE_DEFAULT_PARTITION__", "") for key, value in folders}
         super().__init__(name, pyarrow.parquet.read_schema(path), constants, findings)
 
-    def _batches(self, names: list[str]) -> Iterator[Any]:
+    def _batches(self, names: list[str], rows: int | None) -> Iterator[Any]:
         with pyarrow.parquet.ParquetFile(self.path) as file:
-            yield from file.iter_batches(10**6, columns=names)
+            yield from file.iter_batches(rows or 10**6, columns=names)
 
 
 def _from_pandas(frame: pd.DataFrame) -> pa.Table:
     def array(column: pd.Series) -> Any:
         if isinstance(column.dtype, pd.CategoricalDtype):
-            column = column.astype(object).infer_objects()
+            whole = pd.api.types.is_integer_dtype(column.cat.categories)  # With a gap, they would become floats.
+            column = column.astype(object) if whole else column.astype(object).infer_objects()
         if isinstance(column.dtype, pd.IntervalDtype | pd.PeriodDtype):
             column = column.astype("str")
         try:
@@ -104,14 +131,15 @@ class FrameSource(_ArrowSource):
         self._table = table
         super().__init__(name, table.schema, {}, findings)
 
-    def _batches(self, names: list[str]) -> Iterator[Any]:
-        yield self._table
+    def _batches(self, names: list[str], rows: int | None) -> Iterator[Any]:
+        yield self._table.slice(0, rows)
 
 
 class StatisticalSource(Source):
     """Stata or SAS."""
 
     epoch_is_excel = False
+    typed = True
 
     def __init__(self, name: str, path: Path, container: str) -> None:
         self.path, self.container, self.frame = path, container, pd.DataFrame()
@@ -122,16 +150,21 @@ class StatisticalSource(Source):
             self.frame = _read_sas(path, container)
             names = [str(name) for name in self.frame.columns]
         super().__init__(name, [names])
+        if self.width <= _WIDEST_WITHOUT_HEADER:
+            rows = _read_stata(path, name, _FIRST_ROWS) if container == "stata" else self.frame.head(_FIRST_ROWS)
+            self.first_rows = [names, *_as_texts(rows)]
 
     def _body(self, skip: int, width: int, positions: list[int], findings: Findings) -> Chunks:
         frame = _read_stata(self.path, self.name) if self.container == "stata" else self.frame
         yield frame.iloc[:, positions].set_axis(positions, axis=1).set_axis(frame.index + 1)
 
 
-def _read_stata(path: Path, name: str) -> pd.DataFrame:
+def _read_stata(path: Path, name: str, rows: int | None = None) -> pd.DataFrame:
     with pd.read_stata(path, iterator=True, convert_categoricals=False) as reader, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
+            frame = reader.read(rows)
+        except StopIteration:  # It has no rows.
             frame = reader.read()
         except (ValueError, struct.error) as error:
             raise InputError(f"{name} is cut short or damaged ({error}). Export it again.") from None

@@ -7,8 +7,11 @@ import pandas as pd
 
 from mortgagelab.data.files.columns import bare
 from mortgagelab.data.files.layout import find_header
+from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request, file_stem
+from mortgagelab.data.formats.mapping import Rule
+from mortgagelab.data.formats.own_columns import read_column, source_columns
 from mortgagelab.data.tables import TABLES
 
 NAME = "FRED"
@@ -52,18 +55,40 @@ def recognises(source: Source) -> bool:
     return bool(_series(source))
 
 
+def _fullest(sheet: Sheet, series: dict[str, str]) -> dict[str, str]:
+    """The file's column for each of ours. Of several, that with the most values: two series are never spliced."""
+    by_count = sorted(series, key=lambda label: sheet.text(label).count())
+    fullest = {series[label]: label for label in by_count}
+    return {name: fullest[name] for name in series.values()}
+
+
+def _note_unused(sheet: Sheet, header: list[str], used: list[str], request: Request) -> None:
+    rules = request.table_mapping.columns
+    mapped = [part for name in sheet.mapped for part in source_columns(name, rules[name])]
+    taken = set(map(bare, [*used, *mapped, *request.table_mapping.where]))
+    for label in header[1:]:
+        if label.strip() and bare(label) not in taken:
+            sheet.note(f"the column {label} is not used.")
+
+
 def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
+    ours = TABLES["macro"].columns
     for source in sources:
         header, series = _header(source), _series(source)
         date = next((label for label in header if bare(label) in _DATES), header[0].strip() or "column 1")
-        sheet = request.sheet(source, [date, *series])
-        columns: dict[str, pd.Series] = {"date": sheet.date(date)}
-        for label, name in series.items():
-            column = TABLES["macro"].columns[name]
-            columns[name] = sheet.rate(label, column, "percent") if column.kind == "rate" else sheet.number(label)
-        used = {name: label for label, name in series.items()}
-        request.findings.origins[source.name] = used | {"date": date}
-        for label in header[1:]:
-            if label.strip() and label not in (*used.values(), date):
-                request.findings.note(f"{source.name}: the column {label} is not used.")
+        beside = [name for name in ours if name != "date" and bare(name) in map(bare, header)]
+        sheet = request.sheet(source, [date, *series, *beside])
+        # A mapping's column goes first, then one under our own name, then a series that is known by its id.
+        own = {name: sheet.label(name) for name in beside if name not in sheet.mapped}
+        known = {name: label for name, label in _fullest(sheet, series).items() if name not in {*own, *sheet.mapped}}
+        columns = {"date": sheet.mapped["date"] if "date" in sheet.mapped else sheet.date(date)}
+        for name, label in known.items():
+            is_rate = ours[name].kind == "rate"
+            columns[name] = sheet.rate(label, ours[name], "percent") if is_rate else sheet.number(label)
+        # A rate that can be near zero takes its unit from the others, so it is read after them.
+        for name in sorted(own, key=lambda name: ours[name].near_zero):
+            columns[name] = read_column(sheet, name, ours[name], Rule())
+        used = known | own | {"date": date}
+        request.findings.origins[source.name] = used
+        _note_unused(sheet, header, list(used.values()), request)
         yield sheet.table(columns)

@@ -12,6 +12,7 @@ from mortgagelab.data.formats.base import Request
 from mortgagelab.data.formats.choice import as_table, narrowed, of_area
 from mortgagelab.data.formats.series import Series, header_row, series_in
 from mortgagelab.data.formats.tenors import months_of
+from mortgagelab.data.formats.totals import unasked_breakdowns
 from mortgagelab.data.tables.common.schema import FIXATIONS
 from mortgagelab.errors import InputError, listing
 
@@ -19,24 +20,25 @@ NAME = "statistical download"
 KINDS = ["macro", "regions", "curve"]
 
 _MORTGAGES = r"MIR\.M\.\w+\.B\.A2CC?\.{}\.R\.A\.2250\.\w+\.N"
+_GDP, _CONSUMPTION = r"S1\.S1\.B\.B1GQ", r"S1[M4]\.S1\.D\.P31"
 _BY_KEY = {
     **{column: _MORTGAGES.format(code) for column, code in zip(FIXATIONS, "FIOP", strict=True)},
     "mortgage_rate": _MORTGAGES.format("AM?"),
     "short_rate": r"FM\..*\.EURIBOR3MD_\..*|YC\..*\.SR_3M",
     "unemployment": r"LFSI\..*\.UNEHRT\..*",
-    "house_prices": r"RESR\..*\.N\.IX|RPP\..*\.00",
-    "cpi": r"(ICP|HICP)\..*\.000000\..*\.INX|MNA\..*\.(B1GQ|P31)\..*\.IX\.D\.N",
+    "house_prices": r"RESR\..*\.TVAL\..*\.N\.IX|RPP\..*\.00",
+    "cpi": rf"H?ICP\..*\.INX|MNA\..*\.({_GDP}|{_CONSUMPTION})(\._[ZT]){{3}}\.IX\.D\.N",
 }
-# The data set, and a unit that our column can have.
+# The data set, and a unit that our column can have. Its kin are other matters: prc_hpi_hsnq counts sales.
 _BY_WORDS = {
-    "unemployment": (r"une_rt", r"pc_act|percentage of (population in the labour force|active population)"),
-    "house_prices": (r"prc_hpi|ws_spp|\bq:\w+:n:628", r"\bi\d\d_[aq]\b|index, \d{4}\s*=|\b628\b"),
-    "cpi": (r"prc_hicp_[ma]i", r"\bi\d\d\b|index, \d{4}\s*="),
-    "short_rate": (r"irt_st", r"irt_m3\b|3-month rate"),
+    "unemployment": (
+        r"\bune_rt_[mqa](_h)?\b",
+        r"pc_act|percentage of (population in the labour force|active population)",
+    ),
+    "house_prices": (r"\bprc_hpi_[qa]\b", r"\bi\d\d_[aq](_avg)?\b|index, \d{4}\s*="),
+    "cpi": (r"\bprc_hicp_(midx|aind|minr|ainr)\b", r"\bi\d\d\b|index, \d{4}\s*="),
+    "short_rate": (r"\birt_st_[mqa]\b", r"irt_m3\b|\b3-month rate"),
 }
-_BREAKDOWNS = ["age", "sex", "coicop", "purchase"]
-_WHOLE = re.compile(r"(?i)(total|t|y15-74|from 15 to 74 years|cp00|all-items hicp)(:|$)")
-_REAL = re.compile(r"\| r(: real)? \||\| real \|")
 _ADJUSTED = re.compile(r"\| (sa|sca|seasonally (and calendar )?adjusted)\b")
 _CURVE = re.compile(r"(?P<issuers>YC\..*)\.(?P<type>SR|IF)_(?P<tenor>\w+)")
 
@@ -45,31 +47,50 @@ def recognises(source: Source) -> bool:
     return header_row(source) is not None
 
 
-def _column(series: Series, asked: list[str]) -> str | None:
-    """A part of the whole, such as the young or energy prices, counts only if it is asked for."""
-    parts = [series.dimensions[name] for name in _BREAKDOWNS if name in series.dimensions]
-    named = {word.lower() for word in asked}
-    if not all(
-        _WHOLE.match(part) or named & {p.strip() for p in [part.lower(), *part.lower().split(":")]} for part in parts
-    ):
-        return None
+def _is_bis_house_prices(series: Series) -> bool:
+    """The nominal index. Some exports name no data set, so it is known by its key or by its two dimensions."""
+    value, unit = (series.dimensions.get(name, "").lower() for name in ("value", "unitmeasure"))
+    by_dimensions = re.match(r"(n|nominal)(:|$)", value) and re.match(r"628\b|index, \d{4}", unit)
+    return bool(by_dimensions or re.search(r"(?<![\w.:])[qa][.:]\w\w[.:]n[.:]628(?![\w.:])", series.text))
+
+
+def _column(series: Series) -> str | None:
+    if _is_bis_house_prices(series):
+        return "house_prices"
     by_key = (column for column, pattern in _BY_KEY.items() if re.fullmatch(pattern, series.key))
     by_words = (column for column, marks in _BY_WORDS.items() if all(re.search(mark, series.text) for mark in marks))
-    return None if _REAL.search(series.text) else next(by_key, None) or next(by_words, None)
+    return next(by_key, None) or next(by_words, None)
+
+
+def _known(found: list[Series], name: str, request: Request) -> dict[str, list[Series]]:
+    """By our column. A part of the whole counts only if it is asked for."""
+    by_column: dict[str, list[Series]] = {}
+    parts: dict[str, list[str]] = {}
+    for series in found:
+        if column := _column(series):
+            if unasked := unasked_breakdowns(series, request.mapping.reading.series):
+                parts.setdefault(column, unasked)
+            else:
+                by_column.setdefault(column, []).append(series)
+    if parts and not by_column:
+        column, unasked = next(iter(parts.items()))
+        codes = ", ".join(f'"{part.partition(":")[0]}"' for part in unasked)
+        raise InputError(
+            f"{name} holds no total for {column}, only parts such as {listing(unasked)}. Download the total, "
+            f"or take this part for it with the setting series=[{codes}]."
+        )
+    if not by_column:
+        raise InputError(
+            f"{name} holds no series that is known ({listing((s.key or s.text for s in found), most=2)}). Name its "
+            'columns in a mapping: date = "TIME_PERIOD" and wages = "OBS_VALUE", say, with `where` to pick the rows.'
+        )
+    if unused := len(found) - sum(map(len, by_column.values())):
+        request.findings.note(f"{name}: {unused} series in other units, or on other matters, are not used.")
+    return by_column
 
 
 def _macro(found: list[Series], name: str, request: Request) -> pd.DataFrame:
-    by_column: dict[str, list[Series]] = {}
-    for series in of_area(found, name, request):
-        by_column.setdefault(_column(series, request.mapping.reading.series) or "", []).append(series)
-    unused = by_column.pop("", [])
-    if not by_column:
-        raise InputError(
-            f"{name} holds no series that is known ({listing((s.key or s.text for s in unused), most=2)}). Name its "
-            'columns in a mapping: date = "TIME_PERIOD" and wages = "OBS_VALUE", say, with `where` to pick the rows.'
-        )
-    if unused:
-        request.findings.note(f"{name}: {len(unused)} series in other units, or on other matters, are not used.")
+    by_column = _known(of_area(found, name, request), name, request)
     for column, own in by_column.items():
         own = narrowed(own, request)
         adjusted = {series.area for series in own if _ADJUSTED.search(series.text)}

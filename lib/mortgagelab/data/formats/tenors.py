@@ -111,12 +111,15 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
         header = _header(source)
         tenor, rate = _named(header, _TENORS), _named(header, _RATES)
         sheet = request.sheet(source, header)
-        if _is_treasurys(_columns(header)) and source.delimiter == "," and not sheet.options.date_order:
+        american = source.delimiter in (",", "")  # Text with another separator was written anew, and so were its dates.
+        if _is_treasurys(_columns(header)) and american and not sheet.options.date_order:
             sheet = replace(sheet, options=sheet.options.changed(date_order="mdy"))
         rows = _long(sheet, tenor, rate) if tenor and rate else _wide(sheet, _columns(header))
         date = _named(header, _DATES)
         used = [tenor, rate, date, _named(header, ["currency"]), *_columns(header)]
+        used += [label for label in header if bare(label) in map(bare, request.mapped_names)]
         if unused := [label for label in header if label not in used and label.strip()]:
             sheet.note(f"the column {listing(unused)} is not used.")
         rows = rows.join(sheet.date(date).rename("date")) if date else rows
-        yield rows.assign(currency=sheet.text("currency")) if "currency" in sheet else rows
+        rows = rows.assign(currency=sheet.text("currency")) if "currency" in sheet else rows
+        yield rows.assign(**sheet.mapped)

@@ -12,36 +12,54 @@ from mortgagelab.data.files.problems import Findings
 from mortgagelab.data.files.sources import Chunks, Source
 from mortgagelab.errors import InputError
 
-_RECORD, _RATE = "UndrlygXpsrRcrd", "IntrstRateDtls"
-_OF_PART = """OrgnlUndrlygXpsrIdr 2, NewUndrlygXpsrIdr 3, OrgnlOblgrIdr 4, NewOblgrIdr 5, PmryOblgrIncm 16,
-    ScndryOblgrIncm 20, OrgtnDt 23, MtrtyDt 24, OrgnlPrncplBal 29, CurPrncplBal 30, AmtstnTp 35, BllnAmt 41,
-    GracePrdEndDt 36, SchdldPmtFrqcy 37, AllwdPerYr 59, LckOutEndDt 60, RstrgDt 65, AllctdLoss 73,
-    NbOfDaysInArrears 68, AcctSts 69"""
-# A tag, the element that it must lie in, and its field.
-_FIELDS = {tag: (_RECORD, f"RREL{number}") for tag, number in map(str.split, _OF_PART.split(","))} | {
-    "CutOffDt": ("ScrtstnRpt", "RREL6"),
-    "Tp": (_RATE, "RREL42"),
-    "CurRate": (_RATE, "RREL43"),
-    "CurIntrstRateMrgn": (_RATE, "RREL46"),
-    "RstIntrvl": (_RATE, "RREL47"),
-    "Cap": (_RATE, "RREL48"),
-    "Flr": (_RATE, "RREL49"),
-    "Mrgn": ("FrstRvsnData", "RREL50"),
-    "IntrstRvsnDt": ("FrstRvsnData", "RREL51"),
-    "CollIdr": ("Coll", "RREC3"),
-    "CollTp": ("Coll", "RREC5"),
-    "GuarntrTp": ("Coll", "RREC23"),
-    "ValtnAmt": ("CurInf", "RREC13"),
-    "LnToVal": ("InfAtOrgtn", "RREC16"),
+_RECORD = "UndrlygXpsrRcrd"
+# By the element that they must lie in: tags, each with the number of its field.
+_OF_PART = {
+    "ScrtstnRpt": "CutOffDt 6",
+    _RECORD: """OrgnlUndrlygXpsrIdr 2, NewUndrlygXpsrIdr 3, OrgnlOblgrIdr 4, NewOblgrIdr 5, PoolAddtnDt 7, RpDt 8, RedDt 9,
+        OrgtnDt 23, MtrtyDt 24, OrgnlTerm 25, OrgnlPrncplBal 29, CurPrncplBal 30, PrrPrncplBal 31, PrpssUndrlygXpsr 32,
+        TtlCdtLmt 33, PurchsPric 34, AmtstnTp 35, GracePrdEndDt 36, SchdldPmtFrqcy 37, IntrstPmtFrqcy 38, PmtDue 39,
+        DebtToIncm 40, BllnAmt 41, NbOfPmtsBfrScrtstn 58, AllwdPerYr 59, LckOutEndDt 60, Fee 61, FeeEndDt 62, LatstDt 63,
+        CmltvAmt 64, RstrgDt 65, DtLastInArrears 66, ArrearsBal 67, NbOfDaysInArrears 68, AcctSts 69, GrssDflt 71,
+        DtOfDflt 72, AllctdLoss 73, CmltvRcvrs 74, Rcrs 76, Dpst 77, InsrncOrInvstmtPrvdr 78""",
+    "PmryOblgrIncm": "IncmVal 16, Tp 17",
+    "ScndryOblgrIncm": "IncmVal 20",
+    "IntrstRateDtls": """Tp 42, CurRate 43, CurIndx 44, CurTnor 45, CurIntrstRateMrgn 46, RstIntrvl 47, Cap 48, Flr 49,
+        RvisdIntrstRateIndx 56, RvisdIntrstRateIndxTnor 57""",
+    "FrstRvsnData": "Mrgn 50, IntrstRvsnDt 51",
+    "ScndRvsnData": "Mrgn 52, IntrstRvsnDt 53",
+    "ThrdRvsnData": "Mrgn 54, IntrstRvsnDt 55",
 }
-# The same tags in another element.
-_ELSEWHERE = {
-    ("ValtnAmt", "InfAtOrgtn"): "RREC17",
-    ("Mrgn", "ScndRvsnData"): "RREL52",
-    ("Mrgn", "ThrdRvsnData"): "RREL54",
+_OF_COLLATERAL = {
+    "Coll": "CollIdr 3, CollTp 5, LienVal 8, SaleDt 20, SalePric 21, GuarntrTp 23",
+    "CurInf": "LnToVal 12, ValtnAmt 13, ValtnDt 15",
+    "InfAtOrgtn": "LnToVal 16, ValtnAmt 17, ValtnDt 19",
 }
-_CODES = [*(code for _, code in _FIELDS.values()), "RREL28", *_ELSEWHERE.values()]
-_AMOUNTS = {"RREL16", "RREL20", "RREL29", "RREL30", "RREL41", "RREL73", "RREC13", "RREC17"}
+# The same schema carries the other annexes.
+_NO_MORTGAGES = {
+    "ComrclRealEsttLn": "a commercial real estate loan",
+    "CorpLn": "a corporate loan",
+    "AutomblLn": "a car loan",
+    "CsmrLn": "a consumer loan",
+    "CdtCardLn": "a credit card debt",
+    "LeasgLn": "a lease",
+    "EstrcLn": "an esoteric exposure",
+}
+
+
+def _fields() -> dict[str, dict[str, str]]:
+    """For each tag, its field by the element that it lies in."""
+    fields: dict[str, dict[str, str]] = {}
+    for prefix, elements in (("RREL", _OF_PART), ("RREC", _OF_COLLATERAL)):
+        for within, tags in elements.items():
+            for tag, number in map(str.split, tags.split(",")):
+                fields.setdefault(tag, {})[within] = prefix + number
+    return fields
+
+
+_FIELDS = _fields()
+_CODES = [*(code for codes in _FIELDS.values() for code in codes.values()), "RREL28"]
+_AMOUNTS = {f"RREL{n}" for n in (16, 20, 29, 30, 31, 33, 41, 73)} | {"RREC13", "RREC17"}
 _BATCH = 20_000
 
 
@@ -83,10 +101,16 @@ class _Records:
                 if self.field == "RREL30":
                     self.values["RREL28"] = attributes["Ccy"]
         elif tag in _FIELDS:
-            within, code = next(((w, c) for (t, w), c in _ELSEWHERE.items() if t == tag and w in path), _FIELDS[tag])
-            if within in path and (tag != "Tp" or path[-2] == within) and code.startswith("RREC") == ("Coll" in path):
-                self.field, self.field_depth, self.text = code, len(path), ""
-                self.parser.CharacterDataHandler = self.characters
+            around = path[-2:-1] if tag == "Tp" else path  # Many elements have a type.
+            for within, code in _FIELDS[tag].items():
+                if within in around and code.startswith("RREC") == ("Coll" in path):
+                    self.field, self.field_depth, self.text = code, len(path), ""
+                    self.parser.CharacterDataHandler = self.characters
+        elif tag in _NO_MORTGAGES:
+            raise InputError(
+                f"{self.name}, row {self.count + 1}: the record is {_NO_MORTGAGES[tag]} ({tag}). "
+                "Give a report of residential real estate loans (Annex 2) alone."
+            )
         elif tag == _RECORD:
             self.values = self.part = dict(self.report)
             self.items = []

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data.files.columns import bare
 from mortgagelab.data.files.problems import FILE, Findings
 from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.files.workbooks import SheetSource
 from mortgagelab.data.formats.base import Request, unmodelled
+from mortgagelab.data.formats.unused import Unused, by_field
 from mortgagelab.data.tables import TABLES
 from mortgagelab.data.tables.common.contracts import tapes_of
 from mortgagelab.data.tables.common.months import month_number, month_start
@@ -25,9 +27,16 @@ MASKED_MONTHS = 12  # the mask covers the first six rows, which can start some m
 
 def _is_indexed(source: Source) -> bool:
     """Whether the first column counts the rows, as pandas and R write it."""
-    first = [row[0].removesuffix(".0") for row in source.head if row]
-    first = first[1:] if first and (not first[0] or first[0].startswith("Unnamed")) else first
+    first = [row[0].removesuffix(".0") for row in source.first_rows if row]
+    first = first[1:] if first and (first[0] in ("", "index") or first[0].startswith("Unnamed")) else first
     return bool(first) and any(first == [str(i + start) for i in range(len(first))] for start in (0, 1))
+
+
+def _without_empty_rows(cells: pd.DataFrame, key: str) -> pd.DataFrame:
+    """A row that lacks only its key stays, so that the checks name it."""
+    keyless = cells[cells[key].isna() | (cells[key] == "")]
+    empty = (keyless.isna() | (keyless == "")).all(axis=1)
+    return cells.drop(index=empty.index[empty]) if empty.any() else cells
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,8 @@ class Layout:
     marks: dict[int, str]  # patterns by position from 1, which tell the layout apart
     fields: str  # each with its position, as the publisher's guide numbers them
     shortest: int = 0  # the width that can be left when a spreadsheet drops empty columns at the end
+    unused: str = ""  # likewise, those that bear on money or dates and are not read
+    name: str = ""  # for the note on those
 
     def _has_marks(self, row: list[str], resaved: bool) -> bool:
         """A program may have made 7.0 of 7, and a spreadsheet a date of 01/2020."""
@@ -48,10 +59,11 @@ class Layout:
 
     def start(self, source: Source) -> tuple[int, int] | None:
         """The first row and column. Before them stand a header and an index that someone added."""
+        rows = source.first_rows
         for column in (1, 0) if _is_indexed(source) else (0,):
-            for number, row in enumerate(source.head[:5]):
+            for number, row in enumerate(rows[:5]):
                 # Under a header of words, so loose a match could be the user's own table.
-                unheaded = not any(cell[:1].isalpha() for above in source.head[:number] for cell in above)
+                unheaded = not any(cell[:1].isalpha() for above in rows[:number] for cell in above)
                 if self._has_marks(row[column:], isinstance(source, SheetSource) and unheaded):
                     return number, column
         return None
@@ -59,15 +71,33 @@ class Layout:
     def fits(self, source: Source) -> bool:
         return self.start(source) is not None
 
-    def sheets(self, source: Source, request: Request, key: str = "loan_id") -> Iterator[Sheet]:
+    def unused_fields(self, request: Request) -> Unused:
+        return Unused(by_field(self.unused, "column "), request)
+
+    def sheets(
+        self, source: Source, request: Request, key: str = "loan_id", unused: Unused | None = None
+    ) -> Iterator[Sheet]:
         (skip, shift), findings, known = self.start(source) or (0, 0), request.findings, len(request.findings.problems)
-        options, last = request.mapping.reading.changed(decimal="."), 0
-        positions = {name: int(place) - 1 + shift for place, name in map(str.split, self.fields.split(","))}
-        width = max(len(source.head[skip]), self.widths.start + shift)  # An older release lacks the last fields.
-        positions = {name: place for name, place in positions.items() if place < width}
-        for chunk in source.body(skip, len(source.head[skip]), list(positions.values()), findings):
+        if source.typed and not skip:
+            raise InputError(
+                f"{source.name} has a row of data as its columns' names. Read the original with header=None."
+            )
+        if skip and not source.typed:
+            findings.note(f"{source.name}: the data starts in row {skip + 1}; the rows above it are skipped.")
+        options, last, cells_in_row = request.mapping.reading.changed(decimal="."), 0, len(source.first_rows[skip])
+        places = {name: int(place) for place, name in by_field(self.fields).items()}
+        watched = unused.blank_so_far if unused else []
+        for place in by_field(self.unused):
+            if f"column {place}" in watched or f"column{place}" in map(bare, request.mapped_names):
+                places[f"column {place}"] = int(place)
+        width = max(cells_in_row, self.widths.start + shift)  # An older release lacks the last fields.
+        positions = {name: place - 1 + shift for name, place in places.items() if place - 1 + shift < width}
+        for chunk in source.body(skip, cells_in_row, list(positions.values()), findings):
             cells = chunk.set_axis(list(positions), axis=1)
-            cells, last = cells[cells[key] != ""], max(last, max(cells.index, default=0))
+            if unused:
+                unused.look_at(Sheet(source, cells, options, findings))
+                cells = cells.drop(columns=watched, errors="ignore")
+            cells, last = _without_empty_rows(cells, key), max(last, max(cells.index, default=0))
             yield request.mapped(Sheet(source, cells, options, findings))
         problems = findings.problems[known:]
         if ragged := [p for p in problems if not p.column and p.rows is not None and list(p.rows) == [last + 1]]:
@@ -129,6 +159,7 @@ def contract(sheet: Sheet) -> dict[str, object]:
     features = {
         "an adjustable rate with no reset date (taken as fixed)": undated,
         "a limit on each change of rate": sheet.total("first_cap", "periodic_cap") > 0,
+        "a balloon payment": is_one_of(sheet, "balloon", "Y"),
         "a prepayment penalty": is_one_of(sheet, "penalty", "Y"),
         "an interest-only period with no end date (taken to last)": interest_only
         & pd.isna(terms.get("interest_only_until")),
@@ -198,8 +229,13 @@ def read_files(sources: list[Source], request: Request, monthly: Readers, static
     """A history, or for the loans table its last month; from a file of contracts alone, the loans at origination."""
 
     def pieces(readers: Readers) -> Iterator[pd.DataFrame]:
-        found = [(source, layout, read) for source in sources for layout, read in readers if layout.fits(source)]
-        return (sheet.table(read(sheet)) for source, layout, read in found for sheet in layout.sheets(source, request))
+        unused = [layout.unused_fields(request) for layout, _ in readers]
+        for source in sources:
+            for (layout, read), fields in zip(readers, unused, strict=True):
+                if layout.fits(source):
+                    yield from (sheet.table(read(sheet)) for sheet in layout.sheets(source, request, unused=fields))
+        for (layout, _), fields in zip(readers, unused, strict=True):
+            fields.note(layout.name)
 
     findings, contracts = request.findings, list(pieces(static))
     terms = pd.concat(contracts, ignore_index=True) if contracts else None

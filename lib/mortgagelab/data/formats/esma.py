@@ -1,9 +1,11 @@
 """Annex 2 of Regulation (EU) 2020/1224 as tables or XML: RREL fields for loans, and RREC fields beside them or in a table of their own."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
+from mortgagelab.data.files.esma_xml import XmlSource
 from mortgagelab.data.files.layout import header_names
 from mortgagelab.data.files.notes import Count, Note, added_up
 from mortgagelab.data.files.numbers import currencies
@@ -12,17 +14,30 @@ from mortgagelab.data.files.sheet import Sheet, sheets, whole_sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats import european
 from mortgagelab.data.formats.base import Request, unmodelled
-from mortgagelab.data.formats.european import coded, is_one_of, percent
+from mortgagelab.data.formats.european import coded, is_one_of, looks_like_fractions, percent
+from mortgagelab.data.formats.unused import Unused, by_field
 from mortgagelab.errors import InputError, counted
 
 NAME = "ESMA Annex 2"
 KINDS = ["loans"]
-_LOAN = [
-    f"RREL{n}" for n in (2, 3, 4, 5, 6, 16, 20, 23, 24, 28, 29, 30, 35, 36, 37, 38, 41, 42, 43, *range(46, 53), 54)
-]
-_LOAN += [f"RREL{n}" for n in (59, 60, 65, 68, 69, 73)]
+_LOAN = [f"RREL{n}" for n in (2, 3, 4, 5, 6, 16, 17, 18, 20, 23, 24, 28, 29, 30, 31, 33, 35, 36, 37, 38, 41, 42, 43)]
+_LOAN += [f"RREL{n}" for n in (*range(46, 53), 54, 59, 60, 65, 68, 69, 73)]
+_COLLATERAL = [f"RREC{n}" for n in (2, 3, 4, 5, 13, 16, 17, 22, 23)]
+_UNUSED = by_field(
+    """7 pool addition date, 8 repurchase date, 9 redemption date, 25 original term, 32 debt of equal rank,
+    34 purchase price, 39 payment due, 40 debt to income, 44 index, 45 its tenor, 53 second revision date,
+    55 third revision date, 56 revised index, 57 its tenor, 58 payments before securitisation, 61 prepayment fees,
+    62 end of prepayment fees, 63 last prepayment date, 64 prepayments so far, 66 date last in arrears,
+    67 arrears balance, 71 default amount, 72 default date, 74 recoveries, 76 recourse, 77 deposits,
+    78 insurance or investment provider""",
+    "RREL",
+) | by_field(
+    "8 lien, 12 current LTV, 15 current valuation date, 19 original valuation date, 20 sale date, 21 sale price", "RREC"
+)
 _PAYMENTS_A_YEAR = {"MNTH": 12, "QUTR": 4, "SEMI": 2, "YEAR": 1}
-_COLLATERAL = [f"RREC{n}" for n in (2, 3, 4, 5, 13, 16, 17, 23)]
+_NET_INCOMES = ["NITS", "NITX", "NTIN", "ENIS", "EITX", "EISS", "DSPL"]
+_CURRENCY_FIELDS = {"RREL16": "RREL18", "RREC13": "RREC22"}  # of the amounts that have one of their own
+_SHOW_THEIR_UNIT = {"RREL43": "rate", "RREL59": "penalty_free_share", "RREC16": "original_ltv"}
 _NAMED = {"loan_id": "RREL2", "as_of": "RREL6", "origination": "RREL23", "maturity": "RREL24"}
 _NAMED |= {"original_balance": "RREL29", "balance": "RREL30", "rate": "RREL43", "reset_months": "RREL47"}
 _TYPES = {"annuity": ["FRXX", "DEXX"], "linear": ["FIXE"], "interest_only": ["BLLT"], "other": ["OTHR"]}
@@ -45,7 +60,32 @@ def recognises(source: Source) -> bool:
 
 
 def _either(sheet: Sheet, first: str, second: str) -> pd.Series:
-    return sheet.optional_text(first).fillna(sheet.optional_text(second))
+    return european.optional_id(sheet, first).fillna(european.optional_id(sheet, second))
+
+
+def _in_percent(sheet: Sheet) -> Sheet:
+    """The schema has every rate in percent, however small. Only the user can say that a table has fractions."""
+    is_xml = isinstance(sheet.source, XmlSource)
+    if sheet.options.rate_unit and not is_xml:
+        return sheet
+    for field, ours in _SHOW_THEIR_UNIT.items():
+        if not is_xml and field in sheet and ours not in sheet.mapped and looks_like_fractions(sheet, field, ours):
+            sheet.findings.note(
+                f"{sheet.source.name}: {field} is read as percent, as ESMA's schema says, though all of it is small. "
+                "If it holds fractions, as a spreadsheet's percent cells do, set rate_unit=fraction.",
+                kind="caution",
+            )
+    return replace(sheet, options=sheet.options.changed(rate_unit="percent"))
+
+
+def _income(sheet: Sheet) -> pd.Series:
+    income = european.income(sheet, "RREL16", "RREL20")
+    kinds = {"net or disposable": _NET_INCOMES, "a firm's revenue, or of another kind": ["CORP", "OTHR"]}
+    for words, codes in kinds.items():
+        parts = int((is_one_of(sheet, "RREL17", *codes) & income.notna()).sum())
+        if parts and "income_y" not in sheet.mapped:
+            sheet.note("RREL17 calls the income of ", Count(parts, "part"), f" {words}. It is taken as gross.")
+    return income
 
 
 def _types(sheet: Sheet) -> pd.Series:
@@ -65,22 +105,38 @@ def _collateral(sheet: Sheet, link: pd.Series) -> pd.DataFrame:
         "link": link,
         "property": _either(sheet, "RREC3", "RREC4").fillna(""),
         "value": sheet.optional("RREC13").fillna(sheet.optional("RREC17")).where(is_property),
+        "currency": _written_currency(sheet, "RREC13").where(is_property),
         "original_ltv": percent(sheet, "RREC16", "original_ltv").where(is_property),
         "guaranteed": ((guarantor == "NHGX") | (kind == "GUAR")).astype(float).mask(guarantor.isna() & kind.isna()),
     }
     return pd.DataFrame(columns)
 
 
+def _written_currency(sheet: Sheet, name: str) -> pd.Series:
+    """The code that an amount carries, or else that in the field for it."""
+    texts = sheet.optional_text(name)
+    written = currencies(texts) if texts.str.contains("[A-Za-z€£]").any() else pd.Series(index=texts.index, dtype="str")
+    if name in _CURRENCY_FIELDS:
+        stated = sheet.optional_text(_CURRENCY_FIELDS[name]).str.upper()
+        written = written.fillna(stated.where(texts.notna()))
+    return written
+
+
 def _currency(sheet: Sheet) -> pd.Series:
-    stated = sheet.optional_text("RREL28")
-    own = stated.str.upper()
+    own = sheet.optional_text("RREL28").str.upper()
     for name in filter(sheet.__contains__, ["RREL30", "RREL29", "RREL41", "RREL16", "RREL20", "RREC13", "RREC17"]):
-        if (texts := sheet.text(name)).str.contains("[A-Za-z€£]").any():
-            written = currencies(texts)
+        if (written := _written_currency(sheet, name)).notna().any():
             other = written.notna() & own.notna() & (written != own)
-            sheet.complain(name, "is not in the loan's currency", "Convert it.", texts[other])
+            sheet.complain(name, "is not in the loan's currency", "Convert it.", sheet.text(name)[other])
             own = own.fillna(written)
     return own
+
+
+def _check_collateral_currency(parts: pd.DataFrame, items: pd.DataFrame, link: pd.Series, request: Request) -> None:
+    """For collateral in a table of its own."""
+    valued = pd.DataFrame({"link": link, "own": parts["currency"]}).merge(items[["link", "currency"]].dropna())
+    other = link.isin(valued.loc[valued["own"].notna() & (valued["own"] != valued["currency"]), "link"])
+    request.findings.flag(parts, other, "RREL28", "the collateral's value is in another currency", "Convert it.")
 
 
 def _restructuring(sheet: Sheet) -> dict[str, pd.Series]:
@@ -101,12 +157,13 @@ def _unmodelled(sheet: Sheet, columns: dict[str, pd.Series], margin_changes: pd.
     uncollared |= is_one_of(sheet, "RREL42", "FLFL", "FLCA") & columns["coupon_floor"].isna()
     odd_dates = sheet.optional_text("RREL37").notna() & columns["payments_per_year"].isna()
     repays = columns["type"] != "interest_only"
+    paid_in, loan_in = sheet.optional_text("RREL18").str.upper(), columns["currency"]
     features = {
-        "another kind of amortisation (RREL35; taken as an annuity)": is_one_of(sheet, "RREL35", "OTHR")
+        "another kind of amortisation (RREL35, taken as an annuity)": is_one_of(sheet, "RREL35", "OTHR")
         & repays
         & ("type" not in sheet.mapped),
-        "another payment frequency (RREL37; taken as monthly)": odd_dates & repays,
-        "interest that is not paid monthly (RREL38; counted as it accrues)": is_one_of(
+        "another payment frequency (RREL37, taken as monthly)": odd_dates & repays,
+        "interest that is not paid monthly (RREL38, counted as it accrues)": is_one_of(
             sheet, "RREL38", "QUTR", "SEMI", "YEAR", "OTHR"
         ),
         "a choice or change of index or rate type (RREL42)": is_one_of(
@@ -115,6 +172,8 @@ def _unmodelled(sheet: Sheet, columns: dict[str, pd.Series], margin_changes: pd.
         "a cap or floor whose level is not given (RREL48, RREL49)": uncollared,
         "a later change of margin (RREL50 to RREL55)": margin_changes | revised_again,
         "a lock-out of prepayment (RREL60)": sheet.optional("RREL60", sheet.date, "datetime64[s]") > columns["as_of"],
+        "an income in another currency (RREL18)": paid_in.notna() & loan_in.notna() & (paid_in != loan_in),
+        **european.ranking_and_limit(sheet, columns["balance"], "RREL31", "RREL33"),
     }
     return unmodelled(features)
 
@@ -135,7 +194,7 @@ def _parts(sheet: Sheet) -> dict[str, pd.Series]:
         **european.required(sheet, _NAMED),
         "type": _types(sheet),
         "rate": percent(sheet, sheet.label("RREL43"), "rate"),
-        "income_y": european.income(sheet, "RREL16", "RREL20"),
+        "income_y": _income(sheet),
         "penalty_free_share": percent(sheet, "RREL59", "penalty_free_share"),
         "currency": _currency(sheet),
         "balloon": sheet.optional("RREL41"),
@@ -164,6 +223,7 @@ def _of_homes(parts: pd.DataFrame, items: pd.DataFrame, separate: bool, request:
             request.findings.note(
                 f"{parts[FILE].iloc[0]}: {counted(bare, 'part')} have no row in the collateral table."
             )
+        _check_collateral_currency(parts, items, link, request)
         found = pd.DataFrame({"link": link, "owner": owner}).merge(items, on="link")
     else:
         found = items.assign(owner=owner)
@@ -178,16 +238,17 @@ def _of_homes(parts: pd.DataFrame, items: pd.DataFrame, separate: bool, request:
     }
 
 
-def _tape(source: Source, separate: pd.DataFrame | None, request: Request) -> pd.DataFrame:
+def _tape(source: Source, separate: pd.DataFrame | None, unused: Unused, request: Request) -> pd.DataFrame:
     """Chunk by chunk, so that the cells of a large file are never all held."""
     pieces, items, itemised, findings = [], [], False, request.findings
-    names, known = [*_LOAN, *_COLLATERAL, *request.mapped_names], len(request.findings.notes)
+    names, known = [*_LOAN, *_COLLATERAL, *_UNUSED, *request.mapped_names], len(request.findings.notes)
     notes: list[Note] = []
     for cells in sheets(source, names, request.mapping.reading, findings, only_known=True):
-        sheet = european.live_rows(request.mapped(cells), "RREL69", _ENDED)
+        sheet = _in_percent(european.live_rows(request.mapped(cells), "RREL69", _ENDED))
+        unused.look_at(sheet)
         link, itemised = _either(sheet, "RREL3", "RREL2"), "RREC3" in sheet or "RREC4" in sheet
         pieces.append(sheet.table(_parts(sheet) | {"link": link}))
-        items.append(_collateral(sheet, link).drop(columns="link"))
+        items.append(_collateral(sheet, link).drop(columns=["link", "currency"]))
         # Chunks may have the same note, and each must count.
         notes += findings.notes[known:]
         del findings.notes[known:]
@@ -196,6 +257,8 @@ def _tape(source: Source, separate: pd.DataFrame | None, request: Request) -> pd
     findings.notes += added_up(notes)
     parts = pd.concat(pieces, ignore_index=True)
     pieces.clear()
+    if parts.empty:  # All have been redeemed or repurchased.
+        return parts
     found = pd.concat(items, ignore_index=True) if separate is None else separate
     items.clear()
     original = parts["loan_id"].copy()
@@ -216,13 +279,17 @@ def read(sources: list[Source], request: Request) -> Iterator[pd.DataFrame]:
             f"{sources[0].name} holds only collateral (RREC fields). Give the loans (RREL fields) with it."
         )
     options, findings = request.mapping.reading, request.findings
-    beside = {s: whole_sheet(s, _COLLATERAL, options, findings) for s in sources if s not in tapes}
-    tables = {source: _collateral(sheet, sheet.text("RREC2")) for source, sheet in beside.items()}
+    beside = {s: whole_sheet(s, [*_COLLATERAL, *_UNUSED], options, findings) for s in sources if s not in tapes}
+    tables = {source: _collateral(_in_percent(sheet), sheet.identifier("RREC2")) for source, sheet in beside.items()}
+    unused = Unused(_UNUSED, request)
+    for sheet in beside.values():
+        unused.look_at(sheet)
     for position, source in enumerate(tapes):
         # Collateral has no date of its own: it belongs to the tape in its workbook, or in its place in the list.
         own = [table for other, table in tables.items() if source.workbook and other.workbook == source.workbook]
         own = own or ([list(tables.values())[position]] if len(tables) == len(tapes) else list(tables.values()))
-        yield _tape(source, pd.concat(own) if own else None, request)
+        yield _tape(source, pd.concat(own) if own else None, unused, request)
         findings.note(
             "ESMA's template has no code for savings, life or investment parts, and no birth year. A mapping can add them."
         )
+    unused.note("ESMA's template")

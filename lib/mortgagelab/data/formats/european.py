@@ -34,7 +34,28 @@ def percent(sheet: Sheet, name: str, ours: str) -> pd.Series:
     if column.required and (values.between(1e-9, column.units[0] / 2).mean() > 0.02 and values.max() > column.units[1]):
         return sheet.rate(name, column)  # It asks which unit is meant.
     plainly_fractions = values.max() <= column.units[0] and sheet.options.rate_unit != "percent"
+    if plainly_fractions and not sheet.options.rate_unit and looks_like_fractions(sheet, name, ours):
+        sheet.note(f"{name} is read as fractions. If it is in percent, set rate_unit=percent.")
     return sheet.rate(name, column, "fraction" if plainly_fractions else "percent")
+
+
+def looks_like_fractions(sheet: Sheet, name: str, ours: str) -> bool:
+    """Whether it has values without a percent sign, and all are small enough to be fractions."""
+    as_written, as_percent = (sheet.rate(name, COLUMNS[ours], unit) for unit in ("fraction", "percent"))
+    return bool(as_written[as_written != as_percent].abs().max() <= COLUMNS[ours].units[0])
+
+
+def optional_id(sheet: Sheet, name: str) -> pd.Series:
+    """An id that may be a no-data code."""
+    return sheet.optional(name, sheet.identifier, "str").where(sheet.optional_text(name).notna())
+
+
+def ranking_and_limit(sheet: Sheet, balance: pd.Series, prior: str, limit: str) -> dict[str, pd.Series]:
+    """Two features that would raise a loss, and that no study follows."""
+    return {
+        f"other debt that ranks before the loan ({prior})": sheet.optional(prior) > 0,
+        f"credit that can still be drawn ({limit})": sheet.optional(limit) > balance,
+    }
 
 
 def coded(sheet: Sheet, name: str, codes: dict[str, list[str]]) -> pd.Series:

@@ -17,12 +17,25 @@ KINDS = ["history", "loans"]
 
 SINGLE = Layout(
     range(108, 111),
-    {2: r"\w+", 3: r"\d{5,6}(\.0)?"},
+    {2: r"\w+", 3: r"(0?[1-9]|1[0-2])(19|20)\d\d"},
     """2 loan_id, 3 month, 8 original_rate, 9 rate, 10 original_balance, 12 balance, 13 original_term, 14 origination,
     19 maturity, 20 ltv, 22 borrowers, 24 credit_score, 26 first_time_buyer, 28 property, 30 occupancy, 35 rate_type,
     36 penalty, 37 interest_only, 38 first_instalment, 40 delinquency, 42 modified, 44 exit, 63 set_aside, 64 forgiven,
-    91 reset_months, 92 next_reset, 96 first_cap, 97 periodic_cap, 98 lifetime_cap, 99 margin, 108 deferred""",
+    91 reset_months, 92 next_reset, 96 first_cap, 97 periodic_cap, 98 lifetime_cap, 99 margin, 100 balloon,
+    108 deferred""",
     shortest=44,
+    unused="""11 balance at issuance, 15 first payment date, 16 age, 17 months to maturity,
+    18 months to maturity after curtailments, 21 combined LTV, 23 debt to income, 34 mortgage insurance,
+    39 months to amortisation, 41 payment history, 43 insurance cancelled, 45 zero-balance date, 46 balance at removal,
+    47 repurchase date, 48 scheduled principal, 49 total principal, 50 unscheduled principal, 51 last paid instalment,
+    52 foreclosure date, 53 disposition date, 54 foreclosure costs, 55 repair costs, 56 recovery costs,
+    57 holding costs, 58 taxes, 59 sale proceeds, 60 credit enhancement proceeds, 61 make-whole proceeds,
+    62 other proceeds, 65 first listing date, 66 first list price, 67 listing date, 68 list price,
+    75 modification loss, 76 modification loss so far, 77 credit loss, 78 credit loss so far, 80 principal written off,
+    82 date of a change of code, 84 holdback date, 85 accrued interest, 90 first fixed period,
+    93 next change of payment, 94 index, 95 cap structure, 102 assistance plan, 106 kind of deferral,
+    107 number of deferrals, 110 interest-bearing balance""",
+    name="Fannie Mae's file",
 )
 # From March 2026, the score stands in column 111 alone.
 WIDER = replace(SINGLE, widths=range(111, 120), fields=f"{SINGLE.fields}, 111 first_score", shortest=0)
@@ -31,6 +44,11 @@ PERFORMANCE = Layout(
     {1: r"\w+", 2: r"\d\d?/0?1/\d{4}"},
     "1 loan_id, 2 month, 4 rate, 5 balance, 9 maturity, 11 delinquency, 12 modified, 13 exit, 27 deferred, 28 forgiven",
     shortest=13,
+    unused="""6 age, 7 months to maturity, 8 months to maturity after curtailments, 14 zero-balance date,
+    15 last paid instalment, 16 foreclosure date, 17 disposition date, 18 foreclosure costs, 19 repair costs,
+    20 recovery costs, 21 holding costs, 22 taxes, 23 sale proceeds, 24 credit enhancement proceeds,
+    25 make-whole proceeds, 26 other proceeds, 30 principal written off""",
+    name="Fannie Mae's performance file",
 )
 ACQUISITION = Layout(
     range(22, 27),
@@ -38,8 +56,10 @@ ACQUISITION = Layout(
     """1 loan_id, 4 rate, 5 original_balance, 6 original_term, 7 origination, 8 first_payment, 9 ltv, 11 borrowers,
     13 credit_score, 14 first_time_buyer, 16 property, 18 occupancy, 22 rate_type""",
     shortest=16,
+    unused="10 combined LTV, 12 debt to income, 21 mortgage insurance",
+    name="Fannie Mae's acquisition file",
 )
-_EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15, 97], "sold": [6, 16, 96, 98]}
+_EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15, 97, 98], "sold": [6, 16, 96]}
 
 
 def recognises(source: Source) -> bool:

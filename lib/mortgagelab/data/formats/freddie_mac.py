@@ -21,6 +21,12 @@ PERFORMANCE = Layout(
     {1: _ID, 2: _MONTH},
     "1 loan_id, 2 month, 3 balance, 4 delinquency, 5 age, 6 left, 8 modified, 9 exit, 11 rate, 12 deferred, 24 step_rate",
     shortest=11,
+    unused="""7 defect settlement date, 10 zero-balance date, 13 last paid instalment, 14 insurance recoveries,
+    15 sale proceeds, 16 other recoveries, 17 expenses, 18 legal costs, 19 maintenance costs, 20 taxes and insurance,
+    21 other costs, 22 actual loss, 23 modification cost so far, 25 payment deferral, 26 estimated LTV,
+    27 balance at removal, 28 accrued interest, 30 assistance plan, 31 modification cost, 32 interest-bearing balance,
+    33 insurance cancelled, 35 cramdown cost""",
+    name="Freddie Mac's performance file",
 )
 ORIGINATION = Layout(
     range(25, 36),
@@ -28,6 +34,8 @@ ORIGINATION = Layout(
     """1 credit_score, 2 first_payment, 3 first_time_buyer, 4 maturity, 8 occupancy, 11 original_balance, 12 ltv,
     13 rate, 15 penalty, 16 rate_type, 18 property, 20 loan_id, 22 original_term, 23 borrowers""",
     shortest=22,
+    unused="6 mortgage insurance, 9 combined LTV, 10 debt to income, 32 insurance cancelled",
+    name="Freddie Mac's origination file",
 )
 _EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15], "sold": [6, 16, 96]}
 
@@ -67,7 +75,8 @@ def _origination(sheet: Sheet) -> dict[str, object]:
 
 
 def _with_flag(place: int, widths: range, mark: str) -> Layout:
-    return Layout(widths, ORIGINATION.marks | {25: mark}, f"{ORIGINATION.fields}, {place} interest_only")
+    marks, fields = ORIGINATION.marks | {25: mark}, f"{ORIGINATION.fields}, {place} interest_only"
+    return replace(ORIGINATION, widths=widths, marks=marks, fields=fields, shortest=0)
 
 
 # The interest-only flag is column 31 up to 2025, and 30 in Release 47, whose column 25 is a flag and not a servicer.

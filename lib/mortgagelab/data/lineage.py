@@ -108,10 +108,6 @@ def _on_set(table: pd.DataFrame, key: Any, values: Any) -> None:
         vars(table)["_origins"] = {name: own for name, own in origins.items() if name != key}
 
 
-def _on_eval(table: pd.DataFrame, expr: str, *_: Any, **__: Any) -> None:
-    _count_columns(table, re.findall(r"(?<![@.\w])\w+", str(expr)))
-
-
 def _on_whole(table: pd.DataFrame, *_: Any, **__: Any) -> None:
     _count_columns(table, origins_of(table))
 
@@ -142,15 +138,21 @@ def _on_new_series(series: pd.Series, other: Any, *_: Any, **__: Any) -> None:
 def _wrap_pandas() -> None:
     _before(pd.DataFrame, "__getitem__", _on_get)
     _before(pd.DataFrame, "__setitem__", _on_set)
-    _before(pd.DataFrame, "eval", _on_eval)
     _before(pd.DataFrame, "__finalize__", _on_new_table)
     _before(pd.Series, "__finalize__", _on_new_series)
     for name in _WHOLE_TABLE:
         _before(pd.DataFrame, name, _on_whole)
-    values = pd.DataFrame.values
+    values, evaluate = pd.DataFrame.values, pd.DataFrame.eval
+
+    @functools.wraps(evaluate)
+    def counted_eval(table: pd.DataFrame, expr: str, *, level: int = 0, **options: Any) -> Any:
+        """`level` leads past this frame, to the caller's variables."""
+        _count_columns(table, re.findall(r"(?<![@.\w])\w+", str(expr)))
+        return evaluate(table, expr, level=level + 1, **options)
 
     def counted_values(table: pd.DataFrame) -> Any:
         _on_whole(table)
         return values.fget(table)
 
+    pd.DataFrame.eval = counted_eval
     pd.DataFrame.values = property(counted_values, doc=values.__doc__)

@@ -5,6 +5,7 @@ import re
 import warnings
 from contextlib import contextmanager, redirect_stdout
 from io import StringIO
+from unittest.mock import MagicMock
 
 import numpy as np
 import pandas as pd
@@ -204,7 +205,7 @@ def changed(kind, table, name):
 def without_figures():
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(), redirect_stdout(StringIO()):
         for name in ("lines", "bars", "dots", "stack", "surface"):
-            patch.setattr(plots, name, lambda *_, **__: None)
+            patch.setattr(plots, name, lambda *_, **__: MagicMock())
         for name in ("swings", "bars", "display", "notice"):
             patch.setattr(results, name, lambda *_, **__: None)
         for name in ("figure", "summary", "show", "workbook"):

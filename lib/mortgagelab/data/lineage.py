@@ -14,7 +14,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionDtype
 
 Origin = tuple[str, str]  # the user's table and column
 Origins = Mapping[str, frozenset[Origin]]  # by column; never changed in place
@@ -129,9 +131,10 @@ def _on_new_table(table: pd.DataFrame, other: Any, method: str | None = None, **
 
 
 def _on_new_series(series: pd.Series, other: Any, *_: Any, **__: Any) -> None:
-    """A row, or a sum or the like of each column, has the columns' names as its index."""
+    """A row, or a sum or the like of each column, has the columns' names as its index. So do its types, and where it has gaps."""
     if isinstance(other, pd.DataFrame) and origins_of(other) and series.index.equals(other.columns):
-        _on_whole(other)
+        describes = series.dtype == bool or all(isinstance(x, np.dtype | ExtensionDtype) for x in series.array)
+        _count_columns(other, () if describes else other.columns)
 
 
 @functools.cache
@@ -148,7 +151,8 @@ def _wrap_pandas() -> None:
     def counted_eval(table: pd.DataFrame, expr: str, *, level: int = 0, **options: Any) -> Any:
         """`level` leads past this frame, to the caller's variables."""
         _count_columns(table, re.findall(r"(?<![@.\w])\w+", str(expr)))
-        return evaluate(table, expr, level=level + 1, **options)
+        with deferred():  # It takes up every column.
+            return evaluate(table, expr, level=level + 1, **options)
 
     def counted_values(table: pd.DataFrame) -> Any:
         _on_whole(table)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.tables.common.contracts import require_contracts, unmodelled_features
 from mortgagelab.data.tables.common.months import at_start, first_rows, month_number, month_start
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
@@ -349,6 +350,8 @@ class LoanBook:
         coupon that has no margin stays as far from that rate as it is. The index is the loan's position in the tape.
         """
         loans, rows, wanted = self.loans(), np.arange(len(self)), np.broadcast_to(months, len(self))
+        if market is not None and not np.isnan(loans["margin"]).all():
+            lineage.count(market.index_origins)
         distance = np.zeros(len(self))
         if keep_distance and market is not None:
             floats = (self.fixed <= self.reset_months) & (self.reset_months <= FLOATING_MONTHS)

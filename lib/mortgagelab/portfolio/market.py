@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.data.tables.common.schema import FIXATIONS
 from mortgagelab.data.tables.macro import by_period
@@ -83,6 +84,8 @@ class MarketToday:
     curve: tuple[np.ndarray, np.ndarray] | None  # the user's, as years and continuous zero rates
     history: MarketRates | None
     macro: pd.DataFrame | None
+    has_margins: bool = True  # Without any, no loan follows the index.
+    curve_origins: frozenset[lineage.Origin] = frozenset()
 
     @classmethod
     def of(
@@ -91,10 +94,15 @@ class MarketToday:
         """From the setting market_rate; else `macro`; else the curve plus a spread; else the tape's newest loans."""
         date, spread = loans["as_of"].max(), settings.shared("mortgage_spread", USUAL_SPREAD)
         month, history, points = int(month_number([date])[0]), MarketRates.of(macro, settings), None
-        if curve is not None:
-            own = curve_in(curve, currency_of(loans, settings))
-            points = curve_on(own, date, settings.shared("compounding", "continuous"))
-        if (given := settings.shared("market_rate")) is not None:
+        with lineage.deferred():
+            has_margins = "margin" in loans and bool(loans["margin"].notna().any())
+        with lineage.deferred() as for_curve:
+            if curve is not None:
+                own = curve_in(curve, currency_of(loans, settings))
+                points = curve_on(own, date, settings.shared("compounding", "continuous"))
+        given = settings.shared("market_rate")
+        lineage.count(for_curve if has_margins or (given is None and history is None) else ())
+        if given is not None:
             rates = np.full(len(TENORS), given)
         elif history is not None:
             rates = _from_macro(history, month)
@@ -106,11 +114,13 @@ class MarketToday:
         else:
             rates = np.full(len(TENORS), _from_newest_loans(loans))
         index, source = rates - spread, f"the market rate less {spread:.2%} (setting mortgage_spread)"
+        with lineage.only_if(has_margins and points is None):
+            short = short_rates(macro, np.array([month]))[0]
         if points is not None:
             index, source = _par_rates(points, INDEX_TENORS), "the curve"
-        elif not np.isnan(short := short_rates(macro, np.array([month]))[0]):
+        elif not np.isnan(short):
             index[0], source = short, f"the short rate in --macro, and for periods of over a year {source}"
-        return cls(date, rates[:, None], index, source, points, history, macro)
+        return cls(date, rates[:, None], index, source, points, history, macro, has_margins, frozenset(for_curve))
 
     def index_for(self, months: np.ndarray) -> np.ndarray:
         """For these fixed periods. A curve has a rate for each."""
@@ -206,7 +216,8 @@ class MarketToday:
     def under(self, name: str, scenario: pd.DataFrame) -> MarketRates | None:
         """The rates on offer in each month of a scenario, from the tape's. None if it has no interest rate."""
         month, stated = int(month_number([self.date])[0]), stated_rates(scenario)
-        short = _monthly_short_rates(scenario)
+        with lineage.only_if(self.has_margins or stated.empty):
+            short = _monthly_short_rates(scenario)
         if stated.empty and short.empty:
             return None
         if scenario.attrs.get("relative"):

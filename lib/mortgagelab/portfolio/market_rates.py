@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.tables.common.schema import FIXATIONS
 from mortgagelab.data.tables.macro import by_period, resample
 from mortgagelab.errors import caution
@@ -58,16 +59,20 @@ class MarketRates:
     first_month: int
     rates: np.ndarray
     index: np.ndarray
+    index_origins: frozenset[lineage.Origin] = (
+        frozenset()
+    )  # the columns behind the index alone, which only a margin reads
 
     @classmethod
     def of(cls, macro: pd.DataFrame | None, settings: StudySettings) -> "MarketRates | None":
         """The index is the short rate for periods of up to a year, and else the mortgage rate less the usual spread."""
         if macro is None or (stated := stated_rates(macro)).empty:
             return None
-        rates, short = for_every_period(stated), short_rates(macro, stated.index.asi8)
+        with lineage.deferred() as read:
+            rates, short = for_every_period(stated), short_rates(macro, stated.index.asi8)
         index = rates - settings.shared("mortgage_spread", USUAL_SPREAD)
         index[0] = np.where(np.isnan(short), index[0], short)
-        return cls(stated.index[0].ordinal, rates, index)
+        return cls(stated.index[0].ordinal, rates, index, frozenset(read))
 
     @property
     def last_month(self) -> int:
@@ -93,7 +98,8 @@ class MarketRates:
         """The rates up to a month, and then that month's plus each shift."""
         first = min(self.first_month, after)
         known = (values[:, self._position(np.arange(first, after + 1))] for values in (self.rates, self.index))
-        return MarketRates(first, *(np.c_[values, values[:, -1:] + shifts] for values in known))
+        rates, index = (np.c_[values, values[:, -1:] + shifts] for values in known)
+        return MarketRates(first, rates, index, self.index_origins)
 
     def __add__(self, by: float) -> "MarketRates":
-        return MarketRates(self.first_month, self.rates + by, self.index + by)
+        return MarketRates(self.first_month, self.rates + by, self.index + by, self.index_origins)

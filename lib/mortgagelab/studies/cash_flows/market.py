@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortgagelab.data import lineage
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.errors import assume, caution
@@ -61,6 +62,7 @@ class Market:
             )
         country, currency = country_of(loans, settings), currency_of(loans, settings)
         today = MarketToday.of(loans, macro, curve, settings)
+        lineage.count(today.curve_origins)
         if (points := today.curve) is None:
             points = curve_of(today.rates[:, 0] - spread)
             assume(

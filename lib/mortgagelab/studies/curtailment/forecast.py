@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from mortgagelab.data import lineage
 from mortgagelab.data.draws import Draws, unit_keys
 from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.data.tables.common.contracts import month_range
@@ -69,7 +70,8 @@ def project(
     needed = [*model._sources, "base", "curtailments"]
     unread = {"loan_id", "verdict", "day_count", *USABLE} - set(needed)
     names = origin.columns.difference(["month", *unread], sort=False)
-    state: Columns = {name: np.tile(origin[name].to_numpy(), copies) for name in names}
+    lineage.count(lineage.behind(origin, needed))
+    state: Columns = {name: np.tile(values.to_numpy(), copies) for name, values in origin[names].items()}
     loans = _after_first_month(state)
     units = np.add.outer(np.arange(copies, dtype=np.uint64), unit_keys(origin["loan_id"])).ravel()
     draws, spread = Draws(seed, "curtailment forecast", units), np.array(model.spread)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from mortgagelab.errors import EstimationError, InputError, counted, suggest
-from mortgagelab.estimators.design import Design, split_formula
+from mortgagelab.estimators.design import Design, split_at, split_formula
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.identification import check_rank
 from mortgagelab.estimators.likelihood import Likelihood
@@ -50,7 +50,8 @@ def beta_regression(
 ) -> Fit:
     """Regression of a fraction strictly between 0 and 1. The equations are `mean` and `precision` (log link).
 
-    `link` is logit, probit, cloglog or loglog, where μ = exp(−exp(−η)). `precision` lists that equation's terms.
+    `link` is logit, probit, cloglog or loglog, where μ = exp(−exp(−η)). `precision` lists that equation's terms;
+    they may also follow a bar, as in "y ~ x | z".
 
     >>> import pandas as pd
     >>> data = pd.DataFrame({"y": [0.1, 0.2, 0.25, 0.4, 0.45, 0.7], "x": range(6)})
@@ -60,6 +61,12 @@ def beta_regression(
     if link not in LINKS:
         raise InputError(f"'{link}' is not a link. {suggest(link, LINKS)}")
     response, terms = split_formula(formula)
+    terms, *after_bar = split_at("|", terms)
+    if after_bar and precision != "1":
+        raise InputError("Give the precision's terms after '|' or as `precision`, but not both.")
+    precision = after_bar[0] if after_bar else precision
+    if not terms or not isinstance(precision, str) or not precision.strip():
+        raise InputError("The mean and the `precision` each need terms, as in 'y ~ x | z'. Write 1 for a constant.")
     designs = {"mean": Design(terms), "precision": Design(precision.strip().removeprefix("~").strip())}
     sample = Sample.of(Specification([response], designs, weights, cluster).with_errors(robust, freq_weights), data)
     if outside := sample.tally.outside:

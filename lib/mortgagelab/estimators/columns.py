@@ -1,5 +1,6 @@
 """A table's columns as a formula needs them: plain numbers, or levels that survive JSON."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -46,10 +47,27 @@ def as_levels(column: pd.Series) -> pd.Categorical:
     return found if levels.inferred_type in _PLAIN_LEVELS else found.rename_categories([str(x) for x in levels])
 
 
-def encodable(column: pd.Series) -> Any:
+def computable(column: pd.Series) -> Any:
+    """As arithmetic and comparisons need it."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        if column.cat.categories.inferred_type == "string":
+            return column.array  # with the categories that these rows lack, for their order
+        if column.cat.categories.dtype.kind in "biuf":
+            column = pd.Series(np.asarray(column))
+    column = plain(column, fitted=True)
+    if column.dtype.kind in "Mm":
+        return column.array
     if not pd.api.types.is_numeric_dtype(column):
         return as_levels(column)
     if column.hasnans:
         return as_floats(column)
-    # Small integer types would overflow in a square.
+    # Small integer types would overflow in a product.
     return column.to_numpy(dtype={"b": bool, "f": float}.get(column.dtype.kind, np.int64))
+
+
+def with_columns(data: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """`assign`, which cannot take a column named "self"."""
+    data = data.copy(deep=False)
+    for name, values in columns.items():
+        data[name] = values
+    return data

@@ -1,68 +1,125 @@
 """What a formula may compute. Formulas are stored in parameter files, so they must not run code."""
 
 import ast
-import re
-from collections.abc import Callable
-from types import SimpleNamespace
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from mortgagelab.errors import InputError, listing
+from mortgagelab.estimators.contrasts import CONTRASTS
+from mortgagelab.estimators.quoting import BACKTICKS, Masked
 
 _NUMPY = "log log1p log2 log10 exp sqrt abs square minimum maximum clip where arcsinh sin cos floor".split()  # noqa: SIM905
-_MATHS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _NUMPY}
-_TRANSFORMS = ["C", "I", "center", "scale", "standardize", "poly", "bs", "cr", "Treatment", "contr.treatment"]
-_CALLS = {"Sum", "Helmert", *_MATHS, *(f"np.{name}" for name in _MATHS), *_TRANSFORMS}
-_CONTRASTS = {"Sum", "Helmert", "Treatment", "contr.sum", "contr.helmert", "contr.treatment"}
-_SYNTAX = (
-    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.Tuple, ast.keyword),
-    *(ast.operator, ast.unaryop, ast.cmpop, ast.Load),
-)
+MATHS: dict[str, Callable[..., Any]] = {prefix + name: getattr(np, name) for name in _NUMPY for prefix in ("", "np.")}
+LEARNED = ["center", "scale", "standardize", "poly", "bs", "cr"]
+_CALLS = {*MATHS, *LEARNED, "C", "I"}
+_SYNTAX = (ast.Name, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Constant, ast.List, ast.Tuple)
+_REFUSED_OPERATORS = (ast.In, ast.NotIn, ast.Is, ast.IsNot, ast.Not, ast.MatMult, ast.LShift, ast.RShift)
 
-CONTEXT: dict[str, Any] = {**_MATHS, "np": SimpleNamespace(**_MATHS)}
+_LOGIC = "Write & for and, | for or, and ~ for not, as in I((x > 0) & (z < 5))."
+_MEMBERS = "Compare with each value, as in I((g == 'a') | (g == 'b'))."
+_BANDS = "For bands write C(x // 20), or I(x > 600) + I(x > 700)."
+# What to write instead, by the name of a function or of a kind of syntax.
+_INSTEAD = {
+    "BoolOp": _LOGIC,
+    "Not": _LOGIC,
+    "In": _MEMBERS,
+    "NotIn": _MEMBERS,
+    "isin": _MEMBERS,
+    "IfExp": "Write where(condition, a, b).",
+    "Attribute": f"Add it to the table as a column. {BACKTICKS}",
+    "Yield": "Write that name in backticks: `yield`.",
+    "power": "Write I(x ** 2) for a power.",
+    "pow": "Write I(x ** 2) for a power.",
+    "cut": _BANDS,
+    "digitize": _BANDS,
+    "cc": "For a cycle write sin(0.5236 * month) + cos(0.5236 * month), or C(month).",
+    "te": "Multiply the splines, as in bs(x, df=3) * bs(z, df=3).",
+    "Q": 'Give Q a name in quotes, as in Q("Note Rate").',
+}
 
 
-def _unquoted(expression: str) -> str:
-    return re.sub(r"`.*?`|'.*?'|\".*?\"", "", expression)
+def called(node: ast.AST) -> str:
+    """The name of the function, if this is a call."""
+    return ast.unparse(node.func) if isinstance(node, ast.Call) else ""
 
 
-def is_stepwise(expression: str) -> bool:
-    """Whether a factor holds a comparison or a floor, and so jumps."""
-    return bool(re.search(r"[<>]|[=!]=|floor\(", _unquoted(expression)))
+def contrast_of(call: ast.Call) -> ast.expr | None:
+    """The coding that a call of C names."""
+    named = [keyword.value for keyword in call.keywords if keyword.arg in ("contrast", "contrasts")]
+    return next(iter([*call.args[1:2], *named]), None)
 
 
-def check_powers(expression: str, flags: list[str]) -> None:
-    """^ is an exclusive or, which makes sense between flags alone."""
-    if "(" in expression and "^" in _unquoted(expression):
-        of_flags = is_stepwise(expression) or set(columns_in(expression)) <= set(flags)
-        if not of_flags or re.search(r"\^\s*[\d.]", expression):
-            raise InputError(f"In the term '{expression}', ^ is an exclusive or. Write ** for a power.")
+def parts(node: ast.AST) -> list[ast.expr]:
+    """The expressions directly inside, without the names of functions and contrasts."""
+    if not isinstance(node, ast.Call):
+        return [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr)]
+    found = [*node.args, *(keyword.value for keyword in node.keywords)]
+    contrast = contrast_of(node) if called(node) == "C" else None
+    if contrast is not None and (called(contrast) or ast.unparse(contrast)) in CONTRASTS:
+        found.remove(contrast)
+        found += parts(contrast) if called(contrast) else []
+    return found
+
+
+def walk(node: ast.expr) -> Iterator[ast.expr]:
+    pending = [node]
+    while pending:
+        yield (node := pending.pop(0))
+        pending += parts(node)
+
+
+def column_of(node: ast.Name) -> str:
+    return node.id.strip("`")
+
+
+def columns_of(node: ast.expr) -> list[str]:
+    return list(dict.fromkeys(column_of(part) for part in walk(node) if isinstance(part, ast.Name)))
+
+
+def _fault(node: ast.expr) -> str | None:
+    """The name of the function or the syntax, if it is not allowed."""
+    if isinstance(node, ast.Call):
+        named = all(keyword.arg and not keyword.arg.startswith("_") for keyword in node.keywords)
+        return None if called(node) in _CALLS and named else called(node).rpartition(".")[2]
+    refused = [part for part in ast.iter_child_nodes(node) if isinstance(part, _REFUSED_OPERATORS)]
+    if refused or not isinstance(node, _SYNTAX):
+        return type([*refused, node][0]).__name__
+    return None
+
+
+class _Unmask(ast.NodeTransformer):
+    def __init__(self, masked: Masked) -> None:
+        self.masked = masked
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        if node.id in self.masked.texts:
+            return ast.Constant(self.masked.texts[node.id])
+        return ast.Name(self.masked.restored(node.id), ast.Load())
+
+
+@lru_cache(1024)
+def tree_of(expression: str) -> ast.expr:
+    """Refuses all but arithmetic, comparisons and the listed functions. A quoted name keeps its backticks."""
+    masked = Masked(expression)
+    try:
+        tree: ast.expr = _Unmask(masked).visit(ast.parse(masked.source.strip(), mode="eval").body)
+    except (SyntaxError, ValueError):
+        raise InputError(
+            f"The term '{expression}' cannot be read. Check its brackets and quotes. {BACKTICKS}"
+        ) from None
+    for node in walk(tree):
+        if fault := _fault(node):
+            usual = (
+                "Add it to the table as a column, or use arithmetic, comparisons and "
+                f"{listing([*_NUMPY, 'C', 'I', *LEARNED], most=30)}. C takes Treatment, Sum, Helmert, Diff or Poly."
+            )
+            raise InputError(f"The term '{expression}' is not allowed in a formula. {_INSTEAD.get(fault, usual)}")
+    return tree
 
 
 def columns_in(expression: str) -> list[str]:
-    """The columns that a factor reads. Refuses all but arithmetic, comparisons and the listed functions."""
-    # `a name` in backticks is a column whose name is no identifier.
-    parts = expression.split("`")
-    quoted = {f"column_{i}_": name for i, name in enumerate(parts) if i % 2}
-    source = "".join(f"column_{i}_" if i % 2 else part for i, part in enumerate(parts))
-    try:
-        pending: list[ast.AST] = [ast.parse(source.strip(), mode="eval").body]
-    except (SyntaxError, ValueError):
-        raise InputError(f"The term '{expression}' cannot be read. Check its brackets and quotes.") from None
-    names = []
-    while pending:
-        node = pending.pop(0)
-        if isinstance(node, ast.Name):
-            names.append(quoted.get(node.id, node.id))
-        elif isinstance(node, ast.Call) and ast.unparse(node.func) in _CALLS:
-            coded = ast.unparse(node.func) == "C" and len(node.args) == 2 and ast.unparse(node.args[1]) in _CONTRASTS
-            pending += [*node.args[: 1 if coded else None], *node.keywords]
-        elif isinstance(node, _SYNTAX) and not (isinstance(node, ast.Constant) and "column_" in str(node.value)):
-            pending += ast.iter_child_nodes(node)
-        else:
-            raise InputError(
-                f"The term '{expression}' is not allowed in a formula. Add it to the table as a column, or "
-                f"use arithmetic, comparisons and {listing([*_MATHS, *_TRANSFORMS], most=30)}."
-            )
-    return list(dict.fromkeys(names))
+    """The columns that a factor reads."""
+    return columns_of(tree_of(expression))

@@ -1,7 +1,7 @@
 """The one result of every estimator."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -56,6 +56,7 @@ class Fit:
     notes: list[str] = field(default_factory=list)
     df: pd.Series | None = None  # Rubin's degrees of freedom, after pooling
     _data: tuple[pd.DataFrame, ...] = ()  # for marginal effects; never saved
+    _implicates: np.ndarray | None = None  # each one's estimates, after pooling
 
     @property
     def bse(self) -> pd.Series:
@@ -193,19 +194,42 @@ class Fit:
             indices = pd.DataFrame(self._predictor().indices(data), index=data.index)
             return indices.iloc[:, 0].rename(None) if len(self._designs) == 1 else indices
         predictor = self._predictor(which)
+        predictor = replace(predictor, designs=predictor.needed)
         return pd.Series(predictor.mean(predictor.indices(data)), index=data.index)
 
     def marginal_effects(self, data: pd.DataFrame | None = None, which: str | None = None) -> pd.DataFrame:
         """Average effects on the prediction by variable, through squares and interactions.
 
         A number gets a derivative; a 0/1 column or a level gets the change from its base. The average is
-        over `data`, or over the estimation sample with its weights. Errors are by the delta method.
+        over `data`, or over the estimation sample with its weights. Errors are by the delta method, and
+        a pooled fit's intervals use Rubin's degrees of freedom.
         """
         if data is None and not self._data:
             raise InputError("This fit keeps no rows. Pass some: fit.marginal_effects(data).")
         rows = pd.concat(self._data, ignore_index=True) if data is None else as_pandas(data)
-        require_columns(rows, self.variables)
-        return average_effects(self._predictor(which), self._covariance, rows, self.options.get("weights"))
+        if which == "index":
+            raise InputError(
+                'Effects are on a prediction, so leave out which="index". Those on the index are `params`.'
+            )
+        predictor = self._predictor(which)
+        require_columns(rows, variables_of(predictor.needed.values()))
+        effects = average_effects(predictor, rows, self.options.get("weights"))
+        found = np.reshape(list(effects.values()), (len(effects), 1 + len(self.params)))
+        effect, gradients = found[:, 0], found[:, 1:]
+        variance = np.einsum("ij,jk,ik->i", gradients, self._covariance, gradients)
+        reach = special.stdtrit(self._df_along(gradients, variance), 0.975) * np.sqrt(variance)
+        columns = {"effect": effect, "se": np.sqrt(variance), "lower": effect - reach, "upper": effect + reach}
+        return pd.DataFrame(columns, index=pd.Index(list(effects), name="variable"))
+
+    def _df_along(self, gradients: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """Rubin's degrees of freedom, for functions of the parameters with these gradients and total variances."""
+        if self.df is None or self._implicates is None:  # A pooled fit may be stored with only its terms' own.
+            return np.where(gradients != 0, self._df, np.inf).min(axis=1)
+        m = len(self._implicates)
+        between = (1 + 1 / m) * np.var((self._implicates - self._implicates[0]) @ gradients.T, axis=0, ddof=1)
+        with np.errstate(all="ignore"):
+            df = (m - 1) * (variance / between) ** 2
+        return np.where(df < 1e12, df, np.inf)
 
     def summary(self) -> Summary:
         from statsmodels.iolib.table import SimpleTable
@@ -237,7 +261,7 @@ class Fit:
             "df": None if self.df is None else [None if np.isinf(df) else df for df in self.df],
             "covariance": self._covariance.tolist(),
             "designs": {name: asdict(design) for name, design in self._designs.items()},
-        }
+        } | ({} if self._implicates is None else {"implicates": self._implicates.tolist()})
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Fit":
@@ -254,6 +278,8 @@ class Fit:
                 notes=list(stored["notes"]),
                 df=df,
             )
+            if "implicates" in stored:
+                fit._implicates = np.array(stored["implicates"], float).reshape(-1, len(params))
             whole = all(list(fit._equations[name]) == design.names for name, design in fit._designs.items())
             if not whole or fit.model not in MEANS or not np.isfinite(params).all():
                 raise ValueError("its model, terms and estimates do not agree")

@@ -1,5 +1,6 @@
 """Refusals of models that the data cannot identify, naming the terms at fault."""
 
+import re
 from dataclasses import replace
 from itertools import compress
 
@@ -76,7 +77,18 @@ def check_rank(likelihood: Likelihood, selected: bool = False) -> None:
     )
     where = " in the rows that have an outcome" if selected else ""
     cause: Cause = "collinear" if all(found.values()) else "constant"
-    raise EstimationError(f"{faults}{where}.", found, cause, remedy=f"Remove {listing(found)} from the formula.")
+    raise EstimationError(f"{faults}{where}.", found, cause, remedy=_remedy(list(found)))
+
+
+def _remedy(columns: list[str]) -> str:
+    """One column of a spline or of a set of levels cannot be removed alone."""
+    if any(re.search(r"\bcr\((?!.*constraints)", name) for name in columns):
+        return "A cr() spline holds a constant: write cr(x, df=4, constraints='center'). Remove x beside it."
+    if any(re.search(r"\b(bs|cr|poly)\(", name) for name in columns):
+        return "Remove the term that repeats another, or lower the spline's df or the polynomial's degree."
+    if any(re.search(r"\](:|$)", name) for name in columns):
+        return f"Remove the term that gives {listing(columns)} from the formula, or merge its levels."
+    return f"Remove {listing(columns)} from the formula."
 
 
 def _extremes(part: Part) -> np.ndarray:

@@ -92,5 +92,7 @@ class Predictor:
                     self.coefficients[name], design.columns(known, narrow=True).values(), strict=True
                 ):
                     index += np.multiply(column, coefficient, out=work)
+                if name == "outcome":  # Rows that are not selected may hold a filler, as in log(0).
+                    index[np.isinf(index)] = np.nan
                 indices[name][complete] = index
         return indices

@@ -21,7 +21,8 @@ def _check_alike(first: Fit, other: Fit) -> None:
         if (a.transforms, a.levels) != (b.transforms, b.levels):
             raise InputError(
                 f"The fits scale or code '{a.formula}' differently, so their coefficients mean different things. "
-                "Scale the column once, over all implicates, before fitting."
+                "Scale the column once, over all implicates, before fitting. Give a spline its knots, lower_bound and "
+                "upper_bound, and write powers in place of poly."
             )
 
 
@@ -68,5 +69,6 @@ def pool(fits: Iterable[Fit]) -> Fit:
         converged=all(fit.converged for fit in fits),
         cov_type=f"{first.cov_type}, pooled over {m} implicates",
         notes=list(dict.fromkeys(note for fit in fits for note in fit.notes)),
+        _implicates=estimates,
         _data=tuple(rows for fit in fits for rows in fit._data),
     )

@@ -16,8 +16,11 @@ from mortgagelab.data.partitions.table import Loader, Partitions, Scratch, as_ta
 from mortgagelab.data.tables.common.months import first_rows
 from mortgagelab.errors import EstimationError, InputError, counted
 from mortgagelab.estimators.columns import as_floats, plain
+from mortgagelab.estimators.contrasts import Coded
 from mortgagelab.estimators.design import INTERCEPT, Design, gaps, require_columns, response, variables_of
-from mortgagelab.estimators.expressions import columns_in
+from mortgagelab.estimators.expressions import LEARNED, called, walk
+from mortgagelab.estimators.factors import Evaluator
+from mortgagelab.estimators.implicates import stacked_implicates
 from mortgagelab.kernels.columns import readable
 from mortgagelab.kernels.likelihood import Rows
 
@@ -159,10 +162,11 @@ def _learn(spec: Specification, equation: str, table: Partitions) -> None:
     pieces = (usable(load(columns)) for load in table._loaders) if design.variables else [pd.DataFrame(index=[0])]
     if (first := next(filter(len, pieces), None)) is None:
         return
-    probe = Design(design.formula)
-    probe.columns(first)
-    factors = {name: [name] if name in first else columns_in(name) for name in [*probe.levels, *probe.transforms]}
-    whole = set(probe.transforms)
+    whole = [f for f, tree in design.trees.items() if any(called(node) in LEARNED for node in walk(tree))]
+    probe = Evaluator(design.typed(first), {})
+    factors = {
+        f: names for f, names in design.factors.items() if f in whole or isinstance(design.value(f, probe), Coded)
+    }
 
     def values(piece: pd.DataFrame) -> dict[str, pd.DataFrame]:
         rows = usable(piece)
@@ -170,10 +174,8 @@ def _learn(spec: Specification, equation: str, table: Partitions) -> None:
 
     found = each(table, values, columns, "Finding the levels") if factors else []
     for factor in factors:
-        alone = Design(f"0 + `{factor}`" if factor in first else f"0 + {factor}")
-        alone.columns(pd.concat([piece[factor] for piece in found], ignore_index=True))
-        design.levels |= alone.levels
-        design.transforms |= alone.transforms
+        rows = design.typed(pd.concat([piece[factor] for piece in found], ignore_index=True))
+        design.learn_levels(factor, design.value(factor, Evaluator(rows, design.transforms)))
     design.columns(first)
 
 
@@ -258,6 +260,7 @@ class Sample:
     def __init__(self, spec: Specification, parts: list[Any]) -> None:
         self.spec, self._parts, self.dropped = spec, parts, Counter[str]()
         self.frames: tuple[pd.DataFrame, ...] = ()  # the complete rows, if they came as a DataFrame
+        self.cautions: list[str] = []
         found = self._every(lambda part: (Tally.of(part.rows), part.dropped))
         for _, dropped in found:
             self.dropped.update(dropped)
@@ -287,6 +290,7 @@ class Sample:
                 sample._parts = sample._every(lambda part: part)
         if sample.nobs == 0:
             raise EstimationError(" ".join(["No complete rows are left to fit.", *sample.notes]))
+        sample.cautions = stacked_implicates(table)
         return sample
 
     def _every(self, function: Callable[[Part], T]) -> list[T]:
@@ -339,4 +343,5 @@ class Sample:
 
     @property
     def notes(self) -> list[str]:
-        return [f"Dropped {counted(count, 'row')} with {reason}." for reason, count in self.dropped.items()]
+        dropped = [f"Dropped {counted(count, 'row')} with {reason}." for reason, count in self.dropped.items()]
+        return dropped + self.cautions

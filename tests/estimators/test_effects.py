@@ -34,6 +34,8 @@ def reloaded(fit):
         ("C(minimum(kids, 3))", lambda d: d.kids.clip(upper=3), 0),
         ("C(kids % 2)", lambda d: d.kids % 2, 0),
         ("C(floor(log(income) * 0.5))", lambda d: np.log(d.income) // 2, 4),
+        ("C(score % 3)", lambda d: d.score % 3, 0),
+        ("C(where(x > 0, 'high', 'low'))", lambda d: d.x > 0, False),
         ("C(g, Treatment('b'))", lambda d: d.g, "b"),
         ("C(g, levels=['c', 'a', 'b'])", lambda d: d.g, "c"),
         ("C(x > 0, Treatment(True))", lambda d: d.x > 0, True),
@@ -46,12 +48,13 @@ def test_a_band_has_one_effect_which_is_its_mean_less_that_of_the_base(data, ter
     expected = (means.drop(base) - means.loc[base]).tolist()
     assert fit.marginal_effects()["effect"].tolist() == pytest.approx(expected)
     if "log" not in term:
-        assert reloaded(fit).marginal_effects(data[:1])["effect"].tolist() == pytest.approx(expected)
+        assert sorted(reloaded(fit).marginal_effects(data[:1])["effect"]) == pytest.approx(sorted(expected))
 
 
 def test_bands_are_named_by_where_they_start(data):
     found = ml.logit("y ~ C(score // 20)", data).marginal_effects(data[:1])
     assert list(found.index) == ["score[from 620]", "score[from 640]", "score[from 660]"]
+    assert list(ml.logit("y ~ C(kids % 3)", data).marginal_effects().index) == ["kids[from 1]", "kids[from 2]"]
 
 
 def test_bands_that_cannot_be_found_ask_for_rows(data):
@@ -113,10 +116,10 @@ def test_a_pooled_effect_has_rubins_interval(data, model, m):
     t = stats.t.ppf(0.975, (m - 1) * (total / between) ** 2)
     fit = ml.pool(getattr(ml, model)("y ~ x + z", part) for part in parts)
     assert t[0] > 2.05
-    # The delta method at the pooled estimate equals pooling the effects to first order.
     for found in (fit.marginal_effects(), reloaded(fit).marginal_effects(data)):
-        np.testing.assert_allclose((found.upper - found.effect) / found.se, t, rtol=0.01)
-        np.testing.assert_allclose(found.effect - found.lower, t * np.sqrt(total), rtol=0.02)
+        np.testing.assert_allclose((found.upper - found.effect) / found.se, t, rtol=1e-5)
+        np.testing.assert_allclose(found.effect - found.lower, t * np.sqrt(total), rtol=1e-5)
+        np.testing.assert_allclose(found.effect, np.mean([one.margeff for one in each], axis=0), rtol=1e-5)
 
 
 def test_a_pooled_fit_stored_without_its_implicates_takes_its_terms_least_degrees_of_freedom(data):

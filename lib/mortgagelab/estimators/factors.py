@@ -17,13 +17,20 @@ from mortgagelab.estimators.contrasts import CONTRASTS, Coded
 from mortgagelab.estimators.expressions import LEARNED, MATHS, called, column_of, contrast_of
 from mortgagelab.estimators.transforms import Beyond, from_json, state_key, to_json, transformed
 
+_LARGEST = 2**62  # Whole numbers stay whole, and so do the names of their levels, unless they would overflow.
+
 
 def _product(left: Any, right: Any) -> Any:
-    """Whole numbers stay whole, unless they would overflow."""
     product = left * right
-    if is_integer_dtype(np.asarray(product)) and np.abs(real := 1.0 * left * right).max(initial=0) > 2**62:
+    if is_integer_dtype(np.asarray(product)) and np.abs(real := 1.0 * left * right).max(initial=0) > _LARGEST:
         return real
     return product
+
+
+def _power(base: Any, power: Any) -> Any:
+    real = (1.0 * base) ** power
+    is_whole = is_integer_dtype(np.asarray(base)) and isinstance(power, int) and power >= 0
+    return base**power if is_whole and np.max(np.abs(real), initial=0) < _LARGEST else real
 
 
 def _exclusive_or(left: Any, right: Any) -> Any:
@@ -47,7 +54,7 @@ _OPERATORS: dict[type, Any] = {
     ast.Div: operator.truediv,
     ast.FloorDiv: operator.floordiv,
     ast.Mod: operator.mod,
-    ast.Pow: lambda base, power: (1.0 * base) ** power,
+    ast.Pow: _power,
     ast.BitAnd: operator.and_,
     ast.BitOr: operator.or_,
     ast.BitXor: _exclusive_or,
@@ -137,8 +144,10 @@ class Evaluator:
         if isinstance(function, np.ufunc):
             if len(arguments) != function.nin or keywords:  # NumPy would write its result into a further one.
                 raise InputError(f"Give {name} {function.nin} argument{'s' * (function.nin > 1)}.")
+            if function is np.square:
+                return _power(arguments[0], 2)
             if function.nin == 1 and function not in (np.abs, np.floor):
-                arguments = [1.0 * arguments[0]]  # Flags would get half precision, and a whole square may overflow.
+                arguments = [1.0 * arguments[0]]  # Flags would get half precision.
         return function(*arguments, **keywords)
 
     def coding(self, call: ast.Call) -> Any:

@@ -13,8 +13,9 @@ from scipy import special
 from mortgagelab.data.frames import as_pandas
 from mortgagelab.errors import InputError, suggest
 from mortgagelab.estimators.design import Design, require_columns, variables_of
-from mortgagelab.estimators.margins import average_effects
+from mortgagelab.estimators.margins import average_effects, effects_table
 from mortgagelab.estimators.means import MEANS, Predictor
+from mortgagelab.estimators.rubin import Estimates
 from mortgagelab.estimators.wald import RatioTest, Restrictions, WaldTest, wald
 
 FORMAT = 1
@@ -56,7 +57,7 @@ class Fit:
     notes: list[str] = field(default_factory=list)
     df: pd.Series | None = None  # Rubin's degrees of freedom, after pooling
     _data: tuple[pd.DataFrame, ...] = ()  # for marginal effects; never saved
-    _implicates: np.ndarray | None = None  # each one's estimates, after pooling
+    _implicates: Estimates | None = None  # after pooling
 
     @property
     def bse(self) -> pd.Series:
@@ -201,8 +202,8 @@ class Fit:
         """Average effects on the prediction by variable, through squares and interactions.
 
         A number gets a derivative; a 0/1 column or a level gets the change from its base. The average is
-        over `data`, or over the estimation sample with its weights. Errors are by the delta method, and
-        a pooled fit's intervals use Rubin's degrees of freedom.
+        over `data`, or over the estimation sample with its weights. Errors are by the delta method.
+        A pooled fit combines the effects of each implicate's estimates by Rubin's rules.
         """
         if data is None and not self._data:
             raise InputError("This fit keeps no rows. Pass some: fit.marginal_effects(data).")
@@ -211,25 +212,14 @@ class Fit:
             raise InputError(
                 'Effects are on a prediction, so leave out which="index". Those on the index are `params`.'
             )
-        predictor = self._predictor(which)
-        require_columns(rows, variables_of(predictor.needed.values()))
-        effects = average_effects(predictor, rows, self.options.get("weights"))
-        found = np.reshape(list(effects.values()), (len(effects), 1 + len(self.params)))
-        effect, gradients = found[:, 0], found[:, 1:]
-        variance = np.einsum("ij,jk,ik->i", gradients, self._covariance, gradients)
-        reach = special.stdtrit(self._df_along(gradients, variance), 0.975) * np.sqrt(variance)
-        columns = {"effect": effect, "se": np.sqrt(variance), "lower": effect - reach, "upper": effect + reach}
-        return pd.DataFrame(columns, index=pd.Index(list(effects), name="variable"))
-
-    def _df_along(self, gradients: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        """Rubin's degrees of freedom, for functions of the parameters with these gradients and total variances."""
-        if self.df is None or self._implicates is None:  # A pooled fit may be stored with only its terms' own.
-            return np.where(gradients != 0, self._df, np.inf).min(axis=1)
-        m = len(self._implicates)
-        between = (1 + 1 / m) * np.var((self._implicates - self._implicates[0]) @ gradients.T, axis=0, ddof=1)
-        with np.errstate(all="ignore"):
-            df = (m - 1) * (variance / between) ** 2
-        return np.where(df < 1e12, df, np.inf)
+        estimates = Estimates(self.params.to_numpy()[None], self._covariance[None])
+        if self.df is not None and self._implicates is not None:
+            estimates = self._implicates
+        fits = [replace(self, params=pd.Series(values, self.params.index)) for values in estimates.values]
+        predictors = [fit._predictor(which) for fit in fits]
+        require_columns(rows, variables_of(predictors[0].needed.values()))
+        effects = average_effects(predictors, rows, self.options.get("weights"))
+        return effects_table(effects, estimates.covariances, self._df)
 
     def summary(self) -> Summary:
         from statsmodels.iolib.table import SimpleTable
@@ -261,7 +251,8 @@ class Fit:
             "df": None if self.df is None else [None if np.isinf(df) else df for df in self.df],
             "covariance": self._covariance.tolist(),
             "designs": {name: asdict(design) for name, design in self._designs.items()},
-        } | ({} if self._implicates is None else {"implicates": self._implicates.tolist()})
+            "implicates": self._implicates and {key: x.tolist() for key, x in self._implicates._asdict().items()},
+        }
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Fit":
@@ -278,8 +269,10 @@ class Fit:
                 notes=list(stored["notes"]),
                 df=df,
             )
-            if "implicates" in stored:
-                fit._implicates = np.array(stored["implicates"], float).reshape(-1, len(params))
+            if each := stored.get("implicates"):
+                values = np.array(each["values"], float).reshape(-1, len(params))
+                covariances = np.array(each["covariances"], float).reshape(*values.shape, len(params))
+                fit._implicates = Estimates(values, covariances)
             whole = all(list(fit._equations[name]) == design.names for name, design in fit._designs.items())
             if not whole or fit.model not in MEANS or not np.isfinite(params).all():
                 raise ValueError("its model, terms and estimates do not agree")

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from mortgagelab.errors import InputError, caution, counted
 from mortgagelab.estimators.columns import as_floats, plain
 from mortgagelab.estimators.design import variables_of
 from mortgagelab.estimators.means import Predictor
 from mortgagelab.estimators.moves import STEP, Move, Setting, Variable
+from mortgagelab.estimators.rubin import Estimates, combined
 
 Matrices = dict[str, np.ndarray]  # (term, row), by equation
 
@@ -46,9 +48,9 @@ def _along_tangent(
     return high, low, 2 * reach
 
 
-def _effect(predictor: Predictor, move: Move, weight: np.ndarray) -> np.ndarray:
-    """The effect, followed by its derivative by each parameter."""
-    high, low = _matrices(predictor, move.high), _matrices(predictor, move.low)
+def _effect(predictors: list[Predictor], move: Move, weight: np.ndarray) -> np.ndarray:
+    """For each predictor the effect, followed by its derivative by each parameter."""
+    high, low = _matrices(predictors[0], move.high), _matrices(predictors[0], move.low)
     defined = np.all([np.isfinite(x).all(axis=0) for x in (*high.values(), *low.values())], axis=0)
     if not defined.all():
         left_out = counted(int((~defined).sum()), "row")
@@ -56,9 +58,9 @@ def _effect(predictor: Predictor, move: Move, weight: np.ndarray) -> np.ndarray:
         high, low = ({name: x[:, defined] for name, x in side.items()} for side in (high, low))
     share = weight[defined] / weight[defined].sum()
     if move.distance is not None:
-        high, low, distance = _along_tangent(predictor, high, low, move.distance[defined])
+        high, low, distance = _along_tangent(predictors[0], high, low, move.distance[defined])
         share = share / distance
-    found = _mean_and_gradient(predictor, high, share) - _mean_and_gradient(predictor, low, share)
+    found = np.array([_mean_and_gradient(p, high, share) - _mean_and_gradient(p, low, share) for p in predictors])
     return found if defined.any() else found * np.nan
 
 
@@ -75,24 +77,41 @@ def _predictable(predictor: Predictor, rows: pd.DataFrame) -> pd.DataFrame:
     return rows[defined]
 
 
-def average_effects(predictor: Predictor, rows: pd.DataFrame, weights: str | None) -> dict[str, np.ndarray]:
-    """Each effect, followed by its derivative by each of the fit's parameters."""
+def average_effects(predictors: list[Predictor], rows: pd.DataFrame, weights: str | None) -> dict[str, np.ndarray]:
+    """Each effect and its derivatives by the parameters, with a row for each implicate's predictor."""
+    predictor = predictors[0]
     listed, needed = variables_of(predictor.designs.values()), predictor.needed
     # An equation that the prediction does not read may have gaps, and must cost no rows.
     read = [name in needed for name, design in predictor.designs.items() for _ in design.names]
     kept = np.array([True, *read, *[True] * len(predictor.error)])
-    predictor = replace(predictor, designs=needed)
+    predictors = [replace(one, designs=needed) for one in predictors]
     variables, weighted = variables_of(needed.values()), weights in rows
     columns = dict.fromkeys([*variables, weights] if weighted else variables)
     rows = pd.DataFrame({name: plain(rows[name], fitted=True) for name in columns}, index=rows.index).dropna()
-    rows = _predictable(predictor, rows)
+    rows = _predictable(predictors[0], rows)
     weight = as_floats(rows[weights]) if weighted else np.ones(len(rows))
     effects: dict[str, np.ndarray] = {}
     for name in listed:
         if name not in variables:
-            effects[name] = np.zeros(len(kept))
+            effects[name] = np.zeros((len(predictors), len(kept)))
             continue
         for move in Variable(name, list(needed.values()), rows).moves():
-            effects[move.label] = np.zeros(len(kept))
-            effects[move.label][kept] = _effect(predictor, move, weight)
+            effects[move.label] = np.zeros((len(predictors), len(kept)))
+            effects[move.label][:, kept] = _effect(predictors, move, weight)
     return effects
+
+
+def effects_table(effects: dict[str, np.ndarray], covariances: np.ndarray, terms_df: np.ndarray) -> pd.DataFrame:
+    """With errors by the delta method, and 95% intervals."""
+    table = pd.DataFrame(index=pd.Index(list(effects), name="variable"), columns=["effect", "se", "lower", "upper"])
+    for label, found in effects.items():
+        values, gradients = found[:, :1], found[:, None, 1:]
+        variances = gradients @ covariances @ gradients.transpose(0, 2, 1)
+        if len(found) > 1:
+            effect, variance, df = (x.item() for x in combined(Estimates(values, variances)))
+        else:  # A pooled fit may be stored with only its terms' degrees of freedom.
+            effect, variance, df = values.item(), variances.item(), terms_df[gradients[0, 0] != 0].min(initial=np.inf)
+        se = np.sqrt(variance)
+        reach = special.stdtrit(df, 0.975) * se
+        table.loc[label] = effect, se, effect - reach, effect + reach
+    return table.astype(float)

@@ -133,22 +133,38 @@ class Variable:
     def _bands(self, steps: list[ast.expr]) -> pd.DataFrame:
         """The steps' values at rising values of the variable, as far as the fit has their levels."""
         coded = [levels for levels in self.coded if columns_of(levels.source) == [self.name]]
-        edges = likely_edges(steps, [value for levels in coded for value in levels.values], self.column)
+        roundings = [node for step in steps for node in walk(step) if is_rounding(node)]
+        codes = [value for levels in coded for value in levels.values]
+        codes += [code for node in roundings for code in np.unique(self._evaluate(node, self.rows)).tolist()]
+        edges = likely_edges(steps, codes, self.column)
         # A rounding has bands without end, unless the fit's levels limit them.
-        if any(is_rounding(node) for step in steps for node in walk(step)):
+        if roundings:
             limited = any(levels.values != [False, True] for levels in coded)
             edges = edges[edges.abs() < FAR if limited else edges.between(self.column.min(), self.column.max())]
         values = pd.concat([self.column.drop_duplicates(), edges]).sort_values().to_frame(self.name)
         for levels in coded:
             values = values[pd.Series(self._evaluate(levels.source, values)).isin(levels.values).to_numpy()]
         bands = {ast.unparse(step): self._evaluate(step, values) for step in steps}
-        return pd.DataFrame(bands, index=values[self.name]).dropna()
+        found = pd.DataFrame(bands, index=values[self.name]).dropna()
+        if len(found.drop_duplicates()) > 2 and any(levels.values != [False, True] for levels in coded):
+            return self._near_rows(found)
+        return found
+
+    def _near_rows(self, bands: pd.DataFrame) -> pd.DataFrame:
+        """A level of C(month % 12) comes back in many stretches. Keep those that the rows are in, if any."""
+        seen = pd.Series(bands.index.isin(self.column))
+        stretch = bands.ne(bands.shift()).any(axis=1).cumsum().to_numpy()
+        level = bands.groupby(list(bands.columns)).ngroup().to_numpy()
+        kept = seen.groupby(stretch).transform("any") | ~seen.groupby(level).transform("any")
+        return bands[kept.to_numpy()]
 
     def _base_band(self, bands: pd.DataFrame) -> Any:
         """The base of its levels. Else the lowest band, or False for a flag that is True at both ends."""
         starts = bands.drop_duplicates()
         for levels in self.coded:
-            if columns_of(levels.source) == [self.name] and levels.base is not False:
+            # Two labels come in the alphabet's order, which says nothing of up and down.
+            by_label = isinstance(levels.base, bool | str) and len(levels.values) == 2
+            if columns_of(levels.source) == [self.name] and not (by_label and levels.base == levels.values[0]):
                 found = self._evaluate(levels.source, starts.index.to_frame()) == levels.base
                 if not found.any():
                     raise InputError(f"No row is in the base band of {ast.unparse(levels.source)}. Pass some that are.")

@@ -1,4 +1,4 @@
-"""Rubin's rules (Rubin, 1987) for fits on the implicates of one survey."""
+"""One fit from those on the implicates of a survey."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,6 +8,7 @@ import pandas as pd
 
 from mortgagelab.errors import InputError, listing
 from mortgagelab.estimators.fit import Fit
+from mortgagelab.estimators.rubin import Estimates, combined
 
 
 def _check_alike(first: Fit, other: Fit) -> None:
@@ -47,11 +48,8 @@ def pool(fits: Iterable[Fit]) -> Fit:
         _check_alike(first, other)
     if m == 1:
         return first
-    estimates = np.array([fit.params for fit in fits])
-    within = np.mean([fit._covariance for fit in fits], axis=0)
-    between = (1 + 1 / m) * np.atleast_2d(np.cov(estimates - estimates[0], rowvar=False))
-    with np.errstate(divide="ignore", over="ignore"):
-        df = (m - 1) * (1 + np.diag(within) / np.diag(between)) ** 2
+    implicates = Estimates(np.array([fit.params for fit in fits]), np.array([fit._covariance for fit in fits]))
+    mean, covariance, df = combined(implicates)
     options = dict(first.options)
     if "sigma" in options:
         options["sigma"] = float(np.sqrt(np.mean([fit.options["sigma"] ** 2 for fit in fits])))
@@ -60,15 +58,15 @@ def pool(fits: Iterable[Fit]) -> Fit:
     return replace(
         first,
         options=options,
-        params=pd.Series(estimates.mean(axis=0), index=first.params.index),
-        _covariance=within + between,
-        df=pd.Series(np.where(df > 1e12, np.inf, df), index=first.params.index),
+        params=pd.Series(mean, index=first.params.index),
+        _covariance=covariance,
+        df=pd.Series(df, index=first.params.index),
         llf=float(np.mean([fit.llf for fit in fits])),
         nobs=round(float(np.mean([fit.nobs for fit in fits]))),
         dropped=sum(fit.dropped for fit in fits),
         converged=all(fit.converged for fit in fits),
         cov_type=f"{first.cov_type}, pooled over {m} implicates",
         notes=list(dict.fromkeys(note for fit in fits for note in fit.notes)),
-        _implicates=estimates,
+        _implicates=implicates,
         _data=tuple(rows for fit in fits for rows in fit._data),
     )

@@ -237,7 +237,9 @@ class Fit:
         return f"<Fit: {self.model} of {self.response}, {len(self.params)} parameters, {self.nobs:,} rows>"
 
     def to_dict(self) -> dict[str, Any]:
-        return {
+        designs = {name: asdict(design) for name, design in self._designs.items()}
+        quantities = {name: found for name, design in designs.items() if (found := design.pop("quantities"))}
+        stored = {
             "model": self.model,
             "response": self.response,
             "nobs": self.nobs,
@@ -250,9 +252,14 @@ class Fit:
             "params": self._equations,
             "df": None if self.df is None else [None if np.isinf(df) else df for df in self.df],
             "covariance": self._covariance.tolist(),
-            "designs": {name: asdict(design) for name, design in self._designs.items()},
-            "implicates": self._implicates and {key: x.tolist() for key, x in self._implicates._asdict().items()},
+            "designs": designs,
         }
+        # These keys are optional, so that the format stays the same.
+        if quantities:
+            stored["quantities"] = quantities
+        if self._implicates is not None:
+            stored["implicates"] = {key: values.tolist() for key, values in self._implicates._asdict().items()}
+        return stored
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Fit":
@@ -269,6 +276,8 @@ class Fit:
                 notes=list(stored["notes"]),
                 df=df,
             )
+            for name, quantities in stored.get("quantities", {}).items():
+                fit._designs[name].quantities = list(quantities)
             if each := stored.get("implicates"):
                 values = np.array(each["values"], float).reshape(-1, len(params))
                 covariances = np.array(each["covariances"], float).reshape(*values.shape, len(params))

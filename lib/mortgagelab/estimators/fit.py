@@ -1,7 +1,7 @@
 """The one result of every estimator."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,9 @@ from scipy import special
 from mortgagelab.data.frames import as_pandas
 from mortgagelab.errors import InputError, suggest
 from mortgagelab.estimators.design import Design, require_columns, variables_of
-from mortgagelab.estimators.margins import average_effects
+from mortgagelab.estimators.margins import average_effects, effects_table
 from mortgagelab.estimators.means import MEANS, Predictor
+from mortgagelab.estimators.rubin import Estimates
 from mortgagelab.estimators.wald import RatioTest, Restrictions, WaldTest, wald
 
 FORMAT = 1
@@ -56,6 +57,7 @@ class Fit:
     notes: list[str] = field(default_factory=list)
     df: pd.Series | None = None  # Rubin's degrees of freedom, after pooling
     _data: tuple[pd.DataFrame, ...] = ()  # for marginal effects; never saved
+    _implicates: Estimates | None = None  # after pooling
 
     @property
     def bse(self) -> pd.Series:
@@ -193,6 +195,7 @@ class Fit:
             indices = pd.DataFrame(self._predictor().indices(data), index=data.index)
             return indices.iloc[:, 0].rename(None) if len(self._designs) == 1 else indices
         predictor = self._predictor(which)
+        predictor = replace(predictor, designs=predictor.needed)
         return pd.Series(predictor.mean(predictor.indices(data)), index=data.index)
 
     def marginal_effects(self, data: pd.DataFrame | None = None, which: str | None = None) -> pd.DataFrame:
@@ -200,12 +203,23 @@ class Fit:
 
         A number gets a derivative; a 0/1 column or a level gets the change from its base. The average is
         over `data`, or over the estimation sample with its weights. Errors are by the delta method.
+        A pooled fit combines the effects of each implicate's estimates by Rubin's rules.
         """
         if data is None and not self._data:
             raise InputError("This fit keeps no rows. Pass some: fit.marginal_effects(data).")
         rows = pd.concat(self._data, ignore_index=True) if data is None else as_pandas(data)
-        require_columns(rows, self.variables)
-        return average_effects(self._predictor(which), self._covariance, rows, self.options.get("weights"))
+        if which == "index":
+            raise InputError(
+                'Effects are on a prediction, so leave out which="index". Those on the index are `params`.'
+            )
+        estimates = Estimates(self.params.to_numpy()[None], self._covariance[None])
+        if self.df is not None and self._implicates is not None:
+            estimates = self._implicates
+        fits = [replace(self, params=pd.Series(values, self.params.index)) for values in estimates.values]
+        predictors = [fit._predictor(which) for fit in fits]
+        require_columns(rows, variables_of(predictors[0].needed.values()))
+        effects = average_effects(predictors, rows, self.options.get("weights"))
+        return effects_table(effects, estimates.covariances, self._df)
 
     def summary(self) -> Summary:
         from statsmodels.iolib.table import SimpleTable
@@ -223,7 +237,9 @@ class Fit:
         return f"<Fit: {self.model} of {self.response}, {len(self.params)} parameters, {self.nobs:,} rows>"
 
     def to_dict(self) -> dict[str, Any]:
-        return {
+        designs = {name: asdict(design) for name, design in self._designs.items()}
+        quantities = {name: found for name, design in designs.items() if (found := design.pop("quantities"))}
+        stored = {
             "model": self.model,
             "response": self.response,
             "nobs": self.nobs,
@@ -236,8 +252,14 @@ class Fit:
             "params": self._equations,
             "df": None if self.df is None else [None if np.isinf(df) else df for df in self.df],
             "covariance": self._covariance.tolist(),
-            "designs": {name: asdict(design) for name, design in self._designs.items()},
+            "designs": designs,
         }
+        # These keys are optional, so that the format stays the same.
+        if quantities:
+            stored["quantities"] = quantities
+        if self._implicates is not None:
+            stored["implicates"] = {key: values.tolist() for key, values in self._implicates._asdict().items()}
+        return stored
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Fit":
@@ -254,6 +276,12 @@ class Fit:
                 notes=list(stored["notes"]),
                 df=df,
             )
+            for name, quantities in stored.get("quantities", {}).items():
+                fit._designs[name].quantities = list(quantities)
+            if each := stored.get("implicates"):
+                values = np.array(each["values"], float).reshape(-1, len(params))
+                covariances = np.array(each["covariances"], float).reshape(*values.shape, len(params))
+                fit._implicates = Estimates(values, covariances)
             whole = all(list(fit._equations[name]) == design.names for name, design in fit._designs.items())
             if not whole or fit.model not in MEANS or not np.isfinite(params).all():
                 raise ValueError("its model, terms and estimates do not agree")

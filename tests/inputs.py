@@ -150,10 +150,19 @@ def survey(households=900):
         "original_mortgage": 1.3 * homes.mortgage_balance,
         "colour": u[2],
     }
-    homes = homes.assign(**{name: x for name, x in filled.items() if name not in homes})
+    homes = homes.assign(**{name: x for name, x in filled.items() if name not in homes or not homes[name].any()})
     homes["mortgage_rate"] = homes.mortgage_rate.where(owes & (u[5] < 0.7))
     more = {"last_wage_y": 20_000 + 30_000 * v[0], "pension_y": 1000 * v[1], "domestic": v[2] < 0.8, "derived": False}
     return {"households": homes, "members": people.assign(**{n: x for n, x in more.items() if n not in people})}
+
+
+def cycle():
+    """A history with a bust, up to the survey's year."""
+    rows = synthetic_cycle(1).query("date < '2018'")
+    others = series(rows.date.min(), len(rows))
+    return others.assign(
+        **rows.assign(**100 * rows[["house_prices", "wages"]] / rows[["house_prices", "wages"]].iloc[-1])
+    )
 
 
 def regions():
@@ -177,13 +186,15 @@ def changed(kind, table, name):
     if kind in ("macro", "scenario", "regions"):
         new = values + 0.01 * late + 0.002 * u if kind_of == "rate" else values * (1 + 0.05 * late + 0.02 * u)
     elif name == "exit":
-        new = values.mask((values == "prepaid") & (u < 0.3), "sold")
+        new = values.mask((values == "prepaid") & (u < 0.3), None)
     elif name in ("written_down", "scheduled_principal"):
         new = pd.Series(np.random.default_rng(1).random(len(table)) * 500).where(u < 0.5, values)
     elif name == "months_delinquent":
         new = values + 3 * (np.random.default_rng(1).random(len(table)) < 0.1)
-    elif name == "payments_per_year":
+    elif name in ("payments_per_year", "reset_months"):
         new = values.mask(u < 0.5, 2)
+    elif name == "interest_only_until":
+        new = values.mask(u < 0.5, table.origination + pd.DateOffset(years=12))
     elif name == "borrower_id":
         new = values // 2
     elif kind_of == "flag":

@@ -239,7 +239,8 @@ def _read(leaf: Expression, table: pd.DataFrame) -> np.ndarray:
         return _level_codes(values, asked)
     try:
         if leaf.operation == "comparison":
-            values = values.astype(object) if isinstance(values.dtype, pd.CategoricalDtype) else values
+            is_unordered = isinstance(values.dtype, pd.CategoricalDtype) and not values.dtype.ordered
+            values = values.astype(object) if is_unordered else values
             values = getattr(operator, asked[0])(values, asked[1])
         elif pd.api.types.is_datetime64_any_dtype(values):
             return month_number(values)

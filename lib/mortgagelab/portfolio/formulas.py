@@ -76,7 +76,7 @@ def fit_supported(estimator: Callable[[str], Fit], formula: str, data: Table) ->
 
 def _column_of(name: str, term: str) -> bool:
     """Whether a design column such as C(month)[T.3]:x comes from this term."""
-    factors, parts = term.split(":"), name.split(":")
+    factors, parts = [factor.strip("`") for factor in term.split(":")], name.split(":")
     same = (part == factor or part.startswith(factor + "[") for factor, part in zip(factors, parts, strict=True))
     return len(factors) == len(parts) and all(same)
 

@@ -27,6 +27,8 @@ def sampling_keys(loans: pd.DataFrame) -> np.ndarray:
 
 
 def picked(rows: pd.DataFrame, share: float) -> np.ndarray:
+    if share >= 1:
+        return np.ones(len(rows), bool)
     first = first_rows(rows["loan_id"])
     keys = sampling_keys(rows.loc[first, id_columns(rows)])
     return np.asarray((keys / 2.0**64 <= share)[np.cumsum(first) - 1])

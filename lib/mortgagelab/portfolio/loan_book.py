@@ -391,7 +391,8 @@ class LoanBook:
         if (odd := has_pot & ((self.left > self._after_interest_only) | (self.interval > 1))).any():
             features["deposits that start later, or come less often than monthly"] = odd
         for feature, rows in features.items():
-            share = self._share(rows)
+            with lineage.deferred():
+                share = self._share(rows)
             passed_over(
                 f"Not modelled: {feature}, on {counted(int(rows.sum()), 'part')} with {share:.1%} of the balance."
             )

@@ -177,6 +177,41 @@ def pools():
     return {"pools": rows.assign(months_fixed=60, penalty_free_share=0.1, colour=1), "macro": tables["macro"]}
 
 
+QUICK = {"draws": 2, "cash_flows.activity_months": 12, "rate_shock.horizon_years": 10}
+
+
+def a_tape():
+    loans = tape()
+    return {"loans": loans, **market(loans.as_of.max())}, QUICK, (40, 41, 53, 60)
+
+
+def a_history():
+    rows = history()
+    return {"history": rows, "macro": market(rows.month.max())["macro"]}, QUICK, (20, 21, 30, 31, 60)
+
+
+def a_survey():
+    tables = survey() | {"macro": cycle(), "scenario": as_growth(market("2017-12")["scenario"])}
+    return tables, QUICK, (10, 11, 14, 50, 51, 52)
+
+
+def a_scenario_alone():
+    given = market("2024-12")
+    return {"macro": given["macro"], "scenario": given["scenario"]}, {"country": "NL"}, (14,)
+
+
+def some_regions():
+    """The survey's own columns have had their turn."""
+    return survey(400) | {"regions": regions()}, QUICK, (10, 16)
+
+
+def some_pools():
+    return pools(), QUICK, (22,)
+
+
+CASES = {case.__name__: case for case in (a_tape, a_history, a_survey, a_scenario_alone, some_regions, some_pools)}
+
+
 def changed(kind, table, name):
     """The table with other values in one column, which still pass its checks."""
     values, u = table[name], by_unit(table, 99)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+*_TABLES, _LAST_TABLE = table_names()
 _STUDIES = ", ".join(name.replace("_", "-") for name in SUBPACKAGES)
 
 
@@ -157,7 +158,7 @@ def upgrade(workspace: WorkspaceOption = Path()) -> None:
 
 @app.command()
 def check(
-    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"{', '.join(table_names())} or scenario.")],
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=f"scenario, {', '.join(_TABLES)} or {_LAST_TABLE}.")],
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
     mapping: MapOption = None,
     out: Annotated[

@@ -44,6 +44,7 @@ SAMPLES |= {
     "PSID": ("households", [csv(surveys.PSID)]),
     "PSID members": ("members", [csv(surveys.PSID)]),
     "Fed": ("macro", [csv(downloads.fed("2016Q1", 13))]),
+    "scenario": ("macro", ["Year,Unemployment rate,House price growth\n2025,6.5,-8\n2026,8,-14.5\n"]),
     "FRED": ("macro", ["observation_date,UNRATE,TB3MS\n2020-01-01,3.5,0.05\n2020-02-01,.,0.04\n2020-03-01,4.4,\n"]),
     "zero curves": ("curve", ["rate_dt,tenor,rate\n2024-01-02,3,0.1\n2024-01-02,120,0.15\n"]),
     "fixed periods": ("macro", ["period,fixed_period,interest\n2024-01-01,<= 1 year,4.9\n2024-01-01,5>10 years,3.9\n"]),

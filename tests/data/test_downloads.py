@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 
 import mortgagelab as ml
-from mortgagelab.data.formats import fed_scenario
+from mortgagelab.data.scenarios import history_in
 
 CURVE, MIR = "YC.B.U2.EUR.4F.G_N_A.SV_C_YM.", "MIR.M.{}.B.A2C.{}.R.A.2250.EUR.N"
 EUROSTAT = "DATAFLOW,LAST UPDATE,freq,s_adj,unit,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG\n" + "".join(
@@ -129,8 +129,8 @@ def test_the_feds_history_and_scenario_join_and_split():
         macro = ml.read_macro(*files)
         assert macro.wages.pct_change()[1:].tolist() == pytest.approx([1.04**0.25 - 1] * 172)
         assert (macro.house_prices == 200).all() and (macro.short_rate == 0.01).all()
-    assert [len(part) for part in fed_scenario.split(ml.read_macro(fed("1976Q1", 173)))] == [160, 13]
-    assert [len(part) for part in fed_scenario.split(ml.read_macro(baseline))] == [0, 13]
+    assert history_in(ml.read_macro(fed("1976Q1", 173))).tolist() == [True] * 160 + [False] * 13
+    assert not history_in(ml.read_macro(baseline)).any()
 
 
 def test_freds_older_workbook_and_its_index(tmp_path):

@@ -22,7 +22,7 @@ PEOPLE = pd.DataFrame({"household_id": range(100), "age": 40, "status": "employe
     [
         *(("loans", name) for name in ("balance", "original_balance", "house_value", "income_y")),
         ("history", "house_value"),
-        *(("households", name) for name in ("house_value", "mortgage_balance", "mortgage_payment_m", "deposits")),
+        *(("households", name) for name in ("house_value", "mortgage_balance", "mortgage_payment_m")),
         ("members", "income_y"),
     ],
 )
@@ -45,6 +45,8 @@ def test_the_remedy_works():
 @pytest.mark.parametrize(
     ("read", "table", "caution"),
     [
+        (ml.read_households, HOMES.eval("deposits = deposits / 1000"), "column deposits"),
+        (ml.read_loans, TAPE.eval("house_value = 100 * house_value"), "column house_value"),
         (ml.read_loans, TAPE.eval("income_y = income_y / 12"), "column income_y.*scale = 12"),
         (
             ml.read_loans,

@@ -78,6 +78,11 @@ LAYOUTS = {
     "with units": "Indicator,Unit,2025,2026,2027\nUnemployment,% of labour force,6,8,9\nHouse prices,% y/y,-8,-14,-7",
     "the ECB's": "(annual percentage changes),,,\n,2025,2026,2027\nHICP,2,2,2\nHICP excluding energy and food,3,3,3\n"
     "Unemployment rate (% of labour force),6,8,9\nResidential property prices,-8,-14,-7",
+    "a misleading title": "Cumulative fall from peak (in %)\ndate,unemployment,house_price_growth\n2025,6,-8\n2026,8,-14\n2027,9,-7",
+    "footnotes": ",2024A,2025F,2026 (proj.),2027¹\nUnemployment,4,6,8,9\nHouse price growth,5,-8,-14,-7",
+    "actuals first": "year,kind,unemployment,House price growth\n2024,actual,4,5\n2025,forecast,6,-8\n2026,forecast,8,-14\n2027,forecast,9,-7",
+    "sections": "year,unemployment,House price growth\nActual,,\n2024,4,5\nAdverse scenario,,\n2025,6,-8\n2026,8,-14\n2027,9,-7",
+    "revisions": ",June,,,Revisions,\n,2025,2026,2027,2025,2026\nGDP,1,1,1,0,2\nUnemployment,6,8,9,0.1,0.2\nHouse price growth,-8,-14,-7,1,1",
     "long": "variable,year,value\n"
     + "".join(f"Unemployment rate,{2025 + i},{100 * x:g}\n" for i, x in enumerate(JOBS))
     + "".join(f"House price growth,{2025 + i},{x}\n" for i, x in enumerate([-8, -14, -7])),
@@ -207,6 +212,10 @@ def test_scenarios_and_countries_down_the_left(tmp_path):
         ("Long-term interest rate (%)", None),
         ("Commercial real estate prices, annual growth (%)", None),
         ("Core inflation", None),
+        ("House price fall (%)", None),
+        ("House prices (monthly growth %)", None),
+        ("Increase in unemployment rate (%)", None),
+        ("House prices (% of 2024 level)", "house_prices"),
         ("Real house price growth", None),
         ("Youth unemployment rate", None),
         ("Unemployment rate, deviation from baseline (p.p.)", None),
@@ -229,12 +238,39 @@ def test_labels(label, column):
         ("Variable,2025,2026\nGDP,1,1\nUnemployment rate (%),6,80", r"row 3, column Unemployment rate \(%\): the value is above 60%"),
         ("year,CPI inflation,HICP inflation\n2025,2,3\n2026,2,3", "could each be inflation.*mapping"),
         ("year,house_prices,house_price_growth\n2025,92,-8\n2026,90,-14", "is not the growth of house_prices"),
+        ("year,unemployment,house_price_growth\n2025,6,-0.08\n2026,8,-0.14", "could be fractions or percent"),
+        (",2025,2026,2027/8x\nUnemployment,6,8,9", "row 1, column 4: .* is not a period"),
         ("year,inflation\n2025,0.5\n2026,0.4", "could be fractions or percent"),
     ],
 )  # fmt: skip
 def test_what_is_unclear_is_refused_with_its_remedy(tmp_path, text, error):
     with pytest.raises(ml.InputError, match=error):
         read(write(tmp_path, "a.csv", text))
+
+
+def test_a_sheet_a_scenario_with_a_spreadsheets_percent_cells(tmp_path):
+    def sheet(years, jobs, houses):
+        return [["Variable", "Unit", *years], ["Unemployment", "%", *jobs], ["House price growth", "%", *houses]]
+
+    sheets = {
+        "History": sheet([2023, 2024], [0.04] * 2, [0.1] * 2),
+        "Baseline": sheet([2025, 2026, 2027], [0.04] * 3, [0.02] * 3),
+        "Adverse (historical)": sheet([2025, 2026, 2027], JOBS, [-0.08, -0.14, -0.07]),
+    }
+    found = read(workbook(tmp_path / "a.xlsx", sheets))
+    assert len(found) == 2 and found["Baseline"].unemployment[0] == 0.04
+    assert_the_crash(found["Adverse (historical)"])
+
+
+def test_a_table_in_memory_may_have_its_years_across():
+    table = pd.DataFrame({"Country": "Germany", "Variable": ["Unemployment rate"], "2025": 6, "2026": 8})
+    with pytest.warns(ml.ModelWarning, match="holds DE, and not NL"):
+        assert ml.read_macro(table, mapping={"reading": {"series": "NL"}}).unemployment.tolist() == [0.06, 0.08]
+
+
+def test_code_names_beside_our_own_stay_extra_columns(tmp_path):
+    text = "House price crash\ndate,unemployment,hpi_yoy,inflation_target,code\n2025,6,0.03,2,1\n2026,7,0.02,2,2"
+    assert list(ml.read_macro(write(tmp_path, "a.csv", text))) == text.splitlines()[1].split(",")
 
 
 def test_a_mapping_chooses_among_labels(tmp_path):

@@ -4,43 +4,9 @@ import pandas as pd
 import pytest
 
 import inputs
-from inputs import NAMES_ROWS, Runs, market, without_figures
+from inputs import CASES, NAMES_ROWS, Runs, without_figures
 from support import cli, keep_notebooks, refresh, write
 from tapes import loan
-
-QUICK = {"draws": 2, "cash_flows.activity_months": 12, "rate_shock.horizon_years": 10}
-
-
-def a_tape():
-    loans = inputs.tape()
-    return {"loans": loans, **market(loans.as_of.max())}, QUICK, (40, 41, 53, 60)
-
-
-def a_history():
-    rows = inputs.history()
-    return {"history": rows, "macro": market(rows.month.max())["macro"]}, QUICK, (20, 21, 30, 31, 60)
-
-
-def a_survey():
-    tables = inputs.survey() | {"macro": inputs.cycle(), "scenario": inputs.as_growth(market("2017-12")["scenario"])}
-    return tables, QUICK, (10, 11, 14, 50, 51, 52)
-
-
-def a_scenario_alone():
-    given = market("2024-12")
-    return {"macro": given["macro"], "scenario": given["scenario"]}, {"country": "NL"}, (14,)
-
-
-def some_regions():
-    """The survey's own columns have had their turn."""
-    return inputs.survey(400) | {"regions": inputs.regions()}, QUICK, (10, 16)
-
-
-def some_pools():
-    return inputs.pools(), QUICK, (22,)
-
-
-CASES = {case.__name__: case for case in (a_tape, a_history, a_survey, a_scenario_alone, some_regions, some_pools)}
 
 
 @pytest.mark.parametrize("case", CASES)

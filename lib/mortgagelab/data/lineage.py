@@ -21,7 +21,19 @@ from pandas.api.extensions import ExtensionDtype
 Origin = tuple[str, str]  # the user's table and column
 Origins = Mapping[str, frozenset[Origin]]  # by column; never changed in place
 
-_WHOLE_TABLE = ["to_numpy", "to_dict", "to_records", "to_csv", "itertuples", "apply", "melt", "stack", "pivot"]
+_ROW_SUMS = ("sum", "prod", "mean", "median", "min", "max", "std", "var")
+_WHOLE_TABLE = [
+    "__array__",
+    "to_numpy",
+    "to_dict",
+    "to_records",
+    "to_csv",
+    "itertuples",
+    "apply",
+    "melt",
+    "stack",
+    "pivot",
+]
 _read: set[Origin] = set()
 _local = threading.local()
 
@@ -40,7 +52,10 @@ def start() -> None:
 
 @contextmanager
 def deferred() -> Iterator[set[Origin]]:
-    """What is read inside does not count yet. Whoever keeps the result counts it, or tags a column with it, on its use."""
+    """What is read inside does not count yet. Whoever keeps the result counts it, or tags a column with it, on its use.
+
+    So a cached property must not be worked out in here for the first time.
+    """
     outer, _local.read = getattr(_local, "read", _read), set()
     try:
         yield _local.read
@@ -100,11 +115,6 @@ def _before(owner: type, name: str, action: Callable[..., None]) -> None:
     setattr(owner, name, wrapped)
 
 
-def _on_get(table: pd.DataFrame, key: Any) -> None:
-    if isinstance(key, str):
-        _count_columns(table, [key])
-
-
 def _on_set(table: pd.DataFrame, key: Any, values: Any) -> None:
     if isinstance(key, str) and key in (origins := origins_of(table)):
         vars(table)["_origins"] = {name: own for name, own in origins.items() if name != key}
@@ -117,7 +127,7 @@ def _on_whole(table: pd.DataFrame, *_: Any, **__: Any) -> None:
 def _on_new_table(table: pd.DataFrame, other: Any, method: str | None = None, **_: Any) -> None:
     sources = [other] if isinstance(other, pd.DataFrame) else getattr(other, "input_objs", ())
     sources = [source for source in sources if isinstance(source, pd.DataFrame) and origins_of(source)]
-    if not sources:
+    if not sources or method in ("isna", "isnull"):
         return
     found: dict[str, frozenset[Origin]] = {}
     for source in sources:
@@ -130,22 +140,35 @@ def _on_new_table(table: pd.DataFrame, other: Any, method: str | None = None, **
     vars(table)["_origins"] = found
 
 
-def _on_new_series(series: pd.Series, other: Any, *_: Any, **__: Any) -> None:
-    """A row, or a sum or the like of each column, has the columns' names as its index. So do its types, and where it has gaps."""
-    if isinstance(other, pd.DataFrame) and origins_of(other) and series.index.equals(other.columns):
-        describes = series.dtype == bool or all(isinstance(x, np.dtype | ExtensionDtype) for x in series.array)
-        _count_columns(other, () if describes else other.columns)
+def _on_new_series(series: pd.Series, other: Any, method: str | None = None, **_: Any) -> None:
+    """A column; a sum or the like across the columns; or, with the columns' names as its index, a row or a sum of each."""
+    if not (isinstance(other, pd.DataFrame) and origins_of(other)):
+        return
+    if method in _ROW_SUMS:
+        _on_whole(other)
+    elif series.index.equals(other.columns):
+        is_types = all(isinstance(x, np.dtype | ExtensionDtype) for x in series.array)
+        _count_columns(other, () if is_types or method == "count" else other.columns)
+    elif isinstance(series.name, str) and method is None:
+        _count_columns(other, [series.name])
 
 
 @functools.cache
 def _wrap_pandas() -> None:
-    _before(pd.DataFrame, "__getitem__", _on_get)
     _before(pd.DataFrame, "__setitem__", _on_set)
     _before(pd.DataFrame, "__finalize__", _on_new_table)
     _before(pd.Series, "__finalize__", _on_new_series)
     for name in _WHOLE_TABLE:
         _before(pd.DataFrame, name, _on_whole)
-    values, evaluate = pd.DataFrame.values, pd.DataFrame.eval
+    values, evaluate, items = pd.DataFrame.values, pd.DataFrame.eval, pd.DataFrame.items
+
+    @functools.wraps(items)
+    def uncounted_items(table: pd.DataFrame) -> Any:
+        """pandas itself loops so over every column, to change types and the like."""
+        if not origins_of(table):
+            return items(table)
+        with deferred():
+            return iter(list(items(table)))
 
     @functools.wraps(evaluate)
     def counted_eval(table: pd.DataFrame, expr: str, *, level: int = 0, **options: Any) -> Any:
@@ -158,5 +181,5 @@ def _wrap_pandas() -> None:
         _on_whole(table)
         return values.fget(table)
 
-    pd.DataFrame.eval = counted_eval
+    pd.DataFrame.eval, pd.DataFrame.items = counted_eval, uncounted_items
     pd.DataFrame.values = property(counted_values, doc=values.__doc__)

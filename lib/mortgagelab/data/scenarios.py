@@ -63,6 +63,11 @@ def read_scenarios(paths: list[Path], mapping: Mapping | None) -> dict[str, tupl
     return found
 
 
+def has_own_start(scenario: pd.DataFrame) -> bool:
+    """Growth, or a history of its own, says where a scenario starts."""
+    return "history" in scenario.attrs or not set(scenario).isdisjoint(GROWTH.values())
+
+
 def one_history(macro: pd.DataFrame) -> pd.DataFrame:
     """A macro history has one path. Of a file with several scenarios, only its history can be that."""
     if "scenario" not in macro or not macro["date"].duplicated().any():

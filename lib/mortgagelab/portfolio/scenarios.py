@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from mortgagelab.data.files import limits
 from mortgagelab.data.scenarios import history_in
 from mortgagelab.data.tables.common.growth import GROWTH, chained
 from mortgagelab.data.tables.macro import by_period, by_period_growth, resample, spacing
-from mortgagelab.errors import InputError, assume, caution, listing
+from mortgagelab.errors import InputError, assume, caution, listing, passed_over
 
 RATES = ["unemployment", "short_rate"]
 # The largest first-quarter move, in logs, that is a shock rather than a change of the index's base.
@@ -85,7 +86,7 @@ class Drivers:
     def in_words(self, figure: Callable[["Drivers"], float] | None = None) -> str:
         """As the start of a sentence: "If unemployment rises to 9.5% and house prices fall 30%".
 
-        With the `figure` that the sentence quotes, a driver is named only if holding it flat changes that.
+        With the `figure` that the sentence quotes, a driver is named only if that figure would be lower with the driver flat.
         """
         paths = self._paths
         highest, rise = paths["unemployment"].max(), paths["short_rate"].max() - paths["short_rate"][0]
@@ -100,8 +101,8 @@ class Drivers:
         if figure is not None:
             named |= {"wages": f"wages fall {falls['wages']:.0%}"} if falls["wages"] > 0.02 else {}
             whole, calm = figure(self), self.calm()._paths
-            effects = {name: figure(self._with(**{name: calm[name]})) - whole for name in named}
-            named = {name: named[name] for name in named if abs(effects[name]) > LEAST_EFFECT * abs(whole)}
+            effects = {name: whole - figure(self._with(**{name: calm[name]})) for name in named}
+            named = {name: named[name] for name in named if effects[name] > LEAST_EFFECT * abs(whole)}
         *others, last = list(named.values()) or [""]
         return f"If {', '.join(others)}{' and ' * bool(others)}{last}" if last else "In the scenario"
 
@@ -243,7 +244,7 @@ def _level_path(
         return np.r_[0.0, path - path[0] + table[by_period_growth(column)].iloc[0]]
     before = _last_known(series_before(scenario, history, column), table.index[0] - 1)
     if np.isnan(before):
-        caution(
+        (caution if np.isclose(path[0], np.log(100)) else passed_over)(  # An index that opens at 100 has not moved yet.
             f"No history gives {column} before the scenario '{name}', so its first {'year' if lead > 1 else 'quarter'} is "
             f"assumed to bring no change. A shock in it is missed: give the history that belongs to the scenario with --macro, or {GROWTH[column]}."
         )
@@ -271,7 +272,7 @@ def _as_levels(name: str, scenario: pd.DataFrame, history: pd.DataFrame, survey:
         if np.isnan(start := _last_known(series_before(scenario, history, column), before)):
             origin = "the survey" if column in survey else "its first quarter" if column in table else "our default"
             start = survey.get(column, table[column].iloc[0] if column in table else FALLBACK[column])
-            (caution if origin == "its first quarter" else assume)(
+            (partial(caution, beside_headline=True) if origin == "its first quarter" else assume)(
                 f"No history gives {column} for {before}, so the scenario '{name}' starts from {start:.2%} ({origin})."
             )
         return np.r_[start, table[column] if column in table else np.full(len(table), start)]

@@ -14,7 +14,7 @@ from rich.text import Text
 from mortgagelab.data import reader
 from mortgagelab.data.files.writer import write_table
 from mortgagelab.data.formats.draft import draft_mapping
-from mortgagelab.data.scenarios import read_scenarios
+from mortgagelab.data.scenarios import has_own_start, read_scenarios
 from mortgagelab.data.tables import TABLES
 from mortgagelab.errors import InputError, counted, listing, suggest
 from mortgagelab.workbench import check_scenario, memory
@@ -81,10 +81,10 @@ def _show_use(kind: str, paths: list[Path], given: list[str], workspace: Path, c
             console.print(f"In the last refresh, {study} {words if rows['used'].any() else 'did not use this table'}.")
         return
     folder = workspace / "notebooks" if (workspace / "notebooks").is_dir() else template() / "notebooks"
-    words = {
+    named = {
         word for path in folder.glob("*.ipynb") for cell in read_notebook(path)[0] for word in re.findall(r"\w+", cell)
     }
-    if unused := [name for name in given if name not in ours and name not in words]:
+    if unused := [name for name in given if name not in ours and name not in named]:
         console.print(f"Not used, because no notebook names them: {listing(unused, most=40)}")
     console.print("After a refresh, outputs/inputs.csv and this command say which study used which column.")
 
@@ -100,7 +100,8 @@ def _check_scenarios(
         if (inputs := Present(live, memory.remembered(live, {})).inputs).has("macro"):
             macro = inputs.table("macro")
             console.print(f"History: {listing(macro.attrs['files'])}, from the workspace.")
-    for name, rows in tables.items():
+    for name, (path, rows) in found.items():
+        rows.attrs["relative"] = path.resolve().parent.match("params/scenarios/macro") and not has_own_start(rows)
         check_scenario.show(name, rows, macro, console)
     console.print()
     for note in dict.fromkeys(note for rows in tables.values() for note in rows.attrs["notes"]):

@@ -15,6 +15,12 @@ from mortgagelab.portfolio import scenarios
 
 def _path(name: str, scenario: pd.DataFrame, macro: pd.DataFrame | None) -> pd.DataFrame:
     """By quarter: rates as they are, and each index as its change since the start."""
+    if scenario.attrs["relative"]:
+        drivers = scenarios.scenario_drivers({name: scenario}, macro)[name]
+        quarters = pd.period_range(
+            drivers.start or pd.Period(scenario["date"].min(), "Q"), periods=drivers.quarters + 1
+        )
+        return drivers.table().drop(columns="quarter").set_axis(quarters)[1:]
     quarterly = resample(scenario, "Q")
     path = quarterly[[column for column in RATES if column in quarterly]]
     if scenarios.has_drivers(scenario):

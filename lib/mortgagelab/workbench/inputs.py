@@ -17,9 +17,8 @@ from mortgagelab.data.files.writer import write_table
 from mortgagelab.data.formats import FORMATS
 from mortgagelab.data.formats.mapping import Mapping
 from mortgagelab.data.partitions.table import of_parquet
-from mortgagelab.data.scenarios import one_history, read_scenarios
+from mortgagelab.data.scenarios import has_own_start, one_history, read_scenarios
 from mortgagelab.data.tables import TABLES
-from mortgagelab.data.tables.common.growth import GROWTH
 from mortgagelab.errors import InputError, caution
 from mortgagelab.studies.declaration import NO_RECORDS
 from mortgagelab.workbench.settings import Settings
@@ -52,7 +51,8 @@ def for_scenarios(mapping: Mapping, country: str | None) -> Mapping:
 def columns_given(attrs: dict[str, Any]) -> list[lineage.Origin]:
     name = attrs["table"]
     joined = [(TABLES[name].panel.contracts, column) for column in attrs["joined"]]  # type: ignore[union-attr]
-    return [*((name, column) for column in [*attrs["given"], *attrs["unread"]]), *joined]
+    own = [column for column in [*attrs["given"], *attrs["unread"]] if column != "scenario"]  # That one is a name.
+    return [*((name, column) for column in own), *joined]
 
 
 def origins_in(table: Any) -> lineage.Origins:
@@ -193,10 +193,8 @@ class Inputs:
                 caution(
                     f"{path.name} also holds history. The scenario is taken to start in {rows['date'].min():%B %Y}."
                 )
-            # Growth, or a history of its own, says where a scenario starts.
-            has_start = "history" in rows.attrs or not set(rows).isdisjoint(GROWTH.values())
             is_users = bool(own) or not _is_shipped(path)
-            rows.attrs |= {"relative": not (own or has_start), "table": "scenario" if is_users else None}
+            rows.attrs |= {"relative": not (own or has_own_start(rows)), "table": "scenario" if is_users else None}
             found[name] = self._with_hashes(rows, [path])
         if not found:
             raise InputError(

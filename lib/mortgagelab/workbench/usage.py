@@ -12,13 +12,14 @@ from mortgagelab.workbench.estimates import ESTIMATES
 from mortgagelab.workbench.sections import Section
 
 COLUMNS = ["study", "table", "column", "used"]
-MOST_NAMED = 14
+MOST_NAMED, MOST_OTHERS = 12, 4  # of a table's columns; of a scenario's series that are none of ours
 # Words in our names that say nothing by themselves, and the field's other words for what ours hold.
 _EMPTY_WORDS = (
     "id y m of as per year month months date time original other next after until first down last survey name"
 )
 _OTHER_WORDS = """arrears dpd delinq delinquency default fico pd lgd forbearance dti lti cltv salary collateral valuation
-    coupon spread index fixed fixation penalty prepayment amortisation amortization grace hpi hicp euribor"""
+    coupon spread index fixed fixation penalty prepayment amortisation amortization grace lockout lock offset nhg guarantee
+    step holiday moratorium io redraw ceiling collar teaser arm variable floating"""
 
 
 def _words(name: str) -> set[str]:
@@ -31,7 +32,10 @@ def nearest_of_ours(table: str, column: str) -> str | None:
 
 
 def looks_like_ours(table: str, column: str) -> bool:
-    words = set().union(*map(_words, [*TABLES[table].columns, *_OTHER_WORDS.split()]))
+    """Macro series share words such as rate and growth, so only a near spelling counts among them."""
+    words = (
+        set().union(*map(_words, [*TABLES[table].columns, *_OTHER_WORDS.split()])) if TABLES[table].records else set()
+    )
     return bool(nearest_of_ours(table, column) or _words(column) & words)
 
 
@@ -71,19 +75,20 @@ class Usage:
             found.setdefault(table, {})[column] = (table, column) in self.read
         return found
 
-    def _passed_over(self, table: str) -> list[str]:
-        """Names that are not ours come first: the user may think that they were understood."""
+    def _passed_over(self, table: str) -> str:
         columns = self.tables[table]
-        if table != "scenario" and not any(columns.values()):
-            return []  # Another study's table.
         names = [name for name, used in columns.items() if not used and _would_matter(table, name)]
-        return names if table == "scenario" else sorted(names, key=TABLES[table].columns.__contains__)
+        if table == "scenario":
+            ours = [name for name in names if name in TABLES["macro"].columns or nearest_of_ours(table, name)]
+            return listing(dict.fromkeys([*ours, *names]), len(ours) + MOST_OTHERS)
+        # Names that are not ours come first: the user may think that they were understood.
+        return listing(sorted(names, key=TABLES[table].columns.__contains__), MOST_NAMED) * any(columns.values())
 
     @property
     def lines(self) -> list[str]:
         """For beside the headline."""
         tables = sorted(self.tables, key=lambda table: table != "scenario")
-        parts = [f"from the {t}, {listing(names, MOST_NAMED)}" for t in tables if (names := self._passed_over(t))]
+        parts = [f"from the {t}, {names}" for t in tables if (names := self._passed_over(t))]
         flat = sorted(name for table, name in self.read if table == LACKING)
         lines = [f"Not used: {'; '.join(parts)}."] * bool(parts)
         return lines + [f"Held flat, for lack of a path in the scenario: {listing(flat)}."] * bool(flat)

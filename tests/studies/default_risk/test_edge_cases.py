@@ -75,7 +75,7 @@ def test_the_published_pd_follows_the_chance_of_strategic_default():
 
 def test_a_driver_outside_the_grid_is_named_only_where_it_has_a_coefficient():
     crash = shock(stock_prices=-0.7)
-    assert "stock growth reaches -70.0%" in Bridge.published(PAPER, households.rules("US")).cause(crash)
+    assert "stock prices change by -50.3%" in Bridge.published(PAPER, households.rules("US")).cause(crash)
     assert Bridge.published(PAPER, households.rules("AT")).cause(crash) == ""
 
 

@@ -27,5 +27,6 @@ class Column:
     # A rate column whose largest value is at most the first is in fractions; above the second, in percent.
     units: tuple[float, float] = (0.2, 1.0)
     near_zero: bool = False  # market rates in percent can be as small as fractions
+    is_growth: bool = False  # small values beside another column in percent could be either, and are asked about
     by_median: bool = False  # the middle value decides the unit, so that a stray cell is named and changes no other
     codes: dict[str, list[str]] = field(default_factory=dict)  # our word, and others for it

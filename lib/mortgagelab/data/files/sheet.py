@@ -265,9 +265,9 @@ class Sheet:
         )
         if "%" in self.label(name) and not (small.all() and self.source.delimiter == ""):
             unit = "percent"
-        elif column.near_zero and of_file == "percent":
+        elif column.near_zero and of_file == "percent" and not (column.is_growth and small.all()):
             unit = "percent" if large.any() else self.options.rate_unit or "percent"  # One file has one unit.
-        elif small.all() and not steep:
+        elif small.all() and not steep and not (column.is_growth and of_file == "percent"):
             unit = "fraction"
         elif strays and (of_file or not column.near_zero):
             unit = self.options.rate_unit or "fraction"

@@ -12,20 +12,26 @@ from mortgagelab.data.files.sheet import as_text
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import file_stem
 from mortgagelab.data.formats.series_labels import meaning_of, plain
+from mortgagelab.errors import InputError
 
 HISTORY = "history"
 CELLS = ["scenario", "area", "label", "heading", "period", "cell", "row"]
 _ROLES = {
     "period": "date|year|quarter|period|time|timeperiod|month|yearquarter|jaar|jahr",
     "scenario": "scenario|scenarioname|scenarios",
-    "area": "country|countrycode|countryname|geo|iso|code|area",
+    "area": "country|countrycode|countryname|geo|iso|area",
     "label": "variable|variables|variablename|series|indicator|item",
     "heading": "unit|units|measure",
     "cell": "value|obsvalue",
 }
 _SCENARIO = re.compile(r"\b(severely adverse|severe|adverse|baseline|base|central|stress|downside|upside|mild)\b")
 _PAST = re.compile(r"histor|actual|outturn|^starting point")
-_AHEAD = re.compile(r"(stress )?(projections?|scenario|forecasts?)")
+_AHEAD = re.compile(r"(stress )?(projections?|projected|scenario|forecasts?)")
+_MARK = re.compile(r"(?i)(?<=\d)( ?(\([\w. ]+\)|[aefp]|\*+|[¹²³⁴⁵⁶⁷⁸⁹]+\)?)| \d\))$")  # of a forecast or a footnote
+_UNIT = re.compile(
+    r"(annual |quarterly )?((percent(age)? |% ?)changes?|growth( rates?)?)(?=\W*($|%|in |unless))|year.on.year"
+)
+_SUMMARY = re.compile(r"cumulat|minimum|maximum|peak|total|average$|level (of )?deviation")
 
 
 def is_period(cell: str) -> bool:
@@ -33,8 +39,14 @@ def is_period(cell: str) -> bool:
 
 
 def _period(cell: str) -> str:
-    """Without the mark of a forecast or a footnote, as in 2026f."""
-    return re.sub(r"(?i)(?<=\d) ?(\([efp]\)|[efp]|\*+)$", "", cell.strip())
+    return _MARK.sub("", cell.strip())
+
+
+def _marked_as_past(periods: list[str]) -> list[bool]:
+    """Those marked actual, as 2024A is, and those before the first that is marked as a forecast."""
+    marks = [found[0].strip(" ()").lower() if (found := _MARK.search(period.strip())) else "" for period in periods]
+    ahead = next((i for i, mark in enumerate(marks) if re.fullmatch(r"[fp]|proj.*|forecast", mark)), 0)
+    return [i < ahead or mark == "a" or bool(_PAST.search(mark)) for i, mark in enumerate(marks)]
 
 
 def _role(header: str) -> str:
@@ -43,10 +55,17 @@ def _role(header: str) -> str:
 
 def _scenario_in(text: str) -> str:
     """A deviation from the starting point is published for the adverse scenario alone."""
-    if _PAST.search(plain(text)):
-        return HISTORY
-    found = _SCENARIO.search(plain(text))
-    return found[1] if found else "adverse" * ("deviation from" in plain(text))
+    if found := _SCENARIO.search(plain(text)):
+        return found[1]
+    return HISTORY if _PAST.search(plain(text)) else "adverse" * ("deviation from" in plain(text))
+
+
+def _scenario_of_sheet(title: str) -> str:
+    """The Bank of England names it in brackets, or after a dash."""
+    outside, *inside = re.split(r"\(| - ", title.removesuffix(")"), maxsplit=1)
+    if inside and not _SCENARIO.search(plain(outside)):
+        return {"b": "base", "s": "stress"}.get(inside[0].strip(), inside[0].strip())
+    return HISTORY if _scenario_in(title) == HISTORY else title * bool(_scenario_in(title))
 
 
 def sheet_title(source: Source) -> str:
@@ -71,15 +90,15 @@ class Layout:
                 labels = [cell for below in head[top + 1 :] for cell in below[: periods[0]]]
                 above = [cell for before in head[:top] for cell in before]
                 named = any(map(meaning_of, [*labels, *above, sheet_title(source), file_stem(source)]))
-                if labels and (named or (source.workbook and any(map(_scenario_in, above)))):
+                is_typed = (
+                    len(head) == 1 and periods[0] > 0
+                )  # Its head holds no row, so the labels cannot be seen here.
+                if is_typed or (labels and (named or (source.workbook and any(map(_scenario_in, above))))):
                     return cls(source, top, True)
-            roles = set(map(_role, row))
-            is_dated = "period" in roles or any(is_period(below[0]) for below in head[top + 1 : top + 6] if below)
-            if is_dated and {"label", "cell"} <= roles:
+            roles, below = set(map(_role, row)), [cells[0] for cells in head[top + 1 : top + 6] if cells]
+            if "period" in roles and ({"label", "cell"} <= roles or any(map(meaning_of, row))):
                 return cls(source, top, False)
-            if is_dated and sum(map(bool, row)) > ("period" in roles) and any(map(meaning_of, row[1:] or row)):
-                return cls(source, top, False)
-            if "period" in roles and any(map(meaning_of, row)):
+            if any(map(is_period, below)) and any(map(meaning_of, row[1:])):
                 return cls(source, top, False)
         return None
 
@@ -92,6 +111,11 @@ class Layout:
         """What stands alone in a row above the header."""
         rows = [[cell.strip() for cell in row if cell.strip()] for row in self.source.head[: self.top]]
         return " ".join(row[0] for row in rows if len(row) == 1)
+
+    @property
+    def _unit(self) -> str:
+        """What a title says of all the figures, such as "annual percentage changes". Its other words are no label's."""
+        return found[0] if (found := _UNIT.search(plain(self._title))) else ""
 
     def cells(self, findings: Findings) -> pd.DataFrame:
         width = len(self.header)
@@ -112,6 +136,11 @@ class Layout:
 
     def _across(self, grid: pd.DataFrame, texts: pd.DataFrame) -> pd.DataFrame:
         periods = [i for i, cell in enumerate(self.header) if is_period(cell)]
+        for i, cell in enumerate(self.header):
+            if i not in periods and re.match(r"(19|20)\d\d(?!\W+(19|20)\d\d)", cell) and (texts[i] != "").any():
+                raise InputError(
+                    f"{self.source.name}, row {self.top + 1}, column {i + 1}: '{cell}' is not a period. Write it as 2026 or 2026Q1."
+                )
         headings, left = self._column_headings(periods[0]), texts.iloc[:, : periods[0]]
         left = left.loc[:, (left != "").any()]
         is_data = texts[periods].map(lambda text: bool(re.search(r"\d", text))).any(axis=1)
@@ -119,7 +148,7 @@ class Layout:
         for i in left:
             values = left.loc[is_data & (left[i] != ""), i]
             if (
-                not roles[i]
+                roles[i] in ("", "label")
                 and len(values)
                 and all(_SCENARIO.fullmatch(plain(v).removesuffix(" scenario")) for v in values)
             ):
@@ -142,20 +171,17 @@ class Layout:
             title = next(filter(meaning_of, titles), next(filter(None, titles)))
             rows["area"] = joined("area", "label", "")
             rows["label"] = section.where(section.map(meaning_of).notna(), title)
-        rows["scenario"] = rows["scenario"].mask(rows["scenario"] == "", section.map(_scenario_in))
-        rows["heading"] += " " + section + " " + self._title
+        for named in (section.map(_scenario_in), _scenario_of_sheet(sheet_title(self.source))):
+            rows["scenario"] = rows["scenario"].mask(rows["scenario"] == "", named)
+        rows["heading"] += " " + section + " " + self._unit
         found = []
-        for i in periods:
-            named = _scenario_in(headings[i])
-            is_derived = re.match(r"level (of )?deviation( \d|$| \()", plain(headings[i]))
-            scenario = rows["scenario"].mask((rows["scenario"] == "") | (named == HISTORY), named)
+        for i, is_past in zip(periods, _marked_as_past([self.header[i] for i in periods]), strict=True):
+            heading, named = plain(headings[i]), HISTORY if is_past else _scenario_in(headings[i])
             # A summary, such as the cumulative growth up to the last year, has a heading of its own over one column.
-            if not is_derived and (named == HISTORY or (headings[periods] == headings[i]).sum() > 1):
-                own = {
-                    "scenario": scenario,
-                    "heading": headings[i] + " " + rows["heading"],
-                    "cell": grid.loc[is_data, i],
-                }
+            is_summary = named != HISTORY and _SUMMARY.search(heading) and (headings[periods] == headings[i]).sum() == 1
+            if not is_summary and not re.search("revision|from (the )?baseline", heading):
+                scenario = rows["scenario"].mask((rows["scenario"] == "") | (named == HISTORY), named)
+                own = {"scenario": scenario, "heading": heading + " " + rows["heading"], "cell": grid.loc[is_data, i]}
                 found.append(rows.assign(**own, period=_period(self.header[i]), row=rows.index))
         return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
 
@@ -178,17 +204,24 @@ class Layout:
         rows = rows.assign(
             **{role: texts[i] for i, role in roles.items() if role in ("scenario", "area", "label", "heading")}
         )
-        if "scenario" not in rows:
-            named = re.search(r"\((.+)\)|- (.+)", title := sheet_title(self.source))
-            rows["scenario"] = {"b": "base", "s": "stress"}.get(
-                name := (named[1] or named[2]).strip() if named else _scenario_in(title) and title, name
-            )
-        if (divider := ~is_data & period.map(plain).str.fullmatch(_AHEAD.pattern)).any():
-            rows.loc[: divider.idxmax(), "scenario"] = HISTORY
-        elif skipped := int((~is_data & (texts != "").any(axis=1)).sum()):
+        # A row without figures may head a scenario, the history, or what follows that.
+        words = period.where(~is_data, "")
+        section = words.map(lambda text: _scenario_in(text) if len(text) < 30 else "").replace("", None)
+        if (divider := words.map(plain).str.fullmatch(_AHEAD.pattern)).any():
+            section = section.mask(divider & section.isna(), "").mask(divider.cumsum() == 0, HISTORY)
+        named = rows.get("scenario", pd.Series(_scenario_of_sheet(sheet_title(self.source)), rows.index))
+        section = section.ffill().fillna("")
+        rows["scenario"] = named.mask((named == "") | (section == HISTORY), section)
+        is_past = pd.Series(_marked_as_past(list(period[is_data])), rows.index[is_data])
+        for i in [i for i in roles if not roles[i] and i not in dated]:  # A column may say "actual" or "forecast".
+            kinds = texts.loc[is_data, i].map(plain)
+            if (past := kinds.str.match(_PAST.pattern)).any() and (past | kinds.str.fullmatch(_AHEAD.pattern)).all():
+                is_past, roles[i] = is_past | past, "kind"
+        rows.loc[is_past.index[is_past], "scenario"] = HISTORY
+        if skipped := int((~is_data & (texts != "").any(axis=1)).sum()):
             findings.note(f"{self.source.name}: skipped {skipped} of its rows, which hold no figure.")
         if "label" in rows and "cell" in roles.values():
             return rows.assign(cell=grid[next(i for i in roles if roles[i] == "cell")])[is_data]
         series = [i for i in roles if not roles[i] and i not in dated and self.header[i]]
-        found = [rows.assign(label=self.header[i], heading=self._title, cell=grid[i])[is_data] for i in series]
+        found = [rows.assign(label=self.header[i], heading=self._unit, cell=grid[i])[is_data] for i in series]
         return pd.concat(found, ignore_index=True) if found else pd.DataFrame()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data.files.columns import bare, snake_case
-from mortgagelab.data.files.problems import FILE, ROW, Findings
+from mortgagelab.data.files.problems import FILE, ROW, Findings, Problem
 from mortgagelab.data.files.sheet import Sheet
 from mortgagelab.data.files.sources import Source
 from mortgagelab.data.formats.base import Request
@@ -25,7 +25,7 @@ NAME = "scenario table"
 KINDS = ["macro"]
 _LEVEL_OF = {growth: level for level, growth in GROWTH.items()}
 # Stock prices and swap rates are published for a currency or a continent.
-_WIDER = {"stock_prices": ["european union", "eu", "euro area"], "short_rate": ["euro area"]}
+_WIDER = {"stock_prices": ["eu", "euro area"], "short_rate": ["euro area"]}
 
 
 def recognises(source: Source) -> bool:
@@ -44,6 +44,8 @@ def gives_way(source: Source, request: Request) -> bool:
         return all(bare(part) in header for part in source_columns("date", rules["date"]))
     mapped = {bare(part) for name, rule in rules.items() for part in source_columns(name, rule)}
     others = [label for name, label in header.items() if name not in {*mapped, *map(bare, SERIES)}]
+    if len(others) < len(header) and "date" in header:  # Beside our own names, one such as hpi_sa is an extra column.
+        others = [label for label in others if not label.isidentifier()]
     return "date" in header and not any(map(meaning_of, others)) and not {"variable", "value"} <= set(header)
 
 
@@ -77,6 +79,9 @@ def _of_one_area(cells: pd.DataFrame, name: str, request: Request) -> pd.DataFra
                 f'or series="{own[offered.index[0]].split("|")[-1]}".'
             )
         chosen = frozenset(["uk"])
+    if chosen is None and len(offered) and any(len(word) == 2 for word in asked) and "euro area" not in offered.iloc[0]:
+        text = f"The scenario is another country's. {name} holds {listing(sorted(offered.iloc[0])).upper()}, and not {listing(sorted(asked)).upper()}."
+        request.findings.note(text, kind="caution")
     chosen = chosen or next(iter(offered), frozenset())
     if offered.nunique() > 1:
         request.findings.note(f"{name} holds several countries, and {listing(sorted(chosen)).upper()} is read.")
@@ -132,21 +137,15 @@ def _yearly_growth(values: pd.DataFrame, meaning: Meaning, label: str, name: str
 def _series(cells: pd.DataFrame, meaning: Meaning | None, rule: Rule, sheet: Sheet, request: Request) -> pd.DataFrame:
     """One label's cells as our columns, by scenario and date. Each fault is named by the file's own row."""
     label, file = cells["label"].iloc[0], sheet.source.name
-    own = Sheet(sheet.source, pd.DataFrame({label: cells["cell"]}), sheet.options, Findings(), sheet.decided)
     name = meaning.column if meaning else snake_case(label)
-    if (
-        meaning
-        and SERIES[name].kind == "rate"
-        and "%" in cells["heading"].iloc[0]
-        and not (rule.unit or rule.scale != 1)
-    ):
-        rule = rule.model_copy(update={"unit": "percent"})
-    values = read_column(own, name, SERIES.get(name), rule.model_copy(update={"source": label}))
+    headed = label + " (%)" * ("%" in cells["heading"].iloc[0] and "%" not in label)
+    own = Sheet(sheet.source, pd.DataFrame({headed: cells["cell"]}), sheet.options, Findings(), sheet.decided)
+    values = read_column(own, name, SERIES.get(name), rule.model_copy(update={"source": headed}))
     rows = cells[["scenario", "date"]].assign(value=values, **{FILE: file, ROW: cells["row"]}).dropna(subset="value")
     for problem in own.findings.problems:
         found = None if problem.rows is None else np.unique(cells.loc[problem.rows, "row"])
         request.findings.problems.append(
-            type(problem)(file, label, re.sub(r" \(row \d+\)", "", problem.text), problem.remedy, found)
+            Problem(file, label, re.sub(r" \(row \d+\)", "", problem.text), problem.remedy, found)
         )
     request.findings.notes += [note for note in own.findings.notes if note not in request.findings.notes]
     request.findings.origins.setdefault(file, {})[name] = label
@@ -156,7 +155,9 @@ def _series(cells: pd.DataFrame, meaning: Meaning | None, rule: Rule, sheet: She
     rows = rows.drop_duplicates(["scenario", "date", "value"])
     rows = rows[(rows["scenario"] != HISTORY) | ~rows.duplicated(["scenario", "date"])]  # Each sheet may repeat it.
     remedy = "Keep one, or tell them apart by a column scenario or country."
-    request.findings.flag(rows, rows.duplicated(["scenario", "date"]), name, "the series has this period twice", remedy)
+    request.findings.flag(
+        rows, rows.duplicated(["scenario", "date"]) & bool(meaning), name, "the series has this period twice", remedy
+    )
     rows = rows.drop_duplicates(["scenario", "date"]).sort_values("date")
     columns = _yearly_growth(rows, meaning, label, file) if meaning and len(rows) else {name: rows["value"]}
     return pd.DataFrame(columns).set_index([rows["scenario"], rows["date"]])

@@ -162,7 +162,7 @@ def _finish(rows: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return _with_indices(rows, reading.files) if len(rows) else rows
 
 
-_YEARLY_GROWTH = Column("rate", low=-0.99, high=100, units=(0.25, 1.0), near_zero=True)
+_YEARLY_GROWTH = Column("rate", low=-0.99, high=100, units=(0.25, 1.0), near_zero=True, is_growth=True)
 SERIES = {
     "unemployment": Column("rate", low=1e-4, high=0.6, units=(0.4, 1.0)),
     "short_rate": replace(INTEREST, near_zero=True),

@@ -5,7 +5,7 @@ import pandas as pd
 from mortgagelab.data.files.columns import Column
 from mortgagelab.data.files.problems import FILE, ROW, Findings
 from mortgagelab.data.tables.common.checks import household_key
-from mortgagelab.data.tables.common.plausibility import INCOME_TO_PAYMENTS, check_ratio
+from mortgagelab.data.tables.common.plausibility import INCOME_TO_PAYMENTS, OF_MEMBERS, check_ratio, check_ratios
 from mortgagelab.data.tables.common.schema import AMOUNT, FLAG, ID, STATUSES, WAVE
 from mortgagelab.data.tables.common.table import Reading, Table
 
@@ -23,13 +23,18 @@ def _numbered(members: pd.DataFrame) -> pd.DataFrame:
 
 def _check_incomes(members: pd.DataFrame, households: pd.DataFrame, key: list[str], findings: Findings) -> None:
     """Against the mortgage payments of the households that they earn for."""
-    incomes = members.groupby(key, observed=True)["income_y"].sum().rename("earned")
-    homes = households[[*key, "mortgage_payment_m"]].join(incomes, on=key)
+    earned = members.filter(["income_y", "pension_y"]).sum(axis=1).rename("earned")
+    homes = households.filter([*key, "mortgage_payment_m", "other_income_y"])
+    homes = homes.join(earned.groupby([members[name] for name in key], observed=True).sum(), on=key)
+    # Other income lifts the doubt only where it is the main one. Else it would hide wages in thousands.
+    if "other_income_y" in homes and (homes["other_income_y"] > 15 * homes["mortgage_payment_m"]).mean() > 0.9:
+        return
     check_ratio(INCOME_TO_PAYMENTS, homes["earned"], homes["mortgage_payment_m"], members[FILE].iloc[0], findings)
 
 
 def _check(members: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     members, households, findings = _numbered(members), reading.parent, reading.findings
+    check_ratios(members, OF_MEMBERS, findings)
     if households is not None:
         key = household_key(households, members)
         housed = pd.MultiIndex.from_frame(members[key]).isin(pd.MultiIndex.from_frame(households[key]))

@@ -15,7 +15,7 @@ from mortgagelab.data.tables.common.contracts import live_at_the_end
 from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.data.tables.common.reporting import Reporting
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import InputError, assume, caution
+from mortgagelab.errors import InputError, assume, caution, passed_over
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.kernels.cash_flows import Equity, equity_terms
 from mortgagelab.kernels.speeds import smm
@@ -269,7 +269,7 @@ class Default:
                 with lineage.only_if(constant is None and s.cdr != 0):
                     yearly[row, : len(found)] = found[outcome]
         elif self._bridge and s.cdr != 0:
-            caution(
+            passed_over(
                 "The scenario has no unemployment, short rate, prices or wages, so PD and LGD stay at their anchors, also under the shocks."
             )
         chance, loss = np.repeat(yearly, 12, axis=1)[:, :months]

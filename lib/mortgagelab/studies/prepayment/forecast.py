@@ -138,6 +138,7 @@ def forecast(
     if last.empty:
         caution("No loan is live at the end of the history, so there is no forecast.")
         return pd.DataFrame(columns=["path", "month", "year", "cpr", "year_cpr"])
+    LoanBook.of_rows(last, settings).name_unmodelled()
     (past, last), market, tables = followed(history, last), MarketRates.of(macro, settings), {}
     for name, shifts in paths.items():
         extended = market and market.extended(int(origin), np.asarray(shifts, float))

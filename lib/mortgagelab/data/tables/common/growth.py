@@ -11,7 +11,7 @@ GROWTH = {
     "wages": "wage_growth",
     "stock_prices": "stock_price_growth",
 }
-SMALL, SHORT_YEARS = 15, 12  # So short a series of such small values, which starts far from 1, is no index.
+SMALL, SHORT_YEARS = 10, 12  # So short a series of such small values, which starts far from 1, may be no index.
 
 
 def chained(growth: np.ndarray, year_before: np.ndarray) -> np.ndarray:
@@ -29,28 +29,36 @@ def index_from(growth: pd.Series) -> pd.Series:
     return pd.Series(100 * np.exp(chained(growth.to_numpy(), year_before)), growth.index)
 
 
-def _looks_like_growth(levels: pd.Series, dates: pd.Series) -> bool:
-    if levels.abs().median() > 50:
-        return False
-    is_short = (dates.max() - dates.min()).days < 366 * SHORT_YEARS
-    first = levels[dates.idxmin()]
-    return bool((levels <= 0).any() or (is_short and levels.max() < SMALL and not 0.7 <= first <= 1.3))
+def _doubt_levels(level: str, known: pd.Series, file: str, findings: Findings) -> None:
+    """`known` is by date. One that only rises could be a price by the hour or by the metre, so it is read with a caution."""
+    label, span = findings.origins.get(file, {}).get(level, level), known.index.max() - known.index.min()
+    is_small = span.days < 366 * SHORT_YEARS and known.max() < SMALL and not 0.7 <= known.iloc[0] <= 1.3
+    if known.abs().median() > 50 or not (is_small or (known <= 0).any()):
+        return
+    text = f"values from {known.min():g} to {known.max():g} look like growth rates, and {level} is an index"
+    remedy = f"If they are growth over a year, name the column {GROWTH[level]}. If they are levels, start them at 100."
+    if known.min() > 0.3 and (known.diff()[1:] > 0).all():
+        findings.note(f"A series may be misread. {file}, column {label}: {text}. {remedy}", kind="caution")
+    else:
+        findings.problems.append(Problem(file, label, text, remedy))
+
+
+def _doubt_growth(level: str, known: pd.Series, file: str, findings: Findings) -> None:
+    """Prices and wages can rise by two thirds a year, for years."""
+    label = findings.origins.get(file, {}).get(GROWTH[level], GROWTH[level])
+    if known.between(0.35, 1.6).all() and (known.max() > 0.8 or level in ("house_prices", "stock_prices")):
+        text = f"growth of {known.min():.0%} to {known.max():.0%} a year looks like an index"
+        remedy = f"If it is one, name the column {level}. If it is growth, give the index that it implies."
+        findings.problems.append(Problem(file, label, text, remedy))
 
 
 def check_growth_and_levels(rows: pd.DataFrame, findings: Findings) -> None:
+    """A statistical download states its units, and names no column of the user's."""
+    rows = rows[rows[FILE].isin(list(findings.origins)) & rows["date"].notna()]
     for file, own in rows.groupby(FILE, observed=True):
-        labels = findings.origins.get(str(file), {})
+        by_date = own.set_index("date").sort_index()
         for level, growth in GROWTH.items():
-            for name in filter(own.__contains__, (level, growth)):
-                if (known := own[["date", name]].dropna()).empty:
-                    continue
-                if name == level and _looks_like_growth(known[name], known["date"]):
-                    text = f"values from {known[name].min():g} to {known[name].max():g} look like growth rates, and {level} is an index"
-                    remedy = f"If they are growth over a year, name the column {growth}. If they are levels, start them at 100."
-                elif name == growth and known[name].between(0.5, 1.6).all() and known[name].max() > 0.8:
-                    text = f"growth of {known[name].min():.0%} to {known[name].max():.0%} a year looks like an index"
-                    remedy = f"If it is one, name the column {level}. If it is growth, give the index that it implies."
-                else:
-                    continue
-                findings.problems.append(Problem(str(file), labels.get(name, name), text, remedy))
+            for name, doubt in ((level, _doubt_levels), (growth, _doubt_growth)):
+                if name in own and len(known := by_date[name].dropna()):
+                    doubt(level, known, str(file), findings)
     findings.stop_if_unreadable()

@@ -82,6 +82,10 @@ LAYOUTS = {
     "footnotes": ",2024A,2025F,2026 (proj.),2027¹\nUnemployment,4,6,8,9\nHouse price growth,5,-8,-14,-7",
     "actuals first": "year,kind,unemployment,House price growth\n2024,actual,4,5\n2025,forecast,6,-8\n2026,forecast,8,-14\n2027,forecast,9,-7",
     "sections": "year,unemployment,House price growth\nActual,,\n2024,4,5\nAdverse scenario,,\n2025,6,-8\n2026,8,-14\n2027,9,-7",
+    "a span at the end": ",2025,2026,2027,2025-27\nUnemployment,6,8,9,\nHouse price growth,-8,-14,-7,-26.4",
+    "units below": "year,Unemployment,House prices\n,%,% change\n2025,6,-8\n2026,8,-14\n2027,9,-7",
+    "a title in two cells": "Source,House prices\nyear,Unemployment,House price growth\n2025,6,-8\n2026,8,-14\n2027,9,-7",
+    "a divider": "year,unemployment,House price growth\n2024,4,5\nStress scenario begins,,\n2025,6,-8\n2026,8,-14\n2027,9,-7",
     "revisions": ",June,,,Revisions,\n,2025,2026,2027,2025,2026\nGDP,1,1,1,0,2\nUnemployment,6,8,9,0.1,0.2\nHouse price growth,-8,-14,-7,1,1",
     "long": "variable,year,value\n"
     + "".join(f"Unemployment rate,{2025 + i},{100 * x:g}\n" for i, x in enumerate(JOBS))
@@ -185,6 +189,19 @@ def test_the_bank_of_englands_workbook_starts_from_its_own_history(tmp_path):
     assert_the_crash(found["Stress"])
     assert read(path, series="US")["Stress"].unemployment[1] == 0.1
     assert one_history(ml.read_macro(path)).date.max() == pd.Timestamp("2024-10")
+
+
+def test_a_column_for_each_series_and_scenario(tmp_path):
+    header = "year,Unemployment rate,House price growth (baseline),House price growth (adverse)"
+    found = read(write(tmp_path, "a.csv", f"{header}\n2025,6,2,-8\n2026,8,2,-14\n2027,9,2,-7"))
+    assert_the_crash(found["adverse"])
+    assert np.exp(found["baseline"].house_prices[-1]) == pytest.approx(1.02**3)
+    assert found["baseline"].unemployment[-1] == 0.09
+
+
+def test_fractions_under_a_percent_sign_get_a_caution(tmp_path):
+    path = write(tmp_path, "a.csv", "Variable,Unit,2025,2026\nUnemployment,%,0.06,0.08")
+    assert "fractions may have been read as percent" in cli("check", "scenario", path, cwd=tmp_path).stdout
 
 
 def test_scenarios_and_countries_down_the_left(tmp_path):

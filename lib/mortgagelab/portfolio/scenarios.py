@@ -180,7 +180,8 @@ def _quarterly(name: str, scenario: pd.DataFrame) -> pd.DataFrame:
                 )
     if not 4 <= len(table) <= 4 * limits.HORIZON_YEARS:
         raise InputError(
-            f"The scenario '{name}' spans {len(table)} quarters. Give 4 to {4 * limits.HORIZON_YEARS}, in two rows or more."
+            f"The scenario '{name}' spans {len(table)} quarters. Give 4 to {4 * limits.HORIZON_YEARS}, in two rows or more. "
+            "Periods before the first that is marked as a forecast count as history."
         )
     if absent := [column for column in [*RATES, *LEVELS] if column not in present]:
         assume(f"The scenario '{name}' has no {listing(absent)}: held flat.")

@@ -34,9 +34,9 @@ def recognises(source: Source) -> bool:
 
 def gives_way(source: Source, request: Request) -> bool:
     """To the reader of our own columns: a file that has nothing but those, and one whose date a mapping places."""
-    layout, rules = Layout.of(source), request.table_mapping.columns
     if request.kind not in KINDS:
         return True
+    layout, rules = Layout.of(source), request.table_mapping.columns
     if layout is None or layout.across:
         return False
     header = {bare(label): label for label in layout.header}

@@ -52,6 +52,14 @@ def _doubt_growth(level: str, known: pd.Series, file: str, findings: Findings) -
         findings.problems.append(Problem(file, label, text, remedy))
 
 
+def _doubt_unemployment(known: pd.Series, file: str, findings: Findings) -> None:
+    """Under a heading in percent, fractions give a hundredth of each rate, and nothing else shows it."""
+    label = findings.origins.get(file, {}).get("unemployment", "unemployment")
+    if 0 < known.max() < 0.003:
+        text = f"unemployment is at most {known.max():.2%}, so fractions may have been read as percent"
+        findings.note(f"A series may be misread. {file}, column {label}: {text}. Write 6% as 6.", kind="caution")
+
+
 def check_growth_and_levels(rows: pd.DataFrame, findings: Findings) -> None:
     """A statistical download states its units, and names no column of the user's."""
     rows = rows[rows[FILE].isin(list(findings.origins)) & rows["date"].notna()]
@@ -61,4 +69,6 @@ def check_growth_and_levels(rows: pd.DataFrame, findings: Findings) -> None:
             for name, doubt in ((level, _doubt_levels), (growth, _doubt_growth)):
                 if name in own and len(known := by_date[name].dropna()):
                     doubt(level, known, str(file), findings)
+        if "unemployment" in own:
+            _doubt_unemployment(by_date["unemployment"].dropna(), str(file), findings)
     findings.stop_if_unreadable()

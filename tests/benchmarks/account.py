@@ -7,10 +7,13 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from contextlib import redirect_stdout
+from io import StringIO
 from pathlib import Path
 
-from inputs import CASES, Runs, without_figures
+from inputs import CASES, Runs
 from mortgagelab.data import lineage
+from mortgagelab.data.partitions.blocks import Runtime, runtime
 from mortgagelab.workbench.inputs import Inputs
 from mortgagelab.workbench.workspace import initialise
 
@@ -37,7 +40,8 @@ for name in [name for name in vars(lineage) if name.startswith(("_on_", "_count_
 Inputs.columns = metered(Inputs.columns)
 
 for case in ("a_tape", "a_history", "a_survey"):
-    with tempfile.TemporaryDirectory() as folder, timed(f"{case}, run twice"), without_figures():
+    with tempfile.TemporaryDirectory() as folder, timed(f"{case}, run twice"), redirect_stdout(StringIO()):
+        vars(runtime).update(vars(Runtime()))
         initialise(workspace := Path(folder) / "workspace")
         os.environ["MORTGAGELAB_WORKSPACE"] = str(workspace)
         runs = Runs(workspace, *CASES[case]())
@@ -47,4 +51,4 @@ for case in ("a_tape", "a_history", "a_survey"):
         runs.account()
         whole = time.perf_counter() - started
         share = spent["seconds"] / whole
-        print(f"{case}: {spent['calls']:,} calls take {share:.1%} of {whole:.1f} s, without figures", file=sys.stderr)
+        print(f"{case}: {spent['calls']:,} calls take {share:.1%} of {whole:.1f} s", file=sys.stderr)

@@ -31,7 +31,8 @@ def test_a_tape_gives_a_plain_summary_segments_and_a_workbook_with_its_text_as_t
 
     page, text = (outputs / "summary.html").read_text(encoding="utf-8"), text_of(outputs / "summary.html")
     assert [page.count(part) for part in ("<section", "<img", "Standing.", "What matters most.")] == [3] * 4
-    assert re.findall(r"\w_\w|--\w|\bnan\b|\d\.\d{3}", text) == [] and "Synthetic" not in text
+    ours = re.sub(r"Not used: [^.]*", "", text)  # That line quotes the user's own columns.
+    assert re.findall(r"\w_\w|--\w|\bnan\b|\d\.\d{3}", ours) == [] and "Synthetic" not in text
     assert str(loans.as_of.max().year + 5) in text and all(len(alt) > 40 for alt in re.findall('alt="(.*?)"', page))
     assert {link.partition("#")[0] for link in re.findall('href="(.*?)"', page)} == {"report.html", "results.xlsx"}
     assert "<img src=x" not in page + (outputs / "report.html").read_text(encoding="utf-8")

@@ -84,14 +84,16 @@ def origins_of(table: Any) -> Origins:
 
 def tagged(table: pd.DataFrame, origins: Mapping[str, Iterable[Origin]]) -> pd.DataFrame:
     """The same table, with these columns' origins."""
-    if found := {name: frozenset(own) for name, own in origins.items() if own and name in table.columns}:
+    columns = _names(table)
+    if found := {name: frozenset(own) for name, own in origins.items() if own and name in columns}:
         _wrap_pandas()
         vars(table)["_origins"] = {**origins_of(table), **found}
     return table
 
 
-def _present(table: pd.DataFrame) -> Origins:
-    return {name: own for name, own in origins_of(table).items() if name in table.columns}
+def _names(table: pd.DataFrame) -> set[Any]:
+    """A set answers `in` far sooner than an Index does."""
+    return set(table.columns.get_level_values(0).tolist())
 
 
 def behind(table: pd.DataFrame, names: Iterable[str]) -> set[Origin]:
@@ -130,11 +132,14 @@ def _on_new_table(table: pd.DataFrame, other: Any, method: str | None = None, **
     if not sources or method in ("isna", "isnull"):
         return
     found: dict[str, frozenset[Origin]] = {}
+    columns = _names(table)
     for source in sources:
         names = dict(zip(source.columns, table.columns, strict=False)) if method == "rename" else {}
-        for name, own in _present(source).items():
-            if (new := names.get(name, name)) in table.columns:
-                found[new] = found.get(new, own) | own
+        origins = origins_of(source)
+        for name in origins.keys() & _names(source):
+            own = origins[name]
+            if (new := names.get(name, name)) in columns:
+                found[new] = found[new] | own if new in found else own
             elif method == "merge":  # It got a suffix.
                 count(own)
     vars(table)["_origins"] = found
@@ -146,11 +151,11 @@ def _on_new_series(series: pd.Series, other: Any, method: str | None = None, **_
         return
     if method in _ROW_SUMS:
         _on_whole(other)
-    elif series.index.equals(other.columns):
+    elif len(series) == len(other.columns) and series.index.equals(other.columns):
         is_types = all(isinstance(x, np.dtype | ExtensionDtype) for x in series.array)
         _count_columns(other, () if is_types or method == "count" else other.columns)
     elif isinstance(series.name, str) and method is None:
-        _count_columns(other, [series.name])
+        count(origins_of(other).get(series.name, ()))
 
 
 @functools.cache

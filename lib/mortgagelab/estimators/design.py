@@ -141,8 +141,9 @@ class Design:
     transforms: dict[str, Any] = field(default_factory=dict)
     quantities: list[str] = field(default_factory=list)  # the columns of numbers other than 0 and 1
 
-    @cached_property
+    @property
     def terms(self) -> list[Term]:
+        """Not kept on the design: a Term stores its hash, which would be wrong in a cluster's worker."""
         return parse_terms(self.formula)
 
     @cached_property

@@ -157,8 +157,8 @@ def survey(households=900):
 
 
 def cycle():
-    """A history with a bust, up to the survey's year."""
-    rows = synthetic_cycle(1).query("date < '2018'")
+    """A history with a bust, up to the survey's year. Arrears rise mildly, so the floor is fitted inside its bounds."""
+    rows = synthetic_cycle(1).query("date < '2018'").eval("delinquency = 0.03 + 0.1 * delinquency")
     others = series(rows.date.min(), len(rows))
     return others.assign(
         **rows.assign(**100 * rows[["house_prices", "wages"]] / rows[["house_prices", "wages"]].iloc[-1])

@@ -44,7 +44,7 @@ def test_what_is_passed_over_is_said_beside_the_headline_and_by_check(workspace)
     for page in ("summary", "report"):
         text = (outputs / f"{page}.html").read_text(encoding="utf-8")
         assert "Not used: from the scenario, inflation, gdp; from the loans, house_val, credit_score." in text
-        assert "Held flat, for lack of a path in the scenario: short_rate, unemployment, wages." in text
+        assert "Held flat, for lack of a path in the scenario: short_rate, stock_prices, unemployment, wages." in text
         assert "Arrears of under 3 months" in text and "house prices fall" not in text
     said = cli("check", "loans", workspace / "tape.csv", "-w", workspace).stdout
     assert "house_val looks like house_value" in said

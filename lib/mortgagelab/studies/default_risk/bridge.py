@@ -9,7 +9,7 @@ from scipy import special
 from mortgagelab.data import lineage
 from mortgagelab.data.files.published import Published
 from mortgagelab.errors import assume, caution
-from mortgagelab.portfolio.scenarios import Drivers
+from mortgagelab.portfolio.scenarios import LACKING, Drivers
 from mortgagelab.studies.default_risk.paths import stack
 from mortgagelab.studies.default_risk.settings import Rules
 
@@ -40,6 +40,10 @@ def yearly_drivers(drivers: Drivers, rules: Rules) -> dict[str, pd.DataFrame]:
     with lineage.deferred():
         tables = _yearly_drivers(drivers, rules)
     origins = {name: drivers._origins.get(GROWTH.get(name, name), ()) for name in _RANGES}
+    behind = origins["unemployment"]
+    if not np.ptp(drivers._paths["unemployment"]) and all(table != "scenario" for table, _ in behind):
+        # Held flat, it gives the anchor at any level, so the history's last value moves nothing.
+        origins["unemployment"] = {origin for origin in behind if origin[0] == LACKING}
     return {outcome: lineage.tagged(table, origins) for outcome, table in tables.items()}
 
 

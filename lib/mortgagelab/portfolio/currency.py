@@ -20,7 +20,8 @@ def _balances(loans: pd.DataFrame, name: str, blank: str | None) -> pd.Series:
     codes = loans[name].astype("string").str.strip().str.upper() if name in loans else pd.Series(None, loans.index)
     if name == "country":
         codes = codes.map({code: iso_code(code) for code in codes.dropna().unique()})
-    return loans["balance"].groupby(codes.fillna(blank) if blank else codes).sum().sort_values(ascending=False)
+    codes = codes.astype("string").fillna(blank) if blank else codes
+    return loans["balance"].groupby(codes).sum().sort_values(ascending=False)
 
 
 def country_of(loans: pd.DataFrame, settings: StudySettings) -> str | None:

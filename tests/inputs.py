@@ -152,6 +152,7 @@ def survey(households=900):
     }
     homes = homes.assign(**{name: x for name, x in filled.items() if name not in homes or not homes[name].any()})
     homes["mortgage_rate"] = homes.mortgage_rate.where(owes & (u[5] < 0.7))
+    homes["debt_rate"] = homes.debt_rate.where(u[5] < 0.85)
     more = {"last_wage_y": 20_000 + 30_000 * v[0], "pension_y": 1000 * v[1], "domestic": v[2] < 0.8, "derived": False}
     return {"households": homes, "members": people.assign(**{n: x for n, x in more.items() if n not in people})}
 

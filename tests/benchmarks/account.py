@@ -3,11 +3,10 @@
 from measure import timed  # isort: skip
 
 import os
-import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from io import StringIO
 from pathlib import Path
 
@@ -40,15 +39,15 @@ for name in [name for name in vars(lineage) if name.startswith(("_on_", "_count_
 Inputs.columns = metered(Inputs.columns)
 
 for case in ("a_tape", "a_history", "a_survey"):
-    with tempfile.TemporaryDirectory() as folder, timed(f"{case}, run twice"), redirect_stdout(StringIO()):
+    with tempfile.TemporaryDirectory() as folder, timed(f"{case}, run twice"):
         vars(runtime).update(vars(Runtime()))
         initialise(workspace := Path(folder) / "workspace")
         os.environ["MORTGAGELAB_WORKSPACE"] = str(workspace)
-        runs = Runs(workspace, *CASES[case]())
-        runs.account()  # compile
-        spent.clear()
-        started = time.perf_counter()
-        runs.account()
-        whole = time.perf_counter() - started
-        share = spent["seconds"] / whole
-        print(f"{case}: {spent['calls']:,} calls take {share:.1%} of {whole:.1f} s", file=sys.stderr)
+        with redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+            runs = Runs(workspace, *CASES[case]())
+            runs.account()  # compile
+            spent.clear()
+            started = time.perf_counter()
+            runs.account()
+            whole = time.perf_counter() - started
+        print(f"{case}: {spent['calls']:,} calls take {spent['seconds'] / whole:.1%} of {whole:.1f} s")

@@ -99,7 +99,9 @@ FANNIE = Format(
     numbered("", 1, 2, (4, 7), 22, (24, 33), (69, 74), 79, 81, 83, (86, 89), 101, (103, 105), 109, (111, 113)),
     cells("2=001 3=062016 8=4.5 9=4.5 10=100000 12=98000 13=360 14=122014 19=012045 20=80 35=FRM 40=00"),
     cells("3=072016 9=5 14=112014 19=012044 35=ARM 36=Y 37=Y 38=022025 42=Y 44=01 100=Y")
-    | {name: (value, ADJUSTABLE) for name, value in cells("8=4 91=6 92=012021 98=6 99=3").items()},
+    | {name: (value, ADJUSTABLE) for name, value in cells("8=4 91=6 92=012021 98=6 99=3").items()}
+    | {name: ("77", cells("44=09 59=60000")) for name in numbered("", 46, (54, 62))}
+    | {name: ("032016", cells("44=09 51=012016 59=60000")) for name in ("51", "53")},
     positional=True,
 )
 ACQUISITION = Format(
@@ -115,7 +117,9 @@ PERFORMANCE = Format(
     numbered("", (1, 31)),
     numbered("", 1, 3, 10, 29, 31),
     cells("1=001 2=06/01/2016 4=4.5 5=98000 9=01/2045 11=0"),
-    cells("2=07/01/2016 4=5 9=01/2044 12=Y 13=01"),
+    cells("2=07/01/2016 4=5 9=01/2044 12=Y 13=01")
+    | {name: ("77", cells("13=09 23=60000")) for name in numbered("", (18, 26))}
+    | {name: ("03/01/2016", cells("13=09 15=01/01/2016 23=60000")) for name in ("15", "17")},
     positional=True,
 )
 ORIGINATION = Format(
@@ -131,7 +135,9 @@ MONTHLY = Format(
     numbered("", (1, 35)),
     numbered("", 1, 29, 34),
     cells("1=F15Q10000001 2=201506 3=98000 4=0 5=5 6=355 11=4.5"),
-    cells("2=201507 8=Y 9=01 11=5 24=Y"),
+    cells("2=201507 8=Y 9=01 11=5 24=Y")
+    | {name: ("99000", cells("9=09 22=-500")) for name in numbered("", (14, 16), 22)}
+    | {name: ("150000", cells("9=09 15=99000 22=-500")) for name in ("17", "27", "28")},
     positional=True,
 )
 ACQUISITION.twin, PERFORMANCE.twin, ORIGINATION.twin, MONTHLY.twin = PERFORMANCE, ACQUISITION, MONTHLY, ORIGINATION

@@ -7,7 +7,7 @@ import numpy as np
 
 from mortgagelab.kernels.annuities import SAVINGS
 from mortgagelab.kernels.contracts import LOAN, Loan
-from mortgagelab.kernels.double_trigger import chance_of_negative_equity, defaulters_recovery
+from mortgagelab.kernels.credit import SURVIVAL, Credit, Survival, follow_credit, lgd_today, loan_lgd, survive
 from mortgagelab.kernels.expressions import new_values
 from mortgagelab.kernels.jit import in_threads, inner, kernel
 from mortgagelab.kernels.loan_hazard import (
@@ -24,8 +24,7 @@ from mortgagelab.kernels.loan_hazard import (
     standard_hazard,
 )
 from mortgagelab.kernels.loan_incentive import REFINANCING, Refinancing, follow_incentive
-from mortgagelab.kernels.loan_path import LONGEST, PATH, Part, Path, Scenarios, follow_contract
-from mortgagelab.kernels.records import dtype_of
+from mortgagelab.kernels.loan_path import PATH, Part, Path, Scenarios, follow_contract
 
 # `savings_used` is the part of the principal that a pot settles. `repriced` is the balance at the first reset.
 FLOWS = (
@@ -33,33 +32,6 @@ FLOWS = (
     "savings_used", "repriced",
 )  # fmt: skip
 OPENING, INTEREST, SCHEDULED, PREPAID, CURTAILED, DEFAULTED, LOSS, PENALTIES, DEPOSITS, USED, REPRICED = range(11)
-LEAST_LGD = 0.1  # of the book's: no amount of equity takes away the costs of a default
-
-
-class Equity(NamedTuple):
-    """By year: log house prices, the spread of one house around them, and the terms of the loan that PD and LGD stand for."""
-
-    prices: np.ndarray
-    sale_prices: np.ndarray  # after the discount and the costs of a forced sale
-    sigma: np.ndarray
-    usual_risk: np.ndarray
-    usual_shortfall: np.ndarray
-    floor: float
-    uncured: float  # 0 if the LGD is a constant
-    moves_default: bool
-
-
-class Survival:
-    """By month."""
-
-    risk: np.ndarray  # the loan's PD over the book's
-    extra_lgd: np.ndarray  # its LGD less the book's
-    staying: np.ndarray  # the chance that it is there at the month's start
-    failing: np.ndarray  # that it is there, and defaults
-    paying: np.ndarray  # that it is there, and pays
-
-
-SURVIVAL = dtype_of(Survival, LONGEST + 8)
 
 
 class Scratch(NamedTuple):
@@ -70,62 +42,17 @@ class Scratch(NamedTuple):
     refinancing: Refinancing
     prepaying: Prepaying
     survival: Survival
-    values: np.ndarray  # of the hazard's terms
+    values: np.ndarray  # of the prepayment hazard's terms
+    credit_values: np.ndarray  # of the default hazard's
 
 
 @inner()
-def equity_terms(log_ltv: float, log_sale: float, sigma: float, floor: float) -> tuple[float, float]:
-    """The double trigger's equity factor, and the share of the claim that its defaulters lose. The sale is over the claim."""
-    risk = floor + (1.0 - floor) * chance_of_negative_equity(log_ltv, sigma)
-    return risk, 1.0 - defaulters_recovery(log_ltv, math.exp(log_sale), sigma, floor) / max(risk, 1e-12)
-
-
-@inner(forceinline=True)
-def _credit(equity: Equity, year: int, ltv: float) -> tuple[float, float]:
-    """The loan's PD over the book's, and its LGD less the book's."""
-    if math.isnan(ltv):
-        return 1.0, 0.0
-    log_ltv = math.log(max(ltv, 1e-6))
-    risk, shortfall = equity_terms(
-        log_ltv - equity.prices[year], equity.sale_prices[year] - log_ltv, equity.sigma[year], equity.floor
-    )
-    relative = risk / equity.usual_risk[year] if equity.moves_default else 1.0
-    return relative, equity.uncured * (shortfall - equity.usual_shortfall[year])
-
-
-@inner(forceinline=True)
-def _lgd(book: float, extra: float) -> float:
-    return min(max(book + extra, LEAST_LGD * book), 1.0)
-
-
-@inner()
-def _follow_credit(part: Part, equity: Equity, first: int, last: int, path: Path, out: Survival) -> None:
-    """Each year's terms come from the LTV at its start."""
-    ltv_a_unit = part.ltv / max(path.balance[0] + part.deferred - path.saved[0], 1e-9)
-    for year in range(-(-first // 12), -(-last // 12)):
-        start = 12 * year
-        risk, extra = _credit(equity, year, ltv_a_unit * (path.balance[start] + part.deferred - path.saved[start]))
-        for t in range(start, start + 12):
-            out.risk[t], out.extra_lgd[t] = risk, extra
-
-
-@inner()
-def _recover(loan: Loan, part: Part, equity: Equity, book_lgd: float, out: np.ndarray) -> None:
-    owed, lgd = loan.balance + part.deferred, _lgd(book_lgd, _credit(equity, 0, part.ltv)[1])
+def _recover(loan: Loan, part: Part, credit: Credit, book_lgd: float, out: np.ndarray) -> None:
+    owed, lgd = loan.balance + part.deferred, lgd_today(credit, book_lgd, part.ltv, loan.coupon / 12)
     out[OPENING, 0] += owed
     out[DEFAULTED, 0] += owed
     out[LOSS, 0] += (owed - loan.saved) * lgd * part.uncovered
     out[USED, 0] += loan.saved
-
-
-@inner()
-def _survive(default: np.ndarray, prepaying: Prepaying, months: int, out: Survival) -> None:
-    staying = 1.0
-    for t in range(months):
-        chance = min(default[t] * out.risk[t], 1.0)
-        out.staying[t], out.failing[t], out.paying[t] = staying, staying * chance, staying * (1.0 - chance)
-        staying *= (1.0 - chance) * (1.0 - prepaying.hazard[t])
-    out.staying[months] = staying
 
 
 @inner(fastmath={"contract"})
@@ -139,7 +66,7 @@ def _add_flows(
         out[OPENING, t] += chance.staying[t] * path.balance[t]
         out[DEFAULTED, t] += chance.failing[t] * path.balance[t]
         out[LOSS, t] += (
-            chance.failing[t] * (path.balance[t] - path.saved[t]) * _lgd(lgd[t], chance.extra_lgd[t]) * uncovered
+            chance.failing[t] * (path.balance[t] - path.saved[t]) * loan_lgd(lgd[t], chance.extra_lgd[t]) * uncovered
         )
     for t in range(first, last):
         out[INTEREST, t] += chance.paying[t] * path.balance[t] * path.rate[t]
@@ -163,7 +90,7 @@ def _add_deferred(part: Part, lgd: np.ndarray, months: int, own: Scratch, out: n
         lost = chance.failing[t] * part.deferred
         out[OPENING, t] += chance.staying[t] * part.deferred
         out[DEFAULTED, t] += lost
-        out[LOSS, t] += lost * _lgd(lgd[t], chance.extra_lgd[t]) * part.uncovered
+        out[LOSS, t] += lost * loan_lgd(lgd[t], chance.extra_lgd[t]) * part.uncovered
         out[PREPAID, t] += chance.paying[t] * part.deferred * own.prepaying.hazard[t] * (t + 1 < months)
     out[SCHEDULED, months - 1] += chance.paying[months - 1] * part.deferred
 
@@ -182,7 +109,7 @@ def _reprice(reset: int, collared: int, own: Scratch, early: np.ndarray, late: n
 
 
 @inner(forceinline=True)
-def _prepay(
+def follow_prepayment(
     loan: Loan, part: Part, i: int, model: Hazard, scenarios: Scenarios, s: int, months: int, own: Scratch
 ) -> None:
     """Fills the penalty and the hazard."""
@@ -208,7 +135,7 @@ def _project(
     part: Part,
     i: int,
     model: Hazard,
-    equity: Equity,
+    credit: Credit,
     scenarios: Scenarios,
     s: int,
     seen: int,
@@ -223,14 +150,13 @@ def _project(
     months = follow_contract(
         own.loans[0], part, scenarios, s, min(term, max(repricing, 12)) if stops else term, own.path
     )
-    if months > seen:
-        _follow_credit(part, equity, seen, months, own.path, own.survival)
-        if part.model == FITTED:
-            shared_terms(loan, part, i, model, seen, months, own.path, own.values, own.prepaying)
-    _prepay(loan, part, i, model, scenarios, s, months, own)
+    follow_credit(part, i, part.ltv, credit, seen, months, own.path, own.credit_values, own.survival)
+    if months > seen and part.model == FITTED:
+        shared_terms(loan, part, i, model, seen, months, own.path, own.values, own.prepaying)
+    follow_prepayment(loan, part, i, model, scenarios, s, months, own)
     for t in range(term if s == 0 else 0):
         own.prepaying.base_hazard[t] = own.prepaying.hazard[min(t, months - 1)]
-    _survive(scenarios.default[s], own.prepaying, months, own.survival)
+    survive(credit, part.behind, scenarios.default[s], own.prepaying.hazard, months, own.survival)
     early, late, reset, lgd = out[0], out[len(out) - 1], min(repricing, months), scenarios.lgd[s]
     _add_flows(loan, part, model.penalty_share, lgd, 0, reset, own, early)
     _add_flows(loan, part, model.penalty_share, lgd, reset, months, own, late)
@@ -245,13 +171,13 @@ def project(
     loans: np.ndarray,
     parts: np.ndarray,
     model: Hazard,
-    equity: Equity,
+    credit: Credit,
     scenarios: Scenarios,
     block: int,
     out: np.ndarray,
 ) -> None:
     """Fill (block of so many loans, scenario, group, before and after the first reset or both in one, FLOWS, month)."""
-    in_threads(lambda b: _project_block(loans, parts, model, equity, scenarios, b * block, block, out[b]), len(out))
+    in_threads(lambda b: _project_block(loans, parts, model, credit, scenarios, b * block, block, out[b]), len(out))
 
 
 @kernel()
@@ -259,7 +185,7 @@ def _project_block(
     loans: np.ndarray,
     parts: np.ndarray,
     model: Hazard,
-    equity: Equity,
+    credit: Credit,
     scenarios: Scenarios,
     first: int,
     count: int,
@@ -273,14 +199,15 @@ def _project_block(
         np.zeros(1, SURVIVAL),
     )
     rolled, values = np.zeros(1, LOAN), new_values(model.terms.program, out.shape[-1])
+    credit_values = new_values(credit.terms.program, out.shape[-1])
     for group in range(out.shape[1]):  # A group's sums stay in the cache.
         for i in range(first, min(first + count, len(loans))):
             loan, part, seen = loans[i], parts[i], 0
             if part.group != group or loan.balance + part.deferred == 0.0:
                 continue
-            own = Scratch(rolled, path[0], gains[0], prepaying[0], survival[0], values)
+            own = Scratch(rolled, path[0], gains[0], prepaying[0], survival[0], values, credit_values)
             for s in range(len(scenarios.multiplier)):
                 if part.failed:
-                    _recover(loan, part, equity, scenarios.lgd[s, 0], out[s, group, 0])
+                    _recover(loan, part, credit, scenarios.lgd[s, 0], out[s, group, 0])
                 else:
-                    seen = _project(loan, part, i, model, equity, scenarios, s, seen, own, out[s, group])
+                    seen = _project(loan, part, i, model, credit, scenarios, s, seen, own, out[s, group])

@@ -37,7 +37,9 @@ class Part:
     cost: float  # of refinancing
     highest: float  # the highest incentive passed up so far, or NaN
     passed_up: float
+    behind: Code  # whole months of arrears, short of default
     ltv: float  # the borrower's today, or NaN
+    first_ltv: float  # what was expected of it at origination
     uncovered: float  # the share of a loss that no guarantee bears
 
 

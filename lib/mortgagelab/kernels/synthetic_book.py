@@ -13,7 +13,8 @@ from mortgagelab.kernels.special import logistic
 from mortgagelab.kernels.stream import normal, uniform
 
 PREPAID, MATURED, DEFAULTED = 0, 1, 2
-LATE, FALLS_BEHIND, CATCHES_UP, DEFAULTS = 0.01, 0.001, 0.3, 0.05  # chances a month
+LATE, FALLS_BEHIND, CATCHES_UP, DEFAULTS = 0.01, 0.001, 0.3, 0.15  # chances a month
+USUAL_LTV, LTV_SLOPE = 0.65, 2.0  # The chance of falling behind is that at this LTV, and goes with this power of it.
 RESPECTS_LIMIT = 0.92
 OCCASIONAL, REGULAR, STEADY = range(3)  # hidden kinds of curtailer
 COLUMNS = ("loan", "month", "balance", "exit", "months_delinquent", "rate", "next_reset", "savings_balance", "maturity")
@@ -36,11 +37,13 @@ class Loans(NamedTuple):
     appetite: np.ndarray  # the hidden chance of a curtailment in a plain month
     usual: np.ndarray  # and the hidden usual amount
     habit: np.ndarray
+    house: np.ndarray  # the part's share of its house, at a price index of 1
 
 
 class World(NamedTuple):
     key: np.uint64
     market: np.ndarray  # position 0 is the month before the window
+    prices: np.ndarray  # of houses, likewise
     shock: np.ndarray
     accrual: np.ndarray  # (day count, month): the month's interest over a twelfth of a year's
     cost: float
@@ -112,7 +115,8 @@ def live(loans: Loans, world: World, out: np.ndarray) -> int:
                 exit_ = PREPAID
             elif behind >= 3 and chance < DEFAULTS:
                 exit_ = DEFAULTED
-            misses = 1 - CATCHES_UP if behind else FALLS_BEHIND
+            ltv = max(shown - loan.saved, 0.0) / (loans.house[i] * world.prices[month])
+            misses = 1 - CATCHES_UP if behind else FALLS_BEHIND * (ltv / USUAL_LTV) ** LTV_SLOPE
             behind = behind + 1 if chance < misses else 0
             late = loan.kind <= LINEAR and chance > 1 - LATE
             curtailed = expected = 0.0

@@ -1,4 +1,4 @@
-"""A history that reports less often than monthly, with a row for every month that its rows cover."""
+"""The months in which a history's loans were at risk: a row for every month that its rows cover."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,7 @@ from mortgagelab.portfolio.market_rates import MarketRates
 from mortgagelab.portfolio.national import StudySettings
 
 REPORTED = "_reported"  # the month in which a row's outcome became known; no column of a user's starts so
+EXITS_MISSED = 3  # A month that could show exits, and should have so many, has none one time in twenty.
 
 
 def _as_last_reported(history: pd.DataFrame) -> pd.DataFrame:
@@ -107,3 +108,38 @@ class Intervals:
             [_as_last_reported(history).assign(month=month_start(month), **{REPORTED: reported}), between]
         )
         return whole.sort_values(["loan_id", "month"], ignore_index=True)
+
+
+def _starts_with_a_tape(history: Table) -> bool:
+    """Stacked tapes list the loans that are alive, so their first month shows no exit however many the next ones do."""
+
+    def counts(piece: pd.DataFrame) -> pd.DataFrame:
+        return piece.groupby("month")["exit"].agg(["size", "count"])
+
+    months = added(each(history, counts, ["month", "exit"])).sort_index()
+    if len(months) < 2 or months["count"].iloc[0] > 0:
+        return False
+    following = months.iloc[1:4].sum()
+    return bool(months["size"].iloc[0] * following["count"] / following["size"] >= EXITS_MISSED)
+
+
+@dataclass(frozen=True)
+class AtRisk:
+    reporting: Reporting
+    intervals: Intervals | None  # None for a monthly history
+    stacked: bool
+
+    @classmethod
+    def of(cls, history: Table) -> "AtRisk":
+        reporting, stacked = Reporting.of(history), _starts_with_a_tape(history)
+        shows_new_loans = not (reporting.has_only_holes or stacked)
+        intervals = None if reporting.is_monthly else Intervals.of(history, reporting, shows_new_loans)
+        return cls(reporting, intervals, stacked)
+
+    @property
+    def seen_first(self) -> bool:
+        """Whether a loan is at risk only after its first row."""
+        return self.stacked or bool(self.intervals and not self.reporting.has_only_holes)
+
+    def every_month(self, history: pd.DataFrame, market: MarketRates | None, settings: StudySettings) -> pd.DataFrame:
+        return history if self.intervals is None else self.intervals.every_month(history, market, settings)

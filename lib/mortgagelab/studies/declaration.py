@@ -50,13 +50,14 @@ class Study:
     settings: type[Strict]
     needs: dict[str, Needs]  # by notebook
     synthetic: Callable[[Recipe], Tables]
-    after: tuple[str, ...] = ()  # studies that run with it, because it builds on their estimates
+    after: tuple[str, ...] = ()  # studies or notebooks that run with it, because it builds on their estimates
     reads: dict[str, list[str]] = field(
         default_factory=dict
     )  # by notebook, studies whose estimates it takes if they are there
     synthetic_country: str | None = None  # where its synthetic data can be of one country only
     synthetic_by_notebook: dict[str, Callable[[Recipe], Tables]] = field(default_factory=dict)
     paths: tuple[Paths, ...] = ()
+    apart: tuple[str, ...] = ()  # notebooks that answer a second question, with a headline of their own
 
 
 def labelled(tables: Tables, description: str, *ingredients: object) -> Tables:
@@ -68,14 +69,14 @@ def labelled(tables: Tables, description: str, *ingredients: object) -> Tables:
 
 
 def shared_book(recipe: Recipe) -> Tables:
-    """The synthetic book of prepayment, curtailment and cash flows."""
+    """The synthetic book of the studies that take a history."""
     paper = recipe.published("prepayment")
     drawn = synthetic_book(paper, recipe.seed, LIVE)
     loans = latest_tape(tapes_of(drawn.history, months_back=[0]))
     tables = {"history": drawn.history, "macro": drawn.macro, "planted": drawn.planted, "loans": loans}
     description = (
-        "Synthetic Dutch book and mortgage rates. Prepayment is drawn from Table 5 of Charlier and van Bussel (2001), "
-        "without burnout or year effects; curtailment from hidden borrower types. Its loans differ in day count, "
+        "Synthetic Dutch book, mortgage rates and house prices. Prepayment is drawn from Table 5 of Charlier and van Bussel (2001), "
+        "without burnout or year effects; curtailment from hidden borrower types; arrears and losses from the LTV. Its loans differ in day count, "
         "and in what a curtailment does to the payment and the maturity, which some do not state."
     )
-    return labelled(tables, description, "untidy book", LIVE, recipe.seed, paper.quantities)
+    return labelled(tables, description, "untidy book with losses", LIVE, recipe.seed, paper.quantities)

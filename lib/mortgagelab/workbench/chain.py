@@ -50,7 +50,8 @@ class Notebook:
         if earlier.study == DATA or self.study not in STUDIES:
             return self.study == earlier.study
         declared = STUDIES[self.study]
-        return earlier.study in (self.study, *declared.after, *declared.reads.get(self.path.stem, []))
+        needed = {self.study, *declared.after, *declared.reads.get(self.path.stem, [])}
+        return bool({earlier.study, earlier.path.stem} & needed)
 
     def lacks(self, features: set[str]) -> str:
         """What the user could give to make it run. Empty if it can run."""
@@ -92,12 +93,19 @@ def _copies(notebooks: list[Notebook]) -> dict[str, str]:
     return found
 
 
+def _lacks(notebooks: list[Notebook], features: set[str]) -> str:
+    """What a study needs for its easiest notebook, or else for the first of its second question."""
+    easiest = max(notebooks, key=lambda notebook: len(notebook.needs))
+    second = [notebook for notebook in notebooks if notebook.path.stem in STUDIES[notebook.study].apart]
+    return ", or ".join(dict.fromkeys(notebook.lacks(features) for notebook in [easiest, *second[:1]]))
+
+
 def plan(folder: Path, names: list[str], features: set[str] | None) -> Plan:
     """`features` says what the user's data offers. None: there is none, and everything runs on synthetic data."""
     asked = names or list(STUDIES)
     wanted = {study for name in asked for study in (name, *STUDIES[name].after)}
     notebooks = [Notebook.at(path) for path in sorted(folder.glob("*.ipynb")) if is_numbered(path.name)]
-    notebooks = [notebook for notebook in notebooks if notebook.study in wanted or notebook.study not in STUDIES]
+    notebooks = [n for n in notebooks if {n.study, n.path.stem, n.step} & wanted or n.study not in STUDIES]
     copies = _copies(notebooks)
     notebooks = [notebook for notebook in notebooks if notebook.path.name not in copies]
     if features is not None and names:
@@ -109,8 +117,7 @@ def plan(folder: Path, names: list[str], features: set[str] | None) -> Plan:
         if study in chosen.studies:
             chosen.skipped |= {notebook.path.stem: notebook.lacks(features or set()) for notebook in own}
         elif study in asked:
-            easiest = max(own, key=lambda notebook: len(notebook.needs), default=None)
-            chosen.skipped[study] = easiest.lacks(features or set()) if easiest else "its notebooks"
+            chosen.skipped[study] = _lacks(own, features or set()) if own else "its notebooks"
     refused = [name for name in asked if name in chosen.skipped]
     if refused and (names or not set(chosen.studies) & set(STUDIES)):
         reasons = [f"{name} cannot run on this data: it needs {chosen.skipped[name]}." for name in refused]

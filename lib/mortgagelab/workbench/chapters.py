@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mortgagelab.errors import InputError
@@ -21,6 +21,15 @@ class Chapter:
     sections: list[Section]
     stale: dict[str, str]  # by notebook, what has changed since it ran
     usage: Usage | None = None
+
+    @property
+    def answers(self) -> list["Chapter"]:
+        """Itself, or its two parts where the study answers a second question. The first names the unused inputs."""
+        apart = STUDIES[self.study].apart if self.study in STUDIES else ()
+        first, second = ([s for s in self.sections if (s.notebook in apart) == is_apart] for is_apart in (False, True))
+        if not all(any(section.answer for section in part) for part in (first, second)):
+            return [self]
+        return [replace(self, sections=first), replace(self, sections=second, usage=None)]
 
     @property
     def title(self) -> str:

@@ -4,6 +4,7 @@ import base64
 import json
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -137,13 +138,14 @@ def compare(folder: Path, first: str, second: str) -> Path:
     both, studies = [Run(runs.folder_of(workspace, name)) for name in (first, second)], []
     for study in dict.fromkeys(study for run in both for study in run.chapters if study != "data"):
         labels.use_study(study)
-        chapters = [run.chapters.get(study) for run in both]
-        answers = [(chapter and chapter.answer) or Headline(text="") for chapter in chapters]
-        title = next(chapter.title for chapter in chapters if chapter)
-        charts = _charts(study, both)
-        same = all(chapters) and answers[0] == answers[1] and bool(answers[0].text) and not charts
-        figures = [] if same else _figures(answers)
-        studies.append({"title": title, "chapters": chapters, "figures": figures, "charts": charts, "same": same})
+        parts = [run.chapters[study].answers if study in run.chapters else [] for run in both]
+        for place, chapters in enumerate(zip_longest(*parts)):
+            answers = [(chapter and chapter.answer) or Headline(text="") for chapter in chapters]
+            shown = next(chapter for chapter in chapters if chapter)
+            title, charts = (shown.sections[0].question, []) if place else (shown.title, _charts(study, both))
+            same = all(chapters) and answers[0] == answers[1] and bool(answers[0].text) and not charts
+            figures = [] if same else _figures(answers)
+            studies.append({"title": title, "chapters": chapters, "figures": figures, "charts": charts, "same": same})
     path = workspace.root / "runs" / f"{first}-vs-{second}.html"
     write_whole(
         path,

@@ -82,6 +82,7 @@ def _write(workspace: Workspace, title: str) -> pd.DataFrame:
         "title": title,
         "written": max((section.written for chapter in chapters for section in chapter.sections), default=""),
         "studies": studies,
+        "answers": [answer for chapter in studies for answer in chapter.answers],
         "data": next((chapter for chapter in chapters if chapter.study == DATA), None),
         "left_out": left_out,
         "skipped": json.loads(record.read_bytes())["skipped"] if (record := outputs / "run.json").exists() else {},

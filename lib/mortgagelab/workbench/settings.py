@@ -16,6 +16,7 @@ from mortgagelab.portfolio.national import NationalRules, Nations, StudySettings
 from mortgagelab.workbench.studies import STUDIES, section_of
 
 Files = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
+_NAMES = ("reading.sheet", "scenario_name", "lending_caps.headline_policy", "cash_flows.trace_loan")  # text, even 007
 _FIELDS: dict[str, Any] = dict.fromkeys(describe_inputs(), (Files, []))
 _Tables: Any = create_model("Tables", __base__=Strict, **_FIELDS)
 
@@ -120,7 +121,8 @@ def _is_list(key: str) -> bool:
     section, _, name = key.partition(".")
     if section == "national":
         return "list[" in str(getattr(NationalRules.model_fields.get(name.partition(".")[2]), "annotation", ""))
-    return bool(name) and "list[" in str(type(Settings.model_fields[section].default).model_fields[name].annotation)
+    kind = name and str(type(Settings.model_fields[section].default).model_fields[name].annotation)
+    return "list[" in kind or kind.startswith("tuple[")
 
 
 def _value(text: str) -> Any:
@@ -140,10 +142,7 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
         key, value = full_key(name), _value(text)
         if _is_list(key) and not isinstance(value, list) and value != "all":
             value = [part.strip() if key == "reading.missing" else _value(part) for part in text.strip("[]").split(",")]
-        is_name = key in ("reading.sheet", "scenario_name", "lending_caps.headline_policy") and not isinstance(
-            value, str
-        )
-        flags[key] = text.strip() if is_name else value
+        flags[key] = text.strip() if key in _NAMES and not isinstance(value, str) else value
     return flags
 
 

@@ -147,6 +147,27 @@ def written_down(sheet: Sheet) -> dict[str, pd.Series]:
     return {"written_down": forgiven} if forgiven.any() else {}
 
 
+def workout(sheet: Sheet, costs: pd.Series, proceeds: pd.Series, **more: pd.Series) -> dict[str, pd.Series]:
+    """Columns from which `_with_losses` takes a default's loss, once it has the loan's earlier rows."""
+    removed = sheet.total("removed").where(lambda balance: balance > 0)
+    return {"_removed": removed, "_net_costs": costs - proceeds, **more}
+
+
+def _with_losses(months: pd.DataFrame) -> pd.DataFrame:
+    """The balance, unpaid interest and costs, less the proceeds. Of a `_stated` loss they give only the sign."""
+    if "_net_costs" not in months:
+        return months
+    known = months[["balance", "rate"]].where(lambda values: values > 0).groupby(months["loan_id"]).ffill()
+    owed = months["_removed"].fillna(known["balance"])
+    loss = owed * (1 + known["rate"].fillna(0.0) / 12 * months.get("_unpaid_months", 0.0)) + months["_net_costs"]
+    if "_stated" in months:
+        loss = months["_stated"].abs() * np.where(loss < 0, -1, 1)
+    loss = loss.round(2).where(months["exit"] == "defaulted")
+    resolved = months.get("_sold", months["month"]).fillna(months["month"]).where(loss.notna())
+    months = months.drop(columns=["_removed", "_net_costs", "_unpaid_months", "_stated", "_sold"], errors="ignore")
+    return months.assign(loss=loss, resolved=resolved) if loss.notna().any() else months
+
+
 def contract(sheet: Sheet) -> dict[str, object]:
     """US rules: no penalty, a curtailment that shortens the term, and a rate that is fixed for life unless a reset is given."""
     index, interest_only = sheet.cells.index, is_one_of(sheet, "interest_only", "Y")
@@ -220,7 +241,7 @@ def _histories(
             raise InputError(
                 f"{months[FILE].iloc[0]} is a performance file. Give its acquisition or origination file with it."
             )
-        yield _settle_months(months)
+        yield _with_losses(_settle_months(months))
     note_unseen(int((~seen).sum()), findings)
     note_contracts_only(findings)
 

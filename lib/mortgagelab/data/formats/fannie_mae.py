@@ -20,17 +20,17 @@ SINGLE = Layout(
     {2: r"\w+", 3: r"(0?[1-9]|1[0-2])(19|20)\d\d"},
     """2 loan_id, 3 month, 8 original_rate, 9 rate, 10 original_balance, 12 balance, 13 original_term, 14 origination,
     19 maturity, 20 ltv, 22 borrowers, 24 credit_score, 26 first_time_buyer, 28 property, 30 occupancy, 35 rate_type,
-    36 penalty, 37 interest_only, 38 first_instalment, 40 delinquency, 42 modified, 44 exit, 63 set_aside, 64 forgiven,
+    36 penalty, 37 interest_only, 38 first_instalment, 40 delinquency, 42 modified, 44 exit, 46 removed,
+    51 last_paid, 53 sold, 54 foreclosure, 55 repairs, 56 recovery, 57 holding, 58 taxes, 59 sale, 60 insurance,
+    61 make_whole, 62 other_proceeds, 63 set_aside, 64 forgiven,
     91 reset_months, 92 next_reset, 96 first_cap, 97 periodic_cap, 98 lifetime_cap, 99 margin, 100 balloon,
     108 deferred""",
     shortest=44,
     unused="""11 balance at issuance, 15 first payment date, 16 age, 17 months to maturity,
     18 months to maturity after curtailments, 21 combined LTV, 23 debt to income, 34 mortgage insurance,
-    39 months to amortisation, 41 payment history, 43 insurance cancelled, 45 zero-balance date, 46 balance at removal,
-    47 repurchase date, 48 scheduled principal, 49 total principal, 50 unscheduled principal, 51 last paid instalment,
-    52 foreclosure date, 53 disposition date, 54 foreclosure costs, 55 repair costs, 56 recovery costs,
-    57 holding costs, 58 taxes, 59 sale proceeds, 60 credit enhancement proceeds, 61 make-whole proceeds,
-    62 other proceeds, 65 first listing date, 66 first list price, 67 listing date, 68 list price,
+    39 months to amortisation, 41 payment history, 43 insurance cancelled, 45 zero-balance date,
+    47 repurchase date, 48 scheduled principal, 49 total principal, 50 unscheduled principal,
+    52 foreclosure date, 65 first listing date, 66 first list price, 67 listing date, 68 list price,
     75 modification loss, 76 modification loss so far, 77 credit loss, 78 credit loss so far, 80 principal written off,
     82 date of a change of code, 84 holdback date, 85 accrued interest, 90 first fixed period,
     93 next change of payment, 94 index, 95 cap structure, 102 assistance plan, 106 kind of deferral,
@@ -42,12 +42,12 @@ WIDER = replace(SINGLE, widths=range(111, 120), fields=f"{SINGLE.fields}, 111 fi
 PERFORMANCE = Layout(
     range(28, 33),
     {1: r"\w+", 2: r"\d\d?/0?1/\d{4}"},
-    "1 loan_id, 2 month, 4 rate, 5 balance, 9 maturity, 11 delinquency, 12 modified, 13 exit, 27 deferred, 28 forgiven",
+    """1 loan_id, 2 month, 4 rate, 5 balance, 9 maturity, 11 delinquency, 12 modified, 13 exit, 15 last_paid, 17 sold,
+    18 foreclosure, 19 repairs, 20 recovery, 21 holding, 22 taxes, 23 sale, 24 insurance, 25 make_whole,
+    26 other_proceeds, 27 deferred, 28 forgiven""",
     shortest=13,
     unused="""6 age, 7 months to maturity, 8 months to maturity after curtailments, 14 zero-balance date,
-    15 last paid instalment, 16 foreclosure date, 17 disposition date, 18 foreclosure costs, 19 repair costs,
-    20 recovery costs, 21 holding costs, 22 taxes, 23 sale proceeds, 24 credit enhancement proceeds,
-    25 make-whole proceeds, 26 other proceeds, 30 principal written off""",
+    16 foreclosure date, 30 principal written off""",
     name="Fannie Mae's performance file",
 )
 ACQUISITION = Layout(
@@ -59,11 +59,24 @@ ACQUISITION = Layout(
     unused="10 combined LTV, 12 debt to income, 21 mortgage insurance",
     name="Fannie Mae's acquisition file",
 )
+_COSTS = ("foreclosure", "repairs", "recovery", "holding", "taxes")
+_PROCEEDS = ("sale", "insurance", "make_whole", "other_proceeds")
 _EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15, 97, 98], "sold": [6, 16, 96]}
 
 
 def recognises(source: Source) -> bool:
     return any(layout.fits(source) for layout in (SINGLE, WIDER, PERFORMANCE, ACQUISITION))
+
+
+def _workout(sheet: Sheet, month_format: str) -> dict[str, pd.Series]:
+    """Its loss is known once proceeds are reported. Interest was lost from the last paid instalment to the sale."""
+    proceeds = [name for name in _PROCEEDS if name in sheet]
+    if not proceeds or not (is_sold := pd.concat(map(sheet.text, proceeds), axis=1).notna().any(axis=1)).any():
+        return {}
+    sold = sheet.date("sold", month_format).fillna(sheet.date("month", month_format))
+    unpaid = pd.Series(month_number(sold) - month_number(sheet.date("last_paid", month_format)), sold.index)
+    more = {"_sold": sold, "_unpaid_months": unpaid.fillna(0.0).clip(lower=0)}
+    return agency.workout(sheet, sheet.total(*_COSTS), sheet.total(*proceeds).where(is_sold), **more)
 
 
 def _month(sheet: Sheet, month_format: str, maturity_format: str) -> dict[str, object]:
@@ -78,6 +91,7 @@ def _month(sheet: Sheet, month_format: str, maturity_format: str) -> dict[str, o
         "rate": sheet.rate("rate", RATE, "percent"),
         "maturity": sheet.date("maturity", maturity_format),
         **agency.written_down(sheet),
+        **_workout(sheet, month_format),
     }
 
 

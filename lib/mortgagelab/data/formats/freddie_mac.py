@@ -19,12 +19,13 @@ _ID, _MONTH = r"[FA]1?\d\dQ\d\w{5,7}", r"(19|20)\d{4}"
 PERFORMANCE = Layout(
     range(22, 40),
     {1: _ID, 2: _MONTH},
-    "1 loan_id, 2 month, 3 balance, 4 delinquency, 5 age, 6 left, 8 modified, 9 exit, 11 rate, 12 deferred, 24 step_rate",
+    """1 loan_id, 2 month, 3 balance, 4 delinquency, 5 age, 6 left, 8 modified, 9 exit, 11 rate, 12 deferred,
+    14 insurance, 15 sale, 16 other_proceeds, 17 expenses, 22 actual_loss, 24 step_rate, 27 removed, 28 interest""",
     shortest=11,
-    unused="""7 defect settlement date, 10 zero-balance date, 13 last paid instalment, 14 insurance recoveries,
-    15 sale proceeds, 16 other recoveries, 17 expenses, 18 legal costs, 19 maintenance costs, 20 taxes and insurance,
-    21 other costs, 22 actual loss, 23 modification cost so far, 25 payment deferral, 26 estimated LTV,
-    27 balance at removal, 28 accrued interest, 30 assistance plan, 31 modification cost, 32 interest-bearing balance,
+    unused="""7 defect settlement date, 10 zero-balance date, 13 last paid instalment,
+    18 legal costs, 19 maintenance costs, 20 taxes and insurance,
+    21 other costs, 23 modification cost so far, 25 payment deferral, 26 estimated LTV,
+    30 assistance plan, 31 modification cost, 32 interest-bearing balance,
     33 insurance cancelled, 35 cramdown cost""",
     name="Freddie Mac's performance file",
 )
@@ -37,11 +38,21 @@ ORIGINATION = Layout(
     unused="6 mortgage insurance, 9 combined LTV, 10 debt to income, 32 insurance cancelled",
     name="Freddie Mac's origination file",
 )
+_COSTS, _RECOVERIES = ("expenses", "interest"), ("insurance", "other_proceeds")
 _EXITS = {"prepaid": [1], "defaulted": [2, 3, 9, 15], "sold": [6, 16, 96]}
 
 
 def recognises(source: Source) -> bool:
     return PERFORMANCE.fits(source) or ORIGINATION.fits(source)
+
+
+def _workout(sheet: Sheet) -> dict[str, pd.Series]:
+    """Releases differ in the signs of losses and proceeds, so the amounts say whether a row is a loss or a gain."""
+    if "actual_loss" not in sheet or (stated := sheet.number("actual_loss")).isna().all():
+        return {}
+    sale = pd.to_numeric(sheet.text("sale"), errors="coerce").abs().fillna(0.0)  # It may be a letter.
+    costs, others = (sum(sheet.total(name).abs() for name in names) for names in (_COSTS, _RECOVERIES))
+    return agency.workout(sheet, costs, sale + others, _stated=stated)
 
 
 def _month(sheet: Sheet) -> dict[str, object]:
@@ -61,6 +72,7 @@ def _month(sheet: Sheet) -> dict[str, object]:
         "rate": sheet.rate("rate", RATE, "percent").where(lambda rate: (rate > 0) | (balance > 0)),
         "maturity": month_start(month_number(month) + sheet.number("left")),
         **unmodelled({"a modified rate that rises in steps": agency.is_one_of(sheet, "step_rate", "Y")}),
+        **_workout(sheet),
     }
 
 

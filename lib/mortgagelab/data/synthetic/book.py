@@ -25,6 +25,8 @@ _TYPES = dict(annuity=0.3, linear=0.07, savings=0.2, life=0.04, investment=0.04,
 _DAY_COUNTS = {"30/360": 0.6, "actual/365": 0.25, "actual/360": 0.15}
 _HABITS = ["occasional", "regular", "steady"]
 _TREND = {-240: 0.06, -165: 0.048, -125: 0.056, -60: 0.047, 0: 0.04, 24: 0.028, 40: 0.04, 59: 0.032}  # by month
+_GROWTH = {-241: 0.03, -1: 0.03, 12: 0.04, 22: -0.1, 34: -0.1, 44: 0.02, 59: 0.03}  # of house prices, a year
+FORCED_SALE, HOUSE_SPREAD, SALE_COST = 0.3, 0.2, 0.08  # the planted discount, a house's own error, and the costs
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,32 @@ def _market(seed: int) -> pd.Series:
     trend = np.interp(month, list(_TREND), list(_TREND.values()))
     noise = autoregression(Draws(seed, "book/market", len(month)).normal("rate"), 0.0006, 0.85)
     return pd.Series(np.round(trend + noise, 4), index=month)
+
+
+def _house_prices() -> pd.Series:
+    """1 as the window opens."""
+    month = np.arange(-OLDEST - 1, MONTHS)
+    prices = pd.Series(np.cumprod((1 + np.interp(month, list(_GROWTH), list(_GROWTH.values()))) ** (1 / 12)), month)
+    return (prices / prices[-1]).round(5)
+
+
+def _houses(contracts: pd.DataFrame) -> np.ndarray:
+    """Each part's share of its house, at the prices of the window's opening."""
+    original = contracts["original_balance"] / contracts["original_ltv"]
+    return np.asarray(original / _house_prices()[contracts["origination"]].to_numpy())
+
+
+def _workouts(rows: dict[str, np.ndarray], contracts: pd.DataFrame, seed: int) -> dict[str, np.ndarray]:
+    """The house of a loan that is written off is sold, and later for a poor one. A sale after the window is not known yet."""
+    ends = np.flatnonzero((rows["exit"] == kernels.DEFAULTED) & (rows["loan"] == np.roll(rows["loan"], 1)))
+    loan = rows["loan"][ends].astype(np.int64)
+    error = Draws(seed, "book/workout", loan.astype(np.uint64)).normal("house")
+    sold = rows["month"][ends] + np.round(6 * np.exp(-0.4 * error))
+    price = _houses(contracts)[loan] * _house_prices().reindex(sold).to_numpy() * np.exp(HOUSE_SPREAD * error)
+    claim = (1 + SALE_COST) * (rows["balance"][ends - 1] - rows["savings_balance"][ends - 1])
+    loss, resolved = np.full((2, len(rows["loan"])), np.nan)
+    loss[ends], resolved[ends] = np.maximum(claim - (1 - FORCED_SALE) * price, 0).round(2), sold
+    return {"loss": loss, "resolved": month_start(FIRST_MONTH + np.where(np.isnan(loss), np.nan, resolved))}
 
 
 def _accrual() -> np.ndarray:
@@ -152,6 +180,7 @@ def _arrays(contracts: pd.DataFrame, hidden: pd.DataFrame, planted: dict[str, pd
         "tax": c["tax_rate"],
         "age_at_start": FIRST_YEAR - c["birth_year"],
         "column": column,
+        "house": _houses(c),
         "factor": np.choose(column, fixed),
         **_curtailing(hidden, c["original_balance"], part),
     }
@@ -167,7 +196,13 @@ def synthetic_book(paper: Published, seed: int, live: int = 50_000) -> Book:
     shock = Draws(seed, "book/month", MONTHS).lognormal("curtailment", 1.0, 0.05)
     hazard = np.array([[terms.get(name, 0.0) for name in names] for terms in planted.values()])
     world = kernels.World(
-        stream_key(seed, "book/life"), np.array(market.loc[-1:]), shock, _accrual(), REFINANCE_COST, hazard
+        stream_key(seed, "book/life"),
+        np.array(market.loc[-1:]),
+        np.array(_house_prices().loc[-1:]),
+        shock,
+        _accrual(),
+        REFINANCE_COST,
+        hazard,
     )
     most_rows = int((MONTHS - np.maximum(contracts["origination"] + 1, 0)).sum())
     columns = kernels.COLUMNS + kernels.PLANTED
@@ -185,7 +220,9 @@ def synthetic_book(paper: Published, seed: int, live: int = 50_000) -> Book:
         **{name: month_start(FIRST_MONTH + rows[name]) for name in ("month", "next_reset", "maturity")},
         **{name: rows[name] for name in ("balance", "months_delinquent", "rate", "savings_balance")},
         exit=pd.Categorical.from_codes(rows["exit"].astype(np.int8), list(EXITS)),
+        **_workouts(rows, contracts, seed),
     )
     macro = pd.DataFrame({"date": month_start(FIRST_MONTH + market.index), "mortgage_rate": market.to_numpy()})
+    macro["house_prices"] = 100 * _house_prices().to_numpy()
     truth = hidden.take(loan).reset_index(drop=True).assign(**{name: rows[name] for name in kernels.PLANTED})
     return Book(history, macro, truth)

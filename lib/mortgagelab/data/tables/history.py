@@ -11,7 +11,7 @@ import pandas as pd
 from mortgagelab.data.files.columns import Column
 from mortgagelab.data.files.notes import Count
 from mortgagelab.data.files.problems import FILE, ROW, Findings, Problem
-from mortgagelab.data.tables.common.contracts import ASKS, MONTHLY, check_contracts
+from mortgagelab.data.tables.common.contracts import ASKS, MONTHLY, WORKOUT, check_contracts
 from mortgagelab.data.tables.common.months import first_rows, month_number, month_start
 from mortgagelab.data.tables.common.reporting import months_covered, reporting_features
 from mortgagelab.data.tables.common.schema import AMOUNT, CONTRACT, CONTRACT_COLUMNS, EXITS, FLAG, ID, NEEDED_AMOUNT
@@ -161,6 +161,17 @@ def _after_the_exit(table: pd.DataFrame, first: np.ndarray, findings: Findings) 
     return repeated, ended & ~repeated & ~going_on
 
 
+def _with_later_losses(table: pd.DataFrame, loan: np.ndarray, dropped: np.ndarray) -> pd.DataFrame:
+    """A loss that is reported after the loan's end moves to its last row, and was resolved when it was reported."""
+    if "loss" not in table or not (later := dropped & table["loss"].notna().to_numpy()).any():
+        return table
+    is_last = ~dropped & np.roll(dropped, -1)
+    dated = table["resolved"] if "resolved" in table else table["month"].where(table["loss"].notna())
+    table = table.assign(resolved=dated.fillna(table["month"].where(later & (table["loss"] != table["loss"].shift()))))
+    latest = table[WORKOUT].where(pd.Series(dropped, table.index), axis=0).groupby(loan).transform("last")
+    return table.assign(**{name: table[name].mask(is_last & latest[name].notna(), latest[name]) for name in WORKOUT})
+
+
 def finish_history(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
     """Sorted, with nothing owed after an exit, and with a contract that carries on where a row leaves it blank."""
     table = table.sort_values(["loan_id", "month"], ignore_index=True)
@@ -174,6 +185,7 @@ def finish_history(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
         rows = Count(int(empty.sum()), "row")
         findings.note("Dropped ", rows, " without a balance after a loan's end.", kind="dropped rows")
     table["balance"] = table["balance"].mask(ends, 0.0)
+    table = _with_later_losses(table, loan, empty | repeated)
     for name in [n for n in table if n in (*CONTRACT_COLUMNS, "written_down") and table[n].hasnans]:
         table[name] = table[name].groupby(loan).ffill()
     # A payoff row is often blank but for its code.
@@ -197,6 +209,8 @@ TABLE = Table(
         "scheduled_principal": AMOUNT,
         "modified": FLAG,
         "rounded": FLAG,
+        "loss": Column("money"),
+        "resolved": Column("date"),
         **{name: replace(column, required=False) for name, column in CONTRACT.items()},
     },
     key=("loan_id", "month"),

@@ -14,9 +14,12 @@
 """
 
 from mortgagelab.studies.cash_flows.attribution import segments, sensitivity
-from mortgagelab.studies.cash_flows.behaviour import Behaviour, Curtailment, Default, Prepayment
+from mortgagelab.studies.cash_flows.behaviour import Behaviour, Curtailment, Prepayment
 from mortgagelab.studies.cash_flows.book import Book
+from mortgagelab.studies.cash_flows.credit_backtest import backtest_losses, loss_scores
+from mortgagelab.studies.cash_flows.default import Default
 from mortgagelab.studies.cash_flows.market import Market
+from mortgagelab.studies.cash_flows.provision import Provision
 from mortgagelab.studies.cash_flows.shocks import Shock, supervisory_shocks
 from mortgagelab.studies.cash_flows.valuation import (
     Results,
@@ -29,6 +32,24 @@ from mortgagelab.studies.cash_flows.valuation import (
 )
 
 __all__ = [
-    "Behaviour", "Book", "Curtailment", "Default", "Market", "Prepayment", "Results", "Shock", "flows_by_loan",
-    "ladder", "outlier_test", "project", "segments", "sensitivity", "standard_errors", "supervisory_shocks", "value_against_rates",
-]  # fmt: skip
+    "Behaviour",
+    "Book",
+    "Curtailment",
+    "Default",
+    "Market",
+    "Prepayment",
+    "Provision",
+    "Results",
+    "Shock",
+    "backtest_losses",
+    "flows_by_loan",
+    "ladder",
+    "loss_scores",
+    "outlier_test",
+    "project",
+    "segments",
+    "sensitivity",
+    "standard_errors",
+    "supervisory_shocks",
+    "value_against_rates",
+]

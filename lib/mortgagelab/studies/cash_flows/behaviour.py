@@ -1,6 +1,5 @@
 """Where prepayment, curtailment and default come from: a setting, the user's estimates, a paper, or a stated constant."""
 
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,29 +7,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data import lineage
 from mortgagelab.data.files.published import Published
 from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.data.tables.common.contracts import live_at_the_end
 from mortgagelab.data.tables.common.months import month_number, month_start
 from mortgagelab.data.tables.common.reporting import Reporting
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import InputError, assume, caution, passed_over
+from mortgagelab.errors import InputError, assume, caution
 from mortgagelab.estimators.fit import Fit
-from mortgagelab.kernels.cash_flows import Equity, equity_terms
 from mortgagelab.kernels.speeds import smm
 from mortgagelab.portfolio.equations import Equations
 from mortgagelab.portfolio.histories import among, at_random, histories_of
 from mortgagelab.portfolio.market_rates import TEN_YEARS
 from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies import curtailment, prepayment
+from mortgagelab.studies.cash_flows.default import Default
 from mortgagelab.studies.cash_flows.market import Market
-from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
 from mortgagelab.studies.cash_flows.shocks import Shock
 from mortgagelab.studies.curtailment.forecast import project
 from mortgagelab.studies.curtailment.settings import CurtailmentSettings
-from mortgagelab.studies.default_risk.bridge import Bridge
-from mortgagelab.studies.default_risk.settings import Rules
 from mortgagelab.studies.prepayment.fallbacks import Fallback, published_curves
 from mortgagelab.studies.prepayment.hazards import OTHER
 from mortgagelab.studies.prepayment.improved import Improved
@@ -38,8 +33,6 @@ from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.prepayment.terms import DERIVED
 
 ACTIVE_LOANS, FEWEST_OF_TYPE = 6000, 200
-REFERENCE_SPREAD = 0.25  # of log LTV around reference_ltv, in the 2019 SCF
-DRIFT_YEARS = 5  # A house drifts from the index for so long.
 
 
 def _highest_incentives(panel: pd.DataFrame) -> pd.Series:
@@ -208,88 +201,6 @@ def _origin(
         history = some.assign(month=month_start(np.full(len(some), month_number(some["as_of"]).max())), exit=None)
     origin: pd.DataFrame = curtailment.next_month(history, macro, settings)
     return origin
-
-
-def follows_equity(settings: CashFlowsSettings) -> bool:
-    return (settings.cdr is None or settings.lgd is None) and settings.cdr != 0
-
-
-@dataclass(frozen=True)
-class Default:
-    """The source of PD and LGD: the settings cdr and lgd; else `saved` bridge equations; else the published ones; else the anchors.
-
-    >>> Default.of(None, step.published("default-risk"), rules, settings).source
-    'a constant default rate of 0.50% (setting cdr); a constant LGD of 20.00% (setting lgd)'
-    """
-
-    source: str
-    _bridge: Bridge | None
-    _rules: Rules
-    _settings: CashFlowsSettings
-
-    @classmethod
-    def of(cls, saved: dict[str, Any] | None, published: Published, rules: Rules, settings: Any) -> "Default":
-        s, own = settings.cash_flows, (saved or {}).get("coefficients", {}).get(rules.country)
-        if own and (anchors := (saved or {}).get("double_trigger", {}).get(rules.country)):
-            rules = replace(rules, rule="double_trigger", **anchors)
-        bridge, model = None, "the anchors (settings pd_anchor and lgd_anchor), in every scenario"
-        if own or rules.in_paper:
-            bridge = Bridge(pd.Series(own), rules) if own else Bridge.published(published, rules)
-            origin = "fitted by the default-risk study" if own else "in Gross et al. (2022, Table 5)"
-            model = f"the bridge equations for {rules.country} {origin}, and their anchors after the scenario ends"
-        constants = (("cdr", "default rate", s.cdr), ("lgd", "LGD", s.lgd))
-        parts = [f"a constant {label} of {x:.2%} (setting {name})" for name, label, x in constants if x is not None]
-        needed = s.cdr is None or (s.lgd is None and s.cdr > 0)
-        if needed:
-            parts.append(f"otherwise {model}" if parts else model)
-        if len(rules.country) != 2:
-            caution(
-                "The tape names no country, so contract rules are Dutch, a PD or LGD that is not set is the median of 22 countries, "
-                "and a currency that is not given is the euro. Set country, as in --set country=NL.",
-                True,
-            )
-        return cls("; ".join(parts), bridge if s.cdr is None or s.lgd is None else None, rules, s)
-
-    def paths(self, market: Market, shock: Shock, months: int) -> tuple[np.ndarray, np.ndarray]:
-        """By month: the chance of default, and the LGD."""
-        s, yearly = self._settings, np.tile([[self._rules.pd_anchor], [self._rules.lgd_anchor]], -(-months // 12) + 100)
-        if self._bridge and (drivers := market._drivers):
-            shift = market._forward_shift(np.arange(drivers.quarters) / 4, 0.25, shock) * s.shocks_move_default
-            scenario = {market._scenario: drivers._with(short_rate=drivers._paths["short_rate"] + np.r_[0, shift])}
-            shocked = shock != Shock()
-            with warnings.catch_warnings(
-                action="ignore" if shocked or s.cdr == 0 else None
-            ):  # One sentence stands for every shock.
-                found = self._bridge.paths(scenario)
-            if shocked and s.cdr != 0 and "short_rate" in self._bridge.clipped(scenario):
-                caution(
-                    "Under some shocks the short rate leaves the range of the bridge equations, so PD and LGD stop moving at its edge."
-                )
-            for row, (outcome, constant) in enumerate({"pd": s.cdr, "lgd": s.lgd}.items()):
-                with lineage.only_if(constant is None and s.cdr != 0):
-                    yearly[row, : len(found)] = found[outcome]
-        elif self._bridge and s.cdr != 0:
-            passed_over(
-                "The scenario has no unemployment, short rate, prices or wages, so PD and LGD stay at their anchors, also under the shocks."
-            )
-        chance, loss = np.repeat(yearly, 12, axis=1)[:, :months]
-        chance = chance if s.cdr is None else np.full(months, s.cdr)
-        loss = loss if s.lgd is None else np.full(months, s.lgd)
-        return smm(chance), loss
-
-    def _equity(self, market: Market, months: int) -> Equity:
-        """Once the scenario has ended, prices stay where they are, and the anchors stand for calm times again."""
-        s, risk, floor = self._settings, self._rules.settings, self._rules.equity_floor
-        with lineage.only_if(follows_equity(s)):
-            year, prices = np.arange(-(-months // 12)), market._drivers.house_prices if market._drivers else np.zeros(1)
-        now, later = (prices.take(4 * year + quarters, mode="clip") for quarters in (2, risk.sale_quarters))
-        forced, running = np.log((1 - risk.forced_sale_discount) / (1 + risk.sale_cost)), 4 * year + 4 < len(prices)
-        sigma = np.sqrt(risk.house_error**2 + risk.house_drift**2 * np.minimum(year + 0.5, DRIFT_YEARS))
-        ltv = np.log(s.reference_ltv)
-        given = zip(ltv - now * running, later * running + forced - ltv, np.hypot(sigma, REFERENCE_SPREAD), strict=True)
-        usual = np.array([equity_terms(*terms, floor) for terms in given]).T.copy()
-        uncured = (1.0 - self._rules.cure_rate) * (s.lgd is None)
-        return Equity(now, later + forced, sigma, usual[0], usual[1], float(floor), uncured, s.cdr is None)
 
 
 @dataclass(frozen=True)

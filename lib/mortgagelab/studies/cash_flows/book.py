@@ -12,6 +12,7 @@ from scipy import optimize
 from mortgagelab.data.partitions.blocks import map_blocks
 from mortgagelab.errors import InputError
 from mortgagelab.kernels import cash_flows as kernels
+from mortgagelab.kernels.credit import Credit
 from mortgagelab.kernels.loan_hazard import FITTED
 from mortgagelab.kernels.loan_path import LONGEST, Scenarios
 from mortgagelab.kernels.speeds import cpr_over
@@ -19,6 +20,8 @@ from mortgagelab.portfolio.histories import sampling_keys
 from mortgagelab.portfolio.market_rates import PERIOD_EDGES
 from mortgagelab.portfolio.statistics import ratio
 from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
+from mortgagelab.studies.cash_flows.credit import credit_of, terms_of
+from mortgagelab.studies.cash_flows.default import Default
 from mortgagelab.studies.cash_flows.hazard import hazard_of
 from mortgagelab.studies.cash_flows.market import Market
 from mortgagelab.studies.cash_flows.parts import GROUPS, parts_of
@@ -41,12 +44,22 @@ class Block(NamedTuple):
     loans: np.ndarray
     parts: np.ndarray
     static: pd.DataFrame
+    credit_static: pd.DataFrame
+
+
+def check_finite(values: np.ndarray) -> None:
+    if np.isnan(values).any():
+        raise InputError(
+            "A term of the prepayment or default hazard has no value in some later month, as the log of a number below zero has none. "
+            "Bound it, as in log(maximum(x, 0.01)), and fit again."
+        )
 
 
 def _project(
     block: Block,
     prepayment: Prepayment,
-    equity: kernels.Equity,
+    default: Default,
+    credit: Credit,
     scenarios: Scenarios,
     penalty_share: float,
     by_loan: bool,
@@ -56,13 +69,10 @@ def _project(
     out = np.zeros((-(-len(loans) // size), runs, groups, phases, len(kernels.FLOWS), months))
     hazard = hazard_of(prepayment, block.static, bool((parts["model"] == FITTED).any()), penalty_share)
     parts["group"] *= not by_loan
-    kernels.project(loans, parts, hazard, equity, scenarios, size, out)
+    credit = credit._replace(terms=terms_of(default, block.credit_static)[0])
+    kernels.project(loans, parts, hazard, credit, scenarios, size, out)
     flows = out[:, :, 0].transpose(1, 0, 2, 3, 4) if by_loan else out.sum(axis=0)
-    if np.isnan(flows[..., kernels.PREPAID, :]).any():
-        raise InputError(
-            "A term of the prepayment hazard has no value in some later month, as the log of a number below zero has none. "
-            "Bound it, as in log(maximum(x, 0.01)), and fit again."
-        )
+    check_finite(flows[..., kernels.PREPAID, :])
     return flows
 
 
@@ -91,6 +101,7 @@ class Book:
     _loans: np.ndarray
     _parts: np.ndarray
     _static: pd.DataFrame
+    _credit_static: pd.DataFrame
     _ids: pd.Series
     _keys: np.ndarray  # of the borrowers, ascending
     _months: int
@@ -100,13 +111,13 @@ class Book:
     def of(cls, loans: pd.DataFrame, market: Market, behaviour: Behaviour) -> "Book":
         if not (loans["balance"] > 0).any():
             raise InputError("No loan in the tape has a balance above zero.")
-        records, parts, static, order = parts_of(loans, market, behaviour)
+        records, parts, static, credit_static, order = parts_of(loans, market, behaviour)
         if (late := records["left"] > LONGEST).any():
             raise InputError(
                 f"Loan '{loans['loan_id'].iloc[order[late][0]]}' matures more than {LONGEST // 12} years after the tape. Give it an earlier maturity."
             )
         ids, keys = loans["loan_id"].take(order), sampling_keys(loans)[order]
-        book = cls(market, behaviour, records, parts, static, ids, keys, int(records["left"].max()))
+        book = cls(market, behaviour, records, parts, static, credit_static, ids, keys, int(records["left"].max()))
         target = behaviour.prepayment._settings.cpr_level
         return book if behaviour.prepayment._fallback is None or target is None else book._at_level(target)
 
@@ -139,12 +150,18 @@ class Book:
 
     def _take(self, rows: np.ndarray) -> "Book":
         taken = {"_loans": self._loans[rows], "_parts": self._parts[rows], "_static": self._static.iloc[rows]}
-        return replace(self, **taken, _ids=self._ids.iloc[rows], _keys=self._keys[rows])
+        return replace(
+            self,
+            **taken,
+            _credit_static=self._credit_static.iloc[rows],
+            _ids=self._ids.iloc[rows],
+            _keys=self._keys[rows],
+        )
 
     def _blocks(self, size: int) -> Iterator[Block]:
         for low in range(0, len(self), size):
             rows = slice(low, low + size)
-            yield Block(self._loans[rows], self._parts[rows], self._static.iloc[rows])
+            yield Block(self._loans[rows], self._parts[rows], self._static.iloc[rows], self._credit_static.iloc[rows])
 
     def _curtailment(self, runs: list[Run]) -> np.ndarray:
         shifts = [Shock() if how == "standard" else replace(shock, multiplier=None) for shock, how in runs]
@@ -156,7 +173,7 @@ class Book:
         return np.minimum([self._shares[shift] * x for shift, x in zip(shifts, times, strict=True)], 1.0)
 
     def _scenarios(self, runs: list[Run]) -> Scenarios:
-        credit = [self.behaviour.default.paths(self.market, run.shock, self._months) for run in runs]
+        credit = [self.behaviour.default._book_paths(self.market, run.shock, self._months) for run in runs]
         discount = np.array([self.market._discount(self._months, run.shock, True) for run in runs])
         market = np.array([self.market.mortgage_rates(self._months, shock) for shock, _ in runs]) / 12
         rules = self.behaviour.prepayment._settings
@@ -184,7 +201,8 @@ class Book:
         run = partial(
             _project,
             prepayment=replace(self.behaviour.prepayment, _highest=None),
-            equity=self.behaviour.default._equity(self.market, self._months),
+            default=replace(self.behaviour.default, _on_record=None),
+            credit=credit_of(self.behaviour.default, self.market, self._months),
             scenarios=self._scenarios(runs),
             penalty_share=self.market.settings.penalty_share,
             by_loan=by_loan,

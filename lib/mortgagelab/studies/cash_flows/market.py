@@ -13,6 +13,7 @@ from mortgagelab.errors import assume, caution
 from mortgagelab.kernels.loan_path import LONGEST
 from mortgagelab.portfolio.currency import EU_CURRENCIES, country_of, currency_of, floored
 from mortgagelab.portfolio.curves import curve_of, par_rates
+from mortgagelab.portfolio.economy import Economy
 from mortgagelab.portfolio.market import FRESH_MONTHS, MarketToday
 from mortgagelab.portfolio.market_rates import TEN_YEARS, TENORS
 from mortgagelab.portfolio.scenarios import Drivers
@@ -68,31 +69,31 @@ class Market:
             assume(
                 f"Without --curve, the curve is today's mortgage rates less {spread:.2%} (setting mortgage_spread): {today.rates[TEN_YEARS, 0] - spread:.2%} at ten years."
             )
-        drivers, moves = None, np.zeros((len(TENORS), 2 * LONGEST + 1))
-        if scenario is not None:
-            drivers, moves = (
-                today.drivers(*scenario),
-                today.moves(*scenario).take(range(moves.shape[1]), axis=1, mode="clip"),
-            )
-            assume(
-                "The scenario starts in the month after the tape. Its move of mortgage rates from today's is added to the "
-                "forward rates, for coupons and discounting alike, and its last move lasts."
-            )
-            name, table = scenario
-            if not table.attrs.get("relative") and (start := table["date"].min()) < date - pd.DateOffset(
-                months=FRESH_MONTHS
-            ):
-                caution(
-                    f"The scenario '{name}' starts in {start:%Y-%m}, before the tape of {date:%Y-%m}, and all of it is moved to after "
-                    "the tape. To keep its dates, give its earlier rows to --macro.",
-                    True,
-                )
         floor = (published["floor"]["start"], published["floor"]["rise"])
-        margin = spread if settings.is_set("mortgage_spread") else None
-        market = cls(
-            currency, settings, country, *points, today, moves, margin, drivers, floor, scenario[0] if scenario else ""
-        )
+        margin, moves = spread if settings.is_set("mortgage_spread") else None, np.zeros((len(TENORS), 2 * LONGEST + 1))
+        market = cls(currency, settings, country, *points, today, moves, margin, None, floor)
+        market = market if scenario is None else market._under(*scenario)
         return market if floored(currency, country, settings) else replace(market, _floor=None)
+
+    def _under(self, name: str, table: pd.DataFrame) -> "Market":
+        drivers, date = self._today.drivers(name, table), self._today.date
+        moves = self._today.moves(name, table).take(range(self._moves.shape[1]), axis=1, mode="clip")
+        assume(
+            "The scenario starts in the month after the tape. Its move of mortgage rates from today's is added to the "
+            "forward rates, for coupons and discounting alike, and its last move lasts."
+        )
+        start = None if table.attrs.get("relative") else table["date"].min()
+        if start is not None and start < date - pd.DateOffset(months=FRESH_MONTHS):
+            caution(
+                f"The scenario '{name}' starts in {start:%Y-%m}, before the tape of {date:%Y-%m}, and all of it is moved to after "
+                "the tape. To keep its dates, give its earlier rows to --macro.",
+                True,
+            )
+        return replace(self, _moves=moves, _drivers=drivers, _scenario=name)
+
+    @property
+    def _economy(self) -> Economy:
+        return Economy(self._today.macro, month_number([self._today.date])[0])
 
     @property
     def shock_sizes(self) -> int:

@@ -9,7 +9,7 @@ from mortgagelab.data import lineage
 from mortgagelab.data.draws import unit_keys
 from mortgagelab.data.tables.common.months import month_number
 from mortgagelab.data.tables.common.schema import LOAN_TYPES
-from mortgagelab.errors import assume, counted, passed_over
+from mortgagelab.errors import assume, counted
 from mortgagelab.kernels.loan_hazard import BY_AGE, FITTED, OTS
 from mortgagelab.kernels.loan_path import PART
 from mortgagelab.kernels.refinancing import gaps_passed_up
@@ -18,17 +18,17 @@ from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.market import FRESH_MONTHS
 from mortgagelab.portfolio.market_rates import PERIOD_EDGES, TENORS
 from mortgagelab.portfolio.statistics import column
-from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment, follows_equity
+from mortgagelab.studies.cash_flows import credit
+from mortgagelab.studies.cash_flows.behaviour import Behaviour, Prepayment
 from mortgagelab.studies.cash_flows.hazard import static_of
 from mortgagelab.studies.cash_flows.market import Market
-from mortgagelab.studies.cash_flows.settings import CashFlowsSettings
+from mortgagelab.studies.default_risk.own_loans.events import DEFAULT_MONTHS
 from mortgagelab.studies.prepayment.fallbacks import describe
 from mortgagelab.studies.prepayment.incentive import free_amount
 from mortgagelab.studies.prepayment.panel import plain_tax_rates, refinance_costs, tax_rates
 
 GROUPS = (*LOAN_TYPES, "non_performing")
 VARIABLE_MONTHS = 12  # A coupon that is fixed for at most so long shows its margin when it is set.
-DEFAULT_MONTHS = 3  # of arrears
 
 
 def _models(loans: pd.DataFrame, prepayment: Prepayment, market: Market) -> np.ndarray:
@@ -78,17 +78,6 @@ def _passed_up(book: LoanBook, market: Market, prepayment: Prepayment) -> np.nda
     return np.asarray(gaps_passed_up(np.ones(len(book), bool), seen, elapsed, period, coupon, rates, PERIOD_EDGES))
 
 
-def _ltvs(loans: pd.DataFrame, net_debt: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """Of the borrower. The house stands on each part in full, so the highest counts. Sums go in this order."""
-    owner = loans["borrower_id"].fillna(loans["loan_id"]) if "borrower_id" in loans else loans["loan_id"]
-    parts = {name: column(loans, name, np.nan) for name in ("house_value", "original_ltv", "original_balance")}
-    groups = pd.DataFrame(parts | {"debt": net_debt}).take(order).groupby(pd.factorize(owner)[0][order])
-    highest, sums = groups[["house_value", "original_ltv"]].transform("max"), groups.transform("sum")
-    highest = highest.where(highest > 0)
-    house = highest["house_value"].fillna(sums["original_balance"] / highest["original_ltv"])
-    return np.asarray((sums["debt"] / house).sort_index())
-
-
 def _failed(loans: pd.DataFrame, now: np.ndarray) -> np.ndarray:
     late = column(loans, "months_delinquent") >= DEFAULT_MONTHS
     failed = late | (column(loans, "defaulted") > 0) | (month_number(loans["maturity"]) < now)
@@ -97,28 +86,13 @@ def _failed(loans: pd.DataFrame, now: np.ndarray) -> np.ndarray:
             f"In default, {DEFAULT_MONTHS} months in arrears or past maturity: {counted(int(owing.sum()), 'part')}, "
             "valued at their recovery and shown apart."
         )
-    if (early := ~failed & (column(loans, "months_delinquent") > 0)).any():
-        share = np.average(early, weights=column(loans, "balance"))
-        passed_over(
-            f"Arrears of under {DEFAULT_MONTHS} months (months_delinquent) raise no loss: loans with {share:.1%} of the balance have them, and count as paid up."
-        )
     return np.asarray(failed)
-
-
-def _name_ltvs(ltv: np.ndarray, settings: CashFlowsSettings) -> None:
-    if follows_equity(settings):
-        if not np.isnan(ltv).all():
-            assume(
-                f"PD and LGD follow each borrower's LTV, around those at {settings.reference_ltv:.0%} (setting reference_ltv)."
-            )
-        if lacking := int(np.isnan(ltv).sum()):
-            assume(f"With no house_value or original_ltv, {counted(lacking, 'part')} take the country's PD and LGD.")
 
 
 def parts_of(
     tape: pd.DataFrame, market: Market, behaviour: Behaviour
-) -> tuple[np.ndarray, np.ndarray, pd.DataFrame, np.ndarray]:
-    """The kernel's loans and parts, the hazard's static covariates, and the order of all three.
+) -> tuple[np.ndarray, np.ndarray, pd.DataFrame, pd.DataFrame, np.ndarray]:
+    """The kernel's loans and parts, the static covariates of prepayment and of default, and the order of all four.
 
     That is by borrower's key, so that any first rows are a random sample.
     """
@@ -141,9 +115,18 @@ def parts_of(
     with warnings.catch_warnings(action=None if in_money else "ignore"), lineage.only_if(in_money):
         parts["tax"], parts["cost"] = tax_rates(book, rules), refinance_costs(book, rules)
     net_debt = loans["balance"] + book.deferred - loans["saved"]
-    with lineage.only_if(follows_equity(settings)):
-        parts["ltv"] = _ltvs(tape, net_debt, order)
+    default, reads = behaviour.default, getattr(behaviour.default._equations, "sources", ())
+    with lineage.only_if(default._follows_equity or default._forced_sale or "ltv" in reads):
+        parts["ltv"], parts["first_ltv"] = credit.ltvs_of(book, net_debt, order, market, default)
     with lineage.only_if(settings.lgd is None and settings.cdr != 0):
-        parts["uncovered"] = 1 - settings.guarantee_share * (column(tape, "guaranteed") > 0) * (settings.lgd is None)
-    _name_ltvs(parts["ltv"], settings)
-    return loans[order], parts[order], static_of(book, prepayment).take(order), order
+        covered = (
+            default._severity._guarantee_share(settings.guarantee_share)
+            if default._severity
+            else settings.guarantee_share
+        )
+        parts["uncovered"] = 1 - covered * (column(tape, "guaranteed") > 0) * (settings.lgd is None)
+    parts["behind"], owing = credit.months_behind(tape, ~parts["failed"], default), column(tape, "balance")
+    default._check_arrears(int((owing[parts["failed"]] > 0).sum()), np.average(parts["failed"], weights=owing))
+    credit.name_ltvs(parts["ltv"], default)
+    static = static_of(book, prepayment).take(order), credit.static_of(book, market, default).take(order)
+    return loans[order], parts[order], *static, order

@@ -3,12 +3,13 @@ import pandas as pd
 from mortgagelab.data.synthetic.cycle import synthetic_cycle
 from mortgagelab.data.synthetic.survey import synthetic_survey
 from mortgagelab.portfolio.national import NATIONS
-from mortgagelab.studies.declaration import Paths, Recipe, Study, Tables, labelled
+from mortgagelab.studies.declaration import Paths, Recipe, Study, Tables, labelled, shared_book
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
 
 HANDFUL = ["DE", "IE", "NL", "PL", "US"]
 BUSTS = {"Coast": 0.45, "Hills": 0.1, "Plain": 0.2, "Valley": 0.3}  # the fall of log house prices
 SURVEY = ["households", "members"]
+OWN_LOANS = ("17_default_hazard", "18_loss_given_default")
 
 
 def surveys(recipe: Recipe) -> Tables:
@@ -49,8 +50,12 @@ STUDY = Study(
         "14_published_bridges": [SURVEY, ["scenario", "country"]],
         "15_backtest": [[*SURVEY, "delinquency", "unemployment"]],
         "16_regional_backtest": [[*SURVEY, "regions"]],
+        "17_default_hazard": [["history"]],
+        "18_loss_given_default": [["history"]],
     },
     synthetic=surveys,
-    synthetic_by_notebook=dict.fromkeys(["15_backtest", "16_regional_backtest"], surveys_with_history),
+    synthetic_by_notebook=dict.fromkeys(["15_backtest", "16_regional_backtest"], surveys_with_history)
+    | dict.fromkeys(OWN_LOANS, shared_book),
+    apart=OWN_LOANS,
     paths=(Paths("paths", "year", ("pd", "lgd"), "scenario"),),
 )

@@ -1,7 +1,5 @@
 """Who falls behind: a logit of arrears on terms that are free of the currency, and that move in the simulation."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -11,6 +9,7 @@ from mortgagelab.estimators.design import parse_terms, split_formula, term_colum
 from mortgagelab.estimators.fit import Fit
 from mortgagelab.estimators.given import given_fit
 from mortgagelab.estimators.pooling import pool
+from mortgagelab.estimators.shrinkage import shrunk
 from mortgagelab.kernels.double_trigger import Trouble, cover, margin
 from mortgagelab.portfolio.formulas import fit_supported
 from mortgagelab.portfolio.statistics import column, weighted_mean, weighted_quantile
@@ -104,16 +103,10 @@ def _fitted(formula: str, table: pd.DataFrame) -> Fit:
 
 
 def _shrunk(fit: Fit) -> Fit:
-    """The normal posterior under a prior on the moving slopes. One wave has so few unemployed in arrears that their sign can turn."""
-    names = fit.params.index
-    precision = (SHIPPED["trouble_prior_spread"] ** -2).reindex(names, fill_value=0.0).to_numpy()
-    prior = SHIPPED["trouble_prior"].reindex(names, fill_value=0.0).to_numpy()
-    information = np.linalg.inv(fit.cov_params())
-    covariance = np.linalg.inv(information + np.diag(precision))
-    params = pd.Series(covariance @ (information @ fit.params.to_numpy() + precision * prior), names)
+    """Under a prior on the moving slopes. One wave has so few unemployed in arrears that their sign can turn."""
     note = f"The slopes are shrunk toward those on {SHIPPED.source('trouble_prior')}, as far as this survey leaves them uncertain."
     assume(f"Trouble logit: {note[0].lower()}{note[1:]}")
-    return replace(fit, params=params, _covariance=covariance, df=None, llf=np.nan, notes=[*fit.notes, note])
+    return shrunk(fit, SHIPPED["trouble_prior"], SHIPPED["trouble_prior_spread"], note)
 
 
 def fit_trouble(formula: str, table: pd.DataFrame) -> Fit:

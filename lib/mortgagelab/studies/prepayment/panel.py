@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mortgagelab.data.partitions.table import Table, added, derive, each, totals
+from mortgagelab.data.partitions.table import Table, derive, totals
 from mortgagelab.data.tables.common.months import before, first_rows, month_start
-from mortgagelab.data.tables.common.reporting import Reporting
 from mortgagelab.errors import assume, counted
 from mortgagelab.kernels.refinancing import Offer, burnouts
 from mortgagelab.portfolio.histories import check_silent_exits
-from mortgagelab.portfolio.intervals import Intervals
+from mortgagelab.portfolio.intervals import AtRisk
 from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.market_rates import MarketRates
 from mortgagelab.portfolio.statistics import column, first_median
@@ -22,7 +21,6 @@ from mortgagelab.studies.prepayment.settings import PrepaymentSettings
 from mortgagelab.studies.prepayment.terms import DERIVED, OF_BORROWER, OUTCOMES, WORKED_OUT
 
 LOAN_TO_INCOME = 3.5  # Appendix A
-EXITS_MISSED = 3  # A month that could show exits, and should have so many, has none one time in twenty.
 
 
 def _incomes(book: LoanBook) -> np.ndarray:
@@ -142,32 +140,16 @@ def panel_of(history: pd.DataFrame, market: MarketRates | None, settings: Prepay
     return pd.concat([history.drop(columns=[*OUTCOMES, *made.columns], errors="ignore"), made], axis=1)
 
 
-def _starts_with_a_tape(history: Table) -> bool:
-    """Stacked tapes list the loans that are alive, so their first month shows no exit however many the next ones do."""
-
-    def counts(piece: pd.DataFrame) -> pd.DataFrame:
-        return piece.groupby("month")["exit"].agg(["size", "count"])
-
-    months = added(each(history, counts, ["month", "exit"])).sort_index()
-    if len(months) < 2 or months["count"].iloc[0] > 0:
-        return False
-    following = months.iloc[1:4].sum()
-    return bool(months["size"].iloc[0] * following["count"] / following["size"] >= EXITS_MISSED)
-
-
 def _months_of(
     history: pd.DataFrame,
     market: MarketRates | None,
     settings: PrepaymentSettings,
-    intervals: Intervals | None,
-    seen_first: bool,
+    at_risk: AtRisk,
 ) -> pd.DataFrame:
-    """With `seen_first`, a loan is at risk only after its first row."""
     history = without_clashes(history, WORKED_OUT - set(OF_BORROWER * ("birth_year" not in history)), "prepayment")
-    if intervals is not None:
-        history = intervals.every_month(history, market, settings)
+    history = at_risk.every_month(history, market, settings)
     panel = panel_of(history, market, settings)
-    return panel[~first_rows(history["loan_id"])].reset_index(drop=True) if seen_first else panel
+    return panel[~first_rows(history["loan_id"])].reset_index(drop=True) if at_risk.seen_first else panel
 
 
 def loan_months(history: Table, macro: pd.DataFrame | None, settings: PrepaymentSettings) -> Any:
@@ -182,35 +164,25 @@ def loan_months(history: Table, macro: pd.DataFrame | None, settings: Prepayment
     >>> loan_months(history, macro, settings).prepaid.dtype
     dtype('bool')
     """
-    market, reporting = MarketRates.of(macro, settings), Reporting.of(history)
+    market, at_risk = MarketRates.of(macro, settings), AtRisk.of(history)
     if market is None:
         assume("No mortgage_rate was given in --macro, so there is no refinance incentive or burnout.")
     check_silent_exits(history)
-    stacked, spaced = _starts_with_a_tape(history), not reporting.has_only_holes
-    intervals = (
-        None if reporting.is_monthly else Intervals.of(history, reporting, shows_new_loans=spaced and not stacked)
-    )
-    build = partial(
-        _months_of,
-        market=market,
-        settings=settings,
-        intervals=intervals,
-        seen_first=stacked or (spaced and bool(intervals)),
-    )
+    build = partial(_months_of, market=market, settings=settings, at_risk=at_risk)
     panel = derive(history, build, "Working out the loan-months")
-    if intervals:
+    if at_risk.intervals:
         exits = (
             ""
-            if reporting.dates_exits
+            if at_risk.reporting.dates_exits
             else " An exit's month within its interval is drawn, so the season within one is not known."
         )
         lost = totals(history, "exit")["rows"].get("prepaid", 0) - totals(panel, "prepaid")["rows"].get(True, 0)
         assume(
-            f"The history reports {reporting.usual}. Each row is at risk for the months since the loan's row before, in which "
+            f"The history reports {at_risk.reporting.usual}. Each row is at risk for the months since the loan's row before, in which "
             f"it paid its schedule.{exits} Left out are a first row whose start is not known, and an exit that comes before "
             f"the next report of the loans that stayed: {counted(int(lost), 'prepayment')}."
         )
-    elif stacked:
+    elif at_risk.stacked:
         assume(
             "The history's first month shows no exit, as in stacked tapes. So no loan is at risk in its first month, "
             f"which leaves out {counted(len(history) - len(panel), 'row')}."

@@ -18,6 +18,8 @@ OUTCOMES = (
     "rounded",
     "modified",
     "written_down",
+    "loss",
+    "resolved",
 )  # of a month, so no covariates
 WORKED_OUT = {*STATE, *DERIVED, "prepaid"}
 

@@ -38,6 +38,10 @@ class Reporting(NamedTuple):
         return np.asarray(self.staying + self.leaving)
 
     @property
+    def mean_months(self) -> float:
+        return float(np.average(self.months, weights=self.rows)) if len(self.months) else 1.0
+
+    @property
     def is_mostly_monthly(self) -> bool:
         return bool(2 * self.rows[self.months == 1].sum() >= self.rows.sum())
 

@@ -1,0 +1,1 @@
+"""PD, LGD and roll rates from a lender's own history."""

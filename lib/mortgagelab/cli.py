@@ -9,17 +9,15 @@ import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+lazy from rich.console import Console
 
 from mortgagelab import __version__
 from mortgagelab.data import describe_inputs, table_names
 from mortgagelab.errors import InputError, RunError
 from mortgagelab.studies import SUBPACKAGES
-
-if TYPE_CHECKING:
-    from rich.console import Console
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 *_TABLES, _LAST_TABLE = table_names()
@@ -47,9 +45,7 @@ SetOption = Annotated[
 ]
 
 
-def _console() -> "Console":
-    from rich.console import Console
-
+def _console() -> Console:
     return Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 

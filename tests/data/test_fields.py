@@ -44,7 +44,7 @@ class Format:
     loan: dict
     changes: dict
     positional: bool = False
-    twin: "Format | None" = None
+    twin: Format | None = None
 
     def frame(self, cells):
         row = dict.fromkeys(self.fields, "") | self.loan | cells

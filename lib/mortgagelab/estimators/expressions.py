@@ -106,7 +106,7 @@ def tree_of(expression: str) -> ast.expr:
     masked = Masked(expression)
     try:
         tree: ast.expr = _Unmask(masked).visit(ast.parse(masked.source.strip(), mode="eval").body)
-    except (SyntaxError, ValueError):
+    except SyntaxError, ValueError:
         raise InputError(
             f"The term '{expression}' cannot be read. Check its brackets and quotes. {BACKTICKS}"
         ) from None

@@ -106,7 +106,7 @@ class Fit:
         """McFadden's pseudo R², 1 − llf ÷ llnull."""
         return 1 - self.llf / self.llnull
 
-    def lr_test(self, restricted: "Fit") -> RatioTest:
+    def lr_test(self, restricted: Fit) -> RatioTest:
         """The likelihood-ratio test against a fit of the same rows with fewer terms: `statistic`, `pvalue` and `df`."""
         if not isinstance(restricted, Fit):
             raise InputError("lr_test takes the fit with fewer terms.")
@@ -262,7 +262,7 @@ class Fit:
         return stored
 
     @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Fit":
+    def from_dict(cls, stored: dict[str, Any]) -> Fit:
         try:
             params = as_params(stored["params"])
             df = stored["df"] and pd.Series(stored["df"], index=params.index, dtype=float).fillna(np.inf)
@@ -296,7 +296,7 @@ class Fit:
         Path(path).write_text(json.dumps({"format": FORMAT, "fit": self.to_dict()}, indent=1), encoding="utf-8")
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Fit":
+    def load(cls, path: str | PathLike[str]) -> Fit:
         """Read a file written by `save`, or a file in params/estimated/ that holds one fit."""
         stored = read_stored(Path(path))
         try:
@@ -314,7 +314,7 @@ def read_stored(path: Path) -> dict[str, Any]:
         version = stored["format"]
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (ValueError, KeyError, TypeError, RecursionError):
+    except ValueError, KeyError, TypeError, RecursionError:
         raise InputError(f"{path} is damaged. Restore it, or run `mortgagelab refresh` to write it again.") from None
     if version != FORMAT:
         raise InputError(f"{path} has format {version}, but this release reads {FORMAT}. Upgrade mortgagelab.")

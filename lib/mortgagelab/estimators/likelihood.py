@@ -27,7 +27,7 @@ class Likelihood:
     scale: np.ndarray
 
     @classmethod
-    def of(cls, family: int, sample: Sample, events: int = 0) -> "Likelihood":
+    def of(cls, family: int, sample: Sample, events: int = 0) -> Likelihood:
         pilot = sample
         if sample.nobs > 2 * PILOT_ROWS:
             pilot = sample.thinned(max(PILOT_ROWS // 2, min(sample.nobs // 16, 2 * PILOT_ROWS)), events)
@@ -39,7 +39,7 @@ class Likelihood:
         spread = np.sqrt(((x - centre[:, None]) ** 2).mean(axis=1))
         return cls(family, sample, pilot, centre, np.where(spread > 0, spread, 1.0))
 
-    def on_pilot(self) -> "Likelihood":
+    def on_pilot(self) -> Likelihood:
         return replace(self, sample=self.pilot)
 
     @property

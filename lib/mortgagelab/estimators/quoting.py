@@ -24,7 +24,7 @@ def blanked(formula: str) -> str:
 def _text(literal: str) -> str:
     try:
         return str(ast.literal_eval(literal))
-    except (SyntaxError, ValueError):
+    except SyntaxError, ValueError:
         raise InputError(f"The text {literal} cannot be read. Double its backslashes.") from None
 
 

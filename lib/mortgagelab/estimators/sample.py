@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,6 @@ from mortgagelab.estimators.implicates import stacked_implicates
 from mortgagelab.kernels.columns import readable
 from mortgagelab.kernels.likelihood import Rows
 
-T = TypeVar("T")
 HELD_ROWS = 120_000
 
 
@@ -39,7 +38,7 @@ class Specification:
     robust: bool = field(default=False, kw_only=True)
     frequencies: bool = field(default=False, kw_only=True)  # each row stands for `weights` rows
 
-    def with_errors(self, robust: bool, freq_weights: str | None) -> "Specification":
+    def with_errors(self, robust: bool, freq_weights: str | None) -> Specification:
         if not isinstance(robust, bool):
             raise InputError("`robust` is True or False.")
         if freq_weights is None:
@@ -214,7 +213,7 @@ class Tally(NamedTuple):
     highest: float = -np.inf
 
     @classmethod
-    def of(cls, rows: Rows) -> "Tally":
+    def of(cls, rows: Rows) -> Tally:
         if not len(rows.weight):
             return cls()
         y = rows.y[0]
@@ -250,7 +249,7 @@ def _changed(part: Part, rows: Callable[[Rows], Rows]) -> Part:
     return replace(part, rows=rows(part.rows)) if len(part.rows.weight) else part
 
 
-def _loaded(load: Callable[[], Part], function: Callable[[Part], T]) -> T:
+def _loaded[T](load: Callable[[], Part], function: Callable[[Part], T]) -> T:
     return function(load())
 
 
@@ -269,7 +268,7 @@ class Sample:
         self.nobs, self.total_weight = self.tally.rows, self.tally.weight
 
     @classmethod
-    def of(cls, spec: Specification, data: Any) -> "Sample":
+    def of(cls, spec: Specification, data: Any) -> Sample:
         for name in (spec.weights, spec.cluster):
             if not isinstance(name, str | None):
                 raise InputError("`weights` and `cluster` take the name of a column of the data.")
@@ -293,7 +292,7 @@ class Sample:
         sample.cautions = stacked_implicates(table)
         return sample
 
-    def _every(self, function: Callable[[Part], T]) -> list[T]:
+    def _every[T](self, function: Callable[[Part], T]) -> list[T]:
         if all(isinstance(part, Part) for part in self._parts):
             return [function(part) for part in self._parts]
         return list(
@@ -302,11 +301,11 @@ class Sample:
             )
         )
 
-    def map(self, function: Callable[[Part], T]) -> list[T]:
+    def map[T](self, function: Callable[[Part], T]) -> list[T]:
         found = self._every(lambda part: [function(part)] if len(part.rows.weight) else [])
         return [result for results in found for result in results]
 
-    def derived(self, spec: Specification, rows: Callable[[Rows], Rows]) -> "Sample":
+    def derived(self, spec: Specification, rows: Callable[[Rows], Rows]) -> Sample:
         """The same sample with other arrays."""
         parts = [
             _changed(part, rows) if isinstance(part, Part) else partial(_loaded, part, partial(_changed, rows=rows))
@@ -314,7 +313,7 @@ class Sample:
         ]
         return Sample(spec, parts)
 
-    def thinned(self, about: int, events: int = 0) -> "Sample":
+    def thinned(self, about: int, events: int = 0) -> Sample:
         """About so many rows, reweighted to stand for all. Rare `events` (y = 1) are thinned less."""
         common = min(1.0, about / self.nobs)
         rare = min(1.0, max(common, about / 4 / events)) if events else common

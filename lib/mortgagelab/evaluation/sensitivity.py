@@ -2,12 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
-
-Case = TypeVar("Case")
+from typing import Any
 
 
-def sensitivity(
+def sensitivity[Case](
     figure: Callable[[Case], Any],
     cases: Mapping[str, Mapping[Any, Case]],
     anchor: tuple[Case, float] | None = None,

@@ -29,7 +29,7 @@ def _panel(axes: Axes) -> str:
 def described(figure: Figure) -> str:
     try:
         panels = [_panel(axes) for axes in figure.axes[:MOST_PANELS]]
-    except (AttributeError, TypeError, ValueError):  # A figure of the user's own making can hold anything.
+    except AttributeError, TypeError, ValueError:  # A figure of the user's own making can hold anything.
         return ""
     series = [text.get_text() for legend in figure.legends for text in legend.get_texts()]
     return " ".join([*panels, *[f"Series: {listing(series)}."] * bool(series)])

@@ -165,7 +165,7 @@ class Equations:
     terms: Terms
 
     @classmethod
-    def of(cls, fit: Fit) -> "Equations":
+    def of(cls, fit: Fit) -> Equations:
         return cls(fit, Terms.of(fit))
 
     @property
@@ -178,7 +178,7 @@ class Equations:
         """Those for which nothing can stand in."""
         return self.terms.sources(name for name in self.fit.variables if name not in self.terms.usual)
 
-    def over(self, definitions: Mapping[str, str]) -> "Equations":
+    def over(self, definitions: Mapping[str, str]) -> Equations:
         """For rows in which these columns are still to be worked out."""
         return replace(self, terms=replace(self.terms, definitions={**definitions, **self.terms.definitions}))
 

@@ -39,7 +39,7 @@ class Expression:
     """An operation of the kernel on its `arguments`, or a leaf: a "number", a "column", a "comparison" with text, or a "level"."""
 
     operation: str
-    arguments: tuple["Expression", ...] = ()
+    arguments: tuple[Expression, ...] = ()
     value: Any = (
         None  # a leaf's number, or its column's name and what is asked of it; or the rows of a piecewise function
     )
@@ -115,7 +115,7 @@ class Parser:
         self,
         text: str,
         named: Callable[[str], Expression],
-        learned: Callable[["Parser", ast.Call], Expression] | None = None,
+        learned: Callable[[Parser, ast.Call], Expression] | None = None,
     ) -> None:
         columns_in(text)  # It refuses all but the language's own syntax.
         parts = text.split("`")
@@ -127,7 +127,7 @@ class Parser:
     def expression(self) -> Expression:
         try:
             return self.of(self.tree)
-        except (KeyError, TypeError):
+        except KeyError, TypeError:
             raise InputError(
                 f"The term '{self.text}' is no number. Use arithmetic, comparisons and NumPy's functions here, and "
                 "C(), center() or a spline in the formula."
@@ -247,7 +247,7 @@ def _read(leaf: Expression, table: pd.DataFrame) -> np.ndarray:
         if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
             return np.asarray(values)
         return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError(
             f"A term cannot compute with the column {name} in that way. Compare text with text, as in {name} == 'yes'."
         ) from None

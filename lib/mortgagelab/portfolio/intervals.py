@@ -43,7 +43,7 @@ class Intervals:
     next_dates: np.ndarray  # on which those that stayed after each of `dates` were reported again, on average
 
     @classmethod
-    def of(cls, history: Table, reporting: Reporting, shows_new_loans: bool) -> "Intervals":
+    def of(cls, history: Table, reporting: Reporting, shows_new_loans: bool) -> Intervals:
         counts = added(each(history, _seen_again, ["loan_id", "month", "exit"])).sort_index()
         dates, is_final = month_number(counts.index), counts["again"] < counts["last"]
         next_dates = (counts["next"] / counts["again"]).ffill().round().to_numpy()
@@ -130,7 +130,7 @@ class AtRisk:
     stacked: bool
 
     @classmethod
-    def of(cls, history: Table) -> "AtRisk":
+    def of(cls, history: Table) -> AtRisk:
         reporting, stacked = Reporting.of(history), _starts_with_a_tape(history)
         shows_new_loans = not (reporting.has_only_holes or stacked)
         intervals = None if reporting.is_monthly else Intervals.of(history, reporting, shows_new_loans)

@@ -55,27 +55,27 @@ class LoanBook:
         require_contracts(self.table)
 
     @classmethod
-    def of_tape(cls, loans: pd.DataFrame, settings: StudySettings) -> "LoanBook":
+    def of_tape(cls, loans: pd.DataFrame, settings: StudySettings) -> LoanBook:
         return cls(loans, month_number(loans["as_of"]), settings)
 
     @classmethod
-    def of_rows(cls, rows: pd.DataFrame, settings: StudySettings) -> "LoanBook":
+    def of_rows(cls, rows: pd.DataFrame, settings: StudySettings) -> LoanBook:
         """Rows of a history, each as a tape at its month's end."""
         return cls(rows, month_number(rows["month"]), settings)
 
     @classmethod
-    def of_history(cls, history: pd.DataFrame, settings: StudySettings) -> "LoanBook":
+    def of_history(cls, history: pd.DataFrame, settings: StudySettings) -> LoanBook:
         """As they stood when each month began."""
         return cls(history, month_number(history["month"]) - 1, settings, first_rows(history["loan_id"]))
 
     def __len__(self) -> int:
         return len(self.table)
 
-    def take(self, rows: np.ndarray) -> "LoanBook":
+    def take(self, rows: np.ndarray) -> LoanBook:
         """Of a tape, by position or by mask."""
         return replace(self, table=self.table.iloc[rows], now=self.now[rows])
 
-    def sample(self, parts: int) -> "LoanBook":
+    def sample(self, parts: int) -> LoanBook:
         """Whole borrowers at random, with about so many parts."""
         if len(self) <= parts:
             return self

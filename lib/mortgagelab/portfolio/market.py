@@ -90,7 +90,7 @@ class MarketToday:
     @classmethod
     def of(
         cls, loans: pd.DataFrame, macro: pd.DataFrame | None, curve: pd.DataFrame | None, settings: StudySettings
-    ) -> "MarketToday":
+    ) -> MarketToday:
         """From the setting market_rate; else `macro`; else the curve plus a spread; else the tape's newest loans."""
         date, spread = loans["as_of"].max(), settings.shared("mortgage_spread", USUAL_SPREAD)
         month, history, points = int(month_number([date])[0]), MarketRates.of(macro, settings), None

@@ -64,7 +64,7 @@ class MarketRates:
     )  # the columns behind the index alone, which only a margin reads
 
     @classmethod
-    def of(cls, macro: pd.DataFrame | None, settings: StudySettings) -> "MarketRates | None":
+    def of(cls, macro: pd.DataFrame | None, settings: StudySettings) -> MarketRates | None:
         """The index is the short rate for periods of up to a year, and else the mortgage rate less the usual spread."""
         if macro is None or (stated := stated_rates(macro)).empty:
             return None
@@ -94,12 +94,12 @@ class MarketRates:
         place = np.searchsorted(PERIOD_EDGES, reset_months), self._position(month)
         return self.rates[place], self.index[place]
 
-    def extended(self, after: int, shifts: np.ndarray) -> "MarketRates":
+    def extended(self, after: int, shifts: np.ndarray) -> MarketRates:
         """The rates up to a month, and then that month's plus each shift."""
         first = min(self.first_month, after)
         known = (values[:, self._position(np.arange(first, after + 1))] for values in (self.rates, self.index))
         rates, index = (np.c_[values, values[:, -1:] + shifts] for values in known)
         return MarketRates(first, rates, index, self.index_origins)
 
-    def __add__(self, by: float) -> "MarketRates":
+    def __add__(self, by: float) -> MarketRates:
         return MarketRates(self.first_month, self.rates + by, self.index + by, self.index_origins)

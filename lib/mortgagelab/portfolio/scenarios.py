@@ -35,7 +35,7 @@ class Drivers:
     wages: np.ndarray
     stock_prices: np.ndarray
     start: pd.Period | None = None  # that quarter, if it is known
-    past: "Drivers | None" = None  # from the survey up to it, if the households are to be aged
+    past: Drivers | None = None  # from the survey up to it, if the households are to be aged
     _origins: Mapping[str, set[lineage.Origin]] = field(default_factory=dict, repr=False, compare=False)
 
     def __getattribute__(self, name: str) -> Any:
@@ -45,14 +45,12 @@ class Drivers:
         return super().__getattribute__(name)
 
     @classmethod
-    def flat(cls, unemployment: float, short_rate: float, quarters: int) -> "Drivers":
+    def flat(cls, unemployment: float, short_rate: float, quarters: int) -> Drivers:
         levels = {"unemployment": unemployment, "short_rate": short_rate} | dict.fromkeys(LEVELS, 0.0)
         return cls.of({name: np.full(quarters + 1, level) for name, level in levels.items()})
 
     @classmethod
-    def of(
-        cls, paths: dict[str, np.ndarray], start: pd.Period | None = None, past: "Drivers | None" = None
-    ) -> "Drivers":
+    def of(cls, paths: dict[str, np.ndarray], start: pd.Period | None = None, past: Drivers | None = None) -> Drivers:
         return cls(
             paths["unemployment"],
             paths["short_rate"],
@@ -71,7 +69,7 @@ class Drivers:
     def _paths(self) -> dict[str, np.ndarray]:
         return {name: vars(self)[name] for name in (*RATES, *LEVELS)}
 
-    def _with(self, **changes: Any) -> "Drivers":
+    def _with(self, **changes: Any) -> Drivers:
         return Drivers(**vars(self) | changes)
 
     @property
@@ -83,7 +81,7 @@ class Drivers:
         start = self.start or pd.Period(f"{survey_year or pd.Timestamp.today().year}Q4")
         return (start + 3).year + np.arange(self.quarters // 4)
 
-    def in_words(self, figure: Callable[["Drivers"], float] | None = None) -> str:
+    def in_words(self, figure: Callable[[Drivers], float] | None = None) -> str:
         """As the start of a sentence: "If unemployment rises to 9.5% and house prices fall 30%".
 
         With the `figure` that the sentence quotes, a driver is named only if that figure would be lower with the driver flat.
@@ -106,17 +104,17 @@ class Drivers:
         *others, last = list(named.values()) or [""]
         return f"If {', '.join(others)}{' and ' * bool(others)}{last}" if last else "In the scenario"
 
-    def calm(self) -> "Drivers":
+    def calm(self) -> Drivers:
         """Rates and unemployment as before the scenario, and no growth."""
         return self._with(**self.flat(*(self._paths[name][0] for name in RATES), self.quarters)._paths)  # type: ignore[call-arg]
 
-    def scaled(self, multiple: float) -> "Drivers":
+    def scaled(self, multiple: float) -> Drivers:
         """Every departure from the calm case, times `multiple`."""
         paths = {name: path[0] + multiple * (path - path[0]) for name, path in self._paths.items()}
         paths["unemployment"] = np.clip(paths["unemployment"], *UNEMPLOYMENT_RANGE)
         return self._with(**paths)
 
-    def since_the_survey(self) -> "Drivers":
+    def since_the_survey(self) -> Drivers:
         """The past and then the scenario, with prices and wages at 0 in the survey's quarter."""
         if self.past is None:
             return self

@@ -29,7 +29,7 @@ class Survey:
     members: pd.DataFrame  # `home` is the position of the member's row in `households`
 
     @classmethod
-    def of(cls, households: pd.DataFrame, members: pd.DataFrame, country: str | None = None) -> "Survey":
+    def of(cls, households: pd.DataFrame, members: pd.DataFrame, country: str | None = None) -> Survey:
         defaults = {"country": country or UNKNOWN_COUNTRY, "survey_year": 0, "implicate": 1}
         key = household_key(households, members)
         households = households.assign(**{name: value for name, value in defaults.items() if name not in households})
@@ -54,14 +54,14 @@ class Survey:
             raise InputError(f"The survey covers {listing(self.countries)}. Choose one with survey.select(country).")
         return self.countries[0]
 
-    def where(self, keep: pd.Series | np.ndarray) -> "Survey":
+    def where(self, keep: pd.Series | np.ndarray) -> Survey:
         """These households, with their members."""
         keep = np.asarray(keep, bool)
         members = self.members[keep[self.members["home"]]].reset_index(drop=True)
         members["home"] = (np.cumsum(keep) - 1)[members["home"]]
         return Survey(self.households[keep].reset_index(drop=True), members)
 
-    def rescaled(self, factor: float) -> "Survey":
+    def rescaled(self, factor: float) -> Survey:
         """With every amount of money multiplied by `factor`."""
 
         def scaled(table: pd.DataFrame, kind: str) -> pd.DataFrame:
@@ -71,7 +71,7 @@ class Survey:
 
         return Survey(scaled(self.households, "households"), scaled(self.members, "members"))
 
-    def select(self, country: str | None = None, year: int | None = None) -> "Survey":
+    def select(self, country: str | None = None, year: int | None = None) -> Survey:
         """One country's wave: by default the country with the most rows, and its latest wave."""
         if country is None:
             country = str(self.households["country"].value_counts().idxmax())

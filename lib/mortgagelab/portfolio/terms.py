@@ -41,7 +41,7 @@ class Terms:
                 raise InputError(f'The term {name!r} needs a plain name and a text, as in {{"cheap": "rate < 0.03"}}.')
 
     @classmethod
-    def of(cls, fit: Fit) -> "Terms":
+    def of(cls, fit: Fit) -> Terms:
         return cls(fit.options.get("terms", {}), usual=fit.options.get("usual", {}))
 
     def _reached(self, names: Iterable[str], path: tuple[str, ...] = ()) -> list[str]:
@@ -58,12 +58,12 @@ class Terms:
         """The columns behind these names."""
         return [name for name in self._reached(names) if name not in self.definitions and name not in self.constants]
 
-    def only(self, names: Iterable[str]) -> "Terms":
+    def only(self, names: Iterable[str]) -> Terms:
         """With the definitions that these names need."""
         needed = self._reached(names)
         return replace(self, definitions={name: text for name, text in self.definitions.items() if name in needed})
 
-    def used_in(self, *formulas: str) -> "Terms":
+    def used_in(self, *formulas: str) -> Terms:
         words = set(re.findall(r"\w+", " ".join(formulas)))
         return self.only(name for name in self.definitions if name in words)
 

@@ -31,7 +31,7 @@ class Notebook:
     step: str | None  # the name under which it hands in its results
 
     @classmethod
-    def at(cls, path: Path) -> "Notebook":
+    def at(cls, path: Path) -> Notebook:
         """Its needs are those in its metadata, or else those declared for the notebook that it began as."""
         (code, stored), shipped = read_notebook(path), template() / "notebooks" / path.name
         own, step = stored.get("mortgagelab") or {}, step_name(code)
@@ -43,7 +43,7 @@ class Notebook:
     def study(self) -> str:
         return study_of(self.path.stem)
 
-    def waits_for(self, earlier: "Notebook") -> bool:
+    def waits_for(self, earlier: Notebook) -> bool:
         """A study declares what its shipped notebooks read. One that was added or edited could read anything."""
         if not (self.as_shipped and earlier.as_shipped) or REPORT in (self.study, earlier.study):
             return True

@@ -23,7 +23,7 @@ class Chapter:
     usage: Usage | None = None
 
     @property
-    def answers(self) -> list["Chapter"]:
+    def answers(self) -> list[Chapter]:
         """Itself, or its two parts where the study answers a second question. The first names the unused inputs."""
         apart = STUDIES[self.study].apart if self.study in STUDIES else ()
         first, second = ([s for s in self.sections if (s.notebook in apart) == is_apart] for is_apart in (False, True))

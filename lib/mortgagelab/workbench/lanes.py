@@ -38,7 +38,7 @@ def _progress_of(workspace: Workspace, notebook: Notebook) -> tuple[str, int, in
     path = workspace.scratch / f"{notebook.path.stem}.progress"
     try:
         count, total, label = path.read_text(encoding="utf-8").strip().split(" ", 2)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return None
     return (label, int(count), int(total)) if count != total else None
 

@@ -109,11 +109,11 @@ class Record:
     wrote: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def all_in(cls, workspace: Workspace) -> dict[str, "Record"]:
+    def all_in(cls, workspace: Workspace) -> dict[str, Record]:
         return cls.in_folder(workspace.outputs)
 
     @classmethod
-    def in_folder(cls, outputs: Path) -> dict[str, "Record"]:
+    def in_folder(cls, outputs: Path) -> dict[str, Record]:
         """From the oldest to the latest. A damaged one counts as none, so its notebook runs again."""
         found = {}
         for path in sorted((outputs / "reads").glob("[!.]*.json"), key=lambda path: path.stat().st_mtime_ns):

@@ -5,10 +5,11 @@ import sys
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import pandas as pd
 from IPython.display import Image, display
+lazy from matplotlib.figure import Figure
 
 from mortgagelab.data import lineage
 from mortgagelab.data.files.writer import workbook_bytes, write_csv
@@ -23,9 +24,6 @@ from mortgagelab.workbench.evidence import HangsOn, Headline, Score, Swing
 from mortgagelab.workbench.notices import notice, running_cell
 from mortgagelab.workbench.sections import Brief, Exhibit, Remark, Section, basis_of
 from mortgagelab.workbench.workspace import Workspace, checked_name, write_whole
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 REPLICATION = ["quantity", "published", "ours", "calibrated_to"]
 MOST_SWINGS, MOST_BARS = 5, 45
@@ -108,7 +106,7 @@ class Results:
         others = [e for e in self.section.exhibits if (e.image or e.title) != (exhibit.image or exhibit.title)]
         self.section.exhibits = [*others, exhibit]
 
-    def _drawn(self, name: str, figure: "Figure", title: str, caption: str, width: int) -> Exhibit:
+    def _drawn(self, name: str, figure: Figure, title: str, caption: str, width: int) -> Exhibit:
         image, path = as_png(figure), self._path(name, "png")
         write_whole(path, image)
         display(Image(image, width=width))
@@ -116,14 +114,14 @@ class Results:
             title=title or name, caption=caption, image=f"{path.parent.name}/{path.name}", alt=described(figure)
         )
 
-    def figure(self, name: str, figure: "Figure", caption: str, beside_answer: bool = False) -> None:
+    def figure(self, name: str, figure: Figure, caption: str, beside_answer: bool = False) -> None:
         title = figure.get_suptitle().replace("\n", " ")
         if self.basis == "synthetic":
             set_title(figure, f"{title.removesuffix(' (synthetic data)')} (synthetic data)")
         self._exhibit(exhibit := self._drawn(name, figure, title, caption, 760))
         self.section.beside_answer += [str(exhibit.image)] * beside_answer
 
-    def summary(self, question: str, answer: str, figure: "Figure | None") -> None:
+    def summary(self, question: str, answer: str, figure: Figure | None) -> None:
         chart = None
         if figure is not None:
             title = figure.get_suptitle().replace("\n", " ")

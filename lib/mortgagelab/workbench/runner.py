@@ -130,7 +130,7 @@ class Kernel:
         except papermill.PapermillExecutionError as error:
             executed.replace(failed)
             raise _failure(notebook, error, failed) from None
-        except (DeadKernelError, TimeoutError):
+        except DeadKernelError, TimeoutError:
             raise errors.RunError(
                 f"{notebook.name}: the kernel died, most often for lack of memory. Use fewer draws or rows."
             ) from None

@@ -23,7 +23,7 @@ class DataUsed(BaseModel):
     notes: list[str]
 
     @classmethod
-    def of(cls, kind: str, table: pd.DataFrame) -> "DataUsed":
+    def of(cls, kind: str, table: pd.DataFrame) -> DataUsed:
         described = {key: table.attrs[key] for key in ("format", "files", "hash", "notes")}
         return cls(kind=kind, synthetic=table.attrs.get("synthetic", False), rows=len(table), **described)
 

@@ -71,7 +71,7 @@ def read_notebook(path: Path) -> tuple[list[str], dict[str, Any]]:
         stored = json.loads(path.read_text(encoding="utf-8-sig"))
         code = ["".join(cell["source"]).strip() for cell in stored["cells"] if cell["cell_type"] == "code"]
         return list(filter(None, code)), dict(stored.get("metadata", {}))
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except ValueError, KeyError, TypeError, AttributeError:
         raise InputError(
             f"{path} is not a valid notebook. Restore it, or take its number off to leave it out."
         ) from None

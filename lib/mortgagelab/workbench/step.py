@@ -3,9 +3,10 @@
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
+lazy from matplotlib.figure import Figure
 
 from mortgagelab.data import lineage
 from mortgagelab.data.files.published import Published
@@ -29,9 +30,6 @@ from mortgagelab.workbench.studies import STUDIES, study_of
 from mortgagelab.workbench.supply import Supply
 from mortgagelab.workbench.transaction import recover
 from mortgagelab.workbench.workspace import Workspace, checked_name
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class Step:
@@ -171,7 +169,7 @@ class Step:
         """Write outputs/<study>/<name>.xlsx, with a sheet a table, and one with the assumptions so far."""
         self._results.workbook(name, sheets)
 
-    def figure(self, name: str, figure: "Figure", caption: str) -> None:
+    def figure(self, name: str, figure: Figure, caption: str) -> None:
         """Show a figure, save it as PNG, and put it in the report with a caption that says how to read it."""
         self._results.figure(name, figure, caption)
 
@@ -203,7 +201,7 @@ class Step:
         given = {"text": text, "figures": figures, "rests_on": rests_on, "tests": list(tests), "errors": errors or {}}
         self._results.state(Headline.model_validate(given))
 
-    def summary(self, question: str, answer: str, figure: "Figure | None" = None) -> None:
+    def summary(self, question: str, answer: str, figure: Figure | None = None) -> None:
         """The headline for outputs/summary.html, in words that a board can read. The figure has one panel, and is drawn small."""
         self._results.summary(question, answer, figure)
 

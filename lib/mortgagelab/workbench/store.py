@@ -70,7 +70,7 @@ def load(path: Path) -> tuple[Any, dict[str, Any]]:
         return Fit.from_dict(stored["fit"]) if "fit" in stored else _decode(stored["estimates"]), origin
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
-    except (KeyError, TypeError, ValueError):
+    except KeyError, TypeError, ValueError:
         raise InputError(
             f"{path.name} is damaged. Restore it, or run `mortgagelab refresh` to write it again."
         ) from None

@@ -21,7 +21,7 @@ def content_hash(path: Path) -> str:
             stored = json.loads(text)
             cells = [(cell["cell_type"], "".join(cell["source"]).strip()) for cell in stored["cells"]]
             return short_hash([cell for cell in cells if cell[1]])
-        except (ValueError, KeyError, TypeError):
+        except ValueError, KeyError, TypeError:
             pass
     return short_hash(text)
 

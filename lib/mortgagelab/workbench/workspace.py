@@ -19,7 +19,7 @@ class Workspace:
     staging: Path | None = None
 
     @classmethod
-    def at(cls, folder: Path) -> "Workspace":
+    def at(cls, folder: Path) -> Workspace:
         if not ((folder / "params").is_dir() and (folder / "notebooks").is_dir()):
             raise InputError(
                 f"{folder} is not a workspace. Make one with `mortgagelab init DIR`, and name it with -w DIR."
@@ -27,7 +27,7 @@ class Workspace:
         return cls(folder.resolve())
 
     @classmethod
-    def of_notebook(cls) -> "Workspace":
+    def of_notebook(cls) -> Workspace:
         if root := os.environ.get(ROOT_VARIABLE):
             staging = os.environ.get(STAGING_VARIABLE)
             return cls(Path(root), Path(staging) if staging else None)

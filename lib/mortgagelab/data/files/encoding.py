@@ -73,5 +73,5 @@ def transcode(path: Path, encoding: str, target: Path, name: str) -> None:
     try:
         with path.open(encoding=encoding, newline="") as old, target.open("w", encoding="utf-8", newline="") as new:
             shutil.copyfileobj(old, new, CHUNK)
-    except (UnicodeError, LookupError):
+    except UnicodeError, LookupError:
         raise InputError(f"{name} is not valid {encoding}. Save it as UTF-8, or correct `encoding`.") from None

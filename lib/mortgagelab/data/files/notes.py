@@ -26,10 +26,10 @@ class Note:
     def __str__(self) -> str:
         return "".join(map(str, self.parts))
 
-    def without_counts(self) -> "Note":
+    def without_counts(self) -> Note:
         return replace(self, parts=tuple(Count(0, p.noun) if isinstance(p, Count) else p for p in self.parts))
 
-    def __add__(self, other: "Note") -> "Note":
+    def __add__(self, other: Note) -> Note:
         parts = list(self.parts)
         for i, (own, more) in enumerate(zip(self.parts, other.parts, strict=True)):
             if isinstance(own, Count) and isinstance(more, Count):

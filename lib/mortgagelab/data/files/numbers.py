@@ -29,7 +29,7 @@ class Spelling:
     fits: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, texts: pd.Series) -> "Spelling":
+    def of(cls, texts: pd.Series) -> Spelling:
         percent = texts.str.endswith("%").to_numpy(bool)
         texts = texts.str.removesuffix("%").str.replace(_CURRENCY, "", regex=True).str.replace("[−–]", "-", regex=True)
         texts = texts.str.strip(_SPACES).str.replace(r"[.,]-+$", "", regex=True)

@@ -58,7 +58,7 @@ def _open(name: str, path: Path, options: ReadingOptions, scratch: Path, finding
         if container == "parquet":
             return [ParquetSource(name, path, findings)]
         return [XmlSource(name, path) if container == "xml" else StatisticalSource(name, path, container)]
-    except (InputError, MemoryError):
+    except InputError, MemoryError:
         raise
     except Exception as error:  # Each library has its own errors for a damaged file.
         raise InputError(f"{name} cannot be opened as {container} ({error}). Export it again.") from None

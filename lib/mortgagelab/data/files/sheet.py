@@ -79,18 +79,18 @@ class Sheet:
     def note(self, *parts: str | Count) -> None:
         self.findings.note(f"{self.source.name}: ", *parts)
 
-    def rows(self, keep: Any) -> "Sheet":
+    def rows(self, keep: Any) -> Sheet:
         keep = np.asarray(keep, bool)
         mapped = {name: values[keep] for name, values in self.mapped.items()}
         return replace(self, cells=self.cells[keep], mapped=mapped)
 
-    def only(self, name: str) -> "Sheet":
+    def only(self, name: str) -> Sheet:
         """One column, with the whole file's evidence. Work on it costs the same however wide the file is."""
         narrow = replace(self, cells=self.cells[self.label(name)].to_frame(), mapped={})
         narrow.__dict__ |= {"_sample": self._sample, "_file_decimal": self._file_decimal}
         return narrow
 
-    def without_non_answers(self, keep: Iterable[str]) -> "Sheet":
+    def without_non_answers(self, keep: Iterable[str]) -> Sheet:
         """Codes that Stata labels "Don't know" or the like become missing, but for a zero and the columns to `keep`."""
         blanked, kept = {}, set(map(bare, keep))
         for label, words in self.cells.attrs.get("labels", {}).items():

@@ -111,7 +111,7 @@ def _from_pandas(frame: pd.DataFrame) -> pa.Table:
             column = column.astype("str")
         try:
             return pa.array(column, from_pandas=True)
-        except (pa.ArrowException, OverflowError):  # Its cells are of several types.
+        except pa.ArrowException, OverflowError:  # Its cells are of several types.
             return pa.array(column.astype("str"), from_pandas=True)
 
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]

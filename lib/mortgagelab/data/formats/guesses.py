@@ -43,7 +43,7 @@ class Profile:
     is_date: bool
 
     @classmethod
-    def of(cls, sheet: Sheet, label: str) -> "Profile":
+    def of(cls, sheet: Sheet, label: str) -> Profile:
         trial = replace(sheet.only(label), findings=Findings())
         trial.options = trial.options.changed(date_order=trial.options.date_order or "dmy")
         texts, numbers = trial.text(label).dropna(), trial.number(label, "extra").dropna()
@@ -52,7 +52,7 @@ class Profile:
         return cls(label, texts, numbers, dated and trial.date(label).count() > 0.9 * len(texts))
 
     @classmethod
-    def stacked(cls, pattern: str, parts: list["Profile"]) -> "Profile":
+    def stacked(cls, pattern: str, parts: list[Profile]) -> Profile:
         """Columns by period, as one. Zeros would hide what a balance usually is."""
         texts = pd.concat([part.texts for part in parts], ignore_index=True)
         numbers = pd.concat([part.numbers for part in parts], ignore_index=True)

@@ -83,7 +83,7 @@ class Layout:
     across: bool
 
     @classmethod
-    def of(cls, source: Source) -> "Layout | None":
+    def of(cls, source: Source) -> Layout | None:
         """A scenario's table names a series that we know; or, in a workbook with a sheet a series, its scenarios."""
         head = [[cell.strip() for cell in row] for row in source.head]
         for top, row in enumerate(head):

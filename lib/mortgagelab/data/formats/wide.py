@@ -73,7 +73,7 @@ class WideSheet:
     periods: list[float]  # the earliest first
 
     @classmethod
-    def of(cls, sheet: Sheet, rules: dict[str, Rule]) -> "WideSheet":
+    def of(cls, sheet: Sheet, rules: dict[str, Rule]) -> WideSheet:
         moving = {"month": _MONTH} | {name: rule for name, rule in rules.items() if is_by_period(name, rule)}
         month = moving["month"]
         taken = {

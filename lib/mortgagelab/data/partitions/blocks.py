@@ -8,12 +8,11 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from mortgagelab.data import lineage
 from mortgagelab.errors import InputError, RunError
 
-T = TypeVar("T")
 CONNECT_SECONDS, WORKER_SECONDS = 5, 20
 
 
@@ -67,7 +66,7 @@ def use_scheduler(address: str | None) -> None:
 def _workers(client: Any) -> int:
     try:
         return len(client.nthreads()) if client.status == "running" else 0
-    except (OSError, AttributeError, RuntimeError):
+    except OSError, AttributeError, RuntimeError:
         return 0
 
 
@@ -77,7 +76,7 @@ def _result(future: Any, client: Any, address: str) -> Any:
     while True:
         try:
             return future.result(timeout=1)
-        except (TimeoutError, CancelledError):
+        except TimeoutError, CancelledError:
             if future.status == "error":
                 raise
             if (
@@ -89,7 +88,7 @@ def _result(future: Any, client: Any, address: str) -> Any:
                 ) from None
 
 
-def _on_cluster(address: str, function: Callable[[Any], T], blocks: Iterator[Any]) -> Iterator[T]:
+def _on_cluster[T](address: str, function: Callable[[Any], T], blocks: Iterator[Any]) -> Iterator[T]:
     """A block travels inside its task, so the scheduler can give it to another worker if one dies."""
     if runtime.client is not None and not _workers(runtime.client):  # The cluster may have been started anew.
         runtime.client.close()
@@ -127,7 +126,7 @@ class _Task:
         return "mortgagelab"
 
 
-def side_by_side(function: Callable[[Any], T], blocks: Iterable[Any]) -> Iterator[T]:
+def side_by_side[T](function: Callable[[Any], T], blocks: Iterable[Any]) -> Iterator[T]:
     """Two at a time, since most work on a partition keeps one core busy, and each takes memory.
 
     The first runs alone, so its warnings come first, and what it compiles or learns is there for the others.
@@ -149,7 +148,7 @@ def side_by_side(function: Callable[[Any], T], blocks: Iterable[Any]) -> Iterato
             yield pending.popleft().result()
 
 
-def map_blocks(
+def map_blocks[T](
     function: Callable[[Any], T], blocks: Iterable[Any], count: int, label: str = "", threads: bool = False
 ) -> Iterator[T]:
     """`count` says how many blocks there are. A single block is never worth sending. `threads`: two may run at once here."""

@@ -77,7 +77,7 @@ class Spill:
 
     def partitions(self, rows: int) -> list[np.ndarray]:
         """The buckets that each holds."""
-        return np.array_split(np.arange(BUCKETS), min(-(-self.sizes.sum() // rows), BUCKETS))
+        return np.array_split(np.arange(BUCKETS), min(-(-int(self.sizes.sum()) // rows), BUCKETS))
 
     def read(self, buckets: np.ndarray) -> pd.DataFrame:
         tables = []

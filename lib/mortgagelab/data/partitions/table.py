@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,6 @@ from mortgagelab.data.frames import as_pandas
 from mortgagelab.data.partitions.blocks import map_blocks, runtime
 from mortgagelab.errors import InputError
 
-T = TypeVar("T")
 Columns = Sequence[str] | None
 Loader = Callable[..., pd.DataFrame]  # of the columns, and of a mask of rows if one is given
 PARQUET_ROWS = 250_000  # smaller row groups are read together
@@ -66,12 +65,12 @@ class Partitions:
     def __len__(self) -> int:
         return sum(self.map(len, self.columns[:1])) if self._rows is None else self._rows
 
-    def map(self, function: Callable[[pd.DataFrame], T], columns: Columns = None) -> list[T]:
+    def map[T](self, function: Callable[[pd.DataFrame], T], columns: Columns = None) -> list[T]:
         """The function's result for each piece that has rows, reading only these columns."""
         return each(self, function, columns, threads=False)
 
 
-Table: TypeAlias = pd.DataFrame | Partitions
+type Table = pd.DataFrame | Partitions
 
 
 def _tagged(load: Loader, origins: lineage.Origins, *which: Any) -> pd.DataFrame:
@@ -110,7 +109,7 @@ def of_parquet(path: str | PathLike[str], rows: float = PARQUET_ROWS) -> Partiti
                     loaders.append(partial(_row_groups, file, groups))
                     groups, held = [], 0
             total += metadata.num_rows
-    except (IndexError, OSError, pa.ArrowInvalid):
+    except IndexError, OSError, pa.ArrowInvalid:
         raise InputError(
             f"{path} is not a Parquet file or a folder of them. Check the path; read other formats into a DataFrame first."
         ) from None
@@ -137,12 +136,12 @@ def as_table(data: Any) -> Table:
     )
 
 
-def _on_piece(load: Loader, function: Callable[[pd.DataFrame], T], columns: Columns) -> list[T]:
+def _on_piece[T](load: Loader, function: Callable[[pd.DataFrame], T], columns: Columns) -> list[T]:
     piece = load(columns)
     return [function(piece)] if len(piece) else []
 
 
-def _once_each(work: Callable[[], T]) -> T:
+def _once_each[T](work: Callable[[], T]) -> T:
     """Every piece would repeat a warning with its own figures, so the first stands for all."""
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = work()
@@ -151,7 +150,7 @@ def _once_each(work: Callable[[], T]) -> T:
     return result
 
 
-def each(
+def each[T](
     table: Table,
     function: Callable[[pd.DataFrame], T],
     columns: Columns = None,

@@ -34,7 +34,7 @@ def _members(paper: pd.Series, seed: int) -> pd.DataFrame:
     children = Draws(seed, f"survey/{paper.name}/child", people - n - int(couple.sum()))
     of_children = parents[(children.uniform("home") * len(parents)).astype(int)]
     household = np.concatenate([np.arange(n), np.flatnonzero(couple), of_children])
-    role = np.repeat([HEAD, PARTNER, CHILD], [n, couple.sum(), len(children.units)])
+    role = np.repeat([HEAD, PARTNER, CHILD], [n, int(couple.sum()), len(children.units)])
     person = Draws(seed, f"survey/{paper.name}/member", people)
     partner_age = np.maximum(18, head_age[household] + np.round(3 * person.normal("age")))
     child_age = np.clip(head_age[household] - 30 + np.round(4 * person.normal("age")), 0, 28)

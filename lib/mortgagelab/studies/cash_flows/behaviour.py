@@ -67,7 +67,7 @@ class Prepayment:
         settings: Any,
         history: Table | None = None,
         macro: pd.DataFrame | None = None,
-    ) -> "Prepayment":
+    ) -> Prepayment:
         """The history gives the incentives that each loan has passed up, if the hazard has burnout."""
         s, rules, ages = settings.cash_flows, settings.prepayment, np.arange(31)
         if s.cpr is not None and s.psa_speed is not None:
@@ -108,7 +108,7 @@ class Prepayment:
     def _reads(self) -> set[str]:
         return {name for fit in self.hazards.values() for name in self._equations(fit).sources}
 
-    def _with_burnout(self, history: Table | None, macro: pd.DataFrame | None) -> "Prepayment":
+    def _with_burnout(self, history: Table | None, macro: pd.DataFrame | None) -> Prepayment:
         if "burnout" not in self._reads:
             return self
         assume("A loan that is not in a history starts with no burnout.")
@@ -144,7 +144,7 @@ class Curtailment:
         history: Table | None,
         macro: pd.DataFrame | None,
         settings: Any,
-    ) -> "Curtailment":
+    ) -> Curtailment:
         s = settings.cash_flows
         if (rate := s.curtailment_rate) is not None:
             return cls(f"a constant {rate:.1%} of the balance a year (setting curtailment_rate)", rate)

@@ -108,7 +108,7 @@ class Book:
     _shares: dict[Shock, np.ndarray] = field(default_factory=dict)  # of curtailment, kept because they are slow
 
     @classmethod
-    def of(cls, loans: pd.DataFrame, market: Market, behaviour: Behaviour) -> "Book":
+    def of(cls, loans: pd.DataFrame, market: Market, behaviour: Behaviour) -> Book:
         if not (loans["balance"] > 0).any():
             raise InputError("No loan in the tape has a balance above zero.")
         records, parts, static, credit_static, order = parts_of(loans, market, behaviour)
@@ -121,10 +121,10 @@ class Book:
         target = behaviour.prepayment._settings.cpr_level
         return book if behaviour.prepayment._fallback is None or target is None else book._at_level(target)
 
-    def _with(self, prepayment: Prepayment) -> "Book":
+    def _with(self, prepayment: Prepayment) -> Book:
         return replace(self, behaviour=replace(self.behaviour, prepayment=prepayment))
 
-    def _at_level(self, target: float) -> "Book":
+    def _at_level(self, target: float) -> Book:
         """With the published curves scaled to this CPR in the first year."""
         some, prepayment = self.head(LEVEL_LOANS), self.behaviour.prepayment
 
@@ -144,11 +144,11 @@ class Book:
     def balance(self) -> float:
         return float(self._loans["balance"].sum() + self._parts["deferred"].sum())
 
-    def head(self, parts: int) -> "Book":
+    def head(self, parts: int) -> Book:
         """A random so many of the parts, and the last borrower's others."""
         return self._take(np.arange(np.searchsorted(self._keys, self._keys[:parts][-1], "right")))
 
-    def _take(self, rows: np.ndarray) -> "Book":
+    def _take(self, rows: np.ndarray) -> Book:
         taken = {"_loans": self._loans[rows], "_parts": self._parts[rows], "_static": self._static.iloc[rows]}
         return replace(
             self,

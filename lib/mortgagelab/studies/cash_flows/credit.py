@@ -41,7 +41,7 @@ def ltvs_of(
         is_same = column(known, "house_value", np.nan) == column(tape, "house_value", np.nan)
         valued = np.fmin(np.where(is_same, column(known, "valued", np.nan), np.nan), book.now)
         ratios = [economy.price_ratio(start, book.now) for start in (valued, book.origination)]
-    today = borrower_ltvs(tape, net_debt, owner, *ratios, order=order)
+    today = borrower_ltvs(tape, net_debt, owner, ratios[0], ratios[1], order)
     with lineage.deferred():  # It can only move a stage.
         expected = (1 + growth) ** ((book.now - book.origination) / 12)
         first = borrower_ltvs(tape.drop(columns="house_value", errors="ignore"), net_debt, owner, 1.0, expected, order)

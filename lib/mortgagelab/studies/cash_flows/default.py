@@ -83,7 +83,7 @@ class Default:
         hazard: dict[str, Any] | None = None,
         severity: dict[str, Any] | None = None,
         history: Table | None = None,
-    ) -> "Default":
+    ) -> Default:
         """`hazard` and `severity` are stored by the default-risk study. The history dates each house's value."""
         s, own = settings.cash_flows, (saved or {}).get("coefficients", {}).get(rules.country)
         if own and (anchors := (saved or {}).get("double_trigger", {}).get(rules.country)):
@@ -108,11 +108,11 @@ class Default:
             )
         return replace(found, source=found._in_words(model))
 
-    def _anchored(self, **anchors: Any) -> "Default":
+    def _anchored(self, **anchors: Any) -> Default:
         rules = replace(self._rules, **anchors)
         return replace(self, _rules=rules, _bridge=self._bridge and replace(self._bridge, rules=rules))
 
-    def _with_hazard(self, hazard: DefaultHazard) -> "Default":
+    def _with_hazard(self, hazard: DefaultHazard) -> Default:
         if hazard.fit is None and self._rules.settings.pd_anchor is not None:
             _compare_with_anchor(hazard, self._rules.pd_anchor)
             return self
@@ -130,7 +130,7 @@ class Default:
         anchor = _own_anchor(hazard, self._rules, self._settings.reference_ltv)
         return replace(self._anchored(pd_anchor=anchor), _hazard=hazard)
 
-    def _with_severity(self, severity: Severity) -> "Default":
+    def _with_severity(self, severity: Severity) -> Default:
         is_set = self._rules.settings.lgd_anchor is not None
         for text in () if is_set and not severity.forced_sale else severity.fallbacks:
             caution(text, True)

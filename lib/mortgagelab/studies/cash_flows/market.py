@@ -54,7 +54,7 @@ class Market:
         scenario: tuple[str, pd.DataFrame] | None,
         published: Published,
         settings: Any,
-    ) -> "Market":
+    ) -> Market:
         settings = settings.cash_flows
         date, spread = loans["as_of"].max(), settings.mortgage_spread
         if np.ptp(month_number(loans["as_of"])) > 0:
@@ -75,7 +75,7 @@ class Market:
         market = market if scenario is None else market._under(*scenario)
         return market if floored(currency, country, settings) else replace(market, _floor=None)
 
-    def _under(self, name: str, table: pd.DataFrame) -> "Market":
+    def _under(self, name: str, table: pd.DataFrame) -> Market:
         drivers, date = self._today.drivers(name, table), self._today.date
         moves = self._today.moves(name, table).take(range(self._moves.shape[1]), axis=1, mode="clip")
         assume(

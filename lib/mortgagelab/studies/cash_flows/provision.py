@@ -62,7 +62,7 @@ class Provision:
     _losses: Losses
 
     @classmethod
-    def of(cls, book: Book, loans: pd.DataFrame, scenarios: dict[str, pd.DataFrame]) -> "Provision":
+    def of(cls, book: Book, loans: pd.DataFrame, scenarios: dict[str, pd.DataFrame]) -> Provision:
         """`loans` is the book's tape. Each scenario takes the place of the one that the book's market has."""
         settings = book.market.settings
         if not scenarios:
@@ -194,11 +194,11 @@ class Provision:
         """The weighted ECL of IFRS 9, as a share of the balance."""
         return float(self._amounts(WEIGHTED)["ecl"].sum() / self._books[0].balance)
 
-    def _sample(self) -> "Provision":
+    def _sample(self) -> Provision:
         books = [book.head(ERROR_LOANS) for book in self._books]
         return replace(self, _books=books, _modified=self._modified[: len(books[0])])._changed()
 
-    def _changed(self, ltv: float = 1.0, lgd: float = 1.0, speed: float = 1.0, **default: Any) -> "Provision":
+    def _changed(self, ltv: float = 1.0, lgd: float = 1.0, speed: float = 1.0, **default: Any) -> Provision:
         parts, behaviour = self._books[0]._parts.copy(), self._books[0].behaviour
         parts["ltv"], parts["uncovered"] = ltv * parts["ltv"], lgd * parts["uncovered"]
         prepayment = replace(behaviour.prepayment, _speed=speed)
@@ -206,7 +206,7 @@ class Provision:
         books = [replace(book, behaviour=behaviour, _parts=parts) for book in self._books]
         return replace(self, _books=books, _losses=losses_of(books, 12))
 
-    def _staged_at(self, multiple: float) -> "Provision":
+    def _staged_at(self, multiple: float) -> Provision:
         market = self._books[0].market
         market = replace(market, settings=market.settings.changed(stage_2_multiple=multiple))
         return replace(self, _books=[replace(self._books[0], market=market), *self._books[1:]])

@@ -51,7 +51,7 @@ def _slotted(flows: Flows) -> Flows:
     f = {name.removeprefix("early_"): x for name, x in flows.items() if name.startswith("early_")}
     performing = {name: values[:, :-1].sum(axis=1) for name, values in f.items()}
     return {
-        "principal": sum(performing[name] for name in [*LEAVING, "repriced"]) + 0.0,
+        "principal": np.sum([performing[name] for name in [*LEAVING, "repriced"]], axis=0),
         "interest": performing["interest"],
         "penalties": performing["penalties"],
         "savings": (f["deposits"] - f["savings_used"]).sum(axis=1),

@@ -31,7 +31,7 @@ class Anchoring:
     by_choice: list[list[int]] = field(default_factory=list)  # with endless cash: calm, unrelieved and relieved
 
     @classmethod
-    def of(cls, wanted: list[Case], anchor: float, strategic: bool) -> "Anchoring":
+    def of(cls, wanted: list[Case], anchor: float, strategic: bool) -> Anchoring:
         plan, calm = cls(anchor), wanted[0].drivers.calm()
         plan._place(calm, Relief())
         for drivers, relief, _ in wanted:

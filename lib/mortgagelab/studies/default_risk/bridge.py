@@ -97,7 +97,7 @@ class Bridge:
     _published: bool = False
 
     @classmethod
-    def published(cls, published: Published, rules: Rules) -> "Bridge":
+    def published(cls, published: Published, rules: Rules) -> Bridge:
         """Table 5 for the rules' country."""
         return cls(published.row(rules.country).reindex(TERMS, fill_value=0.0), rules, True)
 

@@ -97,7 +97,7 @@ class LabourForce:
     _solved: dict[tuple[float, ...], np.ndarray] = field(default_factory=dict)  # Many runs share a path.
 
     @classmethod
-    def of(cls, index: np.ndarray, unemployed: np.ndarray, weight: np.ndarray) -> "LabourForce":
+    def of(cls, index: np.ndarray, unemployed: np.ndarray, weight: np.ndarray) -> LabourForce:
         if not weight.sum() > 0:
             return cls(np.zeros(len(index), np.int64), np.zeros(1), np.zeros(1), np.ones(1))
         steps = np.round(np.clip(index - np.median(index), -8, 8) / CLASS_WIDTH)

@@ -59,7 +59,7 @@ class Model:
         if not ((homes["mortgage_balance"] > 0) & (homes["weight"] > 0)).any():
             raise InputError(f"No household in {self.survey.country} has a mortgage_balance and a weight above zero.")
 
-    def changed(self, **settings: Any) -> "Model":
+    def changed(self, **settings: Any) -> Model:
         """The same model and draws under other [default_risk] settings."""
         checked = self.rules.settings.changed(**settings)
         own = {name: value for name, value in settings.items() if hasattr(self.rules, name) and value != "fit"}
@@ -203,7 +203,7 @@ class Model:
         defaults, losses = self._defaults(plan.cases), self._losses(plan.cases, self.cure_rate)
         return Outcomes(plan.cases, plan.wanted, defaults, losses, plan.pd, self.rules.lgd_anchor)
 
-    def _variants(self) -> list["Model"]:
+    def _variants(self) -> list[Model]:
         """Under draws of the employment coefficients. All use the same employment draws."""
         if self.employment is None or len(self.employment.params) == 1:
             return []

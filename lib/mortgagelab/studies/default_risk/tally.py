@@ -21,12 +21,12 @@ class Tally:
     whole: np.ndarray
 
     @classmethod
-    def of_blocks(cls, part: np.ndarray, whole: np.ndarray) -> "Tally":
+    def of_blocks(cls, part: np.ndarray, whole: np.ndarray) -> Tally:
         """From a kernel's sums, whose first axis runs over the groups of each implicate."""
         return cls(part.reshape(-1, GROUPS, *part.shape[1:]), whole.reshape(-1, GROUPS, *whole.shape[1:]))
 
     @classmethod
-    def of_households(cls, part: np.ndarray, whole: np.ndarray) -> "Tally":
+    def of_households(cls, part: np.ndarray, whole: np.ndarray) -> Tally:
         """From sums whose blocks are single households. They take the implicates' place."""
         return cls(part[:, None], whole[:, None])
 

@@ -61,7 +61,7 @@ class DoubleTrigger:
         """As in `Model`."""
         return self.model.unemployment(drivers)
 
-    def changed(self, **settings: Any) -> "DoubleTrigger":
+    def changed(self, **settings: Any) -> DoubleTrigger:
         """The same draws and calm PD under other [default_risk] settings."""
         return replace(self, model=self.model.changed(**settings), _calm_pd=settings.get("pd_anchor", self.calm_pd))
 
@@ -89,7 +89,7 @@ class DoubleTrigger:
         return chosen == "double_trigger" if chosen else self.fitted_floor is not None
 
     @property
-    def leading(self) -> "Model | DoubleTrigger":
+    def leading(self) -> Model | DoubleTrigger:
         return self if self.leads else self.model
 
     @cached_property
@@ -217,7 +217,7 @@ class DoubleTrigger:
             cases, wanted, *self._tallies(cases), lambda raw: raw[wanted], self.model.rules.settings.lgd_anchor
         )
 
-    def _variants(self) -> list["DoubleTrigger"]:
+    def _variants(self) -> list[DoubleTrigger]:
         """Under draws of the trouble logit. The calm PD is held, so an error in the intercept has no effect."""
         fits = drawn_fits(self.trouble, PARAMETER_DRAWS, self.seed, "trouble") if self.trouble.nobs else []
         variants = [replace(self, trouble=fit, draws=1, _calm_pd=self.calm_pd) for fit in fits]

@@ -47,14 +47,14 @@ class Purchases:
     least_redemption: np.ndarray
     exempt: np.ndarray
 
-    def take(self, rows: np.ndarray | slice) -> "Purchases":
+    def take(self, rows: np.ndarray | slice) -> Purchases:
         return Purchases(*(values[rows] for values in vars(self).values()))
 
-    def times(self, share: float) -> "Purchases":
+    def times(self, share: float) -> Purchases:
         return replace(self, weight=self.weight * share).take(self.weight * share > 0)
 
     @classmethod
-    def joined(cls, parts: list["Purchases"]) -> "Purchases":
+    def joined(cls, parts: list[Purchases]) -> Purchases:
         return cls(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)))
 
     @property
@@ -74,7 +74,7 @@ class Buyers:
     planned: Purchases
 
     @classmethod
-    def joined(cls, cohorts: list["Buyers"]) -> "Buyers":
+    def joined(cls, cohorts: list[Buyers]) -> Buyers:
         offsets = np.cumsum([0, *(len(cohort.planned.buyer) for cohort in cohorts)])
         people = [cohort.people._replace(home=cohort.people.home + offsets[i]) for i, cohort in enumerate(cohorts)]
         return cls(
@@ -201,7 +201,7 @@ class Market:
     age_shares: np.ndarray
 
     @classmethod
-    def of(cls, model: Model, year: int, dummy: float, homes: pd.DataFrame | None = None) -> "Market":
+    def of(cls, model: Model, year: int, dummy: float, homes: pd.DataFrame | None = None) -> Market:
         """`homes` are those of this year's market under another education dummy."""
         s, e = model.settings, model._economy
         homes = _priced(model, year, _able_renters(model, year)) if homes is None else homes

@@ -153,7 +153,7 @@ def credit_risk(
         anchors = {"pd": rules.pd_anchor, "lgd": rules.lgd_anchor}
     figures = {}
     for name, tally in {"pd": defaults, "lgd": losses}.items():
-        raw, new = map(ratio, _by_policy(tally.part, len(debts)), _by_policy(tally.whole, len(debts)))
+        raw, new = map(ratio, _by_policy(tally.part, len(debts)), _by_policy(tally.whole, len(debts)), strict=True)
         for label, values in {name: raw[1:, 1], f"calm_{name}": raw[1:, 0], f"new_{name}": new[1:, 1]}.items():
             figures[label] = anchored(values, raw[0, 0], anchor) if (anchor := anchors[name]) else values
     table = pd.DataFrame({"policy": list(policies), **figures, "loss_rate": figures["pd"] * figures["lgd"]})

@@ -41,7 +41,9 @@ def stock_ratios(stock: Stock, economy: Economy) -> StockRatios:
     debt, service = p.mortgage + p.consumer, p.payment + p.consumer_payment
     discount = sale_discount(np.r_[0, economy.house_prices[1:] / economy.house_prices[:-1] - 1])[:, None]
     leverage = ratio(debt, p.house * discount + p.liquid + stock.other_assets)  # eq. 28
-    ratios = map(np.minimum, (ratio(p.mortgage, p.house), debt / income, service / income, leverage), CEILINGS)
+    ratios = map(
+        np.minimum, (ratio(p.mortgage, p.house), debt / income, service / income, leverage), CEILINGS, strict=True
+    )
     return StockRatios._make([*ratios, stock.weight * (p.mortgage > 0)])
 
 

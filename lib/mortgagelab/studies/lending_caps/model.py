@@ -57,7 +57,7 @@ class Model:
                     f"Lending caps need at least {FEWEST_HOUSEHOLDS} {kind}, and the survey has {count}. Give a survey of all households."
                 )
 
-    def changed(self, **settings: Any) -> "Model":
+    def changed(self, **settings: Any) -> Model:
         """The same model and draws under other [lending_caps] settings."""
         changed = replace(self, settings=self.settings.changed(**settings))
         if set(settings) <= _BUYERS_ONLY:

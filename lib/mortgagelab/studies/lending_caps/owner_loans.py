@@ -39,7 +39,7 @@ class OwnerMarket:
     homes: pd.DataFrame
 
     @classmethod
-    def of(cls, model: Model, year: int, untouched: np.ndarray) -> "OwnerMarket":
+    def of(cls, model: Model, year: int, untouched: np.ndarray) -> OwnerMarket:
         s, e, stock, terms = model.settings, model._economy, model._stock, model._terms
         homes, draws = (
             model._homes.take(stock.owners.source),

@@ -29,7 +29,7 @@ class Stock:
     def debt(self) -> np.ndarray:
         return np.asarray((self.weight * self.paths.mortgage).sum(axis=1))
 
-    def take(self, rows: np.ndarray) -> "Stock":
+    def take(self, rows: np.ndarray) -> Stock:
         owners, paths = (
             Owners(*(values[rows] for values in self.owners)),
             Paths(*(path[:, rows] for path in self.paths)),

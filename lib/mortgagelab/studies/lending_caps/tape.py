@@ -73,7 +73,7 @@ class NewLoans:
     settings: LendingCapsSettings
 
     @classmethod
-    def of(cls, loans: pd.DataFrame, settings: LendingCapsSettings) -> "NewLoans":
+    def of(cls, loans: pd.DataFrame, settings: LendingCapsSettings) -> NewLoans:
         if loans.empty:
             raise InputError("The tape has no loans.")
         owner = pd.factorize(borrower_ids(loans))[0] if "borrower_id" in loans else np.arange(len(loans))

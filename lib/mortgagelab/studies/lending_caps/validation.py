@@ -46,7 +46,7 @@ def _scaled(early: Stock, late: Stock) -> Stock:
         ]
         return np.asarray(before * ratio(means[1], means[0]))
 
-    paths = Paths(*map(grown, early.paths, late.paths))
+    paths = Paths(*map(grown, early.paths, late.paths, strict=True))
     return replace(early, paths=paths, income=grown(early.income, late.income))
 
 

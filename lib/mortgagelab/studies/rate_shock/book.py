@@ -168,7 +168,7 @@ class Book:
     @classmethod
     def of(
         cls, loans: pd.DataFrame, published: Published, settings: RateShockSettings, market: MarketToday | None = None
-    ) -> "Book":
+    ) -> Book:
         """`market`, from `Step.market`, gives the index that a margin is added to."""
         if (deferred := column(loans, "deferred_balance")).any():
             assume(f"Deferred principal of {deferred.sum():,.0f} bears no interest, and is left out.")
@@ -231,7 +231,7 @@ class Book:
                     f'The paper\'s yearly arithmetic passes over {name}, on {share:.1%} of the debt. Take shock = "parallel".'
                 )
 
-    def with_papers_readings(self) -> "Book":
+    def with_papers_readings(self) -> Book:
         """Three readings that the paper's figures imply against its text, for a replication only.
 
         Ten-year periods take Table 2's last row; a repayment goes to the first unmatured part alone; and income
@@ -251,19 +251,19 @@ class Book:
         """The number of parts."""
         return int(self._first[-1])
 
-    def head(self, borrowers: int) -> "Book":
+    def head(self, borrowers: int) -> Book:
         """A random so many of the borrowers."""
         return self._slice(0, borrowers)
 
-    def _slice(self, low: int, high: int) -> "Book":
+    def _slice(self, low: int, high: int) -> Book:
         first = self._first[low : high + 1]
         return self._with(slice(low, high), slice(first[0], first[-1]), first - first[0])
 
-    def _take(self, among: np.ndarray) -> "Book":
+    def _take(self, among: np.ndarray) -> Book:
         sizes = np.diff(self._first)
         return self._with(among, np.repeat(among, sizes), np.r_[0, np.cumsum(sizes[among])])
 
-    def _with(self, borrowers: slice | np.ndarray, parts: slice | np.ndarray, first: np.ndarray) -> "Book":
+    def _with(self, borrowers: slice | np.ndarray, parts: slice | np.ndarray, first: np.ndarray) -> Book:
         book = replace(self, borrowers=self.borrowers.iloc[borrowers], _units=self._units[borrowers])
         return replace(book, _loans=self._loans[parts], _parts=self._parts[parts], _first=first)
 

@@ -52,7 +52,7 @@ class Shock:
             early[0] = offers[0] * book.settings.low_rate_share
         return np.where(months[:, None, None] < 12 * self.after_years, early, offers)
 
-    def _same_as(self, other: "Shock", book: Book) -> bool:
+    def _same_as(self, other: Shock, book: Book) -> bool:
         flags = [(s.repayments, s.longer_years, s.at_once, s.amortises) for s in (self, other)]
         return flags[0] == flags[1] and np.array_equal(self._offers(book), other._offers(book), equal_nan=True)
 

@@ -49,7 +49,7 @@ class Sums(NamedTuple):
     standings: np.ndarray  # (STANDINGS and then critical, shock)
     traits: np.ndarray  # ([count, sum, sum of squares], [critical, others, stays below], shock, TRAITS)
 
-    def at(self, shocks: list[int]) -> "Sums":
+    def at(self, shocks: list[int]) -> Sums:
         axes = (1, 1, 1, 1, 1, 0, 1, 2)
         return Sums(*(values.take(shocks, axis) for values, axis in zip(self, axes, strict=True)))
 
@@ -149,7 +149,7 @@ def _sums(book: Book, shocks: list[Shock], groups: dict[str, Fit], seed: int, dr
     blocks = ((book._slice(low, low + PARTITION), static.iloc[low : low + PARTITION]) for low in starts)
     run = partial(_partition, shocks=arrays, models=models, seed=seed, draws=draws)
     partitions = map_blocks(run, blocks, len(starts), "Simulating borrowers", threads=True)
-    return reduce(lambda total, sums: Sums(*map(np.add, total, sums)), partitions)
+    return reduce(lambda total, sums: Sums(*map(np.add, total, sums, strict=True)), partitions)
 
 
 def _median(counts: np.ndarray) -> float:

@@ -25,7 +25,7 @@ class Reporting(NamedTuple):
     leaving: np.ndarray
 
     @classmethod
-    def of(cls, history: Table) -> "Reporting":
+    def of(cls, history: Table) -> Reporting:
         def counts(piece: pd.DataFrame) -> pd.DataFrame:
             leaving = piece["exit"].notna().to_numpy()
             return pd.DataFrame({"staying": ~leaving, "leaving": leaving}).groupby(months_covered(piece)).sum()

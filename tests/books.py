@@ -48,9 +48,11 @@ def saved(name):
 
 def cash_flow_book(loans, history=None, macro=None, curve=None, scenario=None, national=None, hazards=None, **settings):
     """With the committed estimates from the synthetic book, unless a setting overrides them."""
+    own = [saved("default_hazard"), saved("severity"), history] if settings.pop("own_credit", False) else []
     common = {name: settings.pop(name) for name in ("country", "prepayment") if name in settings}
     settings, risk = Settings(cash_flows=settings, national=national or {}, **common), published("default_risk")
     market = cash_flows.Market.of(loans, curve, macro, scenario, published("cash_flows"), settings)
+    rules = country_rules(market.country or "NL", risk, settings.default_risk)
     behaviour = cash_flows.Behaviour(
         cash_flows.Prepayment.of(
             hazards or (saved("prepayment") if macro is not None else None),
@@ -60,6 +62,6 @@ def cash_flow_book(loans, history=None, macro=None, curve=None, scenario=None, n
             macro,
         ),
         cash_flows.Curtailment.of(saved("curtailment") if macro is not None else None, loans, history, macro, settings),
-        cash_flows.Default.of(None, risk, country_rules(market.country or "NL", risk, settings.default_risk), settings),
+        cash_flows.Default.of(None, risk, rules, settings, *own),
     )
     return cash_flows.Book.of(loans, market, behaviour)

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import books
+import defaults
 import mortgagelab as ml
 from mortgagelab import plots
 from mortgagelab.data.synthetic.cycle import synthetic_cycle
@@ -84,7 +85,7 @@ def tape(parts=300):
 def history(parts=700, months=30):
     rows = books.book(parts).history
     rows = rows[rows.month > rows.month.max() - pd.DateOffset(months=months)].reset_index(drop=True)
-    rows = rows[[name for name in rows if name in TABLES["history"].columns]]
+    rows = rows[[name for name in rows if name in TABLES["history"].columns and name not in ("loss", "resolved")]]
     every = with_contracts(rows, rows.month).assign(country="DE", currency="EUR")
     # Most balances must keep to the schedule that they were drawn on.
     odd, schedule = by_unit(rows, 30) < 0.25, ["next_reset", "reset_months"]
@@ -206,11 +207,23 @@ def some_regions():
     return survey(400) | {"regions": regions()}, QUICK, (10, 16)
 
 
+def some_defaults():
+    """A history's contracts have had their turn."""
+    rows = defaults.history(500, shift=1.0).query("month < '2015'")
+    late = np.random.default_rng(0).random(len(rows)) < 0.02
+    rows = rows.assign(months_delinquent=late * 1, guaranteed=by_unit(rows, 1) < 0.3, colour=1.0)
+    series = defaults.macro().query("date < '2015'").assign(unemployment=0.05)
+    return {"history": rows, "macro": series}, QUICK, (17, 18, 61)
+
+
 def some_pools():
     return pools(), QUICK, (22,)
 
 
-CASES = {case.__name__: case for case in (a_tape, a_history, a_survey, a_scenario_alone, some_regions, some_pools)}
+CASES = {
+    case.__name__: case
+    for case in (a_tape, a_history, a_survey, a_scenario_alone, some_regions, some_pools, some_defaults)
+}
 
 
 def changed(kind, table, name):
@@ -231,6 +244,8 @@ def changed(kind, table, name):
         new = values.mask(u < 0.5, 2)
     elif name == "interest_only_until":
         new = values.mask(u < 0.5, table.origination + pd.DateOffset(years=12))
+    elif name == "maturity" and "loss" in table:
+        new = values.mask(u < 0.5, values - pd.DateOffset(years=10))
     elif name == "borrower_id":
         new = values // 2
     elif kind_of == "flag":

@@ -21,6 +21,7 @@ from mortgagelab.workbench.workspace import Workspace, remove
 from support import ROOT, cli, refresh, write
 
 FROZEN = ROOT / "tests" / "format_1"
+WITHOUT_ARREARS = ("arrears_multiples", [1, 1])  # Those releases took a late loan for a paid-up one.
 ARCHIVES = {"c82c1e5": "workspace", "fb67e05": "fb67e05"}
 
 
@@ -44,6 +45,7 @@ def test_its_notebooks_run_on_its_estimates_and_then_give_their_numbers(release,
         if notebook.name[:2] in ("11", "60"):
             released.run(notebook, {"draws": 2, "countries": ["NL", "US"], "activity_months": 12})
     remove(workspace / "outputs")
+    monkeypatch.setitem(released.FLAGS, *WITHOUT_ARREARS)
     found, expected = released.numbers(workspace), json.loads((FROZEN / "numbers.json").read_bytes())[release]
     assert {name: found.get(name) for name in expected} == pytest.approx(expected, rel=1e-3, abs=1e-6)
     assert len({section.study for section in sections.read_all(Workspace(workspace)) if section.headline}) == 6
@@ -53,7 +55,8 @@ def test_stored_estimates_of_fb67e05_give_its_forecasts_and_cash_flows(workspace
     unpack("fb67e05", workspace)
     for notebook in released.notebooks(workspace):
         if notebook.name[:2] in ("21", "31", "41", "60"):
-            released.run(notebook, json.loads((workspace / "runs/before/run.json").read_bytes())["flags"])
+            flags = json.loads((workspace / "runs/before/run.json").read_bytes())["flags"]
+            released.run(notebook, flags | dict([WITHOUT_ARREARS]))
     for name in ("prepayment/forecast", "curtailment/forecast", "rate-shock/summary", "cash-flows/summary"):
         before, now = (pd.read_csv(workspace / folder / f"{name}.csv") for folder in ("runs/before", "outputs"))
         pd.testing.assert_frame_equal(now, before, rtol=1e-3)

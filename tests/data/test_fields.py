@@ -212,3 +212,17 @@ def test_the_ecbs_currency_grace_period_and_restructuring():
 @pytest.mark.parametrize(("code", "exit_"), [("97", "defaulted"), ("98", "defaulted"), ("96", "sold"), ("16", "sold")])
 def test_fannie_maes_credit_events_are_defaults(code, exit_):
     assert FANNIE.read({"44": code}).exit.tolist() == [exit_]
+
+
+def test_fannie_maes_loss_is_the_balance_interest_and_costs_less_the_proceeds():
+    sold = cells("9=6 44=09 46=90000 51=012015 53=052016 54=3000 58=1000 59=70000 60=5000")
+    loan = FANNIE.read(sold).iloc[0]
+    assert (loan.loss, loan.resolved) == (90_000 + 16 * 450 + 4000 - 75_000, pd.Timestamp("2016-05"))
+    assert "loss" not in FANNIE.read(sold | {"59": "", "60": ""}) and "loss" not in FANNIE.read(sold | {"44": "06"})
+
+
+@pytest.mark.parametrize("sign", ["", "-"])
+@pytest.mark.parametrize(("proceeds", "loss"), [("60000", 700), ("U", 700), ("120000", -700)])
+def test_freddie_macs_loss_has_one_sign_in_every_release(sign, proceeds, loss):
+    sale = proceeds if sign or proceeds == "U" else f"-{proceeds}"
+    assert MONTHLY.read(cells(f"3=0 9=09 15={sale} 22={sign}700 27=98000")).loss.tolist() == [loss]

@@ -45,7 +45,8 @@ def test_what_is_passed_over_is_said_beside_the_headline_and_by_check(workspace)
         text = (outputs / f"{page}.html").read_text(encoding="utf-8")
         assert "Not used: from the scenario, inflation, gdp; from the loans, house_val, credit_score." in text
         assert "Held flat, for lack of a path in the scenario: short_rate, stock_prices, unemployment, wages." in text
-        assert "Arrears of under 3 months" in text and "house prices fall" not in text
+        assert "house prices fall" not in text
+    assert account.set_index("column").used["months_delinquent"].any()
     said = cli("check", "loans", workspace / "tape.csv", "-w", workspace).stdout
     assert "house_val looks like house_value" in said
     assert "cash-flows did not use credit_score, house_val, colour" in said

@@ -48,12 +48,17 @@ def test_a_history_in_partitions_is_the_same_history_with_the_same_counts(tmp_pa
 
 
 def test_the_loan_studies_give_the_same_outputs_from_partitions(workspace, tmp_path):
-    keep_notebooks(workspace, 0, 20, 21, 30, 31, 60)
+    keep_notebooks(workspace, 0, 17, 18, 20, 21, 30, 31, 60, 61, 62)
     book = books.book(1500)
     book.history.to_parquet(tmp_path / "history.parquet")
     book.macro.to_csv(tmp_path / "rates.csv", index=False)
     files, found = (
         [
+            "default-risk/default_rates",
+            "default-risk/roll_rates",
+            "default-risk/lgd",
+            "cash-flows/ecl",
+            "cash-flows/credit_backtest",
             "prepayment/cpr",
             "prepayment/forecast",
             "prepayment/out_of_time",

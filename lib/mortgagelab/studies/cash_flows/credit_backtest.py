@@ -34,7 +34,7 @@ MOST_PARTS, PREPAYMENT_ROWS = (
     100_000,
     200_000,
 )  # that a forecast follows; of the history, that its prepayment is fitted on
-COLUMNS = ["origin", "months", "model", "measure", "predicted", "actual", "loans", "defaults", "open"]
+COLUMNS = ["origin", "months", "model", "measure", "predicted", "actual", "loans", "defaults", "open", "ranked_by"]
 
 
 def _realised(macro: pd.DataFrame | None, origin: pd.Timestamp, months: int) -> pd.DataFrame | None:
@@ -120,7 +120,8 @@ class _TwoYearsAhead:
         )
         book = Book.of(tape, market, behaviour)
         found = losses_of([book], fold.months, for_life=False)
-        chance = found.by_loan["pd_near"][0][pd.Index(book._ids).get_indexer(tape["loan_id"])]
+        tape = tape.take(pd.Index(tape["loan_id"]).get_indexer(book._ids))
+        ranked_by, ranking = _simple_ranking(tape, book)
         ours = {
             "defaults": found.by_month["defaulted"].sum() / book.balance,
             "losses": found.by_month["loss"].sum() / book.balance,
@@ -132,7 +133,7 @@ class _TwoYearsAhead:
         actual, defaulted, counts = self._outcomes(tape, fold)
         if 0 < defaulted.sum() < len(tape):
             ours["auc"], benchmark["auc"] = (
-                auc(x, defaulted, np.ones(len(tape))) for x in (chance, _simple_ranking(tape))
+                auc(x, defaulted, np.ones(len(tape))) for x in (found.by_loan["pd_near"][0], ranking)
             )
         rows = [
             {
@@ -144,14 +145,16 @@ class _TwoYearsAhead:
             for model, figures in {"ours": ours, "benchmark": benchmark}.items()
             for measure, value in figures.items()
         ]
-        return pd.DataFrame(rows).assign(**counts)
+        return pd.DataFrame(rows).assign(**counts, ranked_by=ranked_by)
 
 
-def _simple_ranking(tape: pd.DataFrame) -> np.ndarray:
-    """The credit score alone; without one, the coupon."""
-    if "credit_score" in tape and tape["credit_score"].notna().any():
-        return -column(tape, "credit_score", tape["credit_score"].median())
-    return column(tape, "rate")
+def _simple_ranking(tape: pd.DataFrame, book: Book) -> tuple[str, np.ndarray]:
+    """The usual single column, of those that the book has. The tape is in the book's order."""
+    choices = {"the credit score": -column(tape, "credit_score", np.nan), "the LTV": book._parts["ltv"]}
+    for name, values in choices.items():
+        if not np.isnan(values).all():
+            return name, np.nan_to_num(values, nan=np.nanmedian(values))
+    return "the coupon", column(tape, "rate")
 
 
 def backtest_losses(
@@ -167,7 +170,7 @@ def backtest_losses(
 
     The stored default `hazard` and prepayment `speeds` give only their formulas. Of the later years, only the prices and rates
     in `macro` are used. The benchmark is last year's rates of default and prepayment with the mean LGD so far, and for the
-    AUC the credit score, or else the coupon. A history without two whole years after a December is tested on fewer `months`.
+    AUC the one column `ranked_by`. A history without two whole years after a December is tested on fewer `months`.
 
     >>> history = step.table("history").query("month < '2022'")
     >>> panel = ml.default_risk.default_months(history, None, settings.default_risk)

@@ -204,7 +204,10 @@ class Provision:
         prepayment = replace(behaviour.prepayment, _speed=speed)
         behaviour = replace(behaviour, prepayment=prepayment, default=replace(behaviour.default, **default))
         books = [replace(book, behaviour=behaviour, _parts=parts) for book in self._books]
-        return replace(self, _books=books, _losses=losses_of(books, 12))
+        losses = losses_of(books, 12)
+        if speed == 1:  # What was expected at origination is not in doubt.
+            losses.by_loan["first_pd"] = self._losses.by_loan["first_pd"][:, : len(parts)]
+        return replace(self, _books=books, _losses=losses)
 
     def _staged_at(self, multiple: float) -> Provision:
         market = self._books[0].market

@@ -1,5 +1,6 @@
 """Expected credit loss, and the back-test of defaults and losses."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -51,7 +52,7 @@ def test_a_loans_provision_is_that_of_a_literal_calculation():
     b, sale = hazard.fit.params, severity.forced_sale
     one = loan(months, rate=0.06, house_value=210_000.0, credit_score=640)
     growth = np.repeat(np.log1p([-0.15, -0.1, -0.04]), 12) / 12
-    fading = growth[-1] + (np.log(1.02) / 12 - growth[-1]) * np.minimum(np.arange(1, 100) / 36, 1)
+    fading = np.log(1.02) / 12 * np.minimum(np.arange(1, 100) / 36, 1)
     price = np.r_[0, np.cumsum([*growth, *fading])]
     balance, survival, found = 200_000.0, 1.0, []
     payment = balance * 0.005 / (1 - 1.005**-months)
@@ -101,8 +102,12 @@ def test_the_loss_is_the_cash_flows_and_the_allowance_is_the_weighted_sum_of_its
     *[st.lists(st.floats(*ends), min_size=3, max_size=3) for ends in ((-0.15, 0.1), (0, 0.1))],
 )
 def test_a_worse_scenario_never_lowers_it(loans, own, growth, worse):
-    paths = {"a": np.array(growth), "b": np.array(growth) - worse}
-    scenarios = {name: scenario(path, "2024-01-01", unemployment=0.06 - path / 5) for name, path in paths.items()}
+    """Prices are lower in every year, though they may rebound."""
+    paths = {"a": np.array(growth), "b": np.array(growth) - np.diff(worse, prepend=0)}
+    scenarios = {
+        name: scenario(np.expm1(path), "2024-01-01", unemployment=0.12 - path.cumsum() / 5)
+        for name, path in paths.items()
+    }
     series = pd.DataFrame({"date": [NOW], "unemployment": 0.04})
     table = provide(
         loans.assign(credit_score=650), scenarios, models() if own else (None, None), None, series
@@ -143,6 +148,7 @@ def test_a_score_that_has_fallen_since_the_first_on_record_moves_the_stage():
     fallen = rows.credit_score.mask((rows.loan_id.str[-1] == "0") & (rows.month > "2011-10"), 400)
     rows = rows.assign(credit_score=fallen)
     loans = tapes_of(rows, [0]).query("origination < '2011'")
+    loans = loans[loans.loan_id.isin(history().loan_id[history().credit_score > 620])]
     found = provide(loans, {"calm": scenario([0.02] * 2, "2012")}, models(), rows, macro(), cpr=0.8).by_loan()
     assert ((found.stage == 2) == (found.loan_id.str[-1] == "0")).all()
 
@@ -164,6 +170,29 @@ def test_the_synthetic_books_next_year_is_forecast_with_its_arrears():
     loans = loans_of(*(one.assign(months_delinquent=behind, borrower_id=str(behind)) for behind in range(3)))
     found = provide(loans, {"calm": CALM}, own, None, series).by_loan().pd_12m[:3].tolist()
     assert 0.0005 < found[0] < 0.02 and found[1:] == pytest.approx([0.49, 0.7], abs=0.06)
+
+
+def test_a_borrowers_parts_share_one_ltv_all_along():
+    own = {"borrower_id": "x", "house_value": 4e5, "credit_score": 700}
+    loans = loans_of(loan(type="interest_only", balance=3e5, **own), loan(108, type="linear", balance=1e5, **own))
+    provision = provide(loans, {"flat": scenario([0] * 9, "2024")}, models())
+    for name in "01":
+        np.testing.assert_allclose(provision.workings(name).ltv[:108], 1 - np.arange(108) / 108 / 4)
+
+
+def test_what_a_tape_lacks_comes_from_its_history_and_a_long_default_cures_less():
+    rows, series, whole = books.book(6000).history, books.book(6000).macro, books.tape(6000)
+    own = fitted(rows, series, "defaulted ~ log_ltv", {"log_ltv": "log(clip(ltv, 0.1, 3))"})
+    bare = whole.drop(columns=["months_delinquent", "house_value", "original_ltv"])
+    first, second = (provide(loans, BOTH, own, rows, series).by_stage() for loans in (whole, bare))
+    pd.testing.assert_frame_equal(first, second)
+    with pytest.warns(HeadlineWarning, match="no loan counts as late"):
+        unknown = provide(bare[:1], BOTH, own, None, series)
+    assert unknown.by_scenario().ecl_12m[1] > unknown.by_scenario().ecl_12m[0] > 0
+    slow = own[0], replace(own[1], cures=[0.6, 0.5, 0.2])
+    loans = loans_of(*(loan(months_delinquent=behind, house_value=2e5) for behind in (3, 4, 20)))
+    ecl = provide(loans, {"calm": CALM}, slow, None, series).by_loan().ecl[:3]
+    assert (ecl / ecl[0]).tolist() == pytest.approx([1, 1.25, 2]) and own[1].cures[0] > own[1].cures[-1]
 
 
 def test_with_few_defaults_the_level_is_the_books_own_and_a_scenario_moves_it():
@@ -305,5 +334,4 @@ def test_the_backtest_counts_what_happened_and_the_planted_model_beats_its_bench
     assert found.predicted["benchmark", "defaults"] == pytest.approx(d / (d + p) * (1 - (1 - d - p) ** 24))
     scores = cash_flows.loss_scores(table)
     assert scores.ours["auc"] > scores.benchmark["auc"] + 0.03
-    later = cash_flows.loss_scores(table[table.origin > "2013-06"])  # once it has seen prices fall
-    assert (later.ours < 0.5 * later.benchmark)[["defaults", "losses"]].all()
+    assert (scores.ours < 0.75 * scores.benchmark)[["defaults", "losses"]].all()

@@ -56,3 +56,13 @@ def test_each_fallback_stands_beside_the_provision(workspace, options, without, 
     defaults.macro(options.get("bust", True)).to_csv(workspace / "macro.csv", index=False)
     page = summary(refresh(workspace, *arguments))
     assert all(text in block for text in texts for block in page.split("<section")[1:]) and page.count("<section") == 2
+
+
+def test_a_book_without_curtailments_still_gets_its_provision(workspace):
+    keep_notebooks(workspace, 17, 30, 31, 61, 90)
+    arguments = given(workspace, defaults.history(200))
+    done = cli("refresh", "cash-flows", "-w", workspace, *arguments)
+    assert done.returncode == 0 and "Skipping 30_curtailment, 31_curtailment_backtest: There are too few" in done.stdout
+    assert "too few events to estimate curtailment" in (workspace / "outputs" / "report.html").read_text("utf-8")
+    assert (workspace / "outputs" / "cash-flows" / "ecl.csv").exists()
+    assert cli("refresh", "curtailment", "-w", workspace).returncode == 2

@@ -10,7 +10,7 @@ from mortgagelab.kernels.double_trigger import chance_of_negative_equity, defaul
 from mortgagelab.kernels.expressions import Index, add_terms, load_static, run
 from mortgagelab.kernels.jit import inner, kernel
 from mortgagelab.kernels.lanes import exp
-from mortgagelab.kernels.loan_path import LONGEST, Part, Path
+from mortgagelab.kernels.loan_path import DEBT_STEP, DEBT_STEPS, LONGEST, Part, Path
 from mortgagelab.kernels.records import dtype_of
 
 LEAST_LGD = 0.1  # of the book's: no amount of equity takes away the costs of a default
@@ -195,6 +195,19 @@ def _own_hazard(i: int, credit: Credit, months: int, path: Path, values: np.ndar
         out.risk[t] = hazard if out.index[t] == out.index[t] else math.nan
 
 
+@inner(forceinline=True)
+def _follow_ltv(part: Part, ltv: float, first: int, last: int, path: Path, out: Survival) -> None:
+    others, deferred = part.other_debt, part.deferred
+    ltv_a_unit = ltv / max(path.balance[0] + deferred - path.saved[0] + others[0], 1e-9)
+    for t in range(np.uint64(first), np.uint64(last)):
+        out.ltv[t] = ltv_a_unit * (path.balance[t] + deferred - path.saved[t])
+    for step in range(first // DEBT_STEP, -(-last // DEBT_STEP) if others[0] > 0.0 else 0):
+        owed, start = ltv_a_unit * others[min(step, DEBT_STEPS - 1)], step * DEBT_STEP
+        slope = (ltv_a_unit * others[min(step + 1, DEBT_STEPS - 1)] - owed) / DEBT_STEP
+        for t in range(np.uint64(max(start, first)), np.uint64(min(start + DEBT_STEP, last))):
+            out.ltv[t] += owed + slope * (np.int32(t) - start)
+
+
 @inner()
 def follow_credit(
     part: Part,
@@ -209,9 +222,7 @@ def follow_credit(
 ) -> None:
     """Fills `risk` and `extra_lgd`. The months already `seen` keep their LTV, and the country's terms are set once a year."""
     if months > seen:
-        ltv_a_unit, deferred = ltv / max(path.balance[0] + part.deferred - path.saved[0], 1e-9), part.deferred
-        for t in range(np.uint64(seen), np.uint64(months)):
-            out.ltv[t] = ltv_a_unit * (path.balance[t] + deferred - path.saved[t])
+        _follow_ltv(part, ltv, seen, months, path, out)
         for year in range(seen // 12, -(-months // 12)):
             risk, extra = _national(credit.equity, year, out.ltv[12 * year])
             for t in range(max(12 * year, seen), 12 * year + 12):

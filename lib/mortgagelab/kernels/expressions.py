@@ -15,15 +15,17 @@ from mortgagelab.kernels.lanes import exp, log, log1p
 OPERATIONS = (
     "add", "subtract", "multiply", "divide", "minimum", "maximum", "less", "less_equal", "equal", "where", "fill",
     "exp", "log", "log1p", "abs", "sqrt", "floor", "floor_divide", "remainder", "power", "sin", "cos", "arcsinh",
-    "piecewise",
+    "piecewise", "lookup",
 )  # fmt: skip
 ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, LESS, LESS_EQUAL, EQUAL, WHERE, FILL = range(11)
-EXP, LOG, LOG1P, ABS, SQRT, FLOOR, FLOOR_DIVIDE, REMAINDER, POWER, SIN, COS, ARCSINH, PIECEWISE = range(11, 24)
+EXP, LOG, LOG1P, ABS, SQRT, FLOOR, FLOOR_DIVIDE, REMAINDER, POWER, SIN, COS, ARCSINH, PIECEWISE, LOOKUP = range(11, 25)
 TILE = 256  # of a table's rows, so that all steps work in the cache
 
 
 class Program(NamedTuple):
-    steps: np.ndarray  # (step, [operation, a, b, c]), with rows of `values`; for PIECEWISE, b to c are rows of `pieces`
+    steps: (
+        np.ndarray
+    )  # (step, [operation, a, b, c]), with rows of `values`; for PIECEWISE and LOOKUP, b to c are rows of `pieces`
     inputs: int
     constants: np.ndarray
     pieces: np.ndarray  # (piece, [from, origin, coefficients on the powers of x − origin])
@@ -67,6 +69,14 @@ def _piecewise(pieces: np.ndarray, x: float) -> float:
     for k in range(pieces.shape[1] - 1, 1, -1):
         total = total * (x - pieces[piece, 1]) + pieces[piece, k]
     return total
+
+
+@inner(forceinline=True)
+def _lookup(pieces: np.ndarray, x: np.ndarray, n: int, out: np.ndarray) -> None:
+    """Each piece is a constant, for one whole number."""
+    first, last = int(pieces[0, 0]), len(pieces) - 1
+    for i in range(n):
+        out[i] = pieces[np.uint64(min(max(int(x[i]) - first, 0), last)), 2]
 
 
 @inner(forceinline=True)
@@ -159,8 +169,10 @@ def run(program: Program, first: int, last: int, n: int, values: np.ndarray) -> 
             _arithmetic(operation, values[a], values[b], n, out)
         elif operation <= FILL:
             _choice(operation, values[a], values[b], values[c], n, out)
-        elif operation != PIECEWISE:
+        elif operation < PIECEWISE:
             _function(operation, values[a], values[b], n, out)
+        elif operation == LOOKUP:
+            _lookup(program.pieces[b:c], values[a], n, out)
         else:
             for i in range(n):
                 out[i] = _piecewise(program.pieces[b:c], values[a, i])

@@ -19,6 +19,7 @@ from mortgagelab.kernels.jit import inner
 from mortgagelab.kernels.records import Code, Flag, dtype_of
 
 LONGEST = 1200  # months
+DEBT_STEP, DEBT_STEPS = 36, 11  # months between the dates at which a borrower's other parts are known
 
 
 class Part:
@@ -37,10 +38,12 @@ class Part:
     cost: float  # of refinancing
     highest: float  # the highest incentive passed up so far, or NaN
     passed_up: float
-    behind: Code  # whole months of arrears, short of default
+    behind: Code  # whole months of arrears, short of default; 3 if they are not known
+    modified: Flag
     ltv: float  # the borrower's today, or NaN
     first_ltv: float  # what was expected of it at origination
-    uncovered: float  # the share of a loss that no guarantee bears
+    uncovered: float  # what multiplies its LGD: the share that no guarantee bears
+    other_debt: np.ndarray  # on the borrower's other parts, by their schedule
 
 
 class Path:
@@ -63,7 +66,7 @@ class Path:
     penalty_rate: np.ndarray
 
 
-PART, PATH = dtype_of(Part), dtype_of(Path, LONGEST + 8)
+PART, PATH = dtype_of(Part, DEBT_STEPS), dtype_of(Path, LONGEST + 8)
 
 
 class Scenarios(NamedTuple):

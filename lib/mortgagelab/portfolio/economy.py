@@ -7,6 +7,7 @@ import pandas as pd
 
 from mortgagelab.data import lineage
 from mortgagelab.data.tables.macro import by_period
+from mortgagelab.errors import caution
 from mortgagelab.portfolio.scenarios import Drivers
 
 
@@ -66,9 +67,12 @@ class Economy:
         return -np.expm1(_nearest(prices - prices.cummax(), months))
 
     def prices_ahead(self, drivers: Drivers | None, growth: float, reversion: int, months: int) -> np.ndarray:
-        """Logs by month, from 0 today. After the scenario, its last year's growth goes to `growth` a year."""
+        """Logs by month, from 0 today. After the scenario, growth goes from its mean, or from 0 after a fall, to `growth` a year.
+
+        Carrying on the last year's would turn a rebound into a boom, and a worse scenario into a better one.
+        """
         path = np.zeros(1) if drivers is None else _by_month(drivers.house_prices)
-        last = (path[-1] - path[-13]) / 12 if len(path) > 12 else np.log1p(growth) / 12
+        last = max(path[-1], 0) / (len(path) - 1) if len(path) > 1 else np.log1p(growth) / 12
         later = _reverting(np.array([last]), np.log1p(growth) / 12, reversion, months + 1)[1:]
         return np.r_[path, path[-1] + np.cumsum(later)][:months]
 
@@ -84,6 +88,17 @@ class Economy:
         if drivers is not None:
             path = _by_month(drivers.unemployment)
         return _reverting(path, long_run, reversion, months)
+
+    def check_prices(self, since: float) -> None:
+        """Caution if the index leaves out over a year of the loans' months."""
+        with lineage.deferred():
+            months = self.log_prices.index
+        if len(months) and (months[0] > since + 12 or months[-1] < self.now - 12):
+            first, last = (np.datetime64(int(month), "M") for month in (months[0], months[-1]))
+            caution(
+                f"The house prices run only from {first} to {last}, and are held flat in the loans' other months. Extend --macro.",
+                True,
+            )
 
     @property
     def has_prices(self) -> bool:

@@ -212,7 +212,7 @@ def program_of(
     for line, step in zip(code, steps, strict=True):
         line[0] = kernels.OPERATIONS.index(step.operation)
         line[1 : 1 + len(step.arguments)] = [rows[argument] for argument in step.arguments]
-        if step.operation == "piecewise":
+        if step.operation in ("piecewise", "lookup"):
             line[2:] = len(pieces), len(pieces) + len(step.value)
             pieces += step.value
     table = np.zeros((len(pieces), max(map(len, pieces), default=3)))

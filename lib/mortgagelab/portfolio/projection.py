@@ -13,6 +13,7 @@ from mortgagelab.portfolio.equations import Equations
 from mortgagelab.portfolio.expressions import Expression, column, evaluate, in_order, number, product, program_of
 from mortgagelab.portfolio.terms import flags_of
 
+Column = tuple[float, Expression, Expression]  # of a design: its coefficient, its static factor, and what varies
 CENTURY = 1200  # months
 MOVING_DATES = ("month", "next_reset")
 
@@ -57,15 +58,32 @@ def _by_month(expression: Expression) -> Expression:
     return Expression("piecewise", (column(name),), tuple((float(months[i]), 0.0, float(values[i])) for i in starts))
 
 
+def _tabulated(columns: list[Column], name: str) -> list[Column]:
+    """The terms in this count of months alone become one table, since a season or an age curve is the same for every loan."""
+    alone = [own for own in columns if own[1] == number(1) and own[2].columns == {name}]
+    if all(term.operation == "column" for *_, term in alone):
+        return columns
+    months = np.arange(-CENTURY, 2 * CENTURY, dtype=float)
+    values = evaluate([term for *_, term in alone], pd.DataFrame({name: months}))
+    total = sum((own[0] * x for own, x in zip(alone, values, strict=True)), 0 * months)
+    table = tuple((month, 0.0, value) for month, value in zip(months.tolist(), total.tolist(), strict=True))
+    return [
+        *(own for own in columns if own not in alone),
+        (1.0, number(1), Expression("lookup", (column(name),), table)),
+    ]
+
+
 def index_of(
     equations: Sequence[tuple[Equations, str, int, np.ndarray | slice]],
     static: pd.DataFrame,
     state: Sequence[str],
     shared: Collection[str] = (),
+    counters: Collection[str] = (),
 ) -> Index:
     """Each of `equations` is a model, one of its equations, that equation's place in the kernel, and the loans that it serves.
 
-    `state` names the kernel's first rows of values, and `shared` those that are the same in every scenario.
+    `state` names the kernel's first rows of values, and `shared` those that are the same in every scenario. `counters` are
+    those that count months.
     """
     flags = flags_of(static) | dict.fromkeys(state, False)
 
@@ -77,9 +95,13 @@ def index_of(
 
     columns = []
     for model, equation, place, loans in equations:
+        own = []
         for coefficient, factors in zip(model.coefficients(equation), model.columns(equation, flags), strict=True):
             term = product(_by_month(factor) for factor in factors if varies(factor))
-            columns.append((place, loans, coefficient, product(f for f in factors if not varies(f)), term))
+            own.append((coefficient, product(f for f in factors if not varies(f)), term))
+        for name in counters:
+            own = _tabulated(own, name)
+        columns += [(place, loans, *found) for found in own]
     terms = sorted(dict.fromkeys(term for *_, term in columns), key=lambda term: not is_shared(term))
     parts = in_order(terms, lambda part: not varies(part))
     constants = [part for part in parts if part.operation == "number"]

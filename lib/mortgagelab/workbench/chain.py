@@ -69,6 +69,9 @@ class Plan:
     notebooks: list[Notebook] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)  # study or notebook → what it lacks
     copies: dict[str, str] = field(default_factory=dict)  # file that is left out → its original
+    helpers: set[str] = field(
+        default_factory=set
+    )  # studies that were not named, and whose estimates another can do without
 
     @property
     def studies(self) -> list[str]:
@@ -118,6 +121,9 @@ def plan(folder: Path, names: list[str], features: set[str] | None) -> Plan:
             chosen.skipped |= {notebook.path.stem: notebook.lacks(features or set()) for notebook in own}
         elif study in asked:
             chosen.skipped[study] = _lacks(own, features or set()) if own else "its notebooks"
+    chosen.helpers = {name for study in chosen.studies if study in STUDIES for name in STUDIES[study].after} - set(
+        names
+    )
     refused = [name for name in asked if name in chosen.skipped]
     if refused and (names or not set(chosen.studies) & set(STUDIES)):
         reasons = [f"{name} cannot run on this data: it needs {chosen.skipped[name]}." for name in refused]

@@ -24,12 +24,15 @@ class Chapter:
 
     @property
     def answers(self) -> list[Chapter]:
-        """Itself, or its two parts where the study answers a second question. The first names the unused inputs."""
+        """Itself, or its two parts where the study answers a second question. Of unused inputs, the second repeats the scenario's."""
         apart = STUDIES[self.study].apart if self.study in STUDIES else ()
         first, second = ([s for s in self.sections if (s.notebook in apart) == is_apart] for is_apart in (False, True))
         if not all(any(section.answer for section in part) for part in (first, second)):
             return [self]
-        return [replace(self, sections=first), replace(self, sections=second, usage=None)]
+        usage = self.usage and replace(
+            self.usage, given=[(t, column) for t, column in self.usage.given if t == "scenario"]
+        )
+        return [replace(self, sections=first), replace(self, sections=second, usage=usage)]
 
     @property
     def title(self) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+from mortgagelab.errors import EstimationError
 from mortgagelab.workbench.chain import Notebook
 from mortgagelab.workbench.runner import Kernel
 from mortgagelab.workbench.workspace import Workspace
@@ -51,9 +52,13 @@ def run_chain(
     console: Console,
     skip: Callable[[Notebook], bool],
     finished: Callable[[Notebook, float | None], None],
+    give_up: Callable[[Notebook, EstimationError], list[Notebook]],
     frugal: bool = False,
 ) -> None:
-    """`skip` is asked when a notebook's turn has come. A kernel starts when there is work for it."""
+    """`skip` is asked when a notebook's turn has come. A kernel starts when there is work for it.
+
+    Where the data cannot carry a model, `give_up` raises that error, or names the notebooks to do without.
+    """
     waiting, kernels, threads, done = list(notebooks), dict[int, Kernel](), list[threading.Thread](), queue.Queue[Any]()
     running, last, reminded = dict[int, tuple[Notebook, Any]](), dict[int, Notebook](), time.perf_counter()
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
@@ -92,13 +97,17 @@ def run_chain(
                                 console.print(text)
                                 reminded = time.perf_counter()
                     continue
-                if isinstance(result, BaseException):
-                    raise result
                 notebook, bar = running.pop(lane)
-                if not notebook.as_shipped:
-                    kernels.pop(lane).kill()
                 bars.remove_task(bar)
-                finished(notebook, result)
+                if isinstance(result, EstimationError):
+                    dropped = give_up(notebook, result)
+                    waiting = [other for other in waiting if other not in dropped]
+                elif isinstance(result, BaseException):
+                    raise result
+                else:
+                    finished(notebook, result)
+                if not notebook.as_shipped or isinstance(result, EstimationError):
+                    kernels.pop(lane).kill()
         finally:
             for kernel in kernels.values():
                 kernel.kill()

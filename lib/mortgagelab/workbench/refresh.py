@@ -15,7 +15,7 @@ import pyarrow
 from rich.console import Console
 
 from mortgagelab.data.partitions.blocks import connect, runtime
-from mortgagelab.errors import listing
+from mortgagelab.errors import EstimationError, listing
 from mortgagelab.evaluation.segments import check_columns
 from mortgagelab.workbench import chain, freshness, idle, memory
 from mortgagelab.workbench.inputs import RECORDS, Inputs
@@ -102,9 +102,22 @@ def _run(present: Present, plan: chain.Plan, rows: int, force: bool, console: Co
         took = "up to date" if seconds is None else f"{seconds:6.1f} s"
         console.print(f"{len(done):>2}/{len(plan.notebooks)} {notebook.path.stem:<28} {took}")
 
+    def give_up(notebook: chain.Notebook, error: EstimationError) -> list[chain.Notebook]:
+        if notebook.study not in plan.helpers or not notebook.as_shipped:
+            raise error
+        rest = [other for other in plan.notebooks if other.study == notebook.study and other not in done]
+        for other in rest:
+            freshness.forget(present, other.path.stem)
+            plan.skipped[other.path.stem] = f"more data. {str(error).splitlines()[0].rstrip('.')}"
+        write_whole(path, json.dumps(record, indent=1))  # The report names them.
+        console.print(f"Skipping {listing(other.path.stem for other in rest)}: {str(error).splitlines()[0]}")
+        return rest
+
     write_whole(path, json.dumps(record, indent=1))
     lanes = 2 if rows < FEW_ROWS and (os.cpu_count() or 1) > 1 and len(set(plan.studies) & set(STUDIES)) > 1 else 1
-    run_chain(plan.notebooks, present.workspace, present.flags, lanes, console, skip, finished, rows >= FEW_ROWS)
+    run_chain(
+        plan.notebooks, present.workspace, present.flags, lanes, console, skip, finished, give_up, rows >= FEW_ROWS
+    )
     write_whole(path, json.dumps(record, indent=1))
 
 

@@ -49,7 +49,8 @@ class _ThisPython(KernelSpecManager):
 def _failure(notebook: Path, error: papermill.PapermillExecutionError, kept: Path) -> Exception:
     where = f"{notebook.name}, code cell {error.exec_count}"
     if error.ename in _BAD_INPUT:
-        return errors.InputError(f"{error.evalue}\n(in {where})")
+        kind = errors.EstimationError if error.ename == "EstimationError" else errors.InputError
+        return kind(f"{error.evalue}\n(in {where})")
     first_line = next(iter(error.source.strip().splitlines()), "")
     return errors.RunError(
         f"{where} failed: {error.ename}: {error.evalue}\nThe cell begins: {first_line}\nThe traceback is in {kept}"

@@ -76,6 +76,24 @@ def test_a_slope_by_which_a_worse_scenario_would_lower_pd_is_set_to_zero():
     assert default_risk.fit_default(FORMULA, panel, RULES, {"log_ltv": "-log(ltv)"}).fit.params["log_ltv"] == 0
 
 
+def test_other_formulas_and_a_short_index_say_what_they_cannot_show():
+    calm = months(history(bust=False), macro(bust=False))
+    assert "is a guess" in default_risk.fit_default("defaulted ~ ltv", calm, RULES).fallbacks[0]
+    turned = default_risk.fit_default("defaulted ~ ltv", calm, RULES, prior={"ltv": (-1, 1e-3)})
+    assert "a downturn lowers PD" in turned.fallbacks[1]
+    flat = fitted(history(), macro(), "defaulted ~ house_growth", prior={"house_growth": (5, 1e-3)})[0]
+    assert flat.fit.params["house_growth"] == 0 and "as it does the country's" in flat.fallbacks[0]
+    with pytest.warns(ml.ModelWarning, match="run only from 2006-01 to 2011-12"):
+        months(history(300), macro()[:72])
+    assert "where they lost 1" in fitted(history().assign(loss=lambda rows: 5 * rows.loss), macro())[1].fallbacks[0]
+
+
+def test_a_house_value_that_is_joined_from_a_later_tape_is_in_no_fit():
+    rows = history(300).assign(house_value=1e6)
+    rows.attrs = {"joined": ["house_value"], "notes": []}
+    pd.testing.assert_series_equal(months(rows, macro()).ltv, months(history(300), macro()).ltv)
+
+
 def test_few_defaults_no_defaults_and_no_losses_get_a_stated_fallback():
     rows = history(shift=-3.2)
     hazard, severity = fitted(rows.drop(columns=["loss", "resolved"]), macro())
@@ -229,6 +247,12 @@ def test_a_cure_loses_nothing_unless_the_loan_fails_again():
     assert cases.loss.fillna(-1).tolist() == [0, -1, 300] and cases.exposure.tolist() == [99_500, 99_500, 1000]
 
 
+def test_without_dates_a_zero_closes_no_workout():
+    loans = [one_loan([0, 3, 4, 5], "a", loss=0.0), one_loan([0, 3, 4, 5], "b", loss=[0, 0, 70.0, 70.0])]
+    cases = default_risk.workouts(pd.concat(loans, ignore_index=True), None, SETTINGS)
+    assert (cases.open.tolist(), cases.months.tolist()) == ([True, False], [2, 1])
+
+
 def test_a_guarantees_share_is_fitted():
     rows = history(6000)
     covered = rows.loan_id.str[-1] < "4"
@@ -250,7 +274,20 @@ def test_partitions_give_the_same_fits_and_a_sample_stands_for_the_whole(tmp_pat
     assert (np.abs(sampled.fit.params - whole[0].fit.params) < whole[0].fit.bse).all()
 
 
-def test_a_loss_that_is_reported_after_the_loans_end_is_kept(tmp_path):
-    text = "loan_id,month,balance,exit,loss\na,2020-01,900,,\na,2020-02,0,defaulted,\na,2020-07,0,defaulted,-25\nb,2020-01,5,,"
-    rows = ml.read_history(write(tmp_path, "history.csv", text))
-    assert (len(rows), rows.loss.count(), rows.loss[1], rows.resolved[1]) == (3, 1, -25, pd.Timestamp("2020-07"))
+@pytest.mark.parametrize(
+    ("cells", "loss", "resolved"),
+    [
+        (["", "-25", "-25"], -25, "2020-07"),
+        (["40", "40", "40"], 40, "2020-02"),
+        (["40,2020-03", "90,2020-03", ""], 90, "2020-07"),
+        (["", "90,2020-05", "90,2020-05"], 90, "2020-05"),
+    ],
+)
+def test_a_loss_that_is_reported_after_the_loans_end_is_kept_and_dated(tmp_path, cells, loss, resolved):
+    header = "loan_id,month,balance,exit,loss" + ",resolved" * any("," in cell for cell in cells)
+    ends = [f"a,2020-{month},0,defaulted,{cell}" for month, cell in zip(["02", "07", "09"], cells, strict=True)]
+    lines = [
+        line + "," * (header.count(",") - line.count(",")) for line in [header, "a,2020-01,900", *ends, "b,2020-01,5"]
+    ]
+    rows = ml.read_history(write(tmp_path, "history.csv", "\n".join(lines)))
+    assert (len(rows), rows.loss.count(), rows.loss[1], rows.resolved[1]) == (3, 1, loss, pd.Timestamp(resolved))

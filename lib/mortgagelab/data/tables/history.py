@@ -11,7 +11,7 @@ import pandas as pd
 from mortgagelab.data.files.columns import Column
 from mortgagelab.data.files.notes import Count
 from mortgagelab.data.files.problems import FILE, ROW, Findings, Problem
-from mortgagelab.data.tables.common.contracts import ASKS, MONTHLY, WORKOUT, check_contracts
+from mortgagelab.data.tables.common.contracts import ASKS, MONTHLY, check_contracts
 from mortgagelab.data.tables.common.months import first_rows, month_number, month_start
 from mortgagelab.data.tables.common.reporting import months_covered, reporting_features
 from mortgagelab.data.tables.common.schema import AMOUNT, CONTRACT, CONTRACT_COLUMNS, EXITS, FLAG, ID, NEEDED_AMOUNT
@@ -162,14 +162,23 @@ def _after_the_exit(table: pd.DataFrame, first: np.ndarray, findings: Findings) 
 
 
 def _with_later_losses(table: pd.DataFrame, loan: np.ndarray, dropped: np.ndarray) -> pd.DataFrame:
-    """A loss that is reported after the loan's end moves to its last row, and was resolved when it was reported."""
-    if "loss" not in table or not (later := dropped & table["loss"].notna().to_numpy()).any():
+    """A loss that is reported or revised after the loan's end moves to its last row, and is not known before that report."""
+    if "loss" not in table or not (dropped & table["loss"].notna().to_numpy()).any():
         return table
-    is_last = ~dropped & np.roll(dropped, -1)
-    dated = table["resolved"] if "resolved" in table else table["month"].where(table["loss"].notna())
-    table = table.assign(resolved=dated.fillna(table["month"].where(later & (table["loss"] != table["loss"].shift()))))
-    latest = table[WORKOUT].where(pd.Series(dropped, table.index), axis=0).groupby(loan).transform("last")
-    return table.assign(**{name: table[name].mask(is_last & latest[name].notna(), latest[name]) for name in WORKOUT})
+    loss, by_loan, ends = table["loss"], table.groupby(loan), table["exit"].notna()
+    earlier = loss.groupby(loan).ffill().groupby(loan).shift()
+    is_news = loss.notna() & (loss != earlier)
+    reported = table["month"].where(is_news).groupby(loan).transform("last")
+    resolved = by_loan["resolved"].transform("last") if "resolved" in table else reported
+    is_revised = (is_news & dropped & earlier.notna()).groupby(loan).transform("any")
+    resolved = resolved.mask(is_revised & (resolved < reported), reported)
+    is_last = ~dropped & np.roll(dropped, -1) & reported.notna()
+    return table.assign(
+        loss=loss.mask(is_last, by_loan["loss"].transform("last")),
+        resolved=table.get("resolved", table["month"].where(loss.notna() & ((loss != 0) | ends))).mask(
+            is_last, resolved
+        ),
+    )
 
 
 def finish_history(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:

@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data import lineage
-from mortgagelab.errors import assume, caution, counted, passed_over
+from mortgagelab.data.tables.common.months import month_number
+from mortgagelab.errors import assume, caution, counted, listing, passed_over
+from mortgagelab.kernels.annuities import ANNUITY, SAVINGS, scheduled_shares
 from mortgagelab.kernels.credit import SHARED_STATE, STATE, Credit, ForcedSale, recovery_table
 from mortgagelab.kernels.expressions import Index
+from mortgagelab.kernels.loan_path import DEBT_STEP, DEBT_STEPS
 from mortgagelab.portfolio.collateral import borrower_ltvs, owners
 from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.projection import index_of, static_covariates
@@ -17,7 +20,7 @@ from mortgagelab.studies.cash_flows.default import Default
 from mortgagelab.studies.cash_flows.market import Market
 from mortgagelab.studies.default_risk.own_loans.arrears import SPANS
 from mortgagelab.studies.default_risk.own_loans.events import DEFAULT_MONTHS
-from mortgagelab.studies.default_risk.own_loans.panel import coupon_spreads
+from mortgagelab.studies.default_risk.own_loans.panel import CARRIED, coupon_spreads
 
 FIRST_SCORE = "_first_score"
 BEYOND = {"house_growth": 0.03, "unemployment": 0.01}  # A scenario that passes the data by so much has left its range.
@@ -30,6 +33,43 @@ def _on_record(book: LoanBook, default: Default) -> pd.DataFrame:
     return default._on_record.reindex(book.table["loan_id"]).reset_index(drop=True)
 
 
+def with_the_record(tape: pd.DataFrame, default: Default) -> pd.DataFrame:
+    """A column that the tape lacks comes from the history, if that ends in the tape's month."""
+    if default._on_record is None or not (lacking := [n for n in CARRIED if n in default._on_record and n not in tape]):
+        return tape
+    known = default._on_record.reindex(tape["loan_id"]).set_axis(tape.index)
+    if not (is_today := known["month"] == month_number(tape["as_of"])).any():
+        return tape
+    assume(f"The tape has no {listing(lacking)}, so that of the history's last month is taken.")
+    return tape.assign(**{name: known[name].where(is_today) for name in lacking})
+
+
+def other_debts(book: LoanBook, loans: np.ndarray, order: np.ndarray, out: np.ndarray) -> None:
+    """Fills (part, step) with what the borrower's other parts will owe by their schedule, net of savings."""
+    owner, left = owners(book.table)[order], loans["left"].astype(float)
+    kind = np.where(loans["kind"] == SAVINGS, ANNUITY, loans["kind"]).astype(np.int64)
+    for step in range(DEBT_STEPS if len(owner) > owner.max() + 1 else 0):
+        to_go = left - step * DEBT_STEP
+        share = scheduled_shares(kind, loans["coupon"] / 12, to_go, left)
+        owed = (((loans["balance"] - loans["saved"]) * share + book.deferred) * (to_go > 0))[order]
+        out[order, step] = np.maximum(np.bincount(owner, owed)[owner] - owed, 0.0)
+
+
+def uncovered_shares(tape: pd.DataFrame, failed: np.ndarray, default: Default) -> np.ndarray:
+    """What multiplies each part's LGD: a guarantee lowers it, and a long time in default raises it."""
+    settings, severity = default._settings, default._severity
+    if settings.lgd is not None:
+        return np.ones(len(tape))
+    covered = severity._guarantee_share(settings.guarantee_share) if severity else settings.guarantee_share
+    shares = 1 - covered * (column(tape, "guaranteed") > 0)
+    if severity and severity.cures and failed.any():
+        assume("A loan in default cures as those in the history did that had been in default for as long.")
+        shares = shares * severity._for_months_in_default(
+            failed * (column(tape, "months_delinquent") - DEFAULT_MONTHS).clip(0)
+        )
+    return np.asarray(shares)
+
+
 def ltvs_of(
     book: LoanBook, net_debt: np.ndarray, order: np.ndarray, market: Market, default: Default
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -40,22 +80,28 @@ def ltvs_of(
         known, growth = _on_record(book, default), default._settings.long_run_growth
         is_same = column(known, "house_value", np.nan) == column(tape, "house_value", np.nan)
         valued = np.fmin(np.where(is_same, column(known, "valued", np.nan), np.nan), book.now)
+        economy.check_prices(book.now.max())
         ratios = [economy.price_ratio(start, book.now) for start in (valued, book.origination)]
     today = borrower_ltvs(tape, net_debt, owner, ratios[0], ratios[1], order)
     with lineage.deferred():  # It can only move a stage.
         expected = (1 + growth) ** ((book.now - book.origination) / 12)
         first = borrower_ltvs(tape.drop(columns="house_value", errors="ignore"), net_debt, owner, 1.0, expected, order)
+    _name_ltvs(today, default)
+    if default._hazard and (usual := default._hazard.data["ltvs"]):
+        today = np.nan_to_num(today, nan=np.median(usual))
     return today, np.where(np.isnan(first), today, first)
 
 
-def name_ltvs(ltv: np.ndarray, default: Default) -> None:
+def _name_ltvs(ltv: np.ndarray, default: Default) -> None:
     lacking = int(np.isnan(ltv).sum())
     if default._follows_equity and lacking < len(ltv):
         assume(
             f"PD and LGD follow each borrower's LTV, around those at {default._settings.reference_ltv:.0%} (setting reference_ltv)."
         )
     if lacking and default._indexes_houses:
-        assume(f"With no house_value or original_ltv, {counted(lacking, 'part')} take the history's usual PD and LGD.")
+        assume(
+            f"With no house_value or original_ltv, {counted(lacking, 'part')} start from the history's usual LTV, if it has any."
+        )
     elif lacking and default._follows_equity:
         assume(f"With no house_value or original_ltv, {counted(lacking, 'part')} take the country's PD and LGD.")
 
@@ -70,8 +116,8 @@ def static_of(book: LoanBook, market: Market, default: Default) -> pd.DataFrame:
     if "coupon_spread" in model.sources:
         table["coupon_spread"] = coupon_spreads(book, market._today.history)
     static = static_covariates([model], table, STATE)
-    if "credit_score" in static and "credit_score" in known:
-        static = static.assign(**{FIRST_SCORE: known["credit_score"].fillna(static["credit_score"])})
+    if "credit_score" in static and "first_score" in known:
+        static = static.assign(**{FIRST_SCORE: known["first_score"].fillna(static["credit_score"])})
     return static
 
 
@@ -79,10 +125,12 @@ def terms_of(default: Default, static: pd.DataFrame) -> tuple[Index, Index]:
     """Today's, and those with the credit score that was first on record."""
     model = default._equations
     equations = [(model, "main", 0, slice(None))] if model else []
-    today = index_of(equations, static, STATE, SHARED_STATE)
+    today = index_of(equations, static, STATE, SHARED_STATE, ("month", "age"))
     if FIRST_SCORE not in static or static[FIRST_SCORE].equals(static["credit_score"]):
         return today, today
-    return today, index_of(equations, static.assign(credit_score=static[FIRST_SCORE]), STATE, SHARED_STATE)
+    return today, index_of(
+        equations, static.assign(credit_score=static[FIRST_SCORE]), STATE, SHARED_STATE, ("month", "age")
+    )
 
 
 def _has_own_effect(default: Default, behind: int) -> bool:
@@ -106,13 +154,21 @@ def months_behind(tape: pd.DataFrame, performing: np.ndarray, default: Default) 
                 f"Loans with {share:.1%} of the balance are in arrears. One month makes the first year's PD {one:g} times as high, "
                 f"and two months {two:g} times (setting arrears_multiples)."
             )
-    return np.asarray(behind)
+    if not _has_own_effect(default, 0):
+        return np.asarray(behind)
+    unknown = np.isnan(column(tape, "months_delinquent", np.nan)) & performing
+    if unknown.all():
+        caution(
+            "The history shows arrears and the tape does not, so no loan counts as late. Add months_delinquent to it.",
+            True,
+        )
+    return np.where(unknown, DEFAULT_MONTHS, behind)
 
 
 def _arrears(default: Default) -> tuple[np.ndarray, np.ndarray]:
-    multiple, excess = np.ones((DEFAULT_MONTHS, SPANS[-1])), np.zeros((DEFAULT_MONTHS, SPANS[-1]))
+    multiple, excess = np.ones((DEFAULT_MONTHS + 1, SPANS[-1])), np.zeros((DEFAULT_MONTHS + 1, SPANS[-1]))
     if default._settings.cdr is None:
-        multiple[1:, :12] = np.array(default._settings.arrears_multiples)[:, None]
+        multiple[1:DEFAULT_MONTHS, :12] = np.array(default._settings.arrears_multiples)[:, None]
     for row in default._hazard.arrears.itertuples() if default._hazard else ():
         if _has_own_effect(default, row.months_behind):
             months = np.s_[row.months_behind, row.first_month - 1 : row.last_month]

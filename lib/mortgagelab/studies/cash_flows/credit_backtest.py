@@ -26,10 +26,12 @@ from mortgagelab.studies.cash_flows.default import Default
 from mortgagelab.studies.cash_flows.losses import losses_of
 from mortgagelab.studies.cash_flows.market import Market
 from mortgagelab.studies.default_risk.own_loans.events import WEIGHT, in_default, marks
+from mortgagelab.studies.default_risk.own_loans.panel import without_later_values
 from mortgagelab.studies.default_risk.settings import Rules
 from mortgagelab.studies.prepayment.validation import year_ends
 
 HORIZON = 24
+LEAST_RESOLVED = 0.1  # of a cohort's defaults, for its losses to be known
 MOST_PARTS, PREPAYMENT_ROWS = (
     100_000,
     200_000,
@@ -93,7 +95,7 @@ class _TwoYearsAhead:
         cases = self.cases[self.cases["loan_id"].isin(tape["loan_id"]) & (self.cases["month"] < fold.end)]
         weight, exposure, is_open = column(cases, WEIGHT), column(cases, "exposure"), column(cases, "open")
         defaulted, resolved = weight @ exposure / tape["balance"].sum(), weight @ (exposure * (1 - is_open))
-        has_losses = "loss" in self.history and (resolved > 0 or not len(cases))
+        has_losses = "loss" in self.history and resolved >= LEAST_RESOLVED * (weight @ exposure)
         losses = defaulted * ratio(weight @ column(cases, "loss"), resolved) if has_losses else np.nan
         counts = {"loans": len(tape), "defaults": len(cases), "open": int(is_open.sum())}
         return {"defaults": defaulted, "losses": losses}, among(tape["loan_id"], cases["loan_id"]), counts
@@ -180,6 +182,7 @@ def backtest_losses(
     """
     if hazard is None or not (model := default_risk.DefaultHazard(**hazard)).defaults:
         return pd.DataFrame(columns=COLUMNS)
+    history = without_later_values(history)
     (first, last), staying = (
         month_range(history),
         where(history, lambda piece: piece["exit"].isna(), ["exit"], ["month"]),

@@ -53,7 +53,7 @@ def hazard_of(prepayment: Prepayment, static: pd.DataFrame, fitted: bool, penalt
         equations += [(own, "seasoning", SEASONING, rows), (own, "factor", FACTOR, rows)]
     model = prepayment._improved
     return Hazard(
-        terms=index_of(equations, static, STATE, SHARED_STATE),
+        terms=index_of(equations, static, STATE, SHARED_STATE, ("month", "age")),
         reads=np.isin(STATE, list(prepayment._reads)),
         by_age=np.minimum(prepayment._speed * prepayment._by_age, 1.0),
         scale=prepayment._speed * float(model.weight * model.level if model else prepayment._level),

@@ -13,6 +13,7 @@ from mortgagelab.kernels import provision as kernels
 from mortgagelab.kernels.credit import STATE, Credit
 from mortgagelab.kernels.loan_hazard import FITTED
 from mortgagelab.kernels.loan_path import Scenarios
+from mortgagelab.portfolio.scenarios import is_baseline
 from mortgagelab.studies.cash_flows.behaviour import Prepayment
 from mortgagelab.studies.cash_flows.book import BLOCK, PARTITION, Block, Book, Run, check_finite
 from mortgagelab.studies.cash_flows.credit import credit_at_origination, credit_of, terms_of
@@ -35,6 +36,7 @@ def _of_block(
     default: Default,
     cases: list[tuple[Credit, Scenarios]],
     expected: kernels.AtOrigination,
+    central: int,
     horizon: int,
     months: int,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -45,9 +47,11 @@ def _of_block(
     by_loan = np.zeros((len(cases), len(loans), len(kernels.BY_LOAN)))
     by_month = np.zeros((len(cases), blocks, len(kernels.BY_MONTH), months))
     workings = np.zeros((len(cases), blocks, len(kernels.WORKINGS) + len(STATE), months))
-    for (credit, scenarios), *out in zip(cases, by_loan, by_month, workings, strict=True):
-        credit = credit._replace(terms=terms)
-        kernels.provide(loans, parts, hazard, credit, expected, scenarios, horizon, size, kernels.Losses(*out))
+    for case, (credit, scenarios) in enumerate(cases):
+        credit, out = credit._replace(terms=terms), kernels.Losses(by_loan[case], by_month[case], workings[case])
+        own = expected if case == central else expected._replace(default=np.zeros(0))
+        kernels.provide(loans, parts, hazard, credit, own, scenarios, horizon, size, out)
+    by_loan[..., kernels.FIRST_PD] = by_loan[central, :, kernels.FIRST_PD]
     check_finite(by_month)
     return by_loan, by_month.sum(axis=1), workings[:, 0].copy()
 
@@ -59,12 +63,14 @@ def losses_of(books: Sequence[Book], horizon: int, for_life: bool = True) -> Los
     with warnings.catch_warnings(action="ignore"):  # There is no scenario to speak of.
         credit = credit_at_origination(default, book.market, book._months)
         chance = default._book_paths(replace(book.market, _drivers=None), Shock(), book._months)[0]
+    names = [own.market._scenario for own in books]  # The PD at origination takes a baseline's prepayment.
     run = partial(
         _of_block,
         prepayment=replace(book.behaviour.prepayment, _highest=None),
         default=replace(default, _on_record=None),
         cases=cases,
         expected=kernels.AtOrigination(credit, chance if for_life and default._settings.cdr is None else np.zeros(0)),
+        central=min(range(len(books)), key=lambda case: (not is_baseline(names[case]), names[case])),
         horizon=horizon,
         months=book._months if for_life else min(horizon, book._months),
     )

@@ -97,6 +97,7 @@ def parts_of(
     That is by borrower's key, so that any first rows are a random sample.
     """
     prepayment, rules, settings = behaviour.prepayment, behaviour.prepayment._settings, market.settings
+    tape = credit.with_the_record(tape, behaviour.default)
     book, order = LoanBook.of_tape(tape, rules), np.lexsort((unit_keys(tape["loan_id"]), sampling_keys(tape)))
     book.name_unmodelled()
     loans, parts = book.loans(), np.zeros(len(tape), PART)
@@ -118,15 +119,13 @@ def parts_of(
     default, reads = behaviour.default, getattr(behaviour.default._equations, "sources", ())
     with lineage.only_if(default._follows_equity or default._forced_sale or "ltv" in reads):
         parts["ltv"], parts["first_ltv"] = credit.ltvs_of(book, net_debt, order, market, default)
-    with lineage.only_if(settings.lgd is None and settings.cdr != 0):
-        covered = (
-            default._severity._guarantee_share(settings.guarantee_share)
-            if default._severity
-            else settings.guarantee_share
-        )
-        parts["uncovered"] = 1 - covered * (column(tape, "guaranteed") > 0) * (settings.lgd is None)
+        if default._indexes_houses:  # The country's terms take each part's own run-off for its borrower's.
+            credit.other_debts(book, loans, order, parts["other_debt"])
+    with lineage.only_if(settings.cdr != 0):
+        parts["uncovered"] = credit.uncovered_shares(tape, parts["failed"], default)
+    with lineage.deferred():  # It can only move a stage.
+        parts["modified"] = column(tape, "modified") > 0
     parts["behind"], owing = credit.months_behind(tape, ~parts["failed"], default), column(tape, "balance")
     default._check_arrears(int((owing[parts["failed"]] > 0).sum()), np.average(parts["failed"], weights=owing))
-    credit.name_ltvs(parts["ltv"], default)
     static = static_of(book, prepayment).take(order), credit.static_of(book, market, default).take(order)
     return loans[order], parts[order], *static, order

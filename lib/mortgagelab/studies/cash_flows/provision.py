@@ -58,7 +58,6 @@ class Provision:
 
     weights: dict[str, float]
     _books: list[Book]  # under each scenario
-    _modified: np.ndarray
     _losses: Losses
 
     @classmethod
@@ -69,7 +68,7 @@ class Provision:
             raise InputError("A provision needs a scenario. Give one, as `Step.scenarios` does.")
         weights = _weights(list(scenarios), settings.scenario_weights)
         books = [replace(book, market=book.market._under(*scenario), _shares={}) for scenario in scenarios.items()]
-        modified = column(loans, "modified")[pd.Index(loans["loan_id"]).get_indexer(book._ids)] > 0
+        lineage.count(lineage.behind(loans, ["modified"]))
         has_houses = (~np.isnan(book._parts["ltv"])).any()
         if settings.cdr is None and has_houses:
             lineage.count(lineage.behind(loans, ["original_ltv"]))
@@ -85,7 +84,7 @@ class Provision:
             assume(
                 "The provision is for the loans on the tape. One that has left as defaulted is not in it, though its workout may be open."
             )
-        return cls(weights, books, modified, losses_of(books, 12))
+        return cls(weights, books, losses_of(books, 12))
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(np.array(list(self.weights.values())) @ values)
@@ -98,7 +97,7 @@ class Provision:
             self._books[0].market.settings.stage_2_multiple,
         )
         has_risen = self._mean(own["pd_lifetime"]) > multiple * self._mean(own["first_pd"]) * (1 + 1e-9)
-        return np.select([parts["failed"], parts["behind"] > 0, self._modified, has_risen], [4, 3, 2, 1], 0)
+        return np.select([parts["failed"], parts["behind"] > 0, parts["modified"], has_risen], [4, 3, 2, 1], 0)
 
     @cached_property
     def _stages(self) -> np.ndarray:
@@ -196,7 +195,7 @@ class Provision:
 
     def _sample(self) -> Provision:
         books = [book.head(ERROR_LOANS) for book in self._books]
-        return replace(self, _books=books, _modified=self._modified[: len(books[0])])._changed()
+        return replace(self, _books=books)._changed()
 
     def _changed(self, ltv: float = 1.0, lgd: float = 1.0, speed: float = 1.0, **default: Any) -> Provision:
         parts, behaviour = self._books[0]._parts.copy(), self._books[0].behaviour

@@ -14,8 +14,17 @@ from mortgagelab.data.tables.common.schema import CONTRACT_COLUMNS
 from mortgagelab.data.tables.common.table import Reading
 from mortgagelab.errors import InputError, counted, listing
 
-WORKOUT = ["loss", "resolved"]
-MONTHLY = ["month", "balance", "exit", "months_delinquent", "scheduled_principal", "modified", "rounded", *WORKOUT]
+MONTHLY = [
+    "month",
+    "balance",
+    "exit",
+    "months_delinquent",
+    "scheduled_principal",
+    "modified",
+    "rounded",
+    "loss",
+    "resolved",
+]
 UNMODELLED = "unmodelled"  # a reader's column that names a loan's features for which we have none, with "; " between
 STAGGERED = 0.4  # If so many of the loans were last reported before the last month, each has dates of its own.
 ASKS = {

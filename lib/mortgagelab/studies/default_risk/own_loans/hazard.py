@@ -81,7 +81,7 @@ class DefaultHazard:
 
     @property
     def _follows_the_economy(self) -> bool:
-        return bool(self.fit and {"ltv", "house_growth", "unemployment"} & set(Equations.of(self.fit).sources))
+        return bool(self.data.get("follows_the_economy"))
 
     def by_year(self, panel: pd.DataFrame) -> pd.DataFrame:
         """The yearly rate of default by count: `actual`, with its 95% interval, and `fitted`. Thin years are left out."""
@@ -234,31 +234,49 @@ def _ltvs(panel: pd.DataFrame) -> list[float]:
     return [round(float(ltv), 2) for ltv in found if ltv == ltv]
 
 
-def _with_slopes(plain: DefaultHazard, terms: Terms, panel: pd.DataFrame, rules: Rules) -> DefaultHazard:
-    formula, prior, fallbacks = plain.asked["formula"], dict(plain.asked["prior"]), []
+def _fallbacks(fit: Fit, panel: pd.DataFrame, lacks: str, is_supplied: bool) -> tuple[list[str], bool]:
+    """What the fit cannot say of a downturn, and whether it says anything. `lacks` is why the history shows no fall in prices."""
+    model, some = Equations.of(fit), panel[:: -(-len(panel) // 20_000)]
     with lineage.deferred():
-        saw_a_fall, has_prices = panel[FALL].max() >= LEAST_FALL, panel[FALL].notna().any()
-    fit = _likelihood_fit(formula if saw_a_fall else _without(formula, terms, "house_growth"), terms, panel)
+        crash = some.assign(ltv=some["ltv"] / (1 - TRIAL_FALL), house_growth=some["house_growth"] - TRIAL_FALL / 2)
+        slump = some.assign(unemployment=some["unemployment"] + 0.03)
+        base, *shocked = (np.nanmean(model.predict(rows)) for rows in (some, crash, slump))
+    prices, jobs = np.round(np.array(shocked) / base - 1, 6)
+    if not (prices or jobs):
+        return [
+            "The history cannot show what house prices or jobs do to defaults, so a scenario moves them as it does the country's."
+        ], False
+    if is_supplied:
+        slope = f"The double trigger's equity term gives the slope of log LTV, {fit.params['log_ltv']:.1f} (setting equity_floor)."
+        texts = [f"The history {lacks}, so the effect of a fall on defaults is assumed. {slope}"]
+    elif not prices:
+        texts = ["The history shows no effect of house prices on defaults, so a fall in them does not raise PD."]
+    else:
+        texts = [
+            f"The history {lacks}, so the effect of a fall on defaults is a guess. With the term log_ltv, the double trigger gives it."
+        ] * bool(lacks)
+    wrong = "As this formula is fitted, a downturn lowers PD. Give its terms a prior, or use log_ltv, house_growth and unemployment."
+    return texts + [wrong] * bool(min(prices, jobs) < 0), True
+
+
+def _with_slopes(plain: DefaultHazard, terms: Terms, panel: pd.DataFrame, rules: Rules) -> DefaultHazard:
+    formula, prior = plain.asked["formula"], dict(plain.asked["prior"])
+    with lineage.deferred():
+        lacks = "never saw house prices fall" if panel[FALL].notna().any() else "comes with no house prices"
+        lacks = "" if panel[FALL].max() >= LEAST_FALL else lacks
+    fit = _likelihood_fit(_without(formula, terms, "house_growth") if lacks else formula, terms, panel)
     if INTERCEPT not in fit.params:
         raise InputError("The default hazard needs its intercept. Take the 0 or the -1 out of the formula.")
-    if "log_ltv" in fit.params and "log_ltv" not in prior and plain.data["ltvs"]:
-        prior["log_ltv"] = _equity_slope(np.array(plain.data["ltvs"]), rules), EQUITY_SPREAD if saw_a_fall else HELD
-        if not saw_a_fall:
-            seen = "never saw house prices fall" if has_prices else "comes with no house prices"
-            fallbacks.append(
-                f"The history {seen}, so the effect of a fall on defaults is assumed. The double trigger's equity term "
-                f"gives the slope of log LTV, {prior['log_ltv'][0]:.1f} (setting equity_floor)."
-            )
+    if from_equity := "log_ltv" in fit.params and "log_ltv" not in prior and bool(plain.data["ltvs"]):
+        prior["log_ltv"] = _equity_slope(np.array(plain.data["ltvs"]), rules), HELD if lacks else EQUITY_SPREAD
     fit = _posterior(fit, panel, prior)
-    if not replace(plain, fit=fit)._follows_the_economy:
-        fallbacks.append(
-            "The history cannot show what house prices or jobs do to defaults, so a scenario moves them as it does the country's."
-        )
+    fallbacks, follows = _fallbacks(fit, panel, lacks, from_equity and bool(lacks))
     weight, hazard = column(panel, WEIGHT), np.nan_to_num(Equations.of(fit).predict(panel))
     recent = weight * (panel["month"] > panel["month"].max() - pd.DateOffset(months=12)).to_numpy()
     level = (recent @ column(panel, "defaulted") + LEVEL_DEFAULTS) / (recent @ hazard + LEVEL_DEFAULTS)
     arrears = arrears_effects(panel, hazard) if ARREARS in panel else plain.arrears
-    return replace(plain, fit=fit, level=float(level), arrears=arrears, fallbacks=fallbacks)
+    data = plain.data | {"follows_the_economy": follows}
+    return replace(plain, fit=fit, level=float(level), arrears=arrears, fallbacks=fallbacks, data=data)
 
 
 def fit_default(

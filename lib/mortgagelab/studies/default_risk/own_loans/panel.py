@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mortgagelab.data import lineage
-from mortgagelab.data.partitions.table import Table, each
+from mortgagelab.data.files.notes import notes_of
+from mortgagelab.data.partitions.table import Table, each, where
 from mortgagelab.data.tables.common.contracts import MONTHLY, month_range
 from mortgagelab.data.tables.common.months import at_start, before, first_rows, month_number
 from mortgagelab.errors import assume, caution, counted
@@ -24,6 +25,7 @@ from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
 MOST_OF_DEFAULTERS, MOST_OF_OTHERS = 600_000, 250_000  # loan-months that a fit reads
 OUTCOMES = (*(name for name in MONTHLY if name not in STATE), "prepaid", "defaulted", "written_down")
 WORKED_OUT = {*STATE, "first_rate", "coupon_spread", "prepaid", WEIGHT}
+CARRIED = ("months_delinquent", "modified", "house_value", "original_ltv", "credit_score")  # to a tape that lacks them
 FALL = "_fall"  # of house prices from their peak since the history began; NaN without an index
 ARREARS = "_arrears"  # months behind as the month began; NaN if that was between two reports
 
@@ -63,21 +65,49 @@ def coupon_spreads(book: LoanBook, market: MarketRates | None) -> np.ndarray:
     )
 
 
+def without_later_values(history: Table) -> Table:
+    """A house_value that was joined on from a tape is that of the tape's date, and would give later prices away."""
+    attrs = history.attrs
+    if (
+        "house_value" not in history
+        or "house_value" not in attrs.get("joined", ())
+        or notes_of(attrs, "contracts only")
+    ):
+        return history
+    assume(
+        "The tape's house_value is not known for the months before it, so the models of PD and LGD are fitted without it."
+    )
+    return where(history, _all_rows, ["loan_id"], [name for name in history if name != "house_value"])
+
+
+def _all_rows(piece: pd.DataFrame) -> np.ndarray:
+    return np.ones(len(piece), bool)
+
+
 def _on_record(piece: pd.DataFrame) -> pd.DataFrame:
     first = first_rows(piece["loan_id"])
     last, known = np.roll(first, -1), {"first_rate": column(piece, "rate")[first]}
+    known |= {name: column(piece, name, np.nan)[last] for name in CARRIED if name in piece}
+    known["month"] = month_number(piece["month"])[last]
+    if "modified" in piece:
+        known["modified"] = np.maximum.reduceat(column(piece, "modified"), np.flatnonzero(first))
     if "credit_score" in piece:
-        known["credit_score"] = column(piece, "credit_score", np.nan)[first]
+        known["first_score"] = column(piece, "credit_score", np.nan)[first]
     if "house_value" in piece:
-        known |= {"house_value": column(piece, "house_value", np.nan)[last], "valued": valuation_months(piece)[last]}
+        known["valued"] = valuation_months(piece)[last]
     return pd.DataFrame(known, piece["loan_id"][first])
 
 
 def on_record(history: Table) -> pd.DataFrame:
-    """By loan, what a tape does not say: its first coupon and score, and the month in which its house was last `valued`."""
-    needs = [name for name in ("loan_id", "month", "rate", "credit_score", "house_value") if name in history]
-    with lineage.deferred():  # The fits have read those that matter.
-        return pd.concat(each(history, _on_record, needs))
+    """By loan, what a tape may not say: its first coupon and score, its last `month`, and when its house was last `valued`."""
+    history = without_later_values(history)
+    needs = [name for name in ("loan_id", "month", "rate", *CARRIED) if name in history]
+    with lineage.deferred():  # Whoever takes a column counts it.
+        return lineage.tagged(pd.concat(each(history, _on_record, needs)), _origins(history))
+
+
+def _origins(history: Table) -> lineage.Origins:
+    return {name: own for name, own in lineage.origins_of(history).items() if name in CARRIED}
 
 
 def _until_default(history: pd.DataFrame) -> pd.DataFrame:
@@ -145,9 +175,11 @@ def default_months(history: Table, macro: pd.DataFrame | None, settings: Default
     >>> bool(panel.groupby("loan_id").defaulted.sum().max() == 1)
     True
     """
-    at_risk, last = AtRisk.of(history), month_range(history)[1]
+    history = without_later_values(history)
+    at_risk, (start, last) = AtRisk.of(history), month_range(history)
     market = MarketRates.of(None if macro is None else macro[macro["date"] <= last + pd.offsets.MonthEnd(0)], settings)
     economy, covered = Economy(macro, month_number([last])[0]), at_risk.reporting.mean_months
+    economy.check_prices(month_number([start])[0])
     sample = sample_of(history, MOST_OF_DEFAULTERS / covered, MOST_OF_OTHERS / covered)
     weights, sample = sample[WEIGHT], without_clashes(sample.drop(columns=WEIGHT), WORKED_OUT, "the default hazard")
     if len(sample) < len(history):

@@ -15,6 +15,8 @@ from mortgagelab.studies.default_risk.own_loans.events import WEIGHT
 from mortgagelab.studies.default_risk.settings import Rules
 
 LEAST_SEEN = 0.1  # No resolved workout stands for more than ten.
+LONGEST_CURE = 36  # months
+MOST_APART = 0.05  # of the formula's mean LGD from the losses' own
 LTV_EDGES = [0.4, 0.6, 0.8, 1.0, 1.2]
 # Each parameter's bounds and its prior's standard deviation. The prior's means are the country's settings, or the cures that were seen.
 PARAMETERS = {
@@ -31,7 +33,8 @@ class Severity:
 
     `mean` is the LGD by exposure, corrected for open workouts, and None if the history has too few losses. `forced_sale` has
     the fitted discount, cure rate and spread, and is empty without house values. `counts` has the workouts by kind, and
-    `range` the LGD of the resolved ones alone and at both extremes of the open ones.
+    `range` the LGD of the resolved ones alone and at both extremes of the open ones. `cures` is the share that cured of those
+    which were still in default after 0, 1, 2 … months.
 
     >>> loans = ml.Step("18_loss_given_default", "What does a default lose?")
     >>> cases = ml.default_risk.workouts(loans.table("history"), None, loans.settings.default_risk)
@@ -44,6 +47,12 @@ class Severity:
     counts: dict[str, int]
     range: dict[str, float] = field(default_factory=dict)
     fallbacks: list[str] = field(default_factory=list)
+    cures: list[float] = field(default_factory=list)
+
+    def _for_months_in_default(self, months: np.ndarray) -> np.ndarray:
+        """A multiple of a new default's LGD. The longer a default has lasted, the less likely it is to cure."""
+        cures = np.array(self.cures or [0.0])
+        return np.asarray((1 - cures.take(months.astype(np.int64), mode="clip")) / max(1 - cures[0], 1e-9))
 
     def _guarantee_share(self, assumed: float) -> float:
         """A mean over guaranteed loans is net of their guarantee already."""
@@ -84,6 +93,14 @@ def _weights(cases: pd.DataFrame) -> np.ndarray:
     watched = np.cumsum((ending + cut_off)[::-1])[::-1] - ending
     seen = np.r_[1.0, np.cumprod(1 - ratio(cut_off, watched))]
     return np.where(is_open, 0.0, weight / np.maximum(seen[months], LEAST_SEEN))
+
+
+def _cures(cases: pd.DataFrame, weight: np.ndarray) -> list[float]:
+    """For as long as enough workouts lasted."""
+    months, cured = column(cases, "months")[weight > 0], column(cases, "cured")[weight > 0]
+    lasting = [months > month for month in range(LONGEST_CURE)]
+    lasting[0] = months >= 0
+    return [float(np.average(cured[own], weights=weight[weight > 0][own])) for own in lasting if can_show(own.sum())]
 
 
 def _counts(cases: pd.DataFrame) -> dict[str, int]:
@@ -141,8 +158,13 @@ def fit_lgd(cases: pd.DataFrame, rules: Rules) -> Severity:
     plain = Severity(
         float(weight @ loss / (weight @ exposure)), {}, counts, {name: float(x) for name, x in ends.items()}
     )
+    plain = replace(plain, cures=_cures(cases, weight * exposure) if cases["cured"].any() else [])
     valued = cases["sale_ltv"].notna().to_numpy() & (weight > 0)
     if not can_show(cases["borrower"][valued & sold].nunique()):
         text = f"The defaults have no house values, so LGD is their mean, {plain.mean:.0%}, and moves as the country's does."
+        text += " It is held between 0% and 100%." * (not 0 <= (plain.mean or 0.0) <= 1)
         return replace(plain, fallbacks=[text])
-    return replace(plain, forced_sale=_forced_sale(plain, cases[valued], (weight * exposure)[valued], rules))
+    found = replace(plain, forced_sale=_forced_sale(plain, cases[valued], (weight * exposure)[valued], rules))
+    fitted = np.average(found._predict(cases), weights=weight * exposure)
+    text = f"The forced-sale formula gives the history's defaults an LGD of {fitted:.0%}, where they lost {plain.mean:.0%}. To use that, set lgd."
+    return replace(found, fallbacks=[text] * bool(abs(fitted - (plain.mean or 0.0)) > MOST_APART))

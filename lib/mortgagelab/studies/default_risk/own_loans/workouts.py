@@ -6,14 +6,19 @@ import pandas as pd
 from mortgagelab.data import lineage
 from mortgagelab.data.partitions.table import Table, each
 from mortgagelab.data.tables.common.contracts import month_range
-from mortgagelab.data.tables.common.months import first_rows, month_number
+from mortgagelab.data.tables.common.months import before, first_rows, month_number
 from mortgagelab.errors import assume, caution, counted
 from mortgagelab.portfolio.collateral import owners
 from mortgagelab.portfolio.economy import Economy
 from mortgagelab.portfolio.loan_book import LoanBook
 from mortgagelab.portfolio.statistics import column
 from mortgagelab.studies.default_risk.own_loans.events import WEIGHT, first_defaults, marks, sample_of
-from mortgagelab.studies.default_risk.own_loans.panel import net_debts, opening_balances, opening_ltvs
+from mortgagelab.studies.default_risk.own_loans.panel import (
+    net_debts,
+    opening_balances,
+    opening_ltvs,
+    without_later_values,
+)
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
 
 MOST_ROWS = 2_000_000  # of the borrowers who default
@@ -32,7 +37,11 @@ def _ends(rows: pd.DataFrame, dated: bool) -> pd.DataFrame:
     loss, repaid = column(rows, "loss", np.nan), rows["exit"].isin(["prepaid", "matured"]).to_numpy()
     paid_up = repaid | ((column(rows, "months_delinquent", np.nan) < 1) & rows["exit"].isna().to_numpy())
     paid_up &= ~first_rows(rows["loan_id"]) & (repaid | (column(rows, "defaulted") == 0))
-    resolved = month_number(rows["resolved"]) if dated else np.where(np.isnan(loss), np.nan, month)
+    if dated:
+        resolved = month_number(rows["resolved"])
+    else:  # A zero on a loan that goes on says only that nothing is lost yet.
+        loss[(loss == 0) & rows["exit"].isna().to_numpy()] = np.nan
+        resolved = np.where(np.isnan(loss) | (loss == before(loss, first_rows(rows["loan_id"]))), np.nan, month)
     last_late = pd.Series(np.where(paid_up, np.nan, month)).groupby(loan).transform("max").to_numpy()
     groups = pd.DataFrame(
         {"loss": loss, "resolved": resolved, "cure": np.where(month > last_late, month, np.nan)}
@@ -51,6 +60,7 @@ def workouts(history: Table, macro: pd.DataFrame | None, settings: DefaultRiskSe
     >>> bool(cases.loss[cases.open].isna().all())
     True
     """
+    history = without_later_values(history)
     if "loss" in history:
         with lineage.deferred():
             stray = sum(each(history, _stray_losses, ["loan_id", "loss", *marks(history)]))

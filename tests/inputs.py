@@ -4,6 +4,7 @@ import json
 import re
 import warnings
 from contextlib import contextmanager, redirect_stdout
+from functools import reduce
 from io import StringIO
 from unittest.mock import MagicMock
 
@@ -306,9 +307,9 @@ class Runs:
         ml.write_report()
         return pd.read_csv(self.workspace / "outputs" / "inputs.csv")
 
-    def moved_by(self, kind, name):
+    def moved_by(self, kind, *names):
         """The studies whose results move. Once one has, only its estimates are still needed."""
-        self.give(kind, changed(kind, self.tables[kind], name))
+        self.give(kind, reduce(lambda table, name: changed(kind, table, name), names, self.tables[kind]))
         moved, studies = set(), [notebook.study for notebook in self.notebooks]
         for place, notebook in enumerate(self.notebooks):
             saves = re.search(r"step\.(save|keep)\(", "".join(read_notebook(notebook.path)[0]))

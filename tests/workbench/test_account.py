@@ -18,7 +18,11 @@ def test_each_column_moves_the_studies_that_are_said_to_use_it(workspace, case):
         if "regions" in runs.tables:
             account, runs.tables = account.query("table == 'regions'"), {"regions": runs.tables["regions"]}
         for (kind, name), rows in account[~account.column.isin(NAMES_ROWS)].groupby(["table", "column"]):
-            said[kind, name], found[kind, name] = set(rows.study[rows.used]), runs.moved_by(kind, name)
+            said[kind, name] = set(rows.study[rows.used])
+            found[kind, name] = runs.moved_by(kind, name) if said[kind, name] else set()
+        for kind in runs.tables:  # Those that should move nothing are changed all at once.
+            unused = [name for (table, name), studies in said.items() if table == kind and not studies]
+            assert not (unused and runs.moved_by(kind, *unused)), unused
     assert set(said) == {(kind, name) for kind, table in runs.tables.items() for name in set(table) - NAMES_ROWS}
     assert found == said
 

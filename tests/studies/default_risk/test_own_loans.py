@@ -232,7 +232,9 @@ def test_open_workouts_are_counted_and_corrected_for_and_odd_losses_are_kept():
         "gains": 20,
         "above_balance": 10,
     }
-    assert severity.mean == pytest.approx(0.6)
+    assert severity.mean == pytest.approx(0.6) and not any("still open" in text for text in severity.fallbacks)
+    early = fitted(history().query("month < '2014'"), macro())[1]
+    assert f"could lie from {early.range['lowest']:.0%} to" in early.fallbacks[0]
     assert severity.range == pytest.approx({"resolved": 11 / 30, "lowest": 11 / 40, "highest": 21 / 40})
 
 

@@ -32,10 +32,8 @@ from mortgagelab.studies.prepayment.validation import year_ends
 
 HORIZON = 24
 LEAST_RESOLVED = 0.1  # of a cohort's defaults, for its losses to be known
-MOST_PARTS, PREPAYMENT_ROWS = (
-    100_000,
-    200_000,
-)  # that a forecast follows; of the history, that its prepayment is fitted on
+MOST_PARTS = 100_000  # that a forecast follows
+PREPAYMENT_ROWS = 200_000  # of the history, that its prepayment is fitted on
 COLUMNS = ["origin", "months", "model", "measure", "predicted", "actual", "loans", "defaults", "open", "ranked_by"]
 
 
@@ -183,10 +181,8 @@ def backtest_losses(
     if hazard is None or not (model := default_risk.DefaultHazard(**hazard)).defaults:
         return pd.DataFrame(columns=COLUMNS)
     history = without_later_values(history)
-    (first, last), staying = (
-        month_range(history),
-        where(history, lambda piece: piece["exit"].isna(), ["exit"], ["month"]),
-    )
+    first, last = month_range(history)
+    staying = where(history, lambda piece: piece["exit"].isna(), ["exit"], ["month"])
     origins = year_ends(totals(staying, "month").index, pd.date_range(first, last, freq="MS"))
     whole = [origin for origin in origins if origin + pd.DateOffset(months=HORIZON - 1) <= last]
     forecasts = _TwoYearsAhead(history, macro, model, speeds, rules, published, settings)

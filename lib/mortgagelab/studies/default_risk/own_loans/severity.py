@@ -16,6 +16,7 @@ from mortgagelab.studies.default_risk.settings import Rules
 
 LEAST_SEEN = 0.1  # No resolved workout stands for more than ten.
 LONGEST_CURE = 36  # months
+MOST_OPEN = 1 / 3  # of the exposure in default, beyond which the range is said
 MOST_APART = 0.05  # of the formula's mean LGD from the losses' own
 LTV_EDGES = [0.4, 0.6, 0.8, 1.0, 1.2]
 # Each parameter's bounds and its prior's standard deviation. The prior's means are the country's settings, or the cures that were seen.
@@ -159,12 +160,15 @@ def fit_lgd(cases: pd.DataFrame, rules: Rules) -> Severity:
         float(weight @ loss / (weight @ exposure)), {}, counts, {name: float(x) for name, x in ends.items()}
     )
     plain = replace(plain, cures=_cures(cases, weight * exposure) if cases["cured"].any() else [])
+    if still_open > MOST_OPEN * whole:
+        text = f"Workouts with {still_open / whole:.0%} of the exposure are still open, so the history's LGD could lie from {ends['lowest']:.0%} to {ends['highest']:.0%}."
+        plain = replace(plain, fallbacks=[text])
     valued = cases["sale_ltv"].notna().to_numpy() & (weight > 0)
     if not can_show(cases["borrower"][valued & sold].nunique()):
         text = f"The defaults have no house values, so LGD is their mean, {plain.mean:.0%}, and moves as the country's does."
         text += " It is held between 0% and 100%." * (not 0 <= (plain.mean or 0.0) <= 1)
-        return replace(plain, fallbacks=[text])
+        return replace(plain, fallbacks=[text, *plain.fallbacks])
     found = replace(plain, forced_sale=_forced_sale(plain, cases[valued], (weight * exposure)[valued], rules))
     fitted = np.average(found._predict(cases), weights=weight * exposure)
     text = f"The forced-sale formula gives the history's defaults an LGD of {fitted:.0%}, where they lost {plain.mean:.0%}. To use that, set lgd."
-    return replace(found, fallbacks=[text] * bool(abs(fitted - (plain.mean or 0.0)) > MOST_APART))
+    return replace(found, fallbacks=plain.fallbacks + [text] * bool(abs(fitted - (plain.mean or 0.0)) > MOST_APART))

@@ -210,9 +210,10 @@ def some_regions():
 
 def some_defaults():
     """A history's contracts have had their turn."""
-    rows = defaults.history(500, shift=1.0).query("month < '2015'")
+    rows = defaults.every(defaults.history(500, shift=1.0), 3).query("month < '2015'")
     late = np.random.default_rng(0).random(len(rows)) < 0.02
     rows = rows.assign(months_delinquent=late * 1, guaranteed=by_unit(rows, 1) < 0.3, colour=1.0)
+    rows = rows.assign(type=rows.type.mask(by_unit(rows, 2) < 0.3, "annuity"))
     series = defaults.macro().query("date < '2015'").assign(unemployment=0.05)
     return {"history": rows, "macro": series}, QUICK, (17, 18, 61)
 

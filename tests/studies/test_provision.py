@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings as hypothesis_settings, strategies as st
+from hypothesis import example, given, settings as hypothesis_settings, strategies as st
 from scipy import integrate, special, stats
 
 import books
@@ -101,6 +101,7 @@ def test_the_loss_is_the_cash_flows_and_the_allowance_is_the_weighted_sum_of_its
     st.booleans(),
     *[st.lists(st.floats(*ends), min_size=3, max_size=3) for ends in ((-0.15, 0.1), (0, 0.1))],
 )
+@example(loan(type="interest_only", house_value=220_000.0), True, [0, 0, 0], [0, 0.1, 0.001])
 def test_a_worse_scenario_never_lowers_it(loans, own, growth, worse):
     """Prices are lower in every year, though they may rebound."""
     paths = {"a": np.array(growth), "b": np.array(growth) - np.diff(worse, prepend=0)}

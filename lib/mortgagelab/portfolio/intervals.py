@@ -59,8 +59,7 @@ class Intervals:
         """A loan that was made since the last report gets a row for its origination."""
         month, born = month_number(history["month"]), month_number(history["origination"])
         previous = self.dates[np.maximum(np.searchsorted(self.dates, month) - 1, 0)]
-        usual = self.reporting.months[self.reporting.rows.argmax()]
-        since = np.maximum(np.minimum(previous, month - usual), self.dates[0])
+        since = np.maximum(np.minimum(previous, month - self.reporting.usual_months), self.dates[0])
         new = first_rows(history["loan_id"]) & (born >= since) & (born < month) & self.shows_new_loans
         made = history[new].assign(month=month_start(born[new]), balance=history["original_balance"][new])
         made = made.assign(

@@ -69,9 +69,8 @@ class Plan:
     notebooks: list[Notebook] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)  # study or notebook → what it lacks
     copies: dict[str, str] = field(default_factory=dict)  # file that is left out → its original
-    helpers: set[str] = field(
-        default_factory=set
-    )  # studies that were not named, and whose estimates another can do without
+    # Studies that were not named, and whose estimates another can do without.
+    helpers: set[str] = field(default_factory=set)
 
     @property
     def studies(self) -> list[str]:

@@ -69,7 +69,7 @@ def _project(
     out = np.zeros((-(-len(loans) // size), runs, groups, phases, len(kernels.FLOWS), months))
     hazard = hazard_of(prepayment, block.static, bool((parts["model"] == FITTED).any()), penalty_share)
     parts["group"] *= not by_loan
-    credit = credit._replace(terms=terms_of(default, block.credit_static)[0])
+    credit = credit._replace(terms=terms_of(default, block.credit_static))
     kernels.project(loans, parts, hazard, credit, scenarios, size, out)
     flows = out[:, :, 0].transpose(1, 0, 2, 3, 4) if by_loan else out.sum(axis=0)
     check_finite(flows[..., kernels.PREPAID, :])

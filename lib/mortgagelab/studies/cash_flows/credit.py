@@ -121,16 +121,16 @@ def static_of(book: LoanBook, market: Market, default: Default) -> pd.DataFrame:
     return static
 
 
-def terms_of(default: Default, static: pd.DataFrame) -> tuple[Index, Index]:
-    """Today's, and those with the credit score that was first on record."""
+def terms_of(default: Default, static: pd.DataFrame) -> Index:
     model = default._equations
-    equations = [(model, "main", 0, slice(None))] if model else []
-    today = index_of(equations, static, STATE, SHARED_STATE, ("month", "age"))
+    return index_of([(model, "main", 0, slice(None))] if model else [], static, STATE, SHARED_STATE, ("month", "age"))
+
+
+def terms_at_origination(default: Default, static: pd.DataFrame, today: Index) -> Index:
+    """With the credit score that was first on record."""
     if FIRST_SCORE not in static or static[FIRST_SCORE].equals(static["credit_score"]):
-        return today, today
-    return today, index_of(
-        equations, static.assign(credit_score=static[FIRST_SCORE]), STATE, SHARED_STATE, ("month", "age")
-    )
+        return today
+    return terms_of(default, static.assign(credit_score=static[FIRST_SCORE]))
 
 
 def _has_own_effect(default: Default, behind: int) -> bool:

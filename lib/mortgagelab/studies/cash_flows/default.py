@@ -24,21 +24,15 @@ from mortgagelab.studies.default_risk.own_loans.severity import Severity
 from mortgagelab.studies.default_risk.settings import Rules
 
 REFERENCE_SPREAD = 0.25  # of log LTV around reference_ltv, in the 2019 SCF
-DRIFT_YEARS = 5  # A house drifts from the index for so long.
 REVERSION_YEARS = 3
 FAR, FEWEST_TO_TELL = 3, 10  # A default rate so many times from the anchor is far from it, on so many defaults.
-
-
-def _sigma(rules: Rules, years: np.ndarray | float) -> np.ndarray:
-    risk = rules.settings
-    return np.asarray(np.sqrt(risk.house_error**2 + risk.house_drift**2 * np.minimum(years, DRIFT_YEARS)))
 
 
 def _own_anchor(hazard: DefaultHazard, rules: Rules, reference_ltv: float) -> float:
     """The PD at the reference LTV that gives the book's own rate at the LTVs that it had."""
     if not (ltvs := hazard.data["ltvs"]):
         return hazard.rate
-    sigma, floor = float(_sigma(rules, 0.5)), rules.equity_floor
+    sigma, floor = float(rules._house_spread(0.5)), rules.equity_floor
     own = np.mean([equity_terms(np.log(max(ltv, 1e-6)), 0.0, sigma, floor)[0] for ltv in ltvs])
     usual = equity_terms(np.log(reference_ltv), 0.0, np.hypot(sigma, REFERENCE_SPREAD), floor)[0]
     return float(np.clip(hazard.rate * usual / max(own, 1e-12), 1e-9, 0.99))
@@ -233,7 +227,10 @@ class Default:
         with lineage.only_if(self._follows_equity):
             year, prices = np.arange(-(-months // 12)), market._drivers.house_prices if market._drivers else np.zeros(1)
         now, later = (prices.take(4 * year + quarters, mode="clip") for quarters in (2, risk.sale_quarters))
-        forced, sigma = np.log((1 - risk.forced_sale_discount) / (1 + risk.sale_cost)), _sigma(self._rules, year + 0.5)
+        forced, sigma = (
+            np.log((1 - risk.forced_sale_discount) / (1 + risk.sale_cost)),
+            self._rules._house_spread(year + 0.5),
+        )
         ended, ltv = (len(prices) - 1) // 4, np.log(s.reference_ltv)
         # Without equations, nothing but a loan's own equity carries the scenario.
         running = np.where(year < ended, 1.0, self._lasting(ended, len(year))) * bool(

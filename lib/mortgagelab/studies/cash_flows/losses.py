@@ -16,7 +16,7 @@ from mortgagelab.kernels.loan_path import Scenarios
 from mortgagelab.portfolio.scenarios import is_baseline
 from mortgagelab.studies.cash_flows.behaviour import Prepayment
 from mortgagelab.studies.cash_flows.book import BLOCK, PARTITION, Block, Book, Run, check_finite
-from mortgagelab.studies.cash_flows.credit import credit_at_origination, credit_of, terms_of
+from mortgagelab.studies.cash_flows.credit import credit_at_origination, credit_of, terms_at_origination, terms_of
 from mortgagelab.studies.cash_flows.default import Default
 from mortgagelab.studies.cash_flows.hazard import hazard_of
 from mortgagelab.studies.cash_flows.shocks import Shock
@@ -42,7 +42,8 @@ def _of_block(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     loans, parts, size = np.array(block.loans), np.array(block.parts), min(BLOCK, -(-len(block.loans) // 8))
     hazard = hazard_of(prepayment, block.static, bool((parts["model"] == FITTED).any()), 0.0)
-    (terms, first_terms), blocks = terms_of(default, block.credit_static), -(-len(loans) // size)
+    terms, blocks = terms_of(default, block.credit_static), -(-len(loans) // size)
+    first_terms = terms_at_origination(default, block.credit_static, terms)
     expected = expected._replace(credit=expected.credit._replace(terms=first_terms))
     by_loan = np.zeros((len(cases), len(loans), len(kernels.BY_LOAN)))
     by_month = np.zeros((len(cases), blocks, len(kernels.BY_MONTH), months))

@@ -13,6 +13,7 @@ from mortgagelab.errors import assume
 from mortgagelab.portfolio.national import Amount, ReplacementRates, Rule, SpellQuarters, StudySettings, iso_code
 
 Anchor = Annotated[float, Field(gt=0, lt=1)]
+DRIFT_YEARS = 5  # On a tape, a house drifts from the index for so long.
 EBA = "European Banking Authority's risk dashboard of 2023Q4"
 # In the package, because a workspace keeps the params/published/ that it was made with.
 SHIPPED = Published(Path(__file__).with_name("shipped.toml"))
@@ -112,6 +113,11 @@ class Rules:
     equity_floor: float
     renewal_share: float
     rule: Rule = "paper"  # the one that these anchors belong to
+
+    def _house_spread(self, years: np.ndarray | float = DRIFT_YEARS) -> np.ndarray:
+        """The standard deviation of a house's log value around its indexed one, after so many years."""
+        drift = self.settings.house_drift**2 * np.minimum(years, DRIFT_YEARS)
+        return np.asarray(np.sqrt(self.settings.house_error**2 + drift))
 
 
 def country_rules(country: str, published: Published, settings: DefaultRiskSettings) -> Rules:

@@ -38,6 +38,11 @@ class Reporting(NamedTuple):
         return np.asarray(self.staying + self.leaving)
 
     @property
+    def usual_months(self) -> int:
+        """That most rows cover."""
+        return int(self.months[self.rows.argmax()])
+
+    @property
     def mean_months(self) -> float:
         return float(np.average(self.months, weights=self.rows)) if len(self.months) else 1.0
 
@@ -58,7 +63,7 @@ class Reporting(NamedTuple):
     @property
     def usual(self) -> str:
         """In words."""
-        months = int(self.months[self.rows.argmax()])
+        months = self.usual_months
         if self.rows.max() < 0.8 * self.rows.sum() or months == 1:
             return "at uneven intervals"
         return {3: "by quarter", 6: "by half-year", 12: "by year"}.get(months, f"every {months} months")

@@ -54,9 +54,10 @@ def _states(piece: pd.DataFrame) -> np.ndarray:
     return np.select(cases, [PREPAID, WRITTEN_OFF, OTHER_EXIT, NINETY_DAYS, CURED], np.floor(behind))
 
 
-def _moves(piece: pd.DataFrame, months: float) -> pd.DataFrame:
-    state, start = _states(piece), np.flatnonzero(np.roll(months_covered(piece), -1) > 0)
-    covered = months_covered(piece)[start + 1]
+def _moves(piece: pd.DataFrame, months: int) -> pd.DataFrame:
+    state, since_last = _states(piece), months_covered(piece)
+    start = np.flatnonzero(np.roll(since_last, -1) > 0)
+    covered = since_last[start + 1]
     usual = (covered == months) | ((covered < months) & (state[start + 1] >= PREPAID))
     balance = column(piece, "balance", np.nan)[start]
     moves = pd.DataFrame(
@@ -84,15 +85,14 @@ def roll_rates(history: Table) -> pd.DataFrame:
     [1.0]
     """
     columns = ["from", "to", "months", "by_count", "by_balance"]
-    reporting = Reporting.of(history)
-    if "months_delinquent" not in history or not len(reporting.months):
+    if "months_delinquent" not in history or not len((reporting := Reporting.of(history)).months):
         return pd.DataFrame(columns=columns)
-    months = float(reporting.months[reporting.rows.argmax()])
+    months = reporting.usual_months
     needs = [*id_columns(history), "month", "balance", *marks(history)]
     table = added(each(history, lambda piece: _moves(piece, months), needs)).reset_index()
     if left_out := int(table["moves"][table["from"] < 0].sum()):
         assume(
-            f"The roll rates leave out {counted(left_out, 'move')} with unknown arrears, or over another interval than {counted(int(months), 'month')}."
+            f"The roll rates leave out {counted(left_out, 'move')} with unknown arrears, or over another interval than {counted(months, 'month')}."
         )
     table = table[table["from"] >= 0]
     sums = table.groupby("from")[["moves", "balance", "borrowers"]].transform("sum")
@@ -100,7 +100,7 @@ def roll_rates(history: Table) -> pd.DataFrame:
         assume("A state that under ten borrowers were ever in has no roll rates.")
     table = table.assign(
         **{name: [STATES[int(state)] for state in table[name]] for name in ("from", "to")},
-        months=int(months),
+        months=months,
         by_count=table["moves"] / sums["moves"],
         by_balance=ratio(table["balance"], sums["balance"]),
     )

@@ -37,7 +37,6 @@ FEWEST_AT_RISK = 30  # borrowers behind a rate that is shown. With fewer, one de
 LEVEL_DEFAULTS = 30  # So many in the last twelve months move the level half-way.
 LEAST_FALL = 0.05  # of house prices, from which a history has seen one
 TRIAL_FALL = 0.25  # over which the equity term's slope is taken
-HOUSE_YEARS = 5  # of drift from the index, in that term
 USUAL_SPREAD = 0.25  # the prior's standard deviation of a slope, in log odds per standard deviation of its term
 EQUITY_SPREAD, HELD = 2.0, 1e-6  # that of the slope of log_ltv; and of a slope that is set
 SIGNS = {"log_ltv": 1, "house_growth": -1, "unemployment": 1}  # A worse scenario must not lower PD.
@@ -131,7 +130,7 @@ class DefaultHazard:
 
 def equity_term(ltv: np.ndarray, rules: Rules) -> np.ndarray:
     """The double trigger's factor on the hazard."""
-    sigma = np.hypot(rules.settings.house_error, rules.settings.house_drift * np.sqrt(HOUSE_YEARS))
+    sigma = rules._house_spread()
     return np.asarray(
         rules.equity_floor + (1 - rules.equity_floor) * special.ndtr(np.log(np.maximum(ltv, 1e-6)) / sigma)
     )

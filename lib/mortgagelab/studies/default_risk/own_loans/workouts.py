@@ -22,7 +22,21 @@ from mortgagelab.studies.default_risk.own_loans.panel import (
 from mortgagelab.studies.default_risk.settings import DefaultRiskSettings
 
 MOST_ROWS = 2_000_000  # of the borrowers who default
-COLUMNS = ["loan_id", "borrower", "month", "exposure", "loss", "months", "open", "cured", "ltv", "sale_ltv", "rate", "guaranteed", WEIGHT]  # fmt: skip
+COLUMNS = [
+    "loan_id",
+    "borrower",
+    "month",
+    "exposure",
+    "loss",
+    "months",
+    "open",
+    "cured",
+    "ltv",
+    "sale_ltv",
+    "rate",
+    "guaranteed",
+    WEIGHT,
+]
 
 
 def _stray_losses(piece: pd.DataFrame) -> int:
